@@ -1,0 +1,1 @@
+"""Uncertainty sets as CVXPY objects, and their duals. Sets know nothing of models."""

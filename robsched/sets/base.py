@@ -1,0 +1,250 @@
+"""The base of all uncertainty sets."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import cvxpy as cp
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from robsched import tables
+from robsched.arrays import Floats, Task
+from robsched.errors import RobschedError
+from robsched.sets import inputs
+from robsched.sets.regions.algebra import affine_image, intersection
+from robsched.sets.regions.conic import Unbounded
+from robsched.sets.regions.region import TIE, Evidence, Region
+from robsched.sets.regions.translation import constraints_from, region_from
+from robsched.sets.regions.union import union
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+NEARLY = 1e-7
+"""A point this close to a set, relative to the set's scale, counts as inside it."""
+
+
+class UncertaintySet(cp.Parameter):
+    """A CVXPY vector that stands for "some point of this set".
+
+    A subclass calls ``super().__init__(n, tasks=...)`` and defines `constraints`. All else,
+    duality included, follows from those. Sets never change once made.
+
+    Parameters
+    ----------
+    n
+        The number of tasks.
+    tasks
+        Their names.
+    """
+
+    def __init__(self, n: int, tasks: Iterable[Task] | None = None) -> None:
+        n, names = inputs.whole(n, "n", 1), inputs.choose_names(tasks)
+        if names is not None and len(names) != n:
+            raise RobschedError(f"The lengths differ: there are {len(names)} names for {n} tasks.")
+        before = set(vars(self))
+        super().__init__(n, name=type(self).__name__)
+        self._leaf_attributes = frozenset(vars(self).keys() - before)
+        self._n, self._tasks = n, names
+
+    @property
+    def n(self) -> int:
+        """The number of tasks."""
+        return self._n
+
+    @property
+    def tasks(self) -> tuple[Task, ...] | None:
+        """The tasks' names, or None if they have none."""
+        return self._tasks
+
+    def constraints(self, d: cp.Expression) -> list[cp.Constraint]:
+        """CVXPY constraints that hold the vector `d` in the set.
+
+        Those of a set that is not convex bring boolean variables with them.
+        """
+        if "_region" not in vars(self):
+            raise RobschedError(f"{type(self).__name__} must define constraints(self, d).")
+        return constraints_from(self._region, d)
+
+    def support(self, y: ArrayLike | cp.Expression) -> Any:
+        """The maximum of y·d over the set: a float, or a convex expression for an affine `y`."""
+        if not isinstance(y, cp.Expression):
+            with self._naming_tasks():
+                return self._region.support(self._vector(y, "y"))
+        if y.shape != (self.n,) or not y.is_affine() or sets_in(y):
+            raise RobschedError(f"y must be a certain, affine vector of {self.n} entries; got {y}.")
+        return self._bounded_region.support_expression(y)
+
+    def argmax(self, y: ArrayLike) -> Floats:
+        """A point of the set at which y·d is greatest."""
+        with self._naming_tasks():
+            return self._region.argmax(self._vector(y, "y"))
+
+    def contains(self, d: ArrayLike | Mapping[Any, float]) -> bool:
+        """Whether `d` lies in the set, to 1e-7 of the longest possible duration."""
+        region = self._bounded_region
+        return region.contains(self._vector(d, "d"), NEARLY * region.scale)
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        """Each task's least and greatest duration, as two arrays."""
+        lower, upper = self._bounded_region.ranges
+        return lower.copy(), upper.copy()
+
+    def sample(self, k: int, seed: int | np.random.Generator | None = None) -> Floats:
+        """`k` random points, one a row; uniform for a box, a budget set and an ellipsoid."""
+        return self._bounded_region.sample(inputs.whole(k, "k", 0), np.random.default_rng(seed))
+
+    def given(
+        self,
+        finished: Mapping[Any, float] | None = None,
+        running: Mapping[Any, float] | None = None,
+    ) -> "UncertaintySet":
+        """What is left of the set after some observations.
+
+        Parameters
+        ----------
+        finished
+            The duration of each finished task.
+        running
+            The time that each running task has taken so far. It is longer than that.
+        """
+        lookup, facts = inputs.lookup_of(self.tasks, self.n), np.full((2, self.n), np.nan)
+        for row, observed in enumerate((finished, running)):
+            for task, time in ({} if observed is None else dict(observed)).items():
+                index, number = inputs.index_of(task, lookup), inputs.array(time, f"task {task!r}")
+                if number.ndim or not np.isfinite(number):
+                    raise RobschedError(f"The time of task {task!r} must be a finite number.")
+                if not np.isnan(facts[:, index]).all():
+                    raise RobschedError(f"Task {task!r} cannot be both finished and running.")
+                facts[row, index] = number
+        region = self._bounded_region
+        for tolerance in (TIE, NEARLY):
+            if left := region.given(Evidence(facts[0], facts[1], tolerance * region.scale)):
+                return DerivedSet(left, self.tasks, f"{self._formula()} given observations")
+        raise RobschedError(
+            f"The set is empty given finished={finished} and running={running}: no point agrees."
+        )
+
+    def plot(self, x: Task | None = None, y: Task | None = None, ax: "Axes | None" = None) -> "Axes":
+        """Draw the set's projection on the durations of tasks `x` and `y`, by default the first two."""
+        from robsched.sets.projection import plot_projection
+
+        return plot_projection(self._bounded_region, self.tasks, x, y, ax)
+
+    def __and__(self, other: object) -> "UncertaintySet":
+        names, region, formula = self._paired(other, "&")
+        if (common := intersection(self._region, region)) is None:
+            raise RobschedError(f"The intersection {formula} is empty.")
+        return DerivedSet(common, names, formula)
+
+    def __or__(self, other: object) -> "UncertaintySet":
+        names, region, formula = self._paired(other, "|")
+        return DerivedSet(union([self._region, region]) or region, names, formula)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        is_set = name in vars(self) or name in ("value", "n", "tasks")
+        if is_set and "_n" in vars(self) and not name.startswith("_"):
+            raise ImmutableSet(f"A set never changes: make a new one rather than assign {name}.")
+        super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # CVXPY numbers its leaves in each process, so a copy needs a number of its own.
+        cp.Parameter.__init__(self, state["_n"], name=type(self).__name__)
+        vars(self).update({k: v for k, v in state.items() if k not in state["_leaf_attributes"]})
+        for value in vars(self).values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    def __repr__(self) -> str:
+        return tables.text_table(*self._table())
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return tables.html_table(*self._table())
+
+    def _table(self) -> tuple[str, tables.Row, list[tables.Row]]:
+        columns = self._columns()
+        rows = list(zip(self.tasks or range(self.n), *columns.values(), strict=True))
+        return f"{self._formula()} over {self.n} tasks", ["task", *columns], tables.shortened(rows)
+
+    def _formula(self) -> str:
+        return type(self).__name__
+
+    def _columns(self) -> dict[str, Floats]:
+        """What a printed set shows of each task."""
+        try:
+            return dict(zip(("least", "greatest"), self._region.ranges, strict=True))
+        except Unbounded:
+            return {}
+
+    @cached_property
+    def _region(self) -> Region:
+        return region_from(self.n, self.constraints, type(self).__name__)
+
+    @cached_property
+    def _bounded_region(self) -> Region:
+        """An unbounded set is of use only inside an intersection."""
+        with self._naming_tasks():
+            self._region.box  # noqa: B018
+        return self._region
+
+    @contextmanager
+    def _naming_tasks(self) -> Iterator[None]:
+        try:
+            yield
+        except Unbounded as error:
+            raise RobschedError(
+                f"The set is unbounded in task {inputs.name_of(self.tasks, error.task)!r}. "
+                "Add limits, or intersect it with an rs.Box."
+            ) from None
+
+    def _vector(self, data: object, what: str) -> Floats:
+        return inputs.by_task(data, what, self.tasks, self.n)
+
+    def _paired(self, other: object, symbol: str) -> tuple[inputs.Names, Region, str]:
+        """The shared names, the other set's region in their order, and a label for the pair."""
+        if not isinstance(other, UncertaintySet):
+            raise RobschedError(
+                f"{symbol} joins two sets; got {type(other).__name__}. "
+                "rs.as_set turns an expression into a set."
+            )
+        region = other._region
+        if self.tasks and other.tasks and self.tasks != other.tasks:
+            order = inputs.positions(other.tasks, self.tasks, "the second set")
+            shuffle = sparse.eye_array(self.n, format="csr")[order]
+            region = affine_image(np.zeros(self.n), [shuffle], [region])
+        elif self.n != other.n:
+            raise RobschedError(f"The sets are over different tasks: {self.n} and {other.n} of them.")
+        return self.tasks or other.tasks, region, f"({self._formula()} {symbol} {other._formula()})"
+
+
+class ImmutableSet(RobschedError, AttributeError):
+    """An assignment to a set."""
+
+
+class DerivedSet(UncertaintySet):
+    """A set made from others, or read from a saved plan."""
+
+    def __init__(self, region: Region, tasks: inputs.Names, formula: str) -> None:
+        super().__init__(region.n, tasks)
+        self._region, self._label = region, formula
+
+    def _formula(self) -> str:
+        return self._label
+
+
+def sets_in(tree: cp.Expression | cp.Constraint) -> list[UncertaintySet]:
+    return [leaf for leaf in tree.parameters() if isinstance(leaf, UncertaintySet)]
+
+
+def region_of(uncertainty: UncertaintySet) -> Region:
+    """The structure of a set, checked to be nonempty and bounded."""
+    return uncertainty._bounded_region
+
+
+def title_of(uncertainty: UncertaintySet) -> str:
+    return uncertainty._formula()

@@ -1,0 +1,31 @@
+"""The box set."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from robsched.arrays import Task
+from robsched.sets import inputs
+from robsched.sets.base import UncertaintySet
+from robsched.sets.regions.budgeted import budget_region
+
+
+class Box(UncertaintySet):
+    """The durations with lower ≤ d ≤ upper.
+
+    Parameters
+    ----------
+    lower, upper
+        Each task's least and greatest duration.
+    tasks
+        The tasks' names. By default they are read from pandas labels.
+    """
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, tasks: Iterable[Task] | None = None) -> None:
+        names = inputs.choose_names(tasks, inputs.labels_of(lower), inputs.labels_of(upper))
+        self.lower = inputs.by_task(lower, "lower", names)
+        self.upper = inputs.by_task(upper, "upper", names, len(self.lower))
+        inputs.require_at_least(self.upper, self.lower, names, "The box is empty: lower > upper")
+        super().__init__(len(self.lower), names)
+        self._region = budget_region(self.lower, self.upper - self.lower, np.inf)

@@ -1,0 +1,41 @@
+"""The budget set of Bertsimas and Sim."""
+
+from collections.abc import Iterable
+
+from numpy.typing import ArrayLike
+
+from robsched.arrays import Floats, Task
+from robsched.sets import inputs
+from robsched.sets.base import UncertaintySet
+from robsched.sets.regions.budgeted import budget_region
+
+
+class Budget(UncertaintySet):
+    """The durations nominal + deviation·u, with 0 ≤ u ≤ 1 and Σu ≤ gamma.
+
+    Parameters
+    ----------
+    nominal
+        Each task's least duration.
+    deviation
+        Each task's largest overrun.
+    gamma
+        How many full overruns can happen together. It need not be whole.
+    tasks
+        The tasks' names. By default they are read from pandas labels.
+    """
+
+    def __init__(self, nominal: ArrayLike, deviation: ArrayLike, gamma: float, tasks: Iterable[Task] | None = None) -> None:
+        names = inputs.choose_names(tasks, inputs.labels_of(nominal), inputs.labels_of(deviation))
+        self.nominal = inputs.by_task(nominal, "nominal", names)
+        self.deviation = inputs.by_task(deviation, "deviation", names, len(self.nominal))
+        self.gamma = inputs.nonnegative(gamma, "gamma", finite=False)
+        inputs.require_at_least(self.deviation, 0.0, names, "The deviation is negative")
+        super().__init__(len(self.nominal), names)
+        self._region = budget_region(self.nominal, self.deviation, self.gamma)
+
+    def _formula(self) -> str:
+        return f"Budget(gamma={self.gamma:g})"
+
+    def _columns(self) -> dict[str, Floats]:
+        return {"nominal": self.nominal, "deviation": self.deviation}

@@ -1,0 +1,99 @@
+"""Robust counterparts: `robust` and `worst_case`."""
+
+from collections.abc import Iterable, Sequence
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.errors import RobschedError
+from robsched.sets.alignment import aligned
+from robsched.sets.base import region_of, sets_in
+from robsched.sets.regions.region import Dual, Region
+from robsched.sets.terms import Terms, terms_of
+from robsched.solvers import cvx
+
+
+def robust(constraint: cp.Constraint | Iterable[cp.Constraint]) -> list[cp.Constraint]:
+    """Plain CVXPY constraints that make `constraint` hold at every point of the sets in it.
+
+    Parameters
+    ----------
+    constraint
+        An inequality or equality of any shape, or several. The uncertain part is affine in the
+        sets, or a maximum of such terms on the smaller side.
+    """
+    if isinstance(constraint, list | tuple):
+        return [plain for each in constraint for plain in robust(each)]
+    if not isinstance(constraint, cp.Constraint):
+        raise RobschedError(f"rs.robust takes a CVXPY constraint; got {type(constraint).__name__}.")
+    if not sets_in(constraint):
+        return [constraint]
+    if (excesses := cvx.excesses(constraint)) is None:
+        raise RobschedError(f"{constraint} is a cone, which is not affine in the uncertain vector.")
+    plain = []
+    for excess in excesses:
+        if not excess.size:
+            continue
+        bounds, duals = dual_bounds(*_convex_terms(excess))
+        if bounds.is_affine() and not duals:
+            # CVXPY's SCIP interface drops a row with no variable left in it, even a violated one.
+            bounds = bounds + cp.Variable(nonneg=True, name="slack")
+        plain += [bounds <= 0, *duals]
+    return plain
+
+
+def worst_case(expression: cp.Expression) -> cp.Expression:
+    """The maximum of `expression` over the sets in it, as a convex CVXPY expression.
+
+    Parameters
+    ----------
+    expression
+        Affine in the sets, or a maximum of such terms. Each entry is maximised on its own.
+    """
+    if not isinstance(expression, cp.Expression):
+        raise RobschedError(
+            f"rs.worst_case takes a CVXPY expression; got {type(expression).__name__}."
+        )
+    if not sets_in(expression):
+        return expression
+    terms, regions = _convex_terms(expression)
+    values = cp.Expression.cast_to_const(terms.offset)
+    for leaf, slope in terms.slopes.items():
+        if isinstance(slope, cp.Expression):
+            rows = range(len(terms.owner))
+            values += cp.hstack([regions[leaf].support_expression(slope[row]) for row in rows])
+        else:
+            values += np.array([regions[leaf].support(row) for row in slope.toarray()])
+    if not terms.is_affine:
+        values = cp.hstack([cp.max(values[terms.owner == e]) for e in range(expression.size)])
+    return cp.reshape(values, expression.shape, order="C")
+
+
+def dual_bounds(terms: Terms, regions: Sequence[Region]) -> Dual:
+    """For each term, a bound on its maximum that the dual variables can make tight."""
+    bounds, constraints = cp.Expression.cast_to_const(terms.offset), []
+    for leaf, slope in terms.slopes.items():
+        if isinstance(slope, cp.Expression):
+            bound, duals = regions[leaf].dual(slope)
+            bounds, constraints = bounds + bound, constraints + duals
+        else:
+            bounds += np.array([regions[leaf].support(row) for row in slope.toarray()])
+    return bounds, constraints
+
+
+def is_convex(terms: Terms) -> bool:
+    """Whether every term is convex in the variables, whatever the uncertain leaves are."""
+    slopes = [slope for slope in terms.slopes.values() if isinstance(slope, cp.Expression)]
+    offset = cp.Expression.cast_to_const(terms.offset)
+    return bool(offset.is_convex() and all(slope.is_affine() for slope in slopes))
+
+
+def _convex_terms(expression: cp.Expression) -> tuple[Terms, list[Region]]:
+    sources = sets_in(expression)
+    terms = terms_of(aligned(expression)[0], sources)
+    if not is_convex(terms):
+        raise RobschedError(
+            f"{expression} is not convex in the variables: what multiplies the uncertain vector "
+            "must be affine, and the rest convex."
+        )
+    return terms, [region_of(source) for source in sources]

@@ -1,0 +1,49 @@
+"""The ellipsoidal set."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from robsched.arrays import Task
+from robsched.sets import inputs
+from robsched.sets.base import UncertaintySet
+from robsched.sets.regions.points import Points
+from robsched.sets.regions.shapes import Ellipsoidal
+
+
+class Ellipsoid(UncertaintySet):
+    """The durations center + axes·u, with ‖u‖₂ ≤ radius.
+
+    Parameters
+    ----------
+    center
+        Each task's central duration.
+    axes
+        A matrix with one row a task, or a vector that stands for a diagonal matrix.
+    radius
+        The greatest length of u.
+    tasks
+        The tasks' names. By default they are read from pandas labels.
+    """
+
+    def __init__(self, center: ArrayLike, axes: ArrayLike, radius: float = 1, tasks: Iterable[Task] | None = None) -> None:
+        names = inputs.choose_names(tasks, inputs.labels_of(center), inputs.labels_of(axes, 0))
+        self.center = inputs.by_task(center, "center", names)
+        n = len(self.center)
+        if inputs.array(axes, "axes").ndim == 2:
+            columns = np.transpose(axes)
+            self.axes = inputs.by_task(columns, "axes", names, n, dimensions=2).T
+            matrix = sparse.csr_array(self.axes)
+        else:
+            self.axes = inputs.by_task(axes, "axes", names, n)
+            matrix = sparse.diags_array(self.axes, format="csr")
+        self.radius = inputs.nonnegative(radius, "radius")
+        super().__init__(n, names)
+        matrix = matrix * self.radius
+        matrix.eliminate_zeros()
+        self._region = Ellipsoidal(self.center, matrix) if matrix.nnz else Points(self.center[None])
+
+    def _formula(self) -> str:
+        return f"Ellipsoid(radius={self.radius:g})"

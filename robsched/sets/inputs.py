@@ -1,0 +1,137 @@
+"""Checks on a user's numbers, and their alignment by task name."""
+
+import numbers
+import operator
+import sys
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.arrays import Floats, Task
+from robsched.errors import RobschedError
+
+Names = tuple[Task, ...] | None
+
+
+def labels_of(data: object, axis: int = -1) -> Names:
+    """The keys of a mapping, or a pandas object's labels unless they are just 0, 1, 2, ..."""
+    pandas = sys.modules.get("pandas")
+    if pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame):
+        labels = tuple(data.axes[axis].tolist())
+    elif isinstance(data, Mapping):
+        labels = tuple(data)
+    else:
+        return None
+    return None if labels == tuple(range(len(labels))) else labels
+
+
+def choose_names(tasks: Iterable[Task] | None, *labelled: Names) -> Names:
+    """The names given, or else the first that came with the data."""
+    if isinstance(tasks, str | set | frozenset) or not isinstance(tasks, Iterable | None):
+        raise RobschedError(f"tasks must be a sequence of names, one a task; got {tasks!r}.")
+    found = tasks if tasks is not None else next((each for each in labelled if each), None)
+    if found is None:
+        return None
+    names = tuple(name.item() if isinstance(name, np.generic) else name for name in found)
+    try:
+        repeated = [name for name, count in Counter(names).items() if count > 1]
+    except TypeError as error:
+        raise RobschedError(f"A task name must be hashable, like a string: {error}.") from None
+    if repeated:
+        raise RobschedError(f"Task {repeated[0]!r} is named more than once.")
+    return names
+
+
+def positions(labels: Sequence[Task], names: Sequence[Task], what: str) -> list[int]:
+    """Where each of `names` stands among `labels`, which must be the same tasks."""
+    index = {label: position for position, label in enumerate(choose_names(labels) or ())}
+    missing = [name for name in names if name not in index]
+    extra = list(index.keys() - set(names))
+    if missing or extra:
+        faults = [f"lacks {_some(missing)}"] * bool(missing) + [f"has {_some(extra)}"] * bool(extra)
+        raise RobschedError(f"The tasks differ: {what} {' and '.join(faults)}.")
+    return [index[name] for name in names]
+
+
+def _some(names: list[Task]) -> str:
+    shown = ", ".join(sorted(map(repr, names))[:3])
+    return shown if len(names) <= 3 else f"{shown} and {len(names) - 3} more"
+
+
+def name_of(names: Names, index: int) -> Task:
+    return index if names is None else names[index]
+
+
+def index_of(task: Task, lookup: Mapping[Task, int]) -> int:
+    """The index of a task given by name or, where that is no name, by index."""
+    try:
+        if task in lookup:
+            return lookup[task]
+    except TypeError:
+        raise RobschedError(f"{task!r} is not a task: give one name or index.") from None
+    unambiguous = not any(isinstance(name, numbers.Number) for name in lookup)
+    if isinstance(task, numbers.Integral) and unambiguous and 0 <= int(task) < len(lookup):
+        return int(task)
+    raise RobschedError(f"There is no task {task!r}.")
+
+
+def lookup_of(names: Names, n: int) -> dict[Task, int]:
+    return {name: index for index, name in enumerate(names or range(n))}
+
+
+def array(data: Any, what: str) -> Floats:
+    if isinstance(data, cp.Expression):
+        raise RobschedError(
+            f"{what} must be numbers, not a CVXPY expression: a set never changes. For a size "
+            "that varies, write an expression such as nominal + radius * Z."
+        )
+    try:
+        return np.array(list(data.values()) if isinstance(data, Mapping) else data, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise RobschedError(f"{what} must be numbers in rows of equal length: {error}.") from None
+
+
+def by_task(
+    data: Any, what: str, names: Names, n: int | None = None, dimensions: int = 1
+) -> Floats:
+    """Finite, read-only numbers whose last axis runs over the tasks, in the order of `names`."""
+    values = array(data, what)
+    if values.ndim != dimensions:
+        shape = "one number a task" if dimensions == 1 else "a table with one column a task"
+        raise RobschedError(f"{what} must be {shape}; got the shape {values.shape}.")
+    if values.size == 0:
+        raise RobschedError(f"{what} is empty.")
+    expected = len(names) if names is not None else n
+    if (labels := labels_of(data)) and expected is not None:
+        values = values[..., positions(labels, names or range(expected), what)]
+    if expected is not None and values.shape[-1] != expected:
+        raise RobschedError(
+            f"The lengths differ: {what} has {values.shape[-1]} entries for {expected} tasks."
+        )
+    if not np.isfinite(values).all():
+        where = tuple(np.argwhere(~np.isfinite(values))[0])
+        fault = "NaN" if np.isnan(values[where]) else "infinite (unbounded)"
+        raise RobschedError(f"{what} is {fault} for task {name_of(names, int(where[-1]))!r}.")
+    values.flags.writeable = False
+    return values
+
+
+def require_at_least(values: Floats, least: Floats | float, names: Names, fault: str) -> None:
+    if (values < least).any():
+        raise RobschedError(f"{fault} for task {name_of(names, int(np.argmax(values < least)))!r}.")
+
+
+def nonnegative(value: Any, what: str, finite: bool = True) -> float:
+    number = array(value, what)
+    if number.ndim or not number >= 0 or (finite and np.isinf(number)):
+        raise RobschedError(f"{what} must be a number that is not negative or NaN; got {value!r}.")
+    return float(number)
+
+
+def whole(value: Any, what: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise RobschedError(f"{what} must be a whole number, at least {least}; got {value!r}.")
+    return operator.index(value)

@@ -1,0 +1,46 @@
+"""The polyhedral set."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from robsched.arrays import Task
+from robsched.errors import RobschedError
+from robsched.sets import inputs
+from robsched.sets.base import UncertaintySet
+from robsched.sets.regions.translation import region_from
+
+
+class Polyhedron(UncertaintySet):
+    """The durations with A d ≤ b.
+
+    Nothing else is implied, not even d ≥ 0. An unbounded polyhedron can only be intersected.
+
+    Parameters
+    ----------
+    A
+        One row an inequality, one column a task.
+    b
+        The right-hand sides.
+    tasks
+        The tasks' names. By default they are read from pandas labels.
+    """
+
+    def __init__(self, A: ArrayLike, b: ArrayLike, tasks: Iterable[Task] | None = None) -> None:
+        names = inputs.choose_names(tasks, inputs.labels_of(A))
+        self.A = inputs.by_task(A.toarray() if sparse.issparse(A) else A, "A", names, dimensions=2)  # type: ignore[union-attr]
+        self.b = inputs.array(b, "b")
+        if self.b.shape != self.A.shape[:1]:
+            raise RobschedError(
+                f"The lengths differ: A has {len(self.A)} rows, and b the shape {self.b.shape}."
+            )
+        if not np.isfinite(self.b).all():
+            raise RobschedError(f"b is NaN or infinite in row {np.argmin(np.isfinite(self.b))}.")
+        self.b.flags.writeable = False
+        super().__init__(self.A.shape[1], names)
+        self._region = region_from(self.n, lambda d: [self.A @ d <= self.b], "The polyhedron")
+
+    def _formula(self) -> str:
+        return f"Polyhedron({len(self.b)} inequalities)"

@@ -1,0 +1,135 @@
+"""Intersections and affine images of regions, kept as structured as they can be."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from robsched.arrays import Floats
+from robsched.errors import RobschedError
+from robsched.sets.regions.budgeted import Budgeted, budget_region
+from robsched.sets.regions.conic import Conic
+from robsched.sets.regions.image import Image
+from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import TIE, Region
+from robsched.sets.regions.shapes import ConvexHull, Ellipsoidal
+from robsched.sets.regions.union import parts_of, union
+from robsched.solvers.program import Program, ProgramBuilder
+
+_MOST_POINTS = 1_000_000
+_MOST_PARTS = 10_000
+
+
+def intersection(one: Region, other: Region) -> Region | None:
+    return union(itertools.starmap(_overlap, itertools.product(parts_of(one), parts_of(other))))
+
+
+def _overlap(one: Region, other: Region) -> Region | None:
+    if isinstance(other, Points):
+        one, other = other, one
+    if isinstance(one, Points):
+        kept = [_holds(other, row, TIE * one.scale) for row in one.rows]
+        return Points(one.rows[kept]) if any(kept) else None
+    for inner, outer in ((one, other), (other, one)):
+        if isinstance(outer, Budgeted) and outer.is_box and not isinstance(inner, Conic):
+            (lower, upper), (least, most) = inner.ranges, outer.ranges
+            if (lower >= least).all() and (upper <= most).all():
+                return inner
+    builder, n = ProgramBuilder(), one.n
+    parts = [*one.programs(), *other.programs()]
+    lower = np.max([part.lower[:n] for part in parts], axis=0)
+    upper = np.min([part.upper[:n] for part in parts], axis=0)
+    shared = list(map(builder.column, lower, upper))
+    for part in parts:
+        builder.embed(part, shared + list(map(builder.column, part.lower[n:], part.upper[n:])))
+    return Conic.nonempty(n, builder.build())
+
+
+def _holds(region: Region, point: Floats, tolerance: float) -> bool:
+    """Like `contains`, but it needs no bounds on the region."""
+    if isinstance(region, Conic):
+        near = budget_region(point - tolerance, np.full(len(point), 2 * tolerance), np.inf)
+        return _overlap(region, near) is not None
+    return region.contains(point, tolerance)
+
+
+def affine_image(
+    offset: Floats, maps: Sequence[sparse.csr_array], sources: Sequence[Region]
+) -> Region:
+    """offset + Σ maps[i] @ z_i, where each z_i ranges over sources[i] on its own."""
+    images = []
+    for chosen in itertools.product(*map(parts_of, sources)):
+        shifts, convex = offset[None], []
+        for matrix, part in zip(maps, chosen, strict=True):
+            if isinstance(part, Points):
+                _check_count(len(shifts) * len(part.rows), _MOST_POINTS)
+                shifts = (shifts[:, None] + (part.rows @ matrix.T)[None]).reshape(-1, len(offset))
+            else:
+                convex.append((matrix, part))
+        if convex:
+            _check_count(len(shifts) * math.prod(len(parts_of(s)) for s in sources), _MOST_PARTS)
+            images += [_convex_image(shift, convex) for shift in shifts]
+        else:
+            images.append(Points(shifts))
+    result = union(images)
+    assert result is not None
+    return result
+
+
+def _check_count(count: int, most: int) -> None:
+    if count > most:
+        raise RobschedError(
+            f"This sum of sets has {count:,} separate parts, and at most {most:,} can be handled. "
+            "Use rs.Hull in place of a set of scenarios."
+        )
+
+
+def _convex_image(offset: Floats, terms: list[tuple[sparse.csr_array, Region]]) -> Region:
+    if len(terms) == 1:
+        matrix, source = terms[0]
+        if isinstance(source, Ellipsoidal):
+            return Ellipsoidal(offset + matrix @ source.center, (matrix @ source.axes).tocsr())
+        if isinstance(source, ConvexHull):
+            return ConvexHull(offset + source.rows @ matrix.T)
+        if isinstance(source, Budgeted) and _keeps_tasks_apart(matrix):
+            deviation = matrix @ source.deviation
+            cap = (matrix != 0) @ source.cap
+            return Budgeted(offset + matrix @ source.base, deviation, cap, source.gamma)
+    return Image(offset, *zip(*terms, strict=True))
+
+
+def _keeps_tasks_apart(matrix: sparse.csr_array) -> bool:
+    """Whether the map only selects, reorders and stretches coordinates."""
+    one_each = np.diff(matrix.indptr).max() <= 1 and len(set(matrix.indices)) == matrix.nnz
+    return bool(one_each and (matrix.data > 0).all())
+
+
+def hold_in_parts(
+    builder: ProgramBuilder, point: Sequence[int], parts: Sequence[Program], name: str
+) -> None:
+    """Hold the columns `point` in one of these bounded parts, with a binary for each."""
+    if len(parts) == 1:
+        (part,), n = parts, len(point)
+        extra = list(map(builder.column, part.lower[n:], part.upper[n:]))
+        builder.embed(part, [*point, *extra], name)
+        return
+    switches = [builder.column(0, 1, f"{name}_part{k}", integer=True) for k in range(len(parts))]
+    builder.row([(switch, 1.0) for switch in switches], 1.0, 1.0, f"{name}_one_part")
+    copies = list(map(builder.embed_if, parts, switches))
+    for j, column in enumerate(point):
+        builder.row([(column, -1.0), *((copy[j], 1.0) for copy in copies)], 0.0, 0.0)
+
+
+def bounded_programs(region: Region) -> list[Program]:
+    """The convex parts, each with finite bounds on the point."""
+    programs = []
+    for part in parts_of(region):
+        for program in part.programs():
+            lower, upper = program.lower.copy(), program.upper.copy()
+            lower[: part.n] = np.maximum(lower[: part.n], part.box[0])
+            upper[: part.n] = np.minimum(upper[: part.n], part.box[1])
+            programs.append(replace(program, lower=np.minimum(lower, upper), upper=upper))
+    return programs

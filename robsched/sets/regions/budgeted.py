@@ -1,0 +1,130 @@
+"""A region with the structure of a budget set, of which a box is a special case."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+from scipy import optimize, sparse
+
+from robsched.arrays import Floats
+from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.program import Program
+
+_NEGLIGIBLE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Budgeted(Region):
+    """base + deviation·u with 0 ≤ u ≤ cap and Σu ≤ gamma. Caps under 1 come from conditioning."""
+
+    base: Floats
+    deviation: Floats
+    cap: Floats
+    gamma: float
+
+    @property
+    def n(self) -> int:
+        return len(self.base)
+
+    @property
+    def is_box(self) -> bool:
+        return bool(self.gamma >= self.cap.sum())
+
+    @property
+    def varies_freely(self) -> bool:
+        return True
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        return self.base, self.base + self.deviation * np.minimum(self.cap, self.gamma)
+
+    def argmax(self, direction: Floats) -> Floats:
+        gains = direction * self.deviation
+        useful = np.flatnonzero(gains > 0)
+        order = useful[np.argsort(-gains[useful], kind="stable")]
+        caps = self.cap[order]
+        point = self.base.copy()
+        point[order] += self.deviation[order] * np.clip(self.gamma - caps.cumsum() + caps, 0, caps)
+        return point
+
+    def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        gains = cp.multiply(self.deviation, direction)
+        gains = gains if gains.is_nonneg() else cp.pos(gains)
+        if self.gamma == 0:
+            return self.base @ direction
+        if self.is_box:
+            return self.base @ direction + self.cap @ gains
+        if np.all(self.cap[self.deviation > 0] == 1):
+            # cp.sum_largest fails on a fractional count once the variables have values.
+            shares = np.minimum(self.gamma - np.arange(np.ceil(self.gamma)), 1.0)
+            return self.base @ direction + cp.dotsort(gains, shares)
+        return super().support_expression(direction)
+
+    def dual(self, directions: cp.Expression) -> Dual:
+        count = directions.shape[0]
+        gains = directions @ sparse.diags_array(self.deviation, format="csc")
+        excess = cp.Variable((count, self.n), nonneg=True, name="excess")
+        bounds = directions @ self.base + excess @ self.cap
+        if self.is_box:
+            return bounds, [excess >= gains]
+        price = cp.Variable((count, 1), nonneg=True, name="budget_price")
+        return bounds + self.gamma * price[:, 0], [excess + price @ np.ones((1, self.n)) >= gains]
+
+    def given(self, evidence: Evidence) -> Region | None:
+        lower, upper = evidence.limits()
+        slack = evidence.tolerance
+        top = self.base + self.deviation * self.cap
+        if (lower > top + slack).any() or (upper < self.base - slack).any():
+            return None
+        base = np.clip(lower, self.base, top)
+        divisor = np.where(self.deviation > 0, self.deviation, np.inf)
+        if (np.maximum(base - self.base - slack, 0) / divisor).sum() > self.gamma:
+            return None
+        # Rounding in a duration must not count as budget spent: the deviation may be tiny.
+        used = np.maximum(base - self.base - 4 * np.spacing(np.abs(base)), 0) / divisor
+        cap = np.where(upper < np.inf, 0.0, np.maximum(self.cap - used, 0.0))
+        deviation = np.where(cap > 0, self.deviation, 0.0)
+        return Budgeted(base, deviation, cap, max(self.gamma - float(used.sum()), 0.0))
+
+    def programs(self) -> Iterator[Program]:
+        lower, upper = self.ranges
+        counted = (self.deviation > _NEGLIGIBLE * self.scale) & (not self.is_box)
+        weights = np.divide(1.0, self.deviation, out=np.zeros(self.n), where=counted)
+        matrix = sparse.csr_array(weights[None][: int(counted.any())])
+        limit = self.gamma + matrix @ self.base
+        yield Program(lower, upper, matrix, np.full(len(limit), -np.inf), limit)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Exactly uniform, by rejection from exponentials tilted to spend gamma on average."""
+        free = (self.cap > 0) & (self.gamma > 0)
+        caps, kept = self.cap[free], [np.empty((0, int(free.sum())))]
+        rate = _tilt(caps, self.gamma)
+        while sum(map(len, kept)) < count:
+            uniform = rng.random((max(64, min(8 * count, 2_000_000 // self.n)), len(caps)))
+            u = -np.log1p(uniform * np.expm1(-rate * caps)) / rate if rate else uniform * caps
+            spare = self.gamma - u.sum(axis=1)
+            kept.append(u[(spare >= 0) & (rng.exponential(size=len(u)) >= rate * spare)])
+        points = np.tile(self.base, (count, 1))
+        points[:, free] += self.deviation[free] * np.concatenate(kept)[:count]
+        return points
+
+
+def budget_region(base: Floats, deviation: Floats, gamma: float) -> Region:
+    if gamma == 0 or not deviation.any():
+        return Points(base[None])
+    return Budgeted(base, deviation, (deviation > 0).astype(float), min(gamma, float(len(base))))
+
+
+def _tilt(caps: Floats, gamma: float) -> float:
+    """The rate at which exponentials cut off at `caps` sum to `gamma` on average."""
+
+    def surplus(rate: float) -> float:
+        tails = caps * np.exp(-rate * caps) / -np.expm1(-rate * caps)
+        return float((1 / rate - tails).sum() - gamma)
+
+    if not len(caps) or surplus(1e-3) <= 0:
+        return 0.0
+    return float(optimize.brentq(surplus, 1e-3, 2 * len(caps) / gamma + 1))

@@ -1,0 +1,58 @@
+"""Cones and their duals as CVXPY constraints."""
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.solvers.interior_point import matrix_order
+from robsched.solvers.program import Cone, Program
+
+
+def constraints_of(program: Program, leading: cp.Expression) -> list[cp.Constraint]:
+    """The program's constraints on its leading columns, with new variables for the others."""
+    others = program.width - leading.size
+    z = cp.hstack([leading, cp.Variable(others)]) if others else leading
+    switches = list(program.integers)
+    constraints = [z[switches] == cp.Variable(len(switches), boolean=True)] if switches else []
+    sides = [(z, program.lower, program.upper)]
+    if program.matrix.shape[0]:
+        sides.append((program.matrix @ z, program.row_lower, program.row_upper))
+    for values, lower, upper in sides:
+        equal = lower == upper
+        if equal.any():
+            constraints.append(values[equal] == lower[equal])
+        if (below := np.isfinite(lower) & ~equal).any():
+            constraints.append(values[below] >= lower[below])
+        if (above := np.isfinite(upper) & ~equal).any():
+            constraints.append(values[above] <= upper[above])
+    return constraints + [in_cone(cone, cone.matrix @ z + cone.offset) for cone in program.cones]
+
+
+def in_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
+    match cone.kind:
+        case "soc":
+            return cp.SOC(v[0], v[1:])
+        case "exp":
+            return cp.ExpCone(v[0], v[1], v[2])
+        case "power":
+            return cp.PowCone3D(v[0], v[1], v[2], cone.weights[0])
+        case "genpower":
+            return cp.PowConeND(v[:-1], v[-1], np.array(cone.weights))
+        case _:
+            order = matrix_order(cone)
+            rows, columns = np.tril_indices(order)
+            entry = np.zeros((order, order), dtype=int)
+            entry[rows, columns] = entry[columns, rows] = np.arange(len(rows))
+            weights = np.where(np.eye(order), 1.0, np.sqrt(0.5))
+            return cp.multiply(weights, v[entry]) >> 0
+
+
+def in_dual_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
+    match cone.kind:
+        case "exp":
+            return cp.ExpCone(-v[1], -v[0], np.e * v[2])
+        case "power":
+            return in_cone(cone, v / np.array([cone.weights[0], 1 - cone.weights[0], 1.0]))
+        case "genpower":
+            return in_cone(cone, v / np.array([*cone.weights, 1.0]))
+        case _:
+            return in_cone(cone, v)

@@ -1,0 +1,123 @@
+"""Any convex region, as the projection of a conic program."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from robsched.arrays import Floats
+from robsched.errors import RobschedError
+from robsched.sets.regions.cones import in_dual_cone
+from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.convex import ConvexSolver
+from robsched.solvers.program import Program
+
+CONIC_TOLERANCE = 2e-8
+"""How closely, relative to the scale, an interior-point solver can pin a duration down."""
+
+
+class Unbounded(RobschedError):
+    """A region has no greatest value in some direction."""
+
+    def __init__(self, direction: Floats) -> None:
+        self.task = int(np.argmax(np.abs(direction)))
+        super().__init__(f"The set is unbounded in task {self.task}.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return RobschedError, self.args
+
+
+@dataclass(frozen=True, eq=False)
+class Conic(Region):
+    """The first n columns of the points of a program."""
+
+    size: int
+    program: Program
+
+    @property
+    def n(self) -> int:
+        return self.size
+
+    @classmethod
+    def nonempty(cls, n: int, program: Program) -> "Conic | None":
+        if (program.lower > program.upper).any():
+            return None
+        region = cls(n, program)
+        return None if region._solver.minimise(np.zeros(n)).point is None else region
+
+    @cached_property
+    def _solver(self) -> ConvexSolver:
+        return ConvexSolver(self.program)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_solver"}
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return not self.program.cones
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        lower, upper = self.program.lower[: self.n], self.program.upper[: self.n]
+        # Stated bounds far wider than the region would blunt every tolerance.
+        if np.isfinite([lower, upper]).all() and (lower >= 0).all():
+            farthest = self.argmax(np.eye(1, self.n, int(upper.argmax()))[0]).max()
+            if upper.max() <= 4 * farthest:
+                return lower, upper
+        return self.ranges
+
+    def argmax(self, direction: Floats) -> Floats:
+        point = self._solver.minimise(-direction).point
+        if point is None:
+            raise Unbounded(direction)
+        return np.asarray(np.clip(point, self.program.lower, self.program.upper)[: self.n])
+
+    def programs(self) -> Iterator[Program]:
+        yield self.program
+
+    def given(self, evidence: Evidence) -> Region | None:
+        return restricted(self, evidence)
+
+    def dual(self, directions: cp.Expression) -> Dual:
+        program, count = self.program, directions.shape[0]
+        rows = sparse.vstack([program.matrix, sparse.eye_array(program.width)], "csr")
+        lower = np.concatenate([program.row_lower, program.lower])
+        upper = np.concatenate([program.row_upper, program.upper])
+        equal = lower == upper
+        above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+        blocks = [rows[equal], rows[above], -rows[below], *(-c.matrix for c in program.cones)]
+        sides = [upper[equal], upper[above], -lower[below], *(c.offset for c in program.cones)]
+        prices = cp.Variable((count, sum(map(len, sides))), name="price")
+        padded = directions @ sparse.eye_array(self.n, program.width, format="csc")
+        constraints = [prices @ sparse.vstack(blocks, "csc") == padded]
+        first = sum(map(len, sides[:3]))
+        if first > equal.sum():
+            constraints.append(prices[:, int(equal.sum()) : first] >= 0)
+        for cone in program.cones:
+            part = slice(first, first := first + len(cone.offset))
+            constraints += [in_dual_cone(cone, prices[row, part]) for row in range(count)]
+        return prices @ np.concatenate(sides), constraints
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random mixtures of a few extreme points, each the argmax of a random direction."""
+        directions = rng.normal(size=(min(2 * count + 2, 200), self.n))
+        corners = np.array([self.argmax(direction) for direction in directions])
+        chosen = corners[rng.integers(len(corners), size=(count, 3))]
+        return np.asarray(np.einsum("ki,kij->kj", rng.dirichlet(np.ones(3), count), chosen))
+
+
+def restricted(region: Region, evidence: Evidence) -> Conic | None:
+    """What the evidence leaves of a convex region."""
+    (program,) = region.programs()
+    slack = evidence.tolerance
+    if program.cones:
+        slack = max(slack, CONIC_TOLERANCE * region.scale)
+    least, most = evidence.limits()
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[: region.n] = np.maximum(np.maximum(lower[: region.n], region.box[0]), least - slack)
+    upper[: region.n] = np.minimum(np.minimum(upper[: region.n], region.box[1]), most + slack)
+    return Conic.nonempty(region.n, replace(program, lower=lower, upper=upper))

@@ -1,0 +1,72 @@
+"""An affine image of convex regions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from robsched.arrays import Floats
+from robsched.sets.regions.conic import restricted
+from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.program import Program, ProgramBuilder, entries_of
+
+
+@dataclass(frozen=True, eq=False)
+class Image(Region):
+    """offset + Σ maps[i] @ z_i, where each z_i lies in sources[i]."""
+
+    offset: Floats
+    maps: tuple[sparse.csr_array, ...]
+    sources: tuple[Region, ...]
+
+    @property
+    def n(self) -> int:
+        return len(self.offset)
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return all(source.is_polyhedral for source in self.sources)
+
+    @property
+    def _terms(self) -> Iterator[tuple[sparse.csr_array, Region]]:
+        return zip(self.maps, self.sources, strict=True)
+
+    def argmax(self, direction: Floats) -> Floats:
+        moves = (matrix @ source.argmax(direction @ matrix) for matrix, source in self._terms)
+        return np.asarray(self.offset + sum(moves))
+
+    def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        supports = (source.support_expression(m.T @ direction) for m, source in self._terms)
+        return sum(supports, self.offset @ direction)
+
+    def dual(self, directions: cp.Expression) -> Dual:
+        duals = [source.dual(directions @ matrix) for matrix, source in self._terms]
+        bounds = sum((bounds for bounds, _ in duals), directions @ self.offset)
+        return bounds, [constraint for _, each in duals for constraint in each]
+
+    def given(self, evidence: Evidence) -> Region | None:
+        return restricted(self, evidence)
+
+    def programs(self) -> Iterator[Program]:
+        yield self._program
+
+    @cached_property
+    def _program(self) -> Program:
+        builder = ProgramBuilder()
+        rows = [[(builder.column(-np.inf, np.inf), -1.0)] for _ in range(self.n)]
+        for matrix, source in self._terms:
+            (part,) = source.programs()
+            columns = list(map(builder.column, part.lower, part.upper))
+            builder.embed(part, columns)
+            for row, entries in zip(rows, entries_of(matrix), strict=True):
+                row += [(columns[j], value) for j, value in entries]
+        for row, offset in zip(rows, self.offset, strict=True):
+            builder.row(row, -offset, -offset)
+        return builder.build()
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        moves = (source.sample(count, rng) @ matrix.T for matrix, source in self._terms)
+        return np.asarray(self.offset + sum(moves))

@@ -1,0 +1,60 @@
+"""A finite region."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from robsched.arrays import Floats
+from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Vertices(Region):
+    """What a list of points and their convex hull have in common."""
+
+    rows: Floats
+
+    @property
+    def n(self) -> int:
+        return int(self.rows.shape[1])
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        return self.rows.min(axis=0), self.rows.max(axis=0)
+
+    def argmax(self, direction: Floats) -> Floats:
+        return np.array(self.rows[np.argmax(self.rows @ direction)])
+
+    def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        return cp.max(self.rows @ direction)
+
+    def dual(self, directions: cp.Expression) -> Dual:
+        return cp.max(directions @ self.rows.T, axis=1), []
+
+
+class Points(Vertices):
+    """Exactly these rows."""
+
+    @property
+    def is_convex(self) -> bool:
+        return len(self.rows) == 1
+
+    def given(self, evidence: Evidence) -> Region | None:
+        differs = np.abs(self.rows - evidence.exactly) > evidence.tolerance
+        # A task that has only just started may still take no time at all.
+        has_run = evidence.longer_than > 0
+        ended = has_run & (self.rows <= evidence.longer_than + evidence.tolerance)
+        kept = ~(differs | ended).any(axis=1)
+        return Points(self.rows[kept]) if kept.any() else None
+
+    def programs(self) -> Iterator[Program]:
+        for row in self.rows:
+            yield Program(row, row, sparse.csr_array((0, self.n)), np.empty(0), np.empty(0))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        return self.rows[rng.integers(len(self.rows), size=count)]

@@ -1,0 +1,108 @@
+"""What every region can do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.arrays import Floats
+from robsched.sets.regions.cones import constraints_of
+from robsched.solvers import cvx
+from robsched.solvers.program import Program, unit_vector
+
+TIE = 1e-9
+"""Times closer than this, as a share of the longest possible duration, are the same instant."""
+
+Dual = tuple[cp.Expression, list[cp.Constraint]]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What is known of each duration; NaN stands for nothing."""
+
+    exactly: Floats
+    longer_than: Floats
+    tolerance: float
+
+    def limits(self) -> tuple[Floats, Floats]:
+        """The closed box that the evidence leaves, with no tolerance."""
+        lower = np.fmax(np.fmax(self.exactly, self.longer_than), -np.inf)
+        return lower, np.fmin(self.exactly, np.inf)
+
+
+class Region(ABC):
+    """A nonempty, closed set of points: a union of finitely many convex parts."""
+
+    @property
+    @abstractmethod
+    def n(self) -> int:
+        """The number of tasks."""
+
+    @abstractmethod
+    def argmax(self, direction: Floats) -> Floats:
+        """A point that maximises `direction @ d`."""
+
+    @abstractmethod
+    def dual(self, directions: cp.Expression) -> Dual:
+        """Upper bounds on the support of each row of `directions`, and their constraints.
+
+        The new variables in them can make every bound tight at once.
+        """
+
+    @abstractmethod
+    def given(self, evidence: Evidence) -> "Region | None":
+        """The part that agrees with the evidence, or None if there is none."""
+
+    @abstractmethod
+    def programs(self) -> Iterator[Program]:
+        """Each convex part as a program whose first n columns are the point."""
+
+    @abstractmethod
+    def sample(self, count: int, rng: np.random.Generator) -> Floats: ...
+
+    @property
+    def is_convex(self) -> bool:
+        return True
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return True
+
+    @property
+    def varies_freely(self) -> bool:
+        """Whether it is known to have an interior, once the constant durations are set aside."""
+        return False
+
+    def support(self, direction: Floats) -> float:
+        return float(direction @ self.argmax(direction))
+
+    def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        (program,) = self.programs()
+        if any("power" in cone.kind for cone in program.cones):
+            bounds, constraints = self.dual(cp.reshape(direction, (1, self.n), order="C"))
+            return cvx.least(cp.sum(bounds), constraints, direction.variables())
+        d = cp.Variable(self.n)
+        return cvx.support_function(d, constraints_of(program, d), direction)
+
+    def contains(self, point: Floats, tolerance: float) -> bool:
+        return self.given(Evidence(point, np.full(self.n, np.nan), tolerance)) is not None
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        """Each coordinate's least and greatest value."""
+        lower = [-self.support(unit_vector(self.n, j, -1.0)) for j in range(self.n)]
+        upper = [self.support(unit_vector(self.n, j)) for j in range(self.n)]
+        return np.minimum(lower, upper) + 0.0, np.array(upper)
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        """A box around the region: its ranges, or something wider that is cheaper to find."""
+        return self.ranges
+
+    @cached_property
+    def scale(self) -> float:
+        """The unit that tolerances are relative to."""
+        return float(np.abs(self.box).max()) or 1.0

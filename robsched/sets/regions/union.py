@@ -1,0 +1,94 @@
+"""A union of regions."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.arrays import Floats
+from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import TIE, Dual, Evidence, Region
+from robsched.solvers.program import Program, unit_vector
+
+
+@dataclass(frozen=True, eq=False)
+class Union(Region):
+    """Two or more parts, each of them finite or convex."""
+
+    parts: tuple[Region, ...]
+
+    @property
+    def n(self) -> int:
+        return self.parts[0].n
+
+    @property
+    def is_convex(self) -> bool:
+        return False
+
+    @property
+    def is_polyhedral(self) -> bool:
+        return all(part.is_polyhedral for part in self.parts)
+
+    @cached_property
+    def ranges(self) -> tuple[Floats, Floats]:
+        return _around([part.ranges for part in self.parts])
+
+    @cached_property
+    def box(self) -> tuple[Floats, Floats]:
+        return _around([part.box for part in self.parts])
+
+    def argmax(self, direction: Floats) -> Floats:
+        return max((part.argmax(direction) for part in self.parts), key=direction.dot)
+
+    def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        return cp.maximum(*(part.support_expression(direction) for part in self.parts))
+
+    def dual(self, directions: cp.Expression) -> Dual:
+        duals = [part.dual(directions) for part in self.parts]
+        return cp.maximum(*(bounds for bounds, _ in duals)), [c for _, each in duals for c in each]
+
+    def given(self, evidence: Evidence) -> Region | None:
+        parts = [left for part in self.parts if (left := part.given(evidence)) is not None]
+        # A part that lets a running task end now, but no later, has been ruled out.
+        lasting = [
+            part
+            for part in parts
+            if all(
+                part.support(unit_vector(self.n, j)) > evidence.longer_than[j] + TIE * self.scale
+                for j in np.flatnonzero(evidence.longer_than > 0).tolist()
+            )
+        ]
+        return union(lasting or parts)
+
+    def programs(self) -> Iterator[Program]:
+        for part in self.parts:
+            yield from part.programs()
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        chosen = rng.integers(len(self.parts), size=count)
+        points = np.empty((count, self.n))
+        for index in np.unique(chosen):
+            points[chosen == index] = self.parts[index].sample(int((chosen == index).sum()), rng)
+        return points
+
+
+def parts_of(region: Region) -> tuple[Region, ...]:
+    return region.parts if isinstance(region, Union) else (region,)
+
+
+def union(regions: Iterable[Region | None]) -> Region | None:
+    """The union in its simplest form, or None when it is empty."""
+    parts = [part for region in regions if region is not None for part in parts_of(region)]
+    rows = [part.rows for part in parts if isinstance(part, Points)]
+    parts = [part for part in parts if not isinstance(part, Points)]
+    if rows:
+        parts.append(Points(np.concatenate(rows)))
+    if len(parts) > 1:
+        return Union(tuple(parts))
+    return parts[0] if parts else None
+
+
+def _around(boxes: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+    return np.min([box[0] for box in boxes], axis=0), np.max([box[1] for box in boxes], axis=0)

@@ -1,0 +1,152 @@
+"""A mixed-integer conic program as plain arrays, and a way to build one row by row."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from robsched.arrays import Floats, Ints
+
+Entries = list[tuple[int, float]]
+"""One sparse row, as (column, coefficient) pairs."""
+
+
+@dataclass(frozen=True)
+class Cone:
+    """`matrix @ z + offset` lies in a cone, in Clarabel's conventions."""
+
+    kind: str  # "soc", "psd", "exp", "power" or "genpower"
+    matrix: sparse.csr_array
+    offset: Floats
+    weights: tuple[float, ...] = ()
+
+    def moved(self, columns: Sequence[int] | Ints, width: int) -> Self:
+        """The same cone in a wider program, where column j has become `columns[j]`."""
+        rows = self.matrix
+        indices = np.asarray(columns, dtype=np.int64)[rows.indices]
+        shape = (rows.shape[0], width)
+        return replace(self, matrix=sparse.csr_array((rows.data, indices, rows.indptr), shape))
+
+
+@dataclass(frozen=True)
+class Program:
+    """The points z with lower ≤ z ≤ upper, row_lower ≤ matrix z ≤ row_upper, and in every cone."""
+
+    lower: Floats
+    upper: Floats
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    cones: tuple[Cone, ...] = ()
+    integers: tuple[int, ...] = ()
+    exclusive: tuple[tuple[int, int], ...] = ()
+    """Pairs of columns of which at most one is nonzero."""
+    names: dict[int, str] = field(default_factory=dict)
+    row_names: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    def rows(self) -> list[tuple[Entries, float, float]]:
+        sides = self.row_lower.tolist(), self.row_upper.tolist()
+        return list(zip(entries_of(self.matrix), *sides, strict=True))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best point found in minimising, if any, and what is proved of the minimum."""
+
+    point: Floats | None
+    value: float
+    bound: float
+    proved: bool = True
+
+
+INFEASIBLE = Solution(None, np.inf, np.inf)
+UNBOUNDED = Solution(None, -np.inf, -np.inf)
+
+
+def entries_of(matrix: sparse.csr_array) -> list[Entries]:
+    pairs = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
+    ends = matrix.indptr.tolist()
+    return [pairs[ends[row] : ends[row + 1]] for row in range(matrix.shape[0])]
+
+
+def unit_vector(size: int, index: int, value: float = 1.0) -> Floats:
+    vector = np.zeros(size)
+    vector[index] = value
+    return vector
+
+
+class ProgramBuilder:
+    """Collects columns, rows and cones into a `Program`."""
+
+    def __init__(self) -> None:
+        self.bounds: list[tuple[float, float]] = []
+        self.rows: list[tuple[Entries, float, float]] = []
+        self.cones: list[Cone] = []
+        self.integers: list[int] = []
+        self.names: dict[int, str] = {}
+        self.row_names: dict[int, str] = {}
+
+    def column(self, lower: float, upper: float, name: str = "", integer: bool = False) -> int:
+        index = len(self.bounds)
+        self.bounds.append((lower, upper))
+        if name:
+            self.names[index] = name
+        if integer:
+            self.integers.append(index)
+        return index
+
+    def row(self, entries: Entries, lower: float, upper: float, name: str = "") -> None:
+        if name:
+            self.row_names[len(self.rows)] = name
+        self.rows.append((entries, lower, upper))
+
+    def embed(self, part: Program, columns: Sequence[int], name: str = "") -> None:
+        """Add the rows and cones of `part`, though not its bounds, on these columns."""
+        for number, (entries, lower, upper) in enumerate(part.rows()):
+            moved = [(columns[column], value) for column, value in entries]
+            self.row(moved, lower, upper, name and f"{name}_{number}")
+        self.cones += [cone.moved(columns, len(self.bounds)) for cone in part.cones]
+
+    def embed_if(self, part: Program, switch: int) -> list[int]:
+        """Add a copy of `part` scaled by the column `switch`, and return the copy's columns."""
+        columns = [self.column(-np.inf, np.inf) for _ in range(part.width)]
+        bounds = [([(j, 1.0)], part.lower[j], part.upper[j]) for j in range(part.width)]
+        for entries, lower, upper in bounds + part.rows():
+            moved = [(columns[column], value) for column, value in entries]
+            if lower > -np.inf:
+                self.row([*moved, (switch, -lower)], 0.0, np.inf)
+            if upper < np.inf:
+                self.row([*moved, (switch, -upper)], -np.inf, 0.0)
+        for cone in part.cones:
+            matrix = sparse.hstack([cone.matrix, sparse.csr_array(cone.offset[:, None])], "csr")
+            scaled = replace(cone, matrix=matrix, offset=0 * cone.offset)
+            self.cones.append(scaled.moved([*columns, switch], len(self.bounds)))
+        return columns
+
+    def build(self) -> Program:
+        width = len(self.bounds)
+        bounds = np.array(self.bounds, dtype=float).reshape(-1, 2)
+        sides = np.array([row[1:] for row in self.rows], dtype=float).reshape(-1, 2)
+        pairs = np.array([pair for row in self.rows for pair in row[0]]).reshape(-1, 2)
+        ends = np.cumsum([0] + [len(row[0]) for row in self.rows])
+        data = (pairs[:, 1].copy(), pairs[:, 0].astype(np.int64), ends)
+        matrix = sparse.csr_array(data, shape=(len(self.rows), width))
+        matrix.sum_duplicates()
+        matrix.eliminate_zeros()
+        return Program(
+            lower=bounds[:, 0],
+            upper=bounds[:, 1],
+            matrix=matrix,
+            row_lower=sides[:, 0],
+            row_upper=sides[:, 1],
+            cones=tuple(cone.moved(np.arange(width), width) for cone in self.cones),
+            integers=tuple(self.integers),
+            names=dict(self.names),
+            row_names=dict(self.row_names),
+        )
