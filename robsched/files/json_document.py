@@ -1,0 +1,137 @@
+"""From JSON text to one run, or to rows."""
+
+import json
+import re
+from typing import Any
+
+from robsched.errors import RobschedError
+from robsched.files.limits import check_cells
+from robsched.files.table import Numeral, Row, quoted, tidy
+from robsched.files.words import ESTIMATE_ROLES, role
+
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def looks_like_json(text: str) -> bool:
+    """Tell JSON from a table, whose title may start with a bracket too."""
+    return re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]"\d])', text) is not None
+
+
+def parse_json(text: str) -> Any:
+    """Return the document, with its numbers as numerals."""
+    check_cells(text.count(",") + text.count("["))
+    try:
+        return json.loads(
+            text,
+            object_pairs_hook=_unique_keys,
+            parse_float=Numeral,
+            parse_int=Numeral,
+            parse_constant=str,
+        )
+    except json.JSONDecodeError as error:
+        raise RobschedError(
+            f"row {error.lineno}, character {error.colno}: not valid JSON ({error.msg})"
+        ) from None
+    except RecursionError:
+        raise RobschedError("the JSON is nested too deeply") from None
+
+
+def single_run(document: Any) -> dict[str, str] | None:
+    """Return the cells of ``{task: seconds}`` or ``[[task, seconds], ...]``, else None."""
+    if isinstance(document, list) and all(_is_named_number(item) for item in document):
+        document = _unique_keys(document)
+    if isinstance(document, dict) and not any(map(_is_nested, document.values())):
+        return {task: _as_cell(value) for task, value in document.items()}
+    return None
+
+
+def json_rows(document: Any) -> list[Row]:
+    """Lay out a document as a header and rows."""
+    if isinstance(document, dict):
+        nested = [value for value in document.values() if _is_nested(value)]
+        # Records may come in a wrapper, as in {"version": 1, "tasks": [{...}, ...]}.
+        if len(nested) == 1 and _all_are(dict, _values(nested[0])):
+            return json_rows(nested[0]) if isinstance(nested[0], list) else _object_rows(nested[0])
+        return _object_rows(document)
+    if isinstance(document, list) and _all_are(dict, document):
+        return _record_rows(document)
+    if isinstance(document, list) and _all_are(list, document):
+        return [_row(f"entry {k}", values) for k, values in enumerate(document, start=1)]
+    raise _unknown_shape()
+
+
+def _object_rows(document: dict[str, Any]) -> list[Row]:
+    values = list(document.values())
+    roles = {role(key) for key in document}
+    keys_are_columns = len(roles & ESTIMATE_ROLES) > 1 or {"task", "duration"} <= roles
+    if _all_are(list, values):
+        if len({len(column) for column in values}) > 1 and keys_are_columns:
+            raise RobschedError("the lists differ in length")
+        lists = [dict(enumerate(column, start=1)) for column in values]
+        document = dict(zip(document, lists, strict=True))
+    elif not _all_are(dict, values):
+        raise _unknown_shape()
+    corner = "task" if _all_are(list, values) else ""
+    rows = _record_rows([{corner: key, **record} for key, record in document.items()])
+    if not keys_are_columns:
+        return rows
+    columns = [list(cells) for cells in zip(*(row.cells for row in rows), strict=True)]
+    columns[0][0] = ""
+    first = 1 if corner or "task" in roles else 0
+    return [Row(f"entry {k}" if k else "the keys", c[first:]) for k, c in enumerate(columns)]
+
+
+def _record_rows(records: list[dict[Any, Any]]) -> list[Row]:
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    check_cells(len(keys) * len(records))
+    rows = [_row(f"entry {k}", list(map(r.get, keys))) for k, r in enumerate(records, start=1)]
+    return [_row("the keys", keys), *rows]
+
+
+def _row(place: str, values: list[Any]) -> Row:
+    return Row(place, [_as_cell(value) for value in values])
+
+
+def _as_cell(value: Any) -> str:
+    if isinstance(value, Numeral):
+        return value
+    if _is_nested(value):
+        return "[...]" if isinstance(value, list) else "{...}"
+    return "" if value is None else tidy(_whole_characters(str(value)))
+
+
+def _unique_keys(pairs: list[Any]) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in record:
+            raise RobschedError(f"duplicate name {quoted(key)}")
+        record[_whole_characters(key)] = value
+    return record
+
+
+def _whole_characters(text: str) -> str:
+    """Escape half a surrogate pair, which JSON allows but which cannot be printed or saved."""
+    return _SURROGATE.sub(lambda half: ascii(half[0])[1:-1], text)
+
+
+def _is_named_number(item: Any) -> bool:
+    return isinstance(item, list) and [type(part) for part in item] == [str, Numeral]
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, list | dict)
+
+
+def _values(nested: Any) -> list[Any]:
+    return list(nested.values() if isinstance(nested, dict) else nested)
+
+
+def _all_are(kind: type, values: list[Any]) -> bool:
+    return bool(values) and all(isinstance(value, kind) for value in values)
+
+
+def _unknown_shape() -> RobschedError:
+    return RobschedError(
+        "the JSON must be {task: seconds}, {task: [seconds, ...]}, "
+        '{task: {"nominal": ..., "deviation": ...}} or a list of records'
+    )
