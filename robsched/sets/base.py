@@ -16,15 +16,12 @@ from robsched.errors import RobschedError
 from robsched.sets import inputs
 from robsched.sets.regions.algebra import affine_image, intersection
 from robsched.sets.regions.conic import Unbounded
-from robsched.sets.regions.region import TIE, Evidence, Region
+from robsched.sets.regions.region import NEARLY, Region
 from robsched.sets.regions.translation import constraints_from, region_from
 from robsched.sets.regions.union import union
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-NEARLY = 1e-7
-"""A point this close to a set, relative to the set's scale, counts as inside it."""
 
 
 class UncertaintySet(cp.Parameter):
@@ -120,10 +117,10 @@ class UncertaintySet(cp.Parameter):
                 if not np.isnan(facts[:, index]).all():
                     raise RobschedError(f"Task {task!r} cannot be both finished and running.")
                 facts[row, index] = number
-        region = self._bounded_region
-        for tolerance in (TIE, NEARLY):
-            if left := region.given(Evidence(facts[0], facts[1], tolerance * region.scale)):
-                return DerivedSet(left, self.tasks, f"{self._formula()} given observations")
+        # A task that has only just started may still take no time at all.
+        facts[1, facts[1] == 0] = np.nan
+        if (left := self._bounded_region.closest_given(facts[0], facts[1])) is not None:
+            return DerivedSet(left[0], self.tasks, f"{self._formula()} given observations")
         raise RobschedError(
             f"The set is empty given finished={finished} and running={running}: no point agrees."
         )

@@ -63,7 +63,7 @@ def worst_case(expression: cp.Expression) -> cp.Expression:
             rows = range(len(terms.owner))
             values += cp.hstack([regions[leaf].support_expression(slope[row]) for row in rows])
         else:
-            values += np.array([regions[leaf].support(row) for row in slope.toarray()])
+            values += np.array([regions[leaf].support(row) for row in cvx.dense(slope)])
     if not terms.is_affine:
         values = cp.hstack([cp.max(values[terms.owner == e]) for e in range(expression.size)])
     return cp.reshape(values, expression.shape, order="C")
@@ -77,7 +77,7 @@ def dual_bounds(terms: Terms, regions: Sequence[Region]) -> Dual:
             bound, duals = regions[leaf].dual(slope)
             bounds, constraints = bounds + bound, constraints + duals
         else:
-            bounds += np.array([regions[leaf].support(row) for row in slope.toarray()])
+            bounds += np.array([regions[leaf].support(row) for row in cvx.dense(slope)])
     return bounds, constraints
 
 

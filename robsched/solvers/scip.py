@@ -1,5 +1,6 @@
 """Everything said to SCIP and to its LP solver, SoPlex."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,10 @@ def scip_model(program: Program, cost: Floats, maximise: bool = False) -> tuple[
     if maximise:
         model.setMaximize()
     return model, columns
+
+
+def write_model(model: Any, path: Path) -> None:
+    model.writeProblem(str(path), verbose=False)
 
 
 def solve_mixed_integer(

@@ -46,9 +46,7 @@ class Points(Vertices):
 
     def given(self, evidence: Evidence) -> Region | None:
         differs = np.abs(self.rows - evidence.exactly) > evidence.tolerance
-        # A task that has only just started may still take no time at all.
-        has_run = evidence.longer_than > 0
-        ended = has_run & (self.rows <= evidence.longer_than + evidence.tolerance)
+        ended = self.rows <= evidence.longer_than + evidence.tie
         kept = ~(differs | ended).any(axis=1)
         return Points(self.rows[kept]) if kept.any() else None
 

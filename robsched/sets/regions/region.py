@@ -16,6 +16,9 @@ from robsched.solvers.program import Program, unit_vector
 TIE = 1e-9
 """Times closer than this, as a share of the longest possible duration, are the same instant."""
 
+NEARLY = 1e-7
+"""A point this close to a set, on the same scale, counts as inside it."""
+
 Dual = tuple[cp.Expression, list[cp.Constraint]]
 
 
@@ -26,6 +29,9 @@ class Evidence:
     exactly: Floats
     longer_than: Floats
     tolerance: float
+    """How far a duration may be from one in the region."""
+    tie: float = 0.0
+    """By how much a duration must exceed `longer_than`, where the region can tell."""
 
     def limits(self) -> tuple[Floats, Floats]:
         """The closed box that the evidence leaves, with no tolerance."""
@@ -86,6 +92,14 @@ class Region(ABC):
             return cvx.least(cp.sum(bounds), constraints, direction.variables())
         d = cp.Variable(self.n)
         return cvx.support_function(d, constraints_of(program, d), direction)
+
+    def closest_given(self, exactly: Floats, longer_than: Floats) -> "tuple[Region, float] | None":
+        """What observations leave of the region, and the tolerance that was needed to find it."""
+        for tolerance in (TIE * self.scale, 2 * NEARLY * self.scale):
+            left = self.given(Evidence(exactly, longer_than, tolerance, TIE * self.scale))
+            if left is not None:
+                return left, tolerance
+        return None
 
     def contains(self, point: Floats, tolerance: float) -> bool:
         return self.given(Evidence(point, np.full(self.n, np.nan), tolerance)) is not None

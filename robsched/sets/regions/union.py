@@ -9,7 +9,7 @@ import numpy as np
 
 from robsched.arrays import Floats
 from robsched.sets.regions.points import Points
-from robsched.sets.regions.region import TIE, Dual, Evidence, Region
+from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.program import Program, unit_vector
 
 
@@ -56,8 +56,8 @@ class Union(Region):
             part
             for part in parts
             if all(
-                part.support(unit_vector(self.n, j)) > evidence.longer_than[j] + TIE * self.scale
-                for j in np.flatnonzero(evidence.longer_than > 0).tolist()
+                part.support(unit_vector(self.n, j)) > evidence.longer_than[j] + evidence.tie
+                for j in np.flatnonzero(~np.isnan(evidence.longer_than)).tolist()
             )
         ]
         return union(lasting or parts)

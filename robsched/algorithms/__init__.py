@@ -1,0 +1,1 @@
+"""From a game to a policy, a promise and a bound."""

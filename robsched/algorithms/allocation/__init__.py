@@ -1,0 +1,1 @@
+"""The static allocation of least worst-case makespan, with some tasks held in place."""

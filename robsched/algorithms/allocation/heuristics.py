@@ -1,0 +1,96 @@
+"""Good allocations, fast and at any size."""
+
+import heapq
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from robsched.algorithms.allocation.incumbent import PRECISION, Split, loads_of, worst_points
+from robsched.arrays import Floats, Ints
+from robsched.game.position import NONE
+from robsched.sets.regions.region import Region
+from robsched.solvers.clock import Clock
+
+_PARTNERS = 8
+_TRIES = 3
+
+
+def by_list(durations: Floats, held: Ints, machines: int, order: Sequence[int] | None = None) -> Ints:
+    """Give each task in turn to the least loaded machine; by default, the longest first."""
+    loads = loads_of(held, durations, machines)
+    heap = sorted(zip(loads.tolist(), range(machines), strict=True))
+    machine_of, lengths = held.tolist(), durations.tolist()
+    for task in np.argsort(-durations, kind="stable").tolist() if order is None else order:
+        if machine_of[task] == NONE:
+            load, machine_of[task] = heap[0]
+            heapq.heapreplace(heap, (load + lengths[task], machine_of[task]))
+    return np.array(machine_of)
+
+
+def offer_greedy(split: Split, region: Region, held: Ints, machines: int, clock: Clock) -> None:
+    """Offer longest-first splits, and splits that keep tasks of like spread together.
+
+    The second kind pays on a budget set, where only a machine's largest overruns count.
+    """
+    lower, upper = region.box
+    weights = region.argmax(np.ones(region.n))
+    for durations in (upper, weights):
+        machine_of = by_list(durations, held, machines)
+        split.offer(machine_of, worst_points(region, machine_of, machines)[0].max())
+    waiting = np.flatnonzero(held == NONE)
+    waiting = waiting[np.argsort((lower - upper)[waiting], kind="stable")]
+    for _ in range(6):
+        if clock.expired(machines / 4):
+            break
+        loads = loads_of(held, weights, machines)
+        rooms = np.maximum(weights.sum() / machines - loads, 0.0)
+        middles = weights[waiting].cumsum() - weights[waiting] / 2
+        cuts = rooms.cumsum() * weights[waiting].sum() / (rooms.sum() or 1.0)
+        machine_of = held.copy()
+        machine_of[waiting] = np.minimum(np.searchsorted(cuts, middles), machines - 1)
+        loads, points = worst_points(region, machine_of, machines)
+        split.offer(machine_of, loads.max())
+        weights = (weights + points[machine_of, np.arange(region.n)]) / 2
+
+
+def rebalance(split: Split, region: Region, held: Ints, machines: int, clock: Clock) -> None:
+    """Move or swap tasks off the fullest machine for as long as that helps."""
+    assert split.machine_of is not None
+    machine_of = split.machine_of.copy()
+    loads, points = worst_points(region, machine_of, machines)
+    for _ in range(20 * machines + 200):
+        if split.is_settled or clock.expired(2.0):
+            return
+        top = int(loads.argmax())
+        partners = [k for k in np.argsort(loads, kind="stable").tolist() if k != top]
+        for other, give, take in _exchanges(machine_of, held, loads, points, top, partners):
+            trial = machine_of.copy()
+            trial[give], trial[take] = other, top
+            shares = np.array([trial == top, trial == other], dtype=float)
+            worst = np.array([region.argmax(share) for share in shares])
+            pair = (shares * worst).sum(axis=1)
+            if pair.max() < loads[top] * (1 - PRECISION):
+                machine_of, loads[[top, other]], points[[top, other]] = trial, pair, worst
+                split.offer(machine_of, loads.max())
+                break
+        else:
+            return
+
+
+def _exchanges(
+    machine_of: Ints, held: Ints, loads: Floats, points: Floats, top: int, partners: list[int]
+) -> Iterator[tuple[int, list[int], list[int]]]:
+    """The moves and swaps that would best halve each gap, if worst durations stayed as they are."""
+    mine = np.flatnonzero((machine_of == top) & (held == NONE))
+    for other in partners[:_PARTNERS] if len(mine) else ():
+        theirs = np.flatnonzero((machine_of == other) & (held == NONE))
+        theirs = theirs[np.argsort(points[other, theirs], kind="stable")]
+        offers = np.append(0.0, points[other, theirs])
+        half = (loads[top] - loads[other]) / 2
+        wanted = points[top, mine] - half
+        above = np.minimum(np.searchsorted(offers, wanted), len(offers) - 1)
+        nearest = np.concatenate([above, np.maximum(above - 1, 0)])
+        misses = np.abs(offers[nearest] - np.tile(wanted, 2))
+        for best in np.argsort(misses, kind="stable")[:_TRIES].tolist():
+            if misses[best] < half:
+                yield other, [mine[best % len(mine)]], theirs[: nearest[best]][-1:].tolist()

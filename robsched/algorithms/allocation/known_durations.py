@@ -1,0 +1,135 @@
+"""The best allocation of known durations (P||Cmax)."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from robsched.algorithms.allocation.heuristics import by_list, rebalance
+from robsched.algorithms.allocation.incumbent import PRECISION, Split, loads_of
+from robsched.algorithms.kernels import kernels, run
+from robsched.arrays import Floats, Ints
+from robsched.game.position import NONE
+from robsched.sets.regions.points import Points
+from robsched.solvers.clock import Clock, LimitReached
+
+_FEW = 14
+_MOST_TASKS = 400
+_FINEST_GRID = 1e7
+_CLOSE_ENOUGH = 4e-7
+"""Among many tasks, a split this near the bound is easy to find and a better one is not."""
+
+
+def split_known(split: Split, durations: Floats, held: Ints, machines: int, clock: Clock) -> None:
+    """Settle `split`, or raise `LimitReached`."""
+    packer = _Packer(split, durations, held, machines)
+    packer.offer(by_list(durations, held, machines))
+    if not split.is_settled and len(packer.waiting) > _FEW:
+        rebalance(split, Points(durations[None]), held, machines, clock)
+    work = 64.0
+    while not packer.is_settled():
+        if len(packer.waiting) > _MOST_TASKS:
+            raise LimitReached
+        packer.sweep(clock, work)
+        work *= 4
+
+
+def makespan_bound(durations: Floats, held: Ints, machines: int) -> float:
+    """A lower bound on the makespan of known durations."""
+    return _Packer(Split(), durations, held, machines).split.bound
+
+
+def _grid(values: list[float]) -> float:
+    """The largest step of which all values are multiples, or 0."""
+    top, step = max(values), 0.0
+    for value in values:
+        while value > top / _FINEST_GRID / 100:
+            step, value = value, abs(math.remainder(step, value))
+        if 0 < step < top / _FINEST_GRID:
+            return 0.0
+        if step:  # Undo the drift of the remainders.
+            anchor = next(v for v in values if v > step / 2)
+            step = anchor / round(anchor / step)
+    is_exact = step > 0 and all(abs(math.remainder(v, step)) <= 1e-13 * top for v in values)
+    return step if is_exact else 0.0
+
+
+class _Packer:
+    """Works in whole steps of the durations' grid, where they have one."""
+
+    def __init__(self, split: Split, durations: Floats, held: Ints, machines: int) -> None:
+        self.split, self.durations, self.held, self.machines = split, durations, held, machines
+        grid = _grid(durations.tolist())
+        self.unit, self.is_whole = grid or 1.0, grid > 0
+        sizes = np.round(durations / grid) if grid else durations
+        waiting = np.flatnonzero(held == NONE)
+        self.waiting = waiting[np.argsort(-sizes[waiting], kind="stable")]
+        self.sizes = sizes[self.waiting]
+        self.loads = loads_of(held, sizes, machines)
+        split.bound = max(split.bound, self._bound() * self.unit)
+
+    def _bound(self) -> float:
+        sizes, loads, m = self.sizes.tolist(), self.loads.tolist(), self.machines
+        sums = [0.0, *np.cumsum(self.sizes).tolist()]
+        bound = max(max(loads), (sums[-1] + sum(loads)) / m)
+        # Among the k largest tasks, the machines with the most of them share the load of that many.
+        for count in range(1, len(sizes) + 1):
+            each = -(-count // m)
+            crowded = count - (each - 1) * m
+            bound = max(bound, min(loads) + (sums[count] - sums[count - each * crowded]) / crowded)
+        return math.ceil(bound - 1e-6) if self.is_whole else bound
+
+    def offer(self, machine_of: Ints) -> None:
+        self.split.offer(machine_of, float(np.bincount(machine_of, self.durations).max()))
+
+    def is_settled(self) -> bool:
+        split = self.split
+        if self._is_vast() and split.value <= split.bound * (1 + _CLOSE_ENOUGH):
+            split.enough = max(split.enough, split.value)
+        return split.is_settled
+
+    def _is_vast(self) -> bool:
+        return len(self.sizes) > 2 * _FEW and not (self.is_whole and self.split.bound < 1e6 * self.unit)
+
+    def sweep(self, clock: Clock, work: float) -> None:
+        """Try capacities from both ends of the gap, giving each the same work."""
+        split, unit = self.split, self.unit
+        least = split.bound * (1 + (_CLOSE_ENOUGH / 2 if self._is_vast() else PRECISION / 2))
+        low, capacity = 0.0, max(least, min(split.enough, split.limit * (1 - 1e-12))) / unit
+        while not self.is_settled():
+            high = split.limit / unit * (1 - 1e-12)
+            if self.is_whole:
+                capacity, high = math.floor(capacity), math.floor(high)
+            if high < low:
+                return
+            capacity = min(capacity, high)
+            try:
+                if not self._fits(capacity, clock.limited(work)):
+                    split.bound = max(split.bound, (capacity + self.is_whole) * unit)
+                    if capacity == high:
+                        split.exhaust()
+                    low = capacity + self.is_whole
+            except LimitReached:
+                clock.spend(0.0)
+                if capacity == high:
+                    return
+                low = capacity + self.is_whole
+            capacity = (low + split.limit / unit) / 2 if self.is_whole else np.inf
+
+    def _fits(self, capacity: float, clock: Clock) -> bool:
+        order = np.argsort(-self.loads, kind="stable")
+        rooms = capacity - self.loads[order]
+        spare = rooms.sum() - self.sizes.sum()
+        if rooms[0] < 0 or spare < 0:
+            return False
+        depth = len(self.sizes) + self.machines + 1
+        frames, amounts = np.zeros((depth, 3), np.int64), np.zeros((depth, 2))
+        frames[0, 2], amounts[0] = -1, (rooms[0], spare)
+        owner, place = np.full(len(self.sizes), -1, np.int64), np.zeros(1, np.int64)
+        step = partial(kernels(clock).fill_machines, self.sizes, rooms, owner, frames, amounts, place)
+        if not run(step, clock):
+            return False
+        machine_of = self.held.copy()
+        machine_of[self.waiting] = order[owner]
+        self.offer(machine_of)
+        return True

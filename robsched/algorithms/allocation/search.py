@@ -1,0 +1,89 @@
+"""Picks the search that suits a region."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+
+from robsched.algorithms.allocation.heuristics import by_list, offer_greedy, rebalance
+from robsched.algorithms.allocation.incumbent import Split, worst_points
+from robsched.algorithms.allocation.known_durations import makespan_bound, split_known
+from robsched.algorithms.allocation.on_budget import split_on_budget
+from robsched.algorithms.kernels import kernels, run
+from robsched.arrays import Floats, Ints
+from robsched.game.position import NONE, allocation_matrix
+from robsched.sets.regions.budgeted import Budgeted
+from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import Region
+from robsched.solvers.clock import Clock, LimitReached
+
+_FEW = 22
+_MOST_TASKS = 120
+_MOST_ROWS = 128
+
+
+def dominant_point(region: Region) -> Floats | None:
+    """A point of the region that is longest in every task, if one is known."""
+    if isinstance(region, Budgeted):
+        return region.ranges[1] if region.is_box else None
+    point = region.argmax(np.ones(region.n))
+    return point if (point >= region.box[1] - 1e-12 * region.scale).all() else None
+
+
+def allocate(
+    split: Split, region: Region, held: Ints, machines: int, clock: Clock, seeds: Iterable[Ints] = ()
+) -> None:
+    """Settle `split`, or raise `LimitReached` and leave the best found in it."""
+    for seed in seeds:
+        machine_of = np.where(held == NONE, seed, held)
+        split.offer(machine_of, float(worst_points(region, machine_of, machines)[0].max()))
+    if split.is_settled:
+        return None
+    if (point := dominant_point(region)) is not None:
+        return split_known(split, np.maximum(point, 0.0), held, machines, clock)
+    waiting = int((held == NONE).sum())
+    if waiting > _FEW and split.cutoff == np.inf:
+        offer_greedy(split, region, held, machines, clock)
+        rebalance(split, region, held, machines, clock)
+    elif split.limit == np.inf or not waiting:
+        machine_of = by_list(region.box[1], held, machines)
+        split.offer(machine_of, float(worst_points(region, machine_of, machines)[0].max()))
+    if not waiting:
+        return split.exhaust()
+    clock.spend(1.0)
+    if waiting > _MOST_TASKS:
+        raise LimitReached
+    if isinstance(region, Budgeted):
+        return split_on_budget(split, region, held, _twins(held, machines), clock)
+    return _split_on_points(split, region, held, machines, clock)
+
+
+def _twins(held: Ints, machines: int) -> Ints:
+    """For each empty machine, the empty one before it."""
+    empty = [machine for machine in range(machines) if machine not in held]
+    twins = np.full(machines, NONE, np.int64)
+    twins[empty[1:]] = empty[:-1]
+    return twins
+
+
+def _split_on_points(split: Split, region: Region, held: Ints, machines: int, clock: Clock) -> None:
+    """Search against some points of the region, and add the worst ones of each survivor."""
+    heaviest = region.argmax(np.ones(region.n))
+    split.bound = max(split.bound, makespan_bound(np.maximum(heaviest, 0.0), held, machines))
+    rows = region.rows if isinstance(region, Points) and len(region.rows) <= 16 else heaviest[None]
+    order = np.flatnonzero(held == NONE)
+    order = order[np.argsort(-region.box[1][order], kind="stable")]
+    shares = allocation_matrix(held, machines)
+    choice, place = np.full(len(order), -1, np.int64), np.zeros(1, np.int64)
+    twins, kernel, machine_of = _twins(held, machines), kernels(clock).split_rows, held.copy()
+    while not split.is_settled:
+        durations, initial = np.ascontiguousarray(rows.T[order]), shares @ rows.T
+        if not run(partial(kernel, durations, initial, twins, choice, place, split.limit), clock):
+            return split.exhaust()
+        machine_of[order] = choice
+        loads, points = worst_points(region, machine_of, machines)
+        split.offer(machine_of, float(loads.max()))
+        if not (rows == points[loads.argmax()]).all(axis=1).any():
+            rows = np.vstack([rows[:1], rows[1:][-_MOST_ROWS:], points[loads.argmax()]])
+        clock.spend(machines)
+    return None

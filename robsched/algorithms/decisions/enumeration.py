@@ -1,0 +1,60 @@
+"""Every value of a stage's whole-number variables, for a stage that the game goes on from."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from robsched.algorithms.decisions.formulation import Formulation
+from robsched.errors import RobschedError
+from robsched.game.formulas import Values
+from robsched.game.game import Game
+from robsched.game.turns import Deciding
+from robsched.solvers import cvx
+from robsched.solvers.convex import GrowingProgram
+
+MOST_DECISIONS = 5_000
+
+
+def all_decisions(game: Game, turn: Deciding) -> list[Values]:
+    """The values that the constraints so far allow, apart from those with durations in them."""
+    node, formulation = turn.node, Formulation(game)
+    bindings = formulation.declare(node, node.pending)
+    for duty in node.duties:
+        if not duty.is_uncertain and duty.variables.keys() & bindings.keys():
+            swaps = [(v, bindings[k] if k in bindings else node.values[k]) for k, v in duty.variables.items()]
+            formulation.constraints.append(cvx.substitute(duty.constraint, swaps))
+    program, where = formulation.compile()
+    relaxation, point = GrowingProgram.of(program), np.zeros(program.width)
+
+    def extend(columns: tuple[int, ...]) -> Iterator[Values]:
+        if not columns:
+            yield {label: np.array(point[where[each.id]]) for label, each in bindings.items()}
+            return
+        column, limits = columns[0], []
+        for sign in (1.0, -1.0):
+            relaxation.set_cost({column: sign})
+            limits.append(sign * relaxation.minimum())
+        if limits[0] == np.inf:
+            return
+        if not np.isfinite(limits).all():
+            raise _too_many(turn)
+        for value in range(math.ceil(limits[0] - 1e-6), math.floor(limits[1] + 1e-6) + 1):
+            point[column] = value
+            relaxation.set_bounds(column, value, value)
+            yield from extend(columns[1:])
+        relaxation.set_bounds(column, program.lower[column], program.upper[column])
+
+    decisions = []
+    for values in extend(program.integers):
+        decisions.append(values)
+        if len(decisions) > MOST_DECISIONS:
+            raise _too_many(turn)
+    return decisions
+
+
+def _too_many(turn: Deciding) -> RobschedError:
+    return RobschedError(
+        f"The game goes on after {turn.move!r}, so each value of its variables has to be tried, and "
+        f"there are over {MOST_DECISIONS:,}. Bound them, or decide them in the last stage."
+    )

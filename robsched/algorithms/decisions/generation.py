@@ -1,0 +1,59 @@
+"""Column-and-constraint generation (Zeng and Zhao, 2013).
+
+The master problem decides against a few points of the region, which gives a lower bound. An oracle
+finds the worst point for that decision, which gives a promise and the next point. A point at which
+no recourse is feasible enters the master like any other, and so cuts the decision off.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from robsched.algorithms.decisions.counterpart import Decision, counterpart, unbounded
+from robsched.algorithms.job import SETTLED
+from robsched.arrays import Floats
+from robsched.game.formulas import Values
+from robsched.game.game import Game
+from robsched.game.turns import Deciding
+from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import Region
+from robsched.solvers.clock import Clock, LimitReached
+
+Oracle = Callable[[Values], tuple[float, Floats | None]]
+
+
+def generate(
+    game: Game, turn: Deciding, region: Region, oracle: Oracle, cutoff: float, enough: float, clock: Clock
+) -> Decision:
+    best = Decision(None, np.inf, -np.inf, proved=False)
+    points, has_axes = [region.argmax(np.ones(region.n))], False
+    try:
+        while True:
+            master = counterpart(game, turn, Points(np.array(points)), clock)
+            solution = master.solve(clock)
+            if solution.value == -np.inf:
+                if has_axes:
+                    raise unbounded(turn)
+                axes = np.vstack([np.eye(region.n), -np.eye(region.n)])
+                points, has_axes = points + list(map(region.argmax, axes)), True
+                continue
+            best = replace(best, bound=max(best.bound, solution.bound))
+            if solution.point is None or best.bound >= cutoff:
+                return replace(best, proved=best.bound >= cutoff)
+            values = master.values_at(solution.point)
+            promise, point = oracle(values)
+            if promise < best.promise:
+                best = replace(best, values=values, promise=promise, suspect=point)
+            if best.values is not None:
+                size = max(abs(best.promise), 1e-3 * region.scale)
+                if best.promise <= max(enough, best.bound + SETTLED * size):
+                    return replace(best, proved=True)
+                if clock.wants_first_plan():
+                    return best
+            if point is None or any(np.array_equal(point, known) for known in points):
+                return best
+            points.append(point)
+            clock.spend()
+    except LimitReached:
+        return best

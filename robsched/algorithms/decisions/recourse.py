@@ -1,0 +1,149 @@
+"""The worst durations for a linear recourse that sees them all.
+
+The recourse cost Q(d) = min c·y subject to G y + H d ≤ h is convex, so its maximum is found by
+branching on complementary slackness: each row is tight, or its price is zero. No big-M is needed.
+"""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from robsched.algorithms.decisions.counterpart import unbounded
+from robsched.algorithms.decisions.formulation import Formulation
+from robsched.arrays import Floats
+from robsched.game.game import Game
+from robsched.game.lookahead import closing
+from robsched.game.turns import Deciding, Revealing, Turn
+from robsched.sets.regions.algebra import bounded_programs
+from robsched.sets.regions.region import Region
+from robsched.solvers.clock import Clock
+from robsched.solvers.convex import GrowingProgram
+from robsched.solvers.program import Program, entries_of
+from robsched.solvers.scaling import scaled
+
+_CLOSE = 1e-8
+_SHORTFALL = 1e-7
+_CEILING = 1e6
+
+
+@dataclass(frozen=True)
+class Recourse:
+    """`rows @ (d, y) ≤ sides` in scaled units. The first entry of y is the cost."""
+
+    turn: Deciding
+    n: int
+    rows: sparse.csr_array
+    sides: Floats
+    cost_unit: float
+
+    @classmethod
+    def after(cls, game: Game, turn: Turn) -> "Recourse | None":
+        """The recourse, if `turn` reveals all that is unknown and a linear program follows."""
+        if not isinstance(turn, Revealing) or turn.position.known | turn.tasks != (1 << game.n) - 1:
+            return None
+        last = game.child(turn, None)
+        if not isinstance(last, Deciding) or not (rest := closing(game, last)) or not rest.is_final:
+            return None
+        if any(v.attributes["boolean"] or v.attributes["integer"] for v in rest.variables.values()):
+            return None
+        formulation, d = Formulation(game), cp.Variable(game.n, nonneg=game.is_nonnegative)
+        formulation.charge(rest.payoff, formulation.declare(last.node, rest.variables), d)
+        if not all(constraint.is_dcp() for constraint in formulation.constraints):
+            return None
+        program, units = scaled(formulation.compile(first=d)[0], np.full(game.n, game.region.scale))
+        if program.cones:
+            return None
+        rows = sparse.vstack([program.matrix, sparse.eye_array(program.width)], "csr")
+        sides = np.concatenate([program.row_upper, program.upper, -program.row_lower, -program.lower])
+        finite = np.isfinite(sides)
+        return cls(last, game.n, sparse.vstack([rows, -rows], "csr")[finite], sides[finite], units[game.n])
+
+    def worst(self, region: Region, scale: float, clock: Clock) -> tuple[float, Floats]:
+        """The greatest recourse cost, infinite where there is no recourse, and its durations."""
+        parts = [scaled(part, np.full(self.n, scale))[0] for part in bounded_programs(region)]
+        start = region.argmax(np.ones(self.n)) / scale
+        # First the least amount by which all rows would have to give way.
+        give = sparse.csr_array(-np.ones((len(self.sides), 1)))
+        elastic = sparse.hstack([self.rows[:, : self.n], give, self.rows[:, self.n :]], "csr")
+        floor = sparse.csr_array(([-1.0], ([0], [self.n])), shape=(1, elastic.shape[1]))
+        rows, sides = sparse.vstack([elastic, floor], "csr"), np.append(self.sides, 0.0)
+        shortfall, point = _Branching(self.n, rows, sides, clock).maximise(parts, start, _SHORTFALL)
+        if shortfall > _SHORTFALL:
+            return np.inf, point * scale
+        cost, point = _Branching(self.n, self.rows, self.sides, clock).maximise(parts, start, -np.inf)
+        if cost == -np.inf:
+            raise unbounded(self.turn)
+        return cost * self.cost_unit, point * scale
+
+
+class _Branching:
+    """Maximises, over d, the least value of column n."""
+
+    def __init__(self, n: int, rows: sparse.csr_array, sides: Floats, clock: Clock) -> None:
+        self.n, self.rows, self.sides, self.clock = n, rows, sides, clock
+        self.entries = entries_of(rows)
+        self.best, self.worst = -np.inf, np.zeros(n)
+        self.inner = self._with_rows(GrowingProgram(), _SHORTFALL / 100)
+        self.inner.set_cost({n: 1.0})
+        self.prices = GrowingProgram()
+        self.prices.add_columns([0.0] * len(sides), [np.inf] * len(sides))
+        for column, entries in enumerate(entries_of(rows.T.tocsr())[n:]):
+            self.prices.add_row(entries, -float(column == 0), -float(column == 0))
+
+    def maximise(self, parts: list[Program], start: Floats, floor: float) -> tuple[float, Floats]:
+        self.best, self.worst = floor, start
+        self._try(start)
+        for part in parts:
+            outer = self._with_rows(GrowingProgram(), 0.0)
+            for task in range(self.n):
+                outer.set_bounds(task, part.lower[task], part.upper[task])
+            extra = outer.add_columns(part.lower[self.n :].tolist(), part.upper[self.n :].tolist())
+            columns = [*range(self.n), *extra]
+            for entries, lower, upper in part.rows():
+                outer.add_row([(columns[j], value) for j, value in entries], lower, upper)
+            outer.add_cones(part.cones, columns)
+            outer.add_row([(self.n, 1.0)], -np.inf, _CEILING)
+            outer.set_cost({self.n: -1.0})
+            self._branch(outer, frozenset())
+        return self.best, self.worst
+
+    def _with_rows(self, program: GrowingProgram, leeway: float) -> GrowingProgram:
+        width = self.rows.shape[1]
+        program.add_columns([-np.inf] * width, [np.inf] * width)
+        for entries, side in zip(self.entries, self.sides.tolist(), strict=True):
+            program.add_row(entries, -np.inf, side + leeway)
+        return program
+
+    def _try(self, d: Floats) -> None:
+        for task, value in enumerate(d.tolist()):
+            self.inner.set_bounds(task, value, value)
+        if self.best < (value := self.inner.minimum()) < np.inf:
+            self.best, self.worst = value, d
+
+    def _branch(self, outer: GrowingProgram, tight: frozenset[int]) -> None:
+        self.clock.spend(3.0)
+        ceiling = -outer.minimum(-self.best)
+        margin = _CLOSE * max(1.0, abs(ceiling))
+        if ceiling == -np.inf or ceiling <= self.best + margin:
+            return
+        point = outer.point()[: self.rows.shape[1]]
+        slacks = np.maximum(self.sides - self.rows @ point, 0.0)
+        slacks[list(tight)] = 0.0
+        self.prices.set_cost(dict(enumerate((slacks / max(slacks.max(), 1.0)).tolist())))
+        if self.prices.minimum() == np.inf:
+            return
+        faults = slacks * self.prices.point()
+        self._try(point[: self.n])
+        if faults.sum() <= margin:
+            if ceiling > self.best:
+                self.best, self.worst = ceiling, point[: self.n]
+            return
+        row, mark = int(faults.argmax()), outer.mark()
+        outer.add_row(self.entries[row], self.sides[row])
+        self._branch(outer, tight | {row})
+        outer.rewind(mark)
+        self.prices.set_bounds(row, 0.0, 0.0)
+        self._branch(outer, tight)
+        self.prices.set_bounds(row, 0.0, np.inf)

@@ -1,0 +1,31 @@
+"""The compiled inner loops. Each keeps its place in arrays, so that it can pause for the clock."""
+
+import importlib
+import sys
+from collections.abc import Callable
+from types import ModuleType
+
+from robsched.solvers.clock import Clock
+
+EXHAUSTED, FOUND, PAUSED = 0, 1, 2
+STEPS_PER_WORK = 4000
+"""About as many steps of a kernel take as long as one small LP."""
+
+_COMPILED = "robsched.algorithms.kernels.compiled"
+
+
+def kernels(clock: Clock) -> ModuleType:
+    """Load every kernel at once. Only the first load on a machine compiles, off the clock."""
+    if _COMPILED in sys.modules:
+        return importlib.import_module(_COMPILED)
+    with clock.paused():
+        return importlib.import_module(_COMPILED)
+
+
+def run(step: Callable[[int], int], clock: Clock) -> bool:
+    """Resume a kernel until it finds something (True) or has nothing left to try (False)."""
+    work = 1
+    while (status := step(work * STEPS_PER_WORK)) == PAUSED:
+        clock.spend(work)
+        work = min(2 * work, 128)
+    return status == FOUND

@@ -1,0 +1,164 @@
+"""Builds (P) on a game's tree, or on the subtree of some decisions, as the 2SSA master needs.
+
+A binary for each event says whether nature's strategy uses it. The scheduler's replies inherit
+their parent's binary, so a strategy must answer them all. Each reply has its own copy of the
+durations, which shares the columns of those already observed: that is non-anticipativity. On a
+finite set an event is instead a group of scenarios that look alike, which makes ties exact.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from robsched.algorithms.decisions.enumeration import all_decisions
+from robsched.algorithms.decisions.routes import route_of
+from robsched.algorithms.observations import Rows, observations
+from robsched.algorithms.strategies.rules import Nature
+from robsched.game.formulas import Values
+from robsched.game.game import Game
+from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
+from robsched.sets.regions.algebra import hold_in_parts
+from robsched.sets.regions.points import Points
+from robsched.solvers.clock import Clock
+from robsched.solvers.program import Entries, ProgramBuilder
+
+PROMISE, MARGIN = 0, 1
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A place in the tree: its name, its binary, and its durations as columns or as scenarios."""
+
+    name: str
+    switch: int
+    line: list[int]
+    rows: Rows
+
+
+class Tree:
+    """Maximise column PROMISE, in units of `size`. It reaches `ceiling` if no play is feasible."""
+
+    def __init__(
+        self, game: Game, turn: Turn, size: float, decisions: Mapping[str, Sequence[Values]], clock: Clock
+    ) -> None:
+        self.game, self.size, self.decisions, self.clock = game, size, decisions, clock
+        self.is_finite = isinstance(game.region, Points)
+        self.nature = None if self.is_finite else Nature(game, game.region, True)
+        self.builder = builder = ProgramBuilder()
+        self.last_stages: list[tuple[Deciding, Branch]] = []
+        """The turns whose replies are generated, not listed."""
+        self._costs: list[tuple[Branch, float, Entries]] = []
+        builder.column(-np.inf, np.inf, "promise")
+        builder.column(0.0, 0.0, "margin")
+        rows = game.region.rows.tolist() if isinstance(game.region, Points) else []
+        root = Branch("root", builder.column(1.0, 1.0, "root"), [], rows)
+        self.root = self._forked(turn, root, "root")
+        self._add(turn, self.root)
+        spans = [offset + np.array(self._span(entries)) for _, offset, entries in self._costs]
+        self.ceiling = max((span[1] for span in spans), default=0.0) + 1.0
+        builder.bounds[PROMISE] = -np.inf, self.ceiling
+        for (branch, offset, entries), span in zip(self._costs, spans, strict=True):
+            self._require(branch, [*entries, (PROMISE, -1.0)], -offset, self.ceiling - span[0], "cost")
+        self.program = builder.build()
+
+    def _add(self, turn: Turn, branch: Branch) -> None:
+        self.clock.spend(1.0)
+        match turn:
+            case End():
+                self._add_end(turn, branch)
+            case Finishing() | Revealing() if self.is_finite:
+                seen = observations(turn, branch.rows, self.game.tie)
+                names = [f"{_event_name(event)}_case{k}" for k, (event, _) in enumerate(seen)]
+                for (event, rows), each in zip(seen, self._options(branch, names), strict=True):
+                    self._add(self.game.child(turn, event), Branch(each.name, each.switch, [], rows))
+            case Finishing():
+                assert self.nature is not None
+                events = self.nature.events(turn)
+                options = self._options(branch, [_event_name(event) for event, _, _ in events])
+                for (event, ties, leads), each in zip(events, options, strict=True):
+                    for number, tie in enumerate(ties + [[(j, -c) for j, c in tie] for tie in ties]):
+                        self._order(each, tie, 0.0, f"tie{number}")
+                    for number, lead in enumerate(leads):
+                        self._order(each, lead, 1.0, f"first{number}")
+                    self._add(self.game.child(turn, event), each)
+            case Revealing():
+                self._add(self.game.child(turn, None), branch)
+            case Dispatching() | Ordering() | Deciding():
+                for number, (name, child) in enumerate(self._replies(turn, branch)):
+                    name = name if branch.name == "root" else f"{branch.name}_{name}"
+                    own = Branch(name, branch.switch, branch.line, branch.rows)
+                    self._add(child, self._forked(turn, own, name) if number else own)
+
+    def _replies(self, turn: Dispatching | Ordering | Deciding, branch: Branch) -> Iterator[tuple[str, Turn]]:
+        if isinstance(turn, Dispatching):
+            for pairs in turn.replies():
+                name = "_".join(f"{task}on{machine}" for task, machine in pairs)
+                yield f"start{name}", self.game.child(turn, pairs)
+        elif isinstance(turn, Ordering):
+            for order in turn.replies():
+                yield f"list{'_'.join(map(str, order))}", self.game.child(turn, order)
+        else:
+            if route_of(self.game, turn, self.is_finite, False) == "enumeration":
+                options: Sequence[Values] = all_decisions(self.game, turn)
+            else:
+                self.last_stages.append((turn, branch))
+                options = self.decisions.get(branch.name, ())
+            for number, values in enumerate(options):
+                yield f"plan{number}", self.game.play(turn, values)
+
+    def _add_end(self, turn: End, branch: Branch) -> None:
+        if self.nature is None:
+            if (worst := float(turn.payoff.at(np.array(branch.rows)).max())) < np.inf:
+                self._costs.append((branch, worst / self.size, []))
+            return
+        costs, violations, unit = turn.payoff.costs, turn.payoff.violations, self.nature.unit
+        names = [f"longest{k}" for k in range(len(costs))] + [f"breaks{k}" for k in range(len(violations))]
+        options = self._options(branch, names)
+        for (offset, terms), each in zip(costs, options, strict=False):
+            entries = [(branch.line[task], c * unit / self.size) for task, c in terms]
+            self._costs.append((each, offset / self.size, entries))
+        for (offset, terms), each in zip(violations, options[len(costs) :], strict=True):
+            entries = [(branch.line[task], c * unit) for task, c in terms]
+            self._require(each, entries, -offset, -offset - self._span(entries)[0], "broken")
+
+    def _options(self, branch: Branch, names: list[str]) -> list[Branch]:
+        """Binaries for nature's options, of which it takes one if it gets here."""
+        names = [name if branch.name == "root" else f"{branch.name}_{name}" for name in names]
+        switches = [self.builder.column(0.0, 1.0, name, integer=True) for name in names]
+        entries = [(switch, 1.0) for switch in switches] + [(branch.switch, -1.0)]
+        self.builder.row(entries, 0.0, 0.0, f"{branch.name}_one_event")
+        return [Branch(n, s, branch.line, branch.rows) for n, s in zip(names, switches, strict=True)]
+
+    def _forked(self, turn: Turn, branch: Branch, name: str) -> Branch:
+        if (nature := self.nature) is None:
+            return branch
+        line = [
+            branch.line[task]
+            if branch.line and turn.position.known >> task & 1
+            else self.builder.column(nature.lower[task], nature.upper[task], f"d{task}_{name}")
+            for task in range(self.game.n)
+        ]
+        forked = Branch(name, branch.switch, line, branch.rows)
+        if line != branch.line:
+            hold_in_parts(self.builder, line, nature.parts, f"{name}_in_set")
+            for number, lead in enumerate(nature.history(turn)):
+                self._order(forked, lead, 1.0, f"still_running{number}")
+        return forked
+
+    def _order(self, branch: Branch, lead: Entries, margins: float, name: str) -> None:
+        entries = [(branch.line[task], c) for task, c in lead]
+        self._require(branch, [*entries, (MARGIN, -margins)], 0.0, 0.01 - self._span(entries)[0], name)
+
+    def _require(self, branch: Branch, entries: Entries, least: float, big: float, name: str) -> None:
+        """entries ≥ least on this branch; off it, the row gives way by `big`, from the ranges."""
+        big = max(big, 0.0)
+        self.builder.row([*entries, (branch.switch, -big)], least - big, np.inf, f"{branch.name}_{name}")
+
+    def _span(self, entries: Entries) -> tuple[float, float]:
+        ends = [sorted(c * side for side in self.builder.bounds[column]) for column, c in entries]
+        return sum(end[0] for end in ends), sum(end[1] for end in ends)
+
+
+def _event_name(event: tuple[int, ...] | None) -> str:
+    return "reveal" if event is None else "finish" + "and".join(map(str, event))

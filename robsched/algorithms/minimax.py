@@ -1,0 +1,78 @@
+"""The exact value of a game on a finite set: alpha-beta over the scenarios still possible."""
+
+import numpy as np
+
+from robsched.algorithms.allocation.incumbent import PRECISION, Split
+from robsched.algorithms.allocation.known_durations import split_known
+from robsched.algorithms.decisions.final import Decider
+from robsched.algorithms.decisions.routes import replies_at, route_of
+from robsched.algorithms.observations import Rows, observations
+from robsched.game.position import NONE, members
+from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
+from robsched.sets.regions.points import Points
+
+
+class Minimax:
+    def __init__(self, decider: Decider, order: tuple[int, ...]) -> None:
+        self.decider, self.order = decider, order
+        self.game, self.clock = decider.game, decider.clock
+        cost = self.game.shape.cost
+        self.bounds_makespan = cost is not None and cost.uses_end and self.game.is_makespan(cost)
+        self.bounds_makespan |= self.game.shape.is_plain
+
+    def value(self, turn: Turn, rows: Rows, floor: float, cutoff: float) -> float:
+        """Exact between `floor` and `cutoff`; at most `floor`, or at least `cutoff`, outside."""
+        self.clock.spend(0.3)
+        match turn:
+            case End() if turn.payoff.is_makespan:
+                loads = [[task for task, _ in entries] for _, entries in turn.payoff.costs]
+                return max(sum([row[task] for task in load]) for load in loads for row in rows)
+            case End():
+                return float(turn.payoff.at(np.array(rows)).max())
+            case Finishing() | Revealing():
+                for event, group in observations(turn, rows, self.game.tie):
+                    floor = max(floor, self.value(self.game.child(turn, event), group, floor, cutoff))
+                    if floor >= cutoff:
+                        break
+                return floor
+            case Deciding() if route_of(self.game, turn, True, False) != "enumeration":
+                decision = self.decider.settle(turn, Points(np.array(rows)), cutoff, floor)
+                if decision.values is not None and not self.game.shape.is_plain:
+                    self.decider.shared[:] = [decision.values, *self.decider.shared[:3]]
+                return min(decision.promise, max(cutoff, decision.bound))
+            case _:
+                assert isinstance(turn, Dispatching | Ordering | Deciding)
+                return self._least(turn, rows, floor, cutoff)
+
+    def _least(
+        self, turn: Dispatching | Ordering | Deciding, rows: Rows, floor: float, cutoff: float
+    ) -> float:
+        if self.game.shape.is_plain and isinstance(turn, Dispatching):
+            for row in rows:
+                floor = max(floor, self._with_hindsight(turn, row, floor, cutoff))
+                if floor >= cutoff or len(rows) == 1:
+                    return floor
+        elif self.bounds_makespan:
+            floor = max(floor, *(self._average_load(turn, row) for row in rows))
+            if floor >= cutoff:
+                return floor
+        best = np.inf
+        for child in replies_at(self.game, turn, self.order):
+            best = min(best, self.value(child, rows, floor, min(best, cutoff)))
+            if best <= floor + PRECISION * abs(floor):
+                break
+        return best
+
+    def _with_hindsight(self, turn: Turn, row: list[float], floor: float, cutoff: float) -> float:
+        split = Split(cutoff, floor + PRECISION * abs(floor))
+        split_known(split, np.array(row), turn.position.machine_of(), self.game.machines, self.clock)
+        return min(split.value, max(cutoff, split.bound))
+
+    def _average_load(self, turn: Turn, row: list[float]) -> float:
+        position, chains = turn.position, turn.position.chains()
+        free = [
+            sum(row[link] for link in chains[position.last if task == NONE else task])
+            for task in position.busy
+        ]
+        waiting = [row[task] for task in members(position.waiting)]
+        return max(*free, min(free) + max(waiting, default=0.0), (sum(free) + sum(waiting)) / len(free))

@@ -1,0 +1,136 @@
+"""Policies made of a static allocation, for games whose cost is the makespan."""
+
+from contextlib import suppress
+from dataclasses import replace
+import itertools
+import math
+
+import numpy as np
+
+from robsched.algorithms.allocation.heuristics import by_list
+from robsched.algorithms.allocation.incumbent import PRECISION, Split, worst_points
+from robsched.algorithms.allocation.on_budget import budget_bound
+from robsched.algorithms.allocation.search import allocate, dominant_point
+from robsched.algorithms.certified_list import free_times
+from robsched.algorithms.job import Job
+from robsched.algorithms.lists import list_policy
+from robsched.algorithms.policy import Policy
+from robsched.arrays import Floats, Ints
+from robsched.game.formulas import ALLOCATION
+from robsched.game.position import NONE, Position, allocation_matrix, machines_in, members
+from robsched.game.turns import Deciding, Dispatching
+from robsched.sets.regions.budgeted import Budgeted
+from robsched.sets.regions.points import Points
+from robsched.solvers.clock import Clock, LimitReached
+
+METHOD = "branch and bound"
+_MOST_BITS, _MOST_KNOWN_TASKS = 80, 100
+_SOME_WORK = 10_000.0
+_MOST_TASKS_FOR_TIES = 8
+
+
+def is_within_reach(waiting: int, machines: int, are_known: bool) -> bool:
+    """Whether a search for the best allocation has a chance of ending."""
+    return waiting <= _MOST_KNOWN_TASKS if are_known else waiting * math.log2(machines) <= _MOST_BITS
+
+
+def offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
+    """Offer the best allocation found. With `is_the_answer`, no policy can beat the best one."""
+    region, position, machines = job.knowledge.region, job.turn.position, job.game.machines
+    held, point = position.machine_of(), dominant_point(region)
+    waiting = position.waiting.bit_count()
+    split = Split(enough=job.enough, bound=max(job.best.bound, 0.0))
+    if not is_within_reach(waiting, machines, point is not None):
+        clock = clock.limited(_SOME_WORK)
+    with suppress(LimitReached):
+        allocate(split, region, held, machines, clock, _seeds(job, held, point))
+    assert split.machine_of is not None
+    if is_the_answer:
+        job.best.raise_bound(split.bound)
+        if isinstance(region, Budgeted) and not split.is_settled:
+            job.best.raise_bound(budget_bound(region, machines))
+    machine_of, first = tidied(split.machine_of, position)
+    if is_the_answer and split.is_settled and waiting <= _MOST_TASKS_FOR_TIES:
+        with suppress(LimitReached):
+            machine_of, first = _lowest_first(job, split.value, machine_of, first, clock)
+    policy = _policy(job, machine_of, first, point)
+    loads, points = worst_points(region, machine_of, machines)
+    offer = job.adopt if is_the_answer and split.is_settled else job.offer
+    offer(float(loads.max()), policy, METHOD, points[loads.argmax()])
+
+
+def offer_split_for_each_row(job: Job, rows: Floats, clock: Clock) -> None:
+    """With hindsight on a finite set, the promise is the worst of the rows' best makespans."""
+    held, machines = job.turn.position.machine_of(), job.game.machines
+    if not is_within_reach(job.game.n, machines, True):
+        clock = clock.limited(_SOME_WORK)
+    promise, fallbacks = 0.0, []
+    for row in np.maximum(rows[np.argsort(-rows.sum(axis=1), kind="stable")], 0.0):
+        split = Split(enough=job.best.bound)
+        with suppress(LimitReached):
+            allocate(split, Points(row[None]), held, machines, clock)
+        job.best.raise_bound(split.bound)
+        promise = max(promise, split.value)
+        assert split.machine_of is not None
+        fallbacks.append({ALLOCATION: allocation_matrix(split.machine_of, machines)})
+    offer = job.adopt if promise <= job.best.promise else job.offer
+    offer(promise, Policy(fallbacks=tuple(fallbacks)), METHOD)
+
+
+def tidied(machine_of: Ints, position: Position) -> tuple[Ints, list[int]]:
+    """The same split with every idle machine busy and the lowest tasks on the lowest machines.
+
+    Also gives the tasks that start now.
+    """
+    machine_of, idle, waiting = machine_of.copy(), position.idle, members(position.waiting)
+    owners = machine_of.tolist()
+    heads = {owners[task]: task for task in reversed(waiting) if position.busy[owners[task]] == NONE}
+    spare = (task for task in waiting if heads.get(owners[task]) != task)
+    # A task that an idle machine takes over starts now, and so only ends sooner.
+    for machine, task in zip([k for k in idle if k not in heads], spare, strict=False):
+        machine_of[task], heads[machine] = machine, task
+    renamed, moves = np.arange(len(position.busy)), list(waiting)
+    renamed[sorted(heads, key=heads.__getitem__)] = idle[: len(heads)]
+    machine_of[moves] = renamed[machine_of[moves]]
+    return machine_of, sorted(heads.values())
+
+
+def _seeds(job: Job, held: Ints, point: Floats | None) -> list[Ints]:
+    seeds = [machines_in(values[ALLOCATION]) for values in job.previous.fallbacks]
+    if point is not None and job.previous.order:
+        listed = [*job.previous.order, *range(job.game.n)]
+        seeds.append(by_list(point, held, job.game.machines, listed))
+    return seeds
+
+
+def _lowest_first(
+    job: Job, value: float, machine_of: Ints, first: list[int], clock: Clock
+) -> tuple[Ints, list[int]]:
+    position, limit = job.turn.position, value * (1 + 2 * PRECISION)
+    for tasks in itertools.combinations(members(position.waiting), len(first)):
+        if list(tasks) == first:
+            break
+        held = position.machine_of()
+        held[list(tasks)] = position.idle[: len(tasks)]
+        split = Split(cutoff=limit, enough=limit)
+        allocate(split, job.knowledge.region, held, job.game.machines, clock)
+        if split.machine_of is not None and split.value <= limit:
+            return split.machine_of, list(tasks)
+    return machine_of, first
+
+
+def _policy(job: Job, machine_of: Ints, first: list[int], point: Floats | None) -> Policy:
+    turn, waiting = job.turn, members(job.turn.position.waiting)
+    order = (*first, *sorted(set(waiting).difference(first)))
+    if point is not None and job.game.shape.is_always_busy:
+        # The list of the tasks by their start times does at least as well.
+        free, starts = free_times(job.knowledge, point[None])[0], {}
+        for task in order:
+            starts[task] = -1.0 if task in first else free[machine_of[task]]
+            free[machine_of[task]] += point[task]
+        return list_policy(job, tuple(sorted(order, key=starts.__getitem__)))
+    values = {ALLOCATION: allocation_matrix(machine_of, job.game.machines)}
+    policy = Policy((), order, (values,), "allocation")
+    if isinstance(turn, Deciding):
+        return replace(policy, opening=(values,))
+    return replace(policy, opening=(policy.follow(turn),)) if isinstance(turn, Dispatching) else policy

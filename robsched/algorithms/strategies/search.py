@@ -1,0 +1,227 @@
+"""Strategy search.
+
+A strategy of nature answers every reply of the scheduler with an event, down to a leaf. Once it is
+fixed, its best durations solve one convex program. The search keeps that program for a partial
+strategy. At its solution it looks for a reply that escapes the program's value, asking the same
+question recursively with the observed durations fixed. If there is none, the value is attained.
+Otherwise it branches on nature's answer to that one reply.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from robsched.algorithms.decisions.final import Decider
+from robsched.algorithms.decisions.routes import replies_at, route_of
+from robsched.algorithms.strategies.rules import Nature
+from robsched.algorithms.strategies.workspace import COST, MARGIN, Line, Workspace
+from robsched.arrays import Floats
+from robsched.game.knowledge import Knowledge
+from robsched.game.payoff import Affine
+from robsched.game.position import members
+from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
+from robsched.solvers.convex import GrowingProgram
+
+_CEILING = 1e5
+"""In units of the cost's size. A strategy that reaches it leaves the scheduler nothing feasible."""
+_SHARED = 2
+
+
+class _Open(NamedTuple):
+    """A turn of the scheduler that the strategy reaches, and the replies that it has answered."""
+
+    turn: Dispatching | Ordering | Deciding
+    line: Line
+    answered: tuple[object, ...] = ()
+
+
+class StrategySearch:
+    def __init__(self, decider: Decider, knowledge: Knowledge, order: tuple[int, ...], size: float, follows_order: bool = False) -> None:
+        """Tolerances are relative to `size`, the rough size of the cost."""
+        self.follows_order = follows_order
+        self.decider, self.knowledge, self.order, self.size = decider, knowledge, order, size
+        self.game, self.clock = decider.game, decider.clock
+        self.nature = Nature(self.game, knowledge.prior, not knowledge.position.starts)
+        self.tolerance = 1e-8 if knowledge.prior.is_polyhedral else 1e-7
+        self.programs: list[GrowingProgram] = []
+
+    def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
+        """The value, clipped to [floor, cutoff], and durations that lead toward it."""
+        unit = self.nature.unit
+        known = {j: self.knowledge.durations[j] / unit for j in members(turn.position.known)}
+        attack = _Attack(self, 0, known, floor / self.size, cutoff / self.size)
+        attack.run(turn)
+        if attack.witness is None:
+            return floor, None
+        if attack.floor >= attack.cutoff - self.tolerance:
+            return cutoff, attack.witness
+        return attack.floor * self.size, attack.witness
+
+
+class _Attack:
+    """Raises `floor` to what nature can force, and stops at `cutoff`."""
+
+    def __init__(
+        self, search: StrategySearch, depth: int, known: dict[int, float], floor: float, cutoff: float
+    ) -> None:
+        self.search, self.game, self.depth = search, search.game, depth
+        self.floor, self.cutoff = floor, min(cutoff, _CEILING)
+        if depth == len(search.programs):
+            search.programs.append(Workspace.new_program(search.nature, _CEILING))
+        self.program = search.programs[depth]
+        slack = search.knowledge.slack / search.nature.unit
+        self.space = Workspace(self.program, search.nature, known, slack, search.size)
+        self.witness: Floats | None = None
+        self.is_over = False
+        self.forced: dict[Turn, tuple[list[float], float]] = {}
+
+    def run(self, turn: Turn) -> bool:
+        mark = self.program.mark()
+        try:
+            self.first_line = self.space.first_line(turn)
+            self._answer(turn, self.first_line, ())
+        finally:
+            self.program.rewind(mark)
+        return self.is_over
+
+    def _ceiling(self) -> float | None:
+        """The most that the partial strategy can force, unless that is no gain."""
+        self.search.clock.spend(self.search.nature.work)
+        worthwhile = self.floor + self.search.tolerance / 2
+        ceiling = -self.program.minimum(-worthwhile)
+        return ceiling if ceiling > worthwhile else None
+
+    def _answer(self, turn: Turn, line: Line, frontier: tuple[_Open, ...]) -> None:
+        """Try each way for nature to go on from `turn`."""
+        program, space = self.program, self.space
+        mark = program.mark()
+        if isinstance(turn, Revealing):
+            return self._answer(self.game.child(turn, None), line, frontier)
+        if (endings := self._endings(turn)) is not None:
+            for costs, violation in endings:
+                if space.could_exceed(costs, violation, self.floor):
+                    for _ in space.in_each_part(line):
+                        space.add_ending(costs, violation, line)
+                        self._grow(frontier)
+                        if self.is_over:
+                            return program.rewind(mark)
+                    program.rewind(mark)
+        elif isinstance(turn, Finishing):
+            for event, ties, leads in self.search.nature.events(turn):
+                if space.add_event(ties, leads, line):
+                    after = self.game.child(turn, event)
+                    if not isinstance(after, Finishing) or self._ceiling() is not None:
+                        self._answer(after, line, frontier)
+                program.rewind(mark)
+                if self.is_over:
+                    return None
+        elif isinstance(turn, Dispatching) and len(turn.tasks) == len(turn.machines) == 1:
+            self._answer(self.game.child(turn, next(turn.replies())), line, frontier)
+        elif isinstance(turn, Dispatching | Ordering) and self.search.follows_order:
+            if self._ceiling() is not None:
+                reply = next(iter(turn.replies(self.search.order)))
+                self._answer(self.game.child(turn, reply), line, frontier)
+        else:
+            assert isinstance(turn, Dispatching | Ordering | Deciding)
+            self._grow((_Open(turn, line), *frontier))
+        return None
+
+    def _endings(self, turn: Turn) -> list[tuple[list[Affine], Affine | None]] | None:
+        """The ways to end: costs that all bound the value, or a constraint to break."""
+        if isinstance(turn, End):
+            broken: list[tuple[list[Affine], Affine | None]] = [([], v) for v in turn.payoff.violations]
+            return broken + [([cost], None) for cost in turn.payoff.costs]
+        shape, position = self.game.shape, turn.position
+        is_last = position.waiting & (position.waiting - 1) == 0
+        if isinstance(turn, Finishing) and is_last and shape.is_plain and shape.is_always_busy:
+            # The last task follows whichever machine frees first, and ties change nothing.
+            chains, last = position.chains(), (position.waiting.bit_length() - 1, 1.0)
+            ends = [[(link, 1.0) for link in chains[task]] for task in position.running]
+            return [([(0.0, [*end, last]) for end in ends], None)] + [([(0.0, e)], None) for e in ends]
+        return None
+
+    def _grow(self, frontier: tuple[_Open, ...]) -> None:
+        """Record the strategy's value if no reply escapes it, and else answer one that does."""
+        if (ceiling := self._ceiling()) is None:
+            return
+        point, goal = self.program.point(), min(ceiling, self.cutoff)
+        for index, entry in enumerate(frontier):
+            if (escape := self._escape(entry, point, goal)) is not None:
+                self._close(frontier, index, *escape)
+                return
+        self._record(goal, point)
+
+    def _close(self, frontier: tuple[_Open, ...], index: int, key: object, turn: Turn | None) -> None:
+        """Branch on nature's answer to an escape.
+
+        With no `turn`, the observed durations lie between the parts of a union and need a part.
+        """
+        entry, mark = frontier[index], self.program.mark()
+        if key in entry.answered:
+            return
+        updated = entry._replace(answered=(*entry.answered, key))
+        frontier = (*frontier[:index], updated, *frontier[index + 1 :])
+        # One reply can share the durations that lead here; the others need a copy.
+        line = self.space.fork(entry.turn, entry.line) if entry.answered else entry.line
+        if turn is not None:
+            self._answer(turn, line, frontier)
+        else:
+            for _ in self.space.in_each_part(line):
+                self._grow(frontier)
+                if self.is_over:
+                    break
+        self.program.rewind(mark)
+
+    def _record(self, goal: float, point: Floats) -> None:
+        self.floor, self.is_over = goal, goal >= self.cutoff - self.search.tolerance
+        self.witness = point[self.first_line] * self.search.nature.unit
+        if not self.is_over and self.depth == 0:
+            # The supremum, which the strategy approaches as its events draw together.
+            self.program.set_bounds(MARGIN, 0.0, 0.0)
+            self.floor = max(goal, min(-self.program.minimum(), self.cutoff))
+            self.program.set_bounds(MARGIN, self.search.nature.margin, self.search.nature.margin)
+
+    def _escape(self, entry: _Open, point: Floats, goal: float) -> tuple[object, Turn | None] | None:
+        """A reply not yet answered after which nature cannot force `goal`, and its key."""
+        turn, search = entry.turn, self.search
+        tasks = members(turn.position.known)
+        seen = [self.space.known.get(task, point[entry.line[task]]) for task in tasks]
+        if (proof := self.forced.get(turn)) is not None and proof[0] == seen and proof[1] >= goal:
+            return None
+        known = dict(zip(tasks, map(float, seen), strict=True))
+        if isinstance(turn, Deciding) and route_of(self.game, turn, False, False) == "counterpart":
+            escape = self._escaping_decision(entry, turn, known, goal)
+        else:
+            escape = self._escaping_reply(entry, known, goal)
+        if escape is None and not entry.answered:
+            self.forced[turn] = seen, goal
+        return escape
+
+    def _escaping_reply(self, entry: _Open, known: dict[int, float], goal: float) -> tuple[object, Turn] | None:
+        search = self.search
+        for child in replies_at(self.game, entry.turn, search.order):
+            if child not in entry.answered:
+                attack = _Attack(search, self.depth + 1, known, goal - search.tolerance, goal)
+                if not attack.run(child):
+                    return child, child
+        return None
+
+    def _escaping_decision(
+        self, entry: _Open, turn: Deciding, known: dict[int, float], goal: float
+    ) -> tuple[object, Turn | None] | None:
+        search = self.search
+        durations = np.full(self.game.n, np.nan)
+        durations[list(known)] = np.array(list(known.values())) * search.nature.unit
+        knowledge = Knowledge.of(search.knowledge.prior, turn.position, durations)
+        if not knowledge.is_possible:
+            return "located", None
+        cutoff = np.inf if goal >= _CEILING * (1 - 1e-6) else (goal - 2 * search.tolerance) * search.size
+        decision = search.decider.settle(turn, knowledge.region, cutoff, -np.inf)
+        if decision.values is None or decision.promise >= cutoff:
+            return None
+        key = b"".join(value.tobytes() for value in decision.values.values())
+        if key in entry.answered:
+            return None
+        search.decider.shared[:] = [decision.values, *search.decider.shared[: _SHARED - 1]]
+        return key, self.game.play(turn, decision.values)

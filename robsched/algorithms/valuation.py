@@ -1,0 +1,93 @@
+"""What one opening is worth: hands the turn after it to the algorithm that fits."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from robsched.algorithms.decisions.counterpart import Decision, worst_payoff
+from robsched.algorithms.decisions.final import Decider
+from robsched.algorithms.decisions.generation import generate
+from robsched.algorithms.decisions.recourse import Recourse
+from robsched.algorithms.decisions.routes import route_of
+from robsched.algorithms.milp.master import value_on_scip
+from robsched.algorithms.minimax import Minimax
+from robsched.algorithms.strategies.search import StrategySearch
+from robsched.arrays import Floats
+from robsched.game.formulas import Values
+from robsched.game.game import Game
+from robsched.game.knowledge import Knowledge
+from robsched.game.lookahead import one_play
+from robsched.game.turns import Deciding, End, Turn
+from robsched.sets.regions.points import Points
+from robsched.solvers.clock import Clock
+from robsched.solvers.scip import FEASIBILITY
+
+_LENIENT = 1e-6
+
+
+@dataclass
+class Valuer:
+    game: Game
+    knowledge: Knowledge
+    clock: Clock
+    order: tuple[int, ...]
+    size: float
+    """The rough size of the cost."""
+    on_scip: bool = False
+    shared: list[Values] = field(default_factory=list)
+
+    @property
+    def is_finite(self) -> bool:
+        return isinstance(self.knowledge.region, Points)
+
+    def decider(self, feasibility: float = FEASIBILITY) -> Decider:
+        return Decider(self.game, self.clock, self.on_scip, feasibility, self.shared)
+
+    def appraise(self, turn: Turn, floor: float, cutoff: float) -> Decision:
+        """The turn's value, clipped to [floor, cutoff], and its values if it is a decision."""
+        if not isinstance(turn, Deciding):
+            value, suspect = self.value(turn, floor, cutoff)
+            return Decision({}, value if value < cutoff else np.inf, value, True, suspect)
+        region = self.knowledge.region
+        if route_of(self.game, turn, self.is_finite, True) == "generation":
+
+            def oracle(values: Values) -> tuple[float, Floats | None]:
+                return self.value(self.game.play(turn, values), -np.inf, np.inf)
+
+            return generate(self.game, turn, region, oracle, cutoff, floor, self.clock)
+        decision = self.decider().decide(turn, region, cutoff, floor)
+        if decision.bound == np.inf and turn.node.values:
+            # Earlier values were feasible only to a solver's tolerance.
+            return self.decider(_LENIENT).decide(turn, region, cutoff, floor)
+        return decision
+
+    def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
+        """The value of nature's turn, clipped to [floor, cutoff], and durations that lead to it."""
+        region = self.knowledge.region
+        if isinstance(turn, End):
+            return worst_payoff(turn.payoff, region)
+        if not self.is_finite and (recourse := Recourse.after(self.game, turn)) is not None:
+            return recourse.worst(region, self.game.region.scale, self.clock)
+        if self.on_scip:
+            return value_on_scip(self.decider(), turn, self.size)
+        if isinstance(region, Points):
+            rows = region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")].tolist()
+            return Minimax(self.decider(), self.order).value(turn, rows, floor, cutoff), None
+        return self.search().value(turn, floor, cutoff)
+
+    def search(self, follows_order: bool = False) -> StrategySearch:
+        return StrategySearch(self.decider(), self.knowledge, self.order, self.size, follows_order)
+
+
+def size_of_cost(game: Game, turn: Turn) -> float:
+    """How large the cost's terms are, so that tolerances can be relative to them."""
+    region = game.region
+    if game.shape.is_plain:
+        return max(region.scale, float(region.box[0].sum()) / game.machines)
+    end = one_play(game, turn)[-1]
+    assert isinstance(end, End)
+    if end.payoff.cost.terms is None:
+        return abs(end.payoff.cost_at(region.box[1])) or 1.0
+    pieces = end.payoff.cost.pieces(end.payoff.values)
+    reach = np.abs(pieces.slopes(end.position.end_matrix())) @ np.abs(region.box).max(axis=0)
+    return float(reach.max() / game.machines or np.abs(pieces.offset).max() or 1.0)

@@ -1,0 +1,1 @@
+"""The game: the one form between a model's decorators and the algorithms."""

@@ -1,0 +1,144 @@
+"""A model's cost and constraints, ready to be evaluated or split into affine pieces."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.arrays import Floats
+from robsched.errors import RobschedError
+from robsched.sets.duality import is_convex
+from robsched.sets.terms import NotPiecewiseAffine, Terms, terms_of
+from robsched.solvers import cvx
+
+ALLOCATION = "x"
+"""The label of `s.x`. Any other variable's label is made of its stage and its name."""
+VIOLATION = 2e-7
+"""A constraint counts as broken from this share of the size of its terms."""
+
+Values = Mapping[str, Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Symbols:
+    """The CVXPY leaves that all moves of one game share."""
+
+    d: cp.Parameter
+    end: cp.Parameter
+    x: cp.Variable
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """The affine functions offset + on_d @ d + on_end @ end, one a row."""
+
+    offset: Floats
+    on_d: Floats
+    on_end: Floats
+
+    def slopes(self, end_matrix: Floats) -> Floats:
+        return self.on_d + self.on_end @ end_matrix
+
+    def sizes(self, scale: float) -> Floats:
+        """How large each row's terms can be, as the yardstick for a violation."""
+        reach = np.abs(self.on_d).sum(axis=1) + np.abs(self.on_end).sum(axis=1)
+        return np.asarray(np.maximum(np.abs(self.offset), scale * reach))
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """An expression from the move `move`, over the shared symbols and some labelled variables."""
+
+    expression: cp.Expression
+    move: str
+    symbols: Symbols
+    variables: dict[str, cp.Variable]
+
+    @cached_property
+    def uses_end(self) -> bool:
+        return any(leaf is self.symbols.end for leaf in self.expression.parameters())
+
+    @cached_property
+    def is_uncertain(self) -> bool:
+        return bool(self.expression.parameters())
+
+    @cached_property
+    def terms(self) -> Terms | None:
+        """Its terms over (d, end), or None if it is not piecewise affine in them."""
+        try:
+            terms = terms_of(self.expression, [self.symbols.d, self.symbols.end])
+        except NotPiecewiseAffine:
+            return None
+        return terms if is_convex(terms) else None
+
+    def is_convex(self) -> bool:
+        """In the variables for fixed durations, and in the durations for fixed variables."""
+        swaps = [(v, cp.Parameter(v.shape, nonneg=v.is_nonneg())) for v in self.variables.values()]
+        swaps += [(p, cp.Variable(p.shape, nonneg=p.is_nonneg())) for p in self.expression.parameters()]
+        in_durations = cvx.substitute(self.expression, swaps).is_convex()
+        return bool(self.expression.is_convex() and in_durations) or self.terms is not None
+
+    def value(self, values: Values, d: Floats, end: Floats) -> Floats:
+        self._assign(values)
+        cvx.assign(self.symbols.d, d)
+        cvx.assign(self.symbols.end, end)
+        return cvx.dense(self.expression.value).ravel()
+
+    def pieces(self, values: Values) -> Pieces:
+        """With the variables fixed, the pieces whose maximum is the largest entry."""
+        if not self.variables:
+            return self._constant_pieces
+        self._assign(values)
+        return self._numeric_pieces()
+
+    def require_terms(self) -> Terms:
+        if self.terms is None:
+            raise RobschedError(
+                f"In {self.move!r}, {self.expression} is not a maximum of a few terms that are "
+                "affine in the durations, so its worst case over a continuous set cannot be "
+                "proved. Write it with max, pos, abs and sums, or use rs.Scenarios."
+            )
+        return self.terms
+
+    @cached_property
+    def _constant_pieces(self) -> Pieces:
+        return self._numeric_pieces()
+
+    def _numeric_pieces(self) -> Pieces:
+        terms = self.require_terms()
+        nothing = np.zeros((len(terms.owner), self.symbols.d.size))
+        slopes = [_number(terms.slopes.get(leaf, nothing)) for leaf in (0, 1)]
+        return Pieces(_number(terms.offset), *slopes)
+
+    def _assign(self, values: Values) -> None:
+        for label, variable in self.variables.items():
+            cvx.assign(variable, values[label])
+
+
+@dataclass(frozen=True, eq=False)
+class Duty:
+    """A stage's constraint. It holds just where every entry of every excess is at most 0."""
+
+    constraint: cp.Constraint
+    move: str
+    variables: dict[str, cp.Variable]
+    excesses: tuple[Formula, ...]
+    """Empty for a cone constraint, which never has durations in it."""
+
+    @cached_property
+    def is_uncertain(self) -> bool:
+        return bool(self.constraint.parameters())
+
+    def holds_for_certain(self, values: Values) -> bool:
+        """Whether a constraint without durations holds."""
+        for label, variable in self.variables.items():
+            cvx.assign(variable, values[label])
+        sizes = [np.abs(cvx.dense(side.value)).max(initial=1.0) for side in self.constraint.args]
+        return bool(np.max(self.constraint.violation(), initial=0.0) <= 10 * VIOLATION * max(sizes))
+
+
+def _number(data: Any) -> Floats:
+    return cvx.dense(data.value if isinstance(data, cp.Expression) else data)

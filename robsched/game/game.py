@@ -1,0 +1,305 @@
+"""The rules of a declared game: from any node, whose turn it is and what follows."""
+
+import itertools
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.errors import RobschedError
+from robsched.game import shape as shapes
+from robsched.game.formulas import ALLOCATION, Duty, Formula, Symbols
+from robsched.game.moves import Finish, Move, Order, Reveal, Start
+from robsched.game.payoff import Payoff
+from robsched.game.position import Position, mask_of, members
+from robsched.game.tracing import Scope, Trace, Tracer, UndecidedVariable
+from robsched.game.turns import (
+    Deciding,
+    Dispatching,
+    End,
+    Finishing,
+    Node,
+    Ordering,
+    Revealing,
+    Symmetry,
+    Turn,
+)
+from robsched.sets.base import UncertaintySet, region_of
+from robsched.sets.inputs import name_of
+from robsched.sets.regions.region import NEARLY, TIE
+
+_MOST_MACHINES_TO_DRAIN = 8
+
+
+class Game:
+    """A set, some machines and a sequence of moves, traced only as far as anyone looks."""
+
+    def __init__(self, uncertainty: UncertaintySet, machines: int, moves: Sequence[Move]) -> None:
+        self.uncertainty, self.machines, self.moves = uncertainty, machines, tuple(moves)
+        self.n, self.region = uncertainty.n, region_of(uncertainty)
+        self.tie = TIE * self.region.scale
+        self.is_nonnegative = bool(self.region.box[0].min() >= -NEARLY * self.region.scale)
+        self.symbols = Symbols(
+            d=cp.Parameter(self.n, name="d", nonneg=self.is_nonnegative),
+            end=cp.Parameter(self.n, name="end", nonneg=True),
+            x=cp.Variable((machines, self.n), name="x", boolean=True),
+        )
+        self._tracer = Tracer(uncertainty, self.symbols)
+        self._traces: dict[tuple[Any, ...], Trace] = {}
+        self._drains: dict[tuple[Any, ...], bool] = {}
+        self._scope = Scope()
+        self.constraining: dict[str, None] = {}
+        """The stages seen to return constraints, in order."""
+        self.symmetry = Symmetry()
+        self.schedules = False
+        """Whether the uncertain vector is used as durations."""
+        self.is_makespan = cache(lambda f: shapes.is_last_end(f) or shapes.is_largest_load(f))
+        self.is_allocation = cache(shapes.assigns_each_task)
+        self.shape = shapes.shape_of(self.moves, [self._blind(move) for move in self.moves])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Game, (self.uncertainty, self.machines, self.moves)
+
+    def root(self, position: Position | None = None) -> Node:
+        return Node(position or Position.empty(self.n, self.machines), self._scope)
+
+    def child(self, turn: Turn, reply: Any) -> Turn:
+        """Like `play`, but remembered for a search. The reply must be hashable."""
+        if reply not in turn.children:
+            turn.children[reply] = self.play(turn, reply)
+        return turn.children[reply]
+
+    def play(self, turn: Turn, reply: Any = None) -> Turn:
+        """The next turn after this reply."""
+        node = turn.node
+        match turn:
+            case Dispatching():
+                node = node._replace(position=node.position.start(reply))
+            case Ordering():
+                kept = tuple(task for task in node.queue if task not in turn.tasks)
+                node = _fed(node._replace(queue=kept + tuple(reply)))
+            case Deciding():
+                node = node._replace(values={**node.values, **reply}, pending={})
+            case Finishing():
+                node = _fed(node._replace(position=node.position.finish(reply)))
+            case Revealing():
+                node = node._replace(position=node.position.reveal(turn.tasks))
+        return self.turn(node)
+
+    def turn(self, node: Node) -> Turn:
+        """The first turn at or after `node` at which anything happens."""
+        while node.cost is None:
+            move, position = self.moves[node.step], node.position
+            if move.repeat != 1 and position.finished == (1 << self.n) - 1:
+                node = node._replace(step=node.step + 2, round=0)
+                continue
+            trace = self._trace(node)
+            is_last = node.step == len(self.moves) - 1
+            if (trace.cost is not None) != is_last:
+                raise RobschedError(_misplaced_cost(move, is_last))
+            if trace.cost is not None:
+                node = node._replace(cost=trace.cost)
+            elif move.is_stage:
+                if trace.action is not None and ALLOCATION in node.pending:
+                    return self._deciding(node)
+                node = _with_stage(node, trace)
+                if (choice := self._choice(move, trace, node)) is not None:
+                    return choice
+            elif self._can_drain(node):
+                done = position._replace(finished=(1 << self.n) - 1)
+                last = node._replace(position=done, step=node.step + 1, round=0)
+                if (cost := self._trace(last).cost) is None:
+                    raise RobschedError(_misplaced_cost(self.moves[-1], True))
+                node = node._replace(cost=cost)
+            else:
+                hidden = self._chosen(trace, position, (1 << self.n) - 1) & ~position.known
+                finishes = trace.action is Finish and bool(position.running)
+                if (finishes or hidden) and node.pending:
+                    return self._deciding(node)
+                after = self._after_observation(node)._replace(scope=trace.scope)
+                if finishes:
+                    return Finishing(after, move.name)
+                if hidden:
+                    return Revealing(after, move.name, hidden)
+                node = self._without_observation(move, trace, node) or after
+        if node.pending:
+            return self._deciding(node)
+        if node.queue:
+            return Finishing(node, node.cost.move)
+        return End(node, node.cost.move, self.payoff(node))
+
+    def under_list(self, node: Node, order: Sequence[int]) -> Turn:
+        """The rest of an always-busy game when the waiting tasks follow this list."""
+        return self.turn(_fed(node._replace(queue=tuple(order), cost=self.shape.cost)))
+
+    def payoff(self, node: Node) -> Payoff:
+        assert node.cost is not None
+        is_makespan = self.is_makespan(node.cost)
+        if is_makespan and node.duties:
+            is_makespan = self.is_allocation(node.duties) and self.shape.is_plain
+        if node.position.waiting and node.cost.uses_end:
+            is_makespan = False
+        scale = self.region.scale
+        duties = () if is_makespan else node.duties
+        payoff = Payoff(node.cost, duties, node.position, node.values, scale, is_makespan)
+        if node.position.waiting and not is_makespan:
+            payoff.check_ends()
+        return payoff
+
+    def names(self, mask: int) -> str:
+        names = [repr(name_of(self.uncertainty.tasks, task)) for task in members(mask)]
+        return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+
+    def _blind(self, move: Move) -> Trace | None:
+        try:
+            trace = self._tracer.blind(move)
+        except UndecidedVariable:
+            return None
+        if trace is not None:
+            self._note(move, trace)
+            if not trace.scope.attributes and not trace.scope.labels:
+                step = self.moves.index(move)
+                self._traces[step, self._scope] = _rescoped(trace, self._scope)
+        return trace
+
+    def _trace(self, node: Node) -> Trace:
+        position, move = node.position, self.moves[node.step]
+        if (trace := self._traces.get((node.step, node.scope))) is not None:
+            return trace
+        key = (node.step, node.scope, position.waiting, position.finished, node.round)
+        if (trace := self._traces.get(key)) is None:
+            trace = self._tracer.trace(move, *key[1:])
+            self._note(move, trace)
+            varies = trace.read_state or (move.repeat != 1 and trace.scope is not node.scope)
+            self._traces[key if varies else key[:2]] = trace
+        return trace
+
+    def _note(self, move: Move, trace: Trace) -> None:
+        """Record what a trace shows of the game as a whole."""
+        constrains = ALLOCATION in trace.variables
+        costs = trace.cost is not None and ALLOCATION in trace.cost.variables
+        if trace.duties:
+            self.constraining[move.name] = None
+        self.symmetry.sees_machines |= constrains or costs
+        self.symmetry.restricts_starts |= trace.action in (Start, Order) and trace.tasks >= 0
+        self.symmetry.tells_machines_apart |= constrains and not self.is_allocation(trace.duties)
+        self.symmetry.tells_machines_apart |= constrains and trace.action is not None
+        self.symmetry.tells_machines_apart |= costs and not self.is_makespan(trace.cost)
+        self.schedules |= constrains or costs or trace.action in (Start, Order)
+        if self.schedules and not self.is_nonnegative:
+            task = int(np.argmin(self.region.ranges[0]))
+            raise RobschedError(
+                f"The set allows task {name_of(self.uncertainty.tasks, task)!r} the negative "
+                f"duration {self.region.ranges[0][task]:g}, but {move.name!r} schedules it. "
+                "Intersect the set with an rs.Box."
+            )
+
+    def _chosen(self, trace: Trace, position: Position, among: int) -> int:
+        return position.waiting if trace.tasks < 0 else trace.tasks & among
+
+    def _choice(self, move: Move, trace: Trace, node: Node) -> Turn | None:
+        position = node.position
+        if trace.action is None or not (tasks := self._chosen(trace, position, position.waiting)):
+            return None
+        is_allocated = ALLOCATION in node.values
+        idle = tuple(machine for machine in position.idle if machine not in node.closed)
+        if trace.action is Start:
+            return Dispatching(node, move.name, members(tasks), idle, self.symmetry) if idle else None
+        if is_allocated:
+            raise RobschedError(f"{move.name!r} lists tasks that s.x has allocated. Use rs.Start.")
+        return Ordering(node, move.name, members(tasks), self.symmetry)
+
+    def _deciding(self, node: Node) -> Deciding:
+        stages = [label.split(".")[0].split("[")[0] for label in node.pending if label != ALLOCATION]
+        stages += [duty.move for duty in node.duties if ALLOCATION in duty.variables]
+        if ALLOCATION in node.pending and node.queue:
+            raise RobschedError(f"{stages[-1]!r} constrains s.x while listed tasks still wait.")
+        return Deciding(node, stages[-1] if ALLOCATION in node.pending else stages[0])
+
+    def _after_observation(self, node: Node) -> Node:
+        repeat = self.moves[node.step - 1].repeat if node.step else 1
+        if repeat is None or node.round + 1 < repeat:
+            return node._replace(step=node.step - 1, round=node.round + 1)
+        return node._replace(step=node.step + 1, round=0)
+
+    def _without_observation(self, move: Move, trace: Trace, node: Node) -> Node | None:
+        """Refuse a game that stands still. A dead end that the scheduler chose is ruled out."""
+        stage, position = self.moves[node.step - 1], node.position
+        if stage.repeat is None and trace.action is Reveal:
+            raise RobschedError(
+                f"The repeat of {stage.name!r} never ends, as no task ever finishes: "
+                f"{move.name!r} must return rs.Finish()."
+            )
+        if stage.repeat is None and ALLOCATION in node.values and position.starts:
+            stuck = Duty(cp.Constant(1.0) <= 0, stage.name, {}, ())
+            nothing = Formula(cp.Constant(0.0), self.moves[-1].name, self.symbols, {})
+            return node._replace(cost=nothing, duties=(stuck,))
+        if stage.repeat is None:
+            raise RobschedError(
+                f"The repeat of {stage.name!r} never ends: nothing runs, and it starts none of the "
+                f"tasks {self.names(position.waiting)}. Look for a cycle in their precedence, or "
+                "return an rs.Start that offers them."
+            )
+        if trace.action is Finish and not position.starts:
+            raise RobschedError(
+                f"{move.name!r} returns rs.Finish(), but no task has started. "
+                "Put a stage that returns rs.Start before it."
+            )
+        return None
+
+    def _can_drain(self, node: Node) -> bool:
+        """Whether all tasks have started, and the order in which they end changes nothing."""
+        position, step = node.position, node.step
+        if position.waiting or step != len(self.moves) - 2 or self.moves[step - 1].repeat is not None:
+            return False
+        if self.shape.flow == "adaptive":
+            return True
+        key = (node.scope, position.finished, node.round)
+        if key not in self._drains:
+            running = position.running
+            self._drains[key] = len(running) <= _MOST_MACHINES_TO_DRAIN and all(
+                self._only_waits(node, position.finished | mask_of(ended), is_now=not ended)
+                for count in range(len(running))
+                for ended in itertools.combinations(running, count)
+            )
+        return self._drains[key]
+
+    def _only_waits(self, node: Node, finished: int, is_now: bool) -> bool:
+        node = node._replace(position=node.position._replace(finished=finished))
+        traces = [] if is_now else [self._trace(node._replace(step=node.step - 1))]
+        traces.append(self._trace(node))
+        is_quiet = all(trace.scope is node.scope and not trace.duties for trace in traces)
+        return is_quiet and traces[-1].action is Finish
+
+
+def _rescoped(trace: Trace, scope: Scope) -> Trace:
+    return Trace(**(vars(trace) | {"scope": scope}))
+
+
+def _with_stage(node: Node, trace: Trace) -> Node:
+    new = {label: v for label, v in trace.variables.items() if label not in node.values}
+    return node._replace(
+        step=node.step + 1,
+        scope=trace.scope,
+        duties=node.duties + trace.duties,
+        pending=node.pending | new if new else node.pending,
+    )
+
+
+def _fed(node: Node) -> Node:
+    """Give the next listed tasks to the idle machines."""
+    if not node.queue:
+        return node
+    pairs = tuple(zip(node.queue, node.position.idle, strict=False))
+    return node._replace(position=node.position.start(pairs), queue=node.queue[len(pairs) :])
+
+
+def _misplaced_cost(move: Move, is_last: bool) -> str:
+    if is_last:
+        return (
+            f"The model has no cost: its last move, {move.name!r}, must be an @adversary move "
+            "that returns a CVXPY scalar."
+        )
+    return f"{move.name!r} returns a cost, but the cost must be the last move."

@@ -1,0 +1,258 @@
+"""Runs a move on a state and records what it declared, and what it looked at."""
+
+import numbers
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.arrays import Task
+from robsched.errors import RobschedError
+from robsched.game.formulas import ALLOCATION, Duty, Formula, Symbols
+from robsched.game.moves import Finish, Move, Order, Reveal, Start
+from robsched.game.position import mask_of, members
+from robsched.game.state import Indices, State
+from robsched.sets.base import UncertaintySet
+from robsched.solvers import cvx
+
+ALL_WAITING = -1
+"""The mask of a move that passed `s.waiting` on unread."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """What earlier stages have set on `s`, and the label of every variable so far by its id."""
+
+    attributes: dict[str, Any] = field(default_factory=dict)
+    labels: dict[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What one move declared."""
+
+    scope: Scope
+    action: type | None = None
+    tasks: int = 0
+    duties: tuple[Duty, ...] = ()
+    variables: dict[str, cp.Variable] = field(default_factory=dict)
+    """Those that it decides, if no earlier stage has."""
+    cost: Formula | None = None
+    read_state: bool = False
+
+
+class _Peeked(BaseException):
+    """Ends a blind trace. It is no Exception, so that no handler in a move can swallow it."""
+
+
+class Tracer:
+    def __init__(self, uncertainty: UncertaintySet, symbols: Symbols) -> None:
+        self._uncertainty, self._symbols = uncertainty, symbols
+        machines, n = symbols.x.shape
+        names = uncertainty.tasks or tuple(range(n))
+        self._given = {"n": n, "machines": machines, "tasks": names, **vars(symbols)}
+        self._index = {name: index for index, name in enumerate(names)}
+        self.parameters: dict[int, cp.Constant] = {}
+        """Each of the user's parameters keeps the value that it had when first seen."""
+
+    def blind(self, move: Move) -> Trace | None:
+        """The trace that holds at every state, or None if the move looks at one."""
+
+        def peek(_: str) -> Any:
+            raise _Peeked
+
+        try:
+            return self._run(move, Scope(), 0, peek, peek)
+        except _Peeked:
+            return None
+
+    def trace(self, move: Move, scope: Scope, waiting: int, finished: int, round_: int) -> Trace:
+        running = ((1 << self._symbols.d.size) - 1) ^ waiting ^ finished
+        masks, seen = {"waiting": waiting, "running": running, "finished": finished}, {}
+
+        def read(name: str) -> tuple[int, ...]:
+            if name not in seen:
+                seen[name] = members(masks[name])
+            return seen[name]
+
+        def look_up(name: str) -> Any:
+            if name not in scope.attributes:
+                raise AttributeError(f"The state has no {name!r}: no earlier stage has set it.")
+            return scope.attributes[name]
+
+        return self._run(move, scope, round_, read, look_up)
+
+    def _run(
+        self,
+        move: Move,
+        scope: Scope,
+        round_: int,
+        read: Callable[[str], tuple[int, ...]],
+        look_up: Callable[[str], Any],
+    ) -> Trace:
+        reads: list[str] = []
+
+        def watched(name: str) -> Indices:
+            return Indices(lambda: (reads.append(name), read(name))[1])  # type: ignore[func-returns-value]
+
+        groups = {name: watched(name) for name in ("waiting", "running", "finished")}
+        own: dict[str, Any] = {}
+        result = move.play(State(self._given | groups, look_up, own))
+        if not all(isinstance(value, cp.Expression) for value in own.values()):
+            read("waiting")  # It may have stored a view of this state for a later move to read.
+            reads.append("waiting")
+
+        action, constraints, cost = _sorted_out(move, result)
+        tasks = 0
+        if action is not None and not isinstance(action, Finish):
+            is_unread = action.tasks is groups["waiting"]
+            tasks = ALL_WAITING if is_unread else self._mask(move, action.tasks)
+        stage = move.name if move.repeat == 1 else f"{move.name}[{round_}]"
+        variables = self._new_variables(move, stage, scope, own, constraints)
+        if own or variables:
+            labels = {variable.id: label for label, variable in variables.items()}
+            scope = Scope(scope.attributes | own, scope.labels | labels)
+        duties = tuple(self._duty(move, scope, constraint) for constraint in constraints)
+        if any(ALLOCATION in duty.variables for duty in duties):
+            variables[ALLOCATION] = self._symbols.x
+        formula = None if cost is None else self._formula(move, scope, self._frozen(move, cost))
+        kind = None if action is None else type(action)
+        return Trace(scope, kind, tasks, duties, variables, formula, bool(reads))
+
+    def _mask(self, move: Move, tasks: Iterable[Task]) -> int:
+        if isinstance(tasks, str) or not isinstance(tasks, Iterable):
+            raise RobschedError(f"{move.name!r} must give a sequence of tasks; got {tasks!r}.")
+        indices = []
+        for task in tasks:
+            is_index = isinstance(task, numbers.Integral) and not isinstance(task, bool)
+            if is_index and 0 <= task < len(self._index):  # type: ignore[operator]
+                indices.append(int(task))  # type: ignore[call-overload]
+            elif isinstance(task, str) and task in self._index:
+                indices.append(self._index[task])
+            else:
+                raise RobschedError(f"{move.name!r} names the task {task!r}, which does not exist.")
+        return mask_of(indices)
+
+    def _new_variables(
+        self, move: Move, stage: str, scope: Scope, own: Mapping[str, Any], constraints: list[Any]
+    ) -> dict[str, cp.Variable]:
+        found = [pair for name, value in own.items() for pair in _variables_in(name, value)]
+        inner = [variable for constraint in constraints for variable in constraint.variables()]
+        found += [(f"_{number}", variable) for number, variable in enumerate(inner)]
+        variables, taken = {}, {self._symbols.x.id, *scope.labels}
+        for name, variable in sorted(found, key=lambda pair: pair[0].startswith("_")):
+            if variable.id not in taken:
+                taken.add(variable.id)
+                variables[f"{stage}.{name}"] = variable
+        if variables and not move.is_stage:
+            raise RobschedError(f"{move.name!r} is the adversary's move: set variables in a stage.")
+        return variables
+
+    def _frozen(self, move: Move, tree: Any) -> Any:
+        swaps = []
+        for leaf in tree.parameters():
+            if leaf is self._uncertainty:
+                swaps.append((leaf, self._symbols.d))
+            elif isinstance(leaf, UncertaintySet):
+                raise RobschedError(f"{move.name!r} uses a set of its own. Use the durations s.d.")
+            elif leaf is not self._symbols.d and leaf is not self._symbols.end:
+                if leaf.value is None:
+                    raise RobschedError(f"{move.name!r} uses the parameter {leaf}, which has no value.")
+                swaps.append((leaf, self.parameters.setdefault(leaf.id, cp.Constant(leaf.value))))
+        if any(np.isnan(cvx.dense(leaf.value)).any() for leaf in tree.constants()):
+            raise RobschedError(f"{move.name!r} has a NaN in {tree}.")
+        return cvx.substitute(tree, swaps) if swaps else tree
+
+    def _labelled(self, move: Move, scope: Scope, tree: Any) -> dict[str, cp.Variable]:
+        labels = scope.labels | {self._symbols.x.id: ALLOCATION}
+        for variable in tree.variables():
+            if variable.id not in labels:
+                raise UndecidedVariable(
+                    f"{move.name!r} uses the variable {variable}, which no stage decides. "
+                    "Set it on s in a stage."
+                )
+        return {labels[variable.id]: variable for variable in tree.variables()}
+
+    def _formula(self, move: Move, scope: Scope, expression: cp.Expression) -> Formula:
+        variables = self._labelled(move, scope, expression)
+        formula = Formula(expression, move.name, self._symbols, variables)
+        if not (expression.is_affine() and not formula.is_uncertain) and not formula.is_convex():
+            kind = "a constraint" if move.is_stage else "the cost"
+            raise RobschedError(
+                f"In {move.name!r}, {kind} is not convex: {expression}. It must be convex in the "
+                "variables and in the durations, by CVXPY's rules."
+            )
+        return formula
+
+    def _duty(self, move: Move, scope: Scope, constraint: cp.Constraint) -> Duty:
+        constraint = self._frozen(move, constraint)
+        excesses = cvx.excesses(constraint)
+        if excesses is None and (constraint.parameters() or not constraint.is_dcp()):
+            raise RobschedError(f"In {move.name!r}, write the cone {constraint} as an inequality.")
+        formulas = tuple(self._formula(move, scope, excess) for excess in excesses or ())
+        return Duty(constraint, move.name, self._labelled(move, scope, constraint), formulas)
+
+
+class UndecidedVariable(RobschedError):
+    """A cost has a variable that no stage so far has mentioned."""
+
+
+def _variables_in(name: str, value: object) -> Iterator[tuple[str, cp.Variable]]:
+    if isinstance(value, cp.Variable):
+        yield name, value
+    elif isinstance(value, cp.Expression):
+        yield from ((f"_{name}_{i}", variable) for i, variable in enumerate(value.variables()))
+    elif isinstance(value, list | tuple | dict):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _variables_in(f"{name}[{key}]", item)
+
+
+def _flattened(result: object) -> Iterator[object]:
+    if isinstance(result, list | tuple | Iterator):
+        for item in result:
+            yield from _flattened(item)
+    else:
+        yield result
+
+
+def _sorted_out(move: Move, result: object) -> tuple[Any, list[cp.Constraint], cp.Expression | None]:
+    """A move's result as its action, its constraints and its cost."""
+    if not move.is_stage:
+        if isinstance(result, Finish | Reveal):
+            return result, [], None
+        if isinstance(result, cp.Expression | numbers.Real):
+            cost = cp.Expression.cast_to_const(result)
+            if cost.size != 1:
+                raise RobschedError(
+                    f"{move.name!r} returns a cost of the shape {cost.shape}, but it must be a "
+                    "scalar. Take its cp.max or cp.sum."
+                )
+            return None, [], cost
+        raise RobschedError(
+            f"{move.name!r} is an @adversary move, so it must return rs.Finish(), rs.Reveal(tasks) "
+            f"or the cost; got {_kind(result)}. The scheduler's moves take @stage."
+        )
+    actions, constraints = [], []
+    for item in _flattened(result):
+        if isinstance(item, Start | Order):
+            actions.append(item)
+        elif isinstance(item, bool | np.bool_):
+            constraints += [] if item else [cp.Constant(1.0) <= 0]
+        elif isinstance(item, cp.Constraint):
+            constraints += [item] if item.size else []
+        else:
+            raise RobschedError(
+                f"{move.name!r} is a @stage, so it must return rs.Start(tasks), rs.Order(tasks) or "
+                f"CVXPY constraints; got {_kind(item)}. Nature's moves and the cost take @adversary."
+            )
+    if len(actions) > 1:
+        raise RobschedError(f"{move.name!r} returns more than one Start or Order. Split the stage.")
+    return (actions[0] if actions else None), constraints, None
+
+
+def _kind(result: object) -> str:
+    if isinstance(result, type):
+        return f"the class {result.__name__}, uncalled"
+    return "an expression" if isinstance(result, cp.Expression) else type(result).__name__

@@ -1,0 +1,1 @@
+"""Declared models: the base class, its decorators, and the five built-in policies."""

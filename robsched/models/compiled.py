@@ -1,0 +1,102 @@
+"""A model as a SCIP problem, to look at or to export."""
+
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from robsched.algorithms import driver
+from robsched.algorithms.decisions.counterpart import counterpart
+from robsched.algorithms.decisions.final import Decider
+from robsched.algorithms.decisions.routes import check_solvable, route_of
+from robsched.algorithms.milp.master import for_scip
+from robsched.algorithms.milp.tree import PROMISE, Tree
+from robsched.algorithms.valuation import size_of_cost
+from robsched.arrays import Floats
+from robsched.atomic import PathLike, replacing
+from robsched.errors import RobschedError
+from robsched.game.game import Game
+from robsched.game.turns import Deciding, Revealing
+from robsched.sets.regions.points import Points
+from robsched.solvers.clock import Clock
+from robsched.solvers.program import Program, unit_vector
+from robsched.solvers.scip import scip_model, write_model
+
+
+class Size(NamedTuple):
+    """How large a compiled problem is."""
+
+    variables: int
+    integers: int
+    constraints: int
+
+
+class Compiled:
+    """What `Model.compile` gives.
+
+    Attributes
+    ----------
+    formulation
+        Which formulation this is.
+    size
+        Its numbers of variables, of whole-number variables among them, and of constraints.
+    model
+        The PySCIPOpt model. Its objective is the promise, or for a master problem a bound on it.
+    subproblem
+        For a master problem, the scheduler's last stage, which gives it new replies; else None.
+    """
+
+    def __init__(self, formulation: str, model: Any, subproblem: "Compiled | None" = None) -> None:
+        self.formulation, self.model, self.subproblem = formulation, model, subproblem
+        self.size = Size(model.getNVars(), model.getNBinVars() + model.getNIntVars(), model.getNConss())
+
+    def write(self, path: PathLike) -> None:
+        """Export the problem. The file's ending, .lp or .mps, picks the format."""
+        if Path(path).suffix.lower() not in (".lp", ".mps"):
+            raise RobschedError(f"Cannot tell the format of {path}: end its name in .lp or .mps.")
+        with replacing(path) as draft:
+            write_model(self.model, draft)
+
+    def __repr__(self) -> str:
+        variables, integers, constraints = self.size
+        return (
+            f"{self.formulation}: {variables:,} variables ({integers:,} whole-number), "
+            f"{constraints:,} constraints"
+        )
+
+
+def compile_game(game: Game) -> Compiled:
+    turn, region, clock = game.turn(game.root()), game.region, Clock()
+    is_finite = isinstance(region, Points)
+    driver.check_tree_size(game, turn)
+    check_solvable(game, turn, is_finite)
+    if isinstance(turn, Revealing) and is_finite and region.is_convex:
+        turn = game.play(turn)
+    if isinstance(turn, Deciding) and route_of(game, turn, is_finite, True) != "enumeration":
+        return _decision(game, turn)
+
+    size, decisions, subproblem = size_of_cost(game, turn), defaultdict(list), None
+    tree = Tree(game, turn, size, {}, clock)
+    for stage, branch in tree.last_stages:
+        seen = Points(np.array(branch.rows)) if is_finite else region
+        if (values := Decider(game, clock.limited(300.0)).decide(stage, seen).values) is not None:
+            decisions[branch.name].append(values)
+    if tree.last_stages:
+        subproblem = _decision(game, tree.last_stages[0][0])
+        tree = Tree(game, turn, size, decisions, clock)
+    name = "master problem of column-and-constraint generation" if subproblem else "scenario tree (P)"
+    cost = unit_vector(tree.program.width, PROMISE, size)
+    return Compiled(name, scip_model(for_scip(tree.program), cost, maximise=True)[0], subproblem)
+
+
+def _decision(game: Game, turn: Deciding) -> Compiled:
+    region = game.region
+    name: str = route_of(game, turn, isinstance(region, Points), True)
+    kinds = {cone.kind for program in region.programs() for cone in program.cones}
+    if name == "generation" or kinds - {"soc"}:
+        name = "master problem of column-and-constraint generation"
+        region = Points(region.argmax(np.ones(game.n))[None])
+    problem = counterpart(game, turn, region, Clock())
+    name = "robust counterpart" if name == "counterpart" else name
+    return Compiled(name, scip_model(problem.program, problem.cost)[0])

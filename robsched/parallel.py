@@ -1,0 +1,64 @@
+"""Runs independent calls on joblib's processes or on a Dask cluster."""
+
+import numbers
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
+
+from robsched.errors import RobschedError
+
+Jobs = Any
+"""A number of local processes (-1 for one a core), or a `dask.distributed.Client`."""
+Result = TypeVar("Result")
+
+
+def count_workers(jobs: Jobs) -> int:
+    if hasattr(jobs, "submit") and hasattr(jobs, "nthreads"):
+        return max(sum(jobs.nthreads().values()), 1)
+    if isinstance(jobs, bool) or not isinstance(jobs, numbers.Integral) or not (jobs == -1 or jobs >= 1):
+        raise RobschedError(
+            f"jobs must be a number of processes, -1 for one a core, or a Dask client; got {jobs!r}."
+        )
+    return (os.cpu_count() or 1) if jobs == -1 else int(jobs)
+
+
+def in_parallel(
+    function: Callable[..., Result], calls: Iterable[tuple[Any, ...]], jobs: Jobs
+) -> Iterator[tuple[int, Result]]:
+    """Each call's number and result, as soon as it is ready."""
+    if not isinstance(jobs, numbers.Integral):
+        count_workers(jobs)
+        yield from _on_cluster(function, calls, jobs)
+    elif count_workers(jobs) == 1:
+        yield from enumerate(function(*call) for call in calls)
+    else:
+        from joblib import Parallel, delayed
+
+        tasks = (delayed(_numbered)(number, function, call) for number, call in enumerate(calls))
+        yield from Parallel(n_jobs=jobs, return_as="generator_unordered")(tasks)
+
+
+def _on_cluster(
+    function: Callable[..., Result], calls: Iterable[tuple[Any, ...]], client: Any
+) -> Iterator[tuple[int, Result]]:
+    import cloudpickle
+    from distributed import as_completed
+
+    # As bytes, the arguments are safe from Dask's habit of searching and comparing them.
+    packed = [cloudpickle.dumps((number, function, call)) for number, call in enumerate(calls)]
+    futures = client.map(_unpacked, packed, pure=False, retries=0) if packed else []
+    try:
+        for future in as_completed(futures):
+            yield future.result()
+    finally:
+        client.cancel(futures)
+
+
+def _numbered(number: int, function: Callable[..., Result], call: tuple[Any, ...]) -> tuple[int, Result]:
+    return number, function(*call)
+
+
+def _unpacked(packed: bytes) -> Any:
+    import cloudpickle
+
+    return _numbered(*cloudpickle.loads(packed))

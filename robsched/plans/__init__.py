@@ -1,0 +1,1 @@
+"""Plans, their runs, and the schedules that come out."""

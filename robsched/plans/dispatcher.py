@@ -1,0 +1,118 @@
+"""A live run, in task names and clock times."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from robsched import tables
+from robsched.arrays import Task
+from robsched.errors import RobschedError
+from robsched.game.position import members
+from robsched.plans.run import Run
+from robsched.sets import inputs
+
+Starts = list[tuple[Task, int]]
+
+
+class Dispatcher:
+    """Says what to start next as tasks really finish. `Plan.dispatcher` makes one.
+
+    Time runs from 0 at `start`, and a task is taken to start when it is handed out. If the durations
+    leave the set, it warns once with `OutsideSetWarning` and goes on. A call that raises
+    `RobschedError` changes nothing.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._names = run, run.game.uncertainty.tasks
+        self._lookup = inputs.lookup_of(self._names, run.game.n)
+        self._now: float | None = None
+        self._shown: dict[int, float] = {}
+        self._running: dict[int, int] = {}
+
+    @property
+    def promise(self) -> float:
+        """The promise in the light of all that has been seen; infinite once it no longer applies."""
+        return self._run.current_promise()
+
+    @property
+    def running(self) -> dict[Task, int]:
+        """The machine of each task that has been handed out and has not finished."""
+        return {self._name(task): machine for task, machine in self._running.items()}
+
+    @property
+    def awaiting(self) -> tuple[Task, ...]:
+        """The tasks whose durations `reveal` must give before the run can go on."""
+        return tuple(self._name(j) for j in members(self._run.awaited) if j not in self._shown)
+
+    @property
+    def done(self) -> bool:
+        """Whether nothing is left to do."""
+        return self._now is not None and self._run.is_over
+
+    def start(self) -> Starts:
+        """Begin, and return the (task, machine) pairs to start now."""
+        if self._now is not None:
+            raise RobschedError("This run has already started. Call plan.dispatcher() for a new one.")
+        self._now = 0.0
+        return self._hand_out()
+
+    def finish(self, *tasks: Task, at: float) -> Starts:
+        """Report the tasks that finished together at time `at`, and return the pairs to start now."""
+        if self._now is None:
+            raise RobschedError("Nothing is running yet: call start() first.")
+        indices = [inputs.index_of(task, self._lookup) for task in tasks]
+        if not indices:
+            raise RobschedError("finish needs at least one task.")
+        for place, (task, index) in enumerate(zip(tasks, indices, strict=True)):
+            if self._run.position.finished >> index & 1 or index in indices[:place]:
+                raise RobschedError(f"Task {task!r} has already finished; it cannot finish twice.")
+            if index not in self._running:
+                raise RobschedError(f"Task {task!r} cannot finish, as it has not started.")
+        time = inputs.array(at, "at")
+        if time.ndim or not np.isfinite(time):
+            raise RobschedError(f"at must be a finite time since the start; got {at!r}.")
+        if time < self._now - self._run.game.tie:
+            raise RobschedError(f"Time cannot run backwards: {at:g} is before {self._now:g}.")
+        if self.awaiting:
+            raise RobschedError(f"The plan first needs reveal() for {list(self.awaiting)}.")
+        now = max(float(time), self._now)
+        self._run.finish({j: max(now - self._run.begins[j], 0.0) for j in sorted(indices)})
+        self._now = now
+        for index in indices:
+            del self._running[index]
+        return self._hand_out()
+
+    def reveal(self, durations: Mapping[Any, float]) -> Starts:
+        """Give the awaited durations, and return the pairs to start now.
+
+        Durations that are not awaited yet stay unused until the model asks for them.
+        """
+        if not self._run.awaited:
+            raise RobschedError("The plan is not waiting for any duration to be revealed.")
+        if not hasattr(durations, "items"):
+            raise RobschedError("reveal takes a mapping from tasks to durations.")
+        shown = {}
+        for task, duration in durations.items():
+            value = inputs.array(duration, f"The duration of task {task!r}")
+            if value.ndim or not np.isfinite(value) or (value < 0 and self._run.game.schedules):
+                raise RobschedError(f"The duration of task {task!r} cannot be {duration!r}.")
+            shown[inputs.index_of(task, self._lookup)] = float(value)
+        self._shown |= shown
+        self._now = self._now or 0.0
+        return self._hand_out()
+
+    def _hand_out(self) -> Starts:
+        while self._run.awaited and not self.awaiting:
+            self._run.reveal({task: self._shown[task] for task in members(self._run.awaited)})
+        pairs = self._run.new_starts()
+        self._running |= dict(pairs)
+        return [(self._name(task), machine) for task, machine in pairs]
+
+    def _name(self, task: int) -> Task:
+        return inputs.name_of(self._names, task)
+
+    def __repr__(self) -> str:
+        finished, n = self._run.position.finished.bit_count(), self._run.game.n
+        promise = tables.number(self.promise)
+        return f"Dispatcher: {finished} of {n} finished, running {self.running}, promise {promise}"

@@ -1,0 +1,69 @@
+"""Solving again in the middle of a run.
+
+These solves are limited by work and never by time, so a plan acts the same on every machine.
+"""
+
+import numpy as np
+
+from robsched.algorithms.driver import solve
+from robsched.algorithms.job import Best, Job
+from robsched.algorithms.policy import Policy
+from robsched.arrays import Floats
+from robsched.game.game import Game
+from robsched.game.knowledge import Knowledge
+from robsched.game.turns import Turn
+from robsched.sets.regions.points import Points
+from robsched.solvers.clock import Clock
+
+_WORK_TO_IMPROVE = 1_000.0
+_WORK_TO_REPLAN = 50_000.0
+_FEW_TASKS = 24
+
+
+def within(promise: float, game: Game) -> float:
+    """The largest value that still keeps a promise, given rounding."""
+    return promise + 1e-7 * abs(promise) + (0.0 if game.shape.is_plain else 10 * game.tie)
+
+
+def keep_promise(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy, promise: float) -> Best:
+    """The best reply that a little work finds, or else the first one that keeps the promise."""
+    quick = Job(game, turn, knowledge, Clock(work=_WORK_TO_IMPROVE), previous=policy)
+    solve(quick)
+    if quick.best.policy is not None and quick.best.promise <= within(promise, game):
+        return quick.best
+    work = np.inf if promise < np.inf else _WORK_TO_REPLAN
+    enough = within(promise, game) if promise < np.inf else -np.inf
+    sure = Job(game, turn, knowledge, Clock(work=work), enough, policy)
+    solve(sure)
+    return min(quick.best, sure.best, key=lambda best: best.promise)
+
+
+def plan_afresh(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Best:
+    """The rolling horizon's solve. With many tasks left there are many to come, so each is brief."""
+    waiting = turn.position.waiting.bit_count()
+    work = _WORK_TO_REPLAN if waiting <= _FEW_TASKS else _WORK_TO_REPLAN / waiting
+    job = Job(game, turn, knowledge, Clock(work=work), previous=policy)
+    solve(job)
+    return job.best
+
+
+def best_guess(knowledge: Knowledge) -> Knowledge:
+    """Once durations have left the set: what was seen, and the middle of each range for the rest."""
+    lower, upper = knowledge.prior.box
+    elapsed = np.nan_to_num(knowledge.now - knowledge.begins)
+    guess = np.where(elapsed < upper, (np.maximum(lower, elapsed) + upper) / 2, 1.2 * elapsed)
+    guess += 1e-6 * max(knowledge.prior.scale, knowledge.now)
+    guess = np.where(np.isnan(knowledge.durations), guess, knowledge.durations)
+    return _certain(knowledge, guess)
+
+
+def nearest_possible(knowledge: Knowledge) -> Knowledge:
+    """A point of the set that lies toward what was seen, for when that allows nothing feasible."""
+    lower, upper = knowledge.prior.box
+    point = knowledge.prior.argmax(np.nan_to_num(knowledge.durations - (lower + upper) / 2))
+    return _certain(knowledge, point)
+
+
+def _certain(knowledge: Knowledge, point: Floats) -> Knowledge:
+    position = knowledge.position._replace(outlasting=0)
+    return Knowledge.of(Points(point[None]), position, np.where(np.isnan(knowledge.durations), np.nan, point))

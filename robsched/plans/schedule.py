@@ -1,0 +1,102 @@
+"""What happened in one run."""
+
+import csv
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from robsched import tables
+from robsched.arrays import Floats, Task
+from robsched.atomic import PathLike, replacing
+from robsched.game.formulas import Values
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_COLUMNS = ("task", "machine", "start", "end", "duration")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """The outcome of a plan under some durations.
+
+    Attributes
+    ----------
+    cost
+        The model's own objective; infinite if these durations break one of its constraints.
+    promise
+        What the plan promised.
+    values
+        The variables of every stage, by their names on `s`.
+    machines
+        The number of machines.
+    tasks, machine, start, end
+        The tasks that ran, in the order of starting, and for each its machine and its times.
+    """
+
+    cost: float
+    promise: float
+    values: dict[str, Any]
+    machines: int
+    tasks: tuple[Task, ...]
+    machine: tuple[int, ...]
+    start: Floats
+    end: Floats
+
+    @property
+    def makespan(self) -> float:
+        """The time at which the last task ends."""
+        return float(self.end.max(initial=0.0))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a task, with the columns task, machine, start, end and duration."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows(), columns=_COLUMNS)
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write `to_frame` for a spreadsheet. A name that looks like a formula gets a leading '."""
+        with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+            writer = csv.writer(file)
+            writer.writerow(_COLUMNS)
+            for task, *rest in self._rows():
+                is_risky = isinstance(task, str) and task.lstrip(" ").startswith(_FORMULA_STARTS)
+                writer.writerow([f"'{task}" if is_risky else task, *rest])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a Gantt chart, with the promise marked where the cost is a time."""
+        from robsched.plots.gantt import plot_gantt
+
+        is_a_time = bool(np.isclose(self.cost, self.makespan, rtol=1e-6, atol=0))
+        note = "" if is_a_time else f"cost {tables.number(self.cost)}, promised {tables.number(self.promise)}"
+        return plot_gantt(self._rows(), self.machines, self.promise if is_a_time else None, note, ax)
+
+    def _rows(self) -> list[tuple[Task, int, float, float, float]]:
+        times = self.start.tolist(), self.end.tolist(), (self.end - self.start).tolist()
+        return list(zip(self.tasks, self.machine, *times, strict=True))
+
+    def _table(self) -> tuple[str, tables.Row, list[tables.Row]]:
+        facts = {"makespan": self.makespan, "cost": self.cost, "promise": self.promise}
+        if np.isclose(self.cost, self.makespan, rtol=1e-9, atol=0):
+            del facts["cost"]
+        title = "Schedule: " + ", ".join(f"{name} {tables.number(v)}" for name, v in facts.items())
+        return title, _COLUMNS, tables.shortened(self._rows(), 20)
+
+    def __repr__(self) -> str:
+        return tables.text_table(*self._table())
+
+    def _repr_html_(self) -> str:
+        return tables.html_table(*self._table())
+
+
+def by_name(values: Values) -> dict[str, Any]:
+    """Variables by their names on `s`. Of a name that is set repeatedly, the last value counts."""
+    named = {label.split(".", 1)[-1]: value for label, value in values.items()}
+    return {
+        name: float(value) if value.ndim == 0 else value.copy()
+        for name, value in named.items()
+        if not name.startswith("_")
+    }

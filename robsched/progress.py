@@ -1,0 +1,38 @@
+"""Progress on standard error, shown only where someone is watching."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+_PATIENCE, _REFRESH = 2.0, 0.25
+
+
+def is_watched() -> bool:
+    """Whether this runs in a terminal or in a notebook."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@contextmanager
+def status_line(describe: Callable[[], str]) -> Iterator[Callable[[], None] | None]:
+    """A function to call often. After a while it shows `describe()`, on a line that it clears."""
+    if not is_watched():
+        yield None
+        return
+    began, line = time.monotonic(), None
+    due = began + _PATIENCE
+    with ExitStack() as stack:
+
+        def tick() -> None:
+            nonlocal due, line
+            if (now := time.monotonic()) < due:
+                return
+            if line is None:
+                from tqdm import tqdm
+
+                line = stack.enter_context(tqdm(bar_format="{desc}", leave=False))
+            due = now + _REFRESH
+            line.set_description_str(f"solving, {now - began:.0f} s: {describe()}")
+
+        yield tick
