@@ -1,4 +1,8 @@
-"""One set of every kind and combination, over four tasks."""
+"""Instances and checks that many tests share: first, one set of every kind, over four tasks."""
+
+import functools
+import itertools
+import operator
 
 import cvxpy as cp
 import numpy as np
@@ -31,7 +35,7 @@ def ellipsoid():
 
 
 def semidefinite(d):
-    u = d - NOMINAL
+    u = 1.5 * (d - NOMINAL)
     return [cp.bmat([[1 + u[0], u[1], u[2]], [u[1], 1 - u[0], u[3]], [u[2], u[3], 1]]) >> 0]
 
 
@@ -62,3 +66,41 @@ SETS = {
     "ellipsoid | scenarios": lambda: ellipsoid() | rs.Scenarios([[3, 3, 2, 2], [3, 3, 1, 3]]),
     "conditioned": lambda: budget().given(finished={2: 1.7}, running={0: 2.4}),
 }
+
+MODELS = [rs.Static, rs.StaticList, rs.TwoStage, rs.Adaptive, rs.Hindsight]
+THREE_TASKS = {"nominal": [0.058, 0.1945, 0.5866], "deviation": [0.95, 0.75, 0.48], "gamma": 2.5}
+TIES = [[5, 1, 1, 3, 3], [2, 5, 4, 2, 1], [5, 1, 1, 3, 2], [3, 3, 5, 2, 1], [3, 2, 1, 5, 3]]
+
+
+def random_rows(seed, n, count=5, least=1, most=6):
+    """Small whole numbers, so that ties are common."""
+    return np.random.default_rng(seed).integers(least, most + 1, (count, n)).tolist()
+
+
+def random_budget(seed, n, share=0.3):
+    rng = np.random.default_rng(seed)
+    nominal = rng.uniform(0.5, 5, n)
+    return rs.Budget(nominal, nominal * rng.uniform(0.5, 1, n), share * n)
+
+
+def as_isolated_points(rows):
+    """The scenarios as a union of convex sets, which the algorithms take for continuous."""
+    return functools.reduce(operator.or_, (rs.Hull([row]) for row in rows))
+
+
+def hard_points(U, count=4, seed=0):
+    """Sampled and extreme points of a set."""
+    directions = np.random.default_rng(seed).normal(0.3, 1, (count, U.n))
+    return [*U.sample(count, seed), *map(U.argmax, directions)]
+
+
+def assert_keeps_promise(plan, points, replan=(False, True)):
+    for d, mode in itertools.product(points, replan):
+        cost = plan.simulate(d, replan=mode).cost
+        assert cost <= plan.promise + 1e-6 * abs(plan.promise) + 1e-7 * max(d), (d, mode)
+
+
+def assert_ordered(promises):
+    sa, sl, two, ar, ph = (promises[model] for model in MODELS)
+    slack = 1 + 1e-6
+    assert ph <= ar * slack and ar <= two * slack and two <= sa * slack and ar <= sl * slack

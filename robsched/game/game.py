@@ -142,8 +142,7 @@ class Game:
         if node.position.waiting and node.cost.uses_end:
             is_makespan = False
         scale = self.region.scale
-        duties = () if is_makespan else node.duties
-        payoff = Payoff(node.cost, duties, node.position, node.values, scale, is_makespan)
+        payoff = Payoff(node.cost, node.duties, node.position, node.values, scale, is_makespan)
         if node.position.waiting and not is_makespan:
             payoff.check_ends()
         return payoff

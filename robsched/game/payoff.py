@@ -44,6 +44,8 @@ class Payoff:
 
     @cached_property
     def broken_for_certain(self) -> Duty | None:
+        if self.is_makespan:
+            return None
         certain = (duty for duty in self.duties if not duty.is_uncertain)
         return next((duty for duty in certain if not duty.holds_for_certain(self.values)), None)
 

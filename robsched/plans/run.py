@@ -123,13 +123,11 @@ class Run:
     def _advance(self) -> None:
         """Take the scheduler's turns up to the next observation."""
         while isinstance(turn := self.turn, Dispatching | Ordering | Deciding):
-            if self.policy.rule == "order" and self.game.shape.is_always_busy:
-                waiting = set(members(turn.position.waiting))
-                self._opening.clear()
-                self._move_to(self.game.under_list(turn.node, [j for j in self.policy.order if j in waiting]))
-            else:
-                reply = self._reply(turn)
-                self._move_to(self.game.play(turn, reply))
+            self._move_to(self.game.play(turn, self._reply(turn)))
+        if self.policy.rule == "order" and self.game.shape.is_always_busy and turn.node.cost is None:
+            waiting = set(members(turn.position.waiting))
+            rest = [task for task in self.policy.order if task in waiting]
+            self._move_to(turn := self.game.under_list(turn.node, rest))
         if isinstance(turn, End) and self._queues is None:
             self._queues = [deque() for _ in range(self.game.machines)]
             if ALLOCATION in self.values:

@@ -21,6 +21,7 @@ from robsched.solvers.clock import Clock, LimitReached
 
 _BROKEN = 1e-5
 _WORK_PER_EVENT = 50_000.0
+_MOST_TASKS_TO_OUTPLAY = 40
 
 
 def simulate(game: Game, policy: Policy, promise: float, d: Floats, replan: bool) -> Schedule:
@@ -60,8 +61,9 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
         ends_last = [1 / game.machines + np.eye(1, game.n, task)[0] for task in policy.order[-2:]]
         longest = np.eye(1, game.n, int(region.box[1].argmax()))[0]
         candidates = [*suspects, worst, *map(region.argmax, [*ends_last, longest])]
-        if policy.rule == "search" and suspects:
-            candidates.insert(0, _outplayed(game, policy, promise, suspects[0]))
+        if game.n <= _MOST_TASKS_TO_OUTPLAY:
+            opening = suspects[0] if suspects and policy.rule == "search" else None
+            candidates.insert(0, _outplayed(game, policy, promise, opening))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OutsideSetWarning)
         for d in (np.maximum(d, 0.0) if game.is_nonnegative else d for d in candidates):
@@ -72,19 +74,24 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
     return np.array(worst)
 
 
-def _outplayed(game: Game, policy: Policy, promise: float, d: Floats) -> Floats:
+def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | None) -> Floats:
     """Let nature answer each of the plan's replies in the worst way."""
     run = Run(game, policy, promise, replan=False, stays_inside=True)
-    size = size_of_cost(game, game.turn(game.root()))
+    size, d = size_of_cost(game, game.turn(game.root())), game.region.argmax(np.ones(game.n))
     with suppress(LimitReached), deep_recursion():
-        while not isinstance(run.turn, End) and step(run, d):
-            if not isinstance(run.turn, End):
+        while np.isnan(run.durations).any():
+            is_last = isinstance(run.turn, End) or bool(run.turn.node.queue)
+            if not is_last:
                 run.new_starts()
-            knowledge = run.knowledge()
-            if not knowledge.is_possible or not np.isnan(run.durations).any():
+            if not (knowledge := run.knowledge()).is_possible:
                 break
-            valuer = Valuer(game, knowledge, Clock(work=_WORK_PER_EVENT), policy.order, size)
-            point = valuer.search().value(run.turn, -np.inf, np.inf)[1]
-            if point is not None:
-                d = np.where(np.isnan(run.durations), point, run.durations)
+            if opening is None:
+                work = _WORK_PER_EVENT if game.n <= 12 else _WORK_PER_EVENT / 20
+                search = Valuer(game, knowledge, Clock(work=work), policy.order, size).search()
+                opening = search.value(run.turn, promise - 1e-5 * size, promise - 1e-7 * size)[1]
+            if opening is not None:
+                d = np.where(np.isnan(run.durations), opening, run.durations)
+            if opening is None or is_last or not step(run, d):
+                break
+            opening = None
     return d

@@ -13,7 +13,7 @@ from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Cone, Program, Solut
 
 _TOLERANCE = 1e-10
 _ACCEPTABLE = 2e-8
-_PENALTY = 1e5
+_ATTEMPTS = ((0.0, 1e-11), (0.0, 1e-8), (2e-9, 1e-13), (2e-8, 1e-10), (1e-7, 1e-8), (1e-6, 1e-10))
 
 
 def solve_conic(program: Program, cost: Floats) -> Solution:
@@ -30,39 +30,30 @@ def solve_conic(program: Program, cost: Floats) -> Solution:
     cones += [_clarabel_cone(cone) for cone in program.cones]
     matrix, side = sparse.vstack(blocks, "csr").tocsc(), np.concatenate(sides)
 
-    result = _solve(matrix, side, cones, cost)
-    status = str(result.status)
-    if status == "PrimalInfeasible":
-        return INFEASIBLE
-    if status in ("DualInfeasible", "AlmostDualInfeasible"):
-        return UNBOUNDED
-    if status in ("Solved", "AlmostSolved"):
-        return Solution(np.array(result.x), result.obj_val, result.obj_val)
-
-    # A set with next to no interior stalls the method. Let it swell, at a price.
-    inward = [np.zeros(equal.sum()), np.ones(inequalities), *map(_inner_point, program.cones)]
-    swell = sparse.csc_array(-np.concatenate(inward)[:, None])
-    matrix = sparse.block_array([[matrix, swell], [None, sparse.csc_array([[-1.0]])]], format="csc")
-    side, cones = np.append(side, 0.0), [*cones, clarabel.NonnegativeConeT(1)]
-    least = _solve(matrix, side, cones, np.append(0 * cost, 1.0))
-    if "PrimalInfeasible" in str(least.status) or least.x[-1] > _ACCEPTABLE:
-        return INFEASIBLE
-    result = _solve(matrix, side, cones, np.append(cost, _PENALTY))
-    if not (result.r_prim < 1e-6 and result.x[-1] < 1e-6):
-        raise RobschedError(
-            f"The conic solver failed ({result.status}). Check the set for badly scaled numbers."
-        )
-    point = np.array(result.x[:-1])
-    return Solution(point, float(cost @ point), float(cost @ point))
+    inward = np.concatenate([np.zeros(len(side) - sum(len(c.offset) for c in program.cones)), *map(_inner_point, program.cones)])
+    # Near a tangent there is next to no interior and the prices are huge, which stalls the method.
+    # A slightly swollen cone cures that, and errs toward the safe side: a larger set.
+    for swell, regularisation in _ATTEMPTS:
+        result = _solve(matrix, side + swell * inward, cones, cost, swell, regularisation)
+        status = str(result.status)
+        if status in ("Solved", "AlmostSolved"):
+            return Solution(np.array(result.x), result.obj_val, result.obj_val)
+        if status == "PrimalInfeasible" or (status == "AlmostPrimalInfeasible" and swell):
+            return INFEASIBLE
+        if status in ("DualInfeasible", "AlmostDualInfeasible"):
+            return UNBOUNDED
+    raise RobschedError(f"The conic solver failed ({status}). Look for badly scaled numbers.")
 
 
-def _solve(matrix: sparse.csc_array, side: Floats, cones: list[Any], cost: Floats) -> Any:
+def _solve(
+    matrix: sparse.csc_array, side: Floats, cones: list[Any], cost: Floats, swell: float, regularisation: float
+) -> Any:
     settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
-    settings.reduced_tol_feas = _ACCEPTABLE
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = _ACCEPTABLE
+    settings.verbose, settings.max_threads = False, 1
+    settings.static_regularization_constant = regularisation
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = max(_TOLERANCE, swell / 2)
+    acceptable = max(_ACCEPTABLE, 2 * swell)
+    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = acceptable
     no_squares = sparse.csc_array((len(cost), len(cost)))
     return clarabel.DefaultSolver(no_squares, cost, matrix, side, cones, settings).solve()
 
