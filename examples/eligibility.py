@@ -1,8 +1,5 @@
 """Some tasks cannot run on some machines, and some pairs cannot share one."""
 
-import cvxpy as cp
-import numpy as np
-
 import robsched as rs
 
 

@@ -1,8 +1,5 @@
 """A few tasks are inspected, which shows their durations; then all are allocated."""
 
-import cvxpy as cp
-import numpy as np
-
 import robsched as rs
 
 

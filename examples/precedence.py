@@ -1,8 +1,5 @@
 """Adaptive scheduling in which some tasks must wait for others."""
 
-import cvxpy as cp
-import numpy as np
-
 import robsched as rs
 
 

@@ -1,8 +1,5 @@
 """k rounds of adaptation, then a static allocation: from 2SSA at k = 1 up to AR."""
 
-import cvxpy as cp
-import numpy as np
-
 import robsched as rs
 
 

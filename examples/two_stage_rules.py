@@ -1,7 +1,6 @@
 """Two stages, with rules in the second that tell the machines apart."""
 
 import cvxpy as cp
-import numpy as np
 
 import robsched as rs
 

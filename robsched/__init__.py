@@ -4,6 +4,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from robsched import study
+    from robsched.analysis.backtesting import backtest
+    from robsched.analysis.comparison import compare
     from robsched.errors import OutsideSetWarning, RobschedError
     from robsched.files.reading import read, read_history
     from robsched.game.moves import Finish, Order, Reveal, Start
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from robsched.plans.dispatcher import Dispatcher
     from robsched.plans.plan import Plan
     from robsched.plans.schedule import Schedule
+    from robsched.plots.comparison import plot_comparison
     from robsched.sets.base import UncertaintySet
     from robsched.sets.box import Box
     from robsched.sets.budget import Budget
@@ -59,8 +63,11 @@ _HOMES = {
     "UncertaintySet": "sets.base",
     "adversary": "models.declaration",
     "as_set": "sets.expressions",
+    "backtest": "analysis.backtesting",
+    "compare": "analysis.comparison",
     "fit": "sets.fit",
     "load": "models.loading",
+    "plot_comparison": "plots.comparison",
     "read": "files.reading",
     "read_history": "files.reading",
     "robust": "sets.duality",
@@ -96,17 +103,23 @@ __all__ = [
     "UncertaintySet",
     "adversary",
     "as_set",
+    "backtest",
+    "compare",
     "fit",
     "load",
+    "plot_comparison",
     "read",
     "read_history",
     "robust",
     "stage",
+    "study",
     "worst_case",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "study":
+        return importlib.import_module("robsched.study")
     if name not in _HOMES:
         raise AttributeError(f"module 'robsched' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"robsched.{_HOMES[name]}"), name)

@@ -26,4 +26,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise RobschedError(f"Cannot write {os.fspath(path)}: {error.strerror or error}.") from error
+        raise RobschedError(
+            f"Cannot write {os.fspath(path)}: {error.strerror or error}."
+        ) from error
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise RobschedError(
+            f"Cannot make the folder {os.fspath(path)}: {error.strerror}."
+        ) from error
+    return Path(path)

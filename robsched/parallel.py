@@ -15,7 +15,11 @@ Result = TypeVar("Result")
 def count_workers(jobs: Jobs) -> int:
     if hasattr(jobs, "submit") and hasattr(jobs, "nthreads"):
         return max(sum(jobs.nthreads().values()), 1)
-    if isinstance(jobs, bool) or not isinstance(jobs, numbers.Integral) or not (jobs == -1 or jobs >= 1):
+    if (
+        isinstance(jobs, bool)
+        or not isinstance(jobs, numbers.Integral)
+        or not (jobs == -1 or jobs >= 1)
+    ):
         raise RobschedError(
             f"jobs must be a number of processes, -1 for one a core, or a Dask client; got {jobs!r}."
         )
@@ -54,7 +58,9 @@ def _on_cluster(
         client.cancel(futures)
 
 
-def _numbered(number: int, function: Callable[..., Result], call: tuple[Any, ...]) -> tuple[int, Result]:
+def _numbered(
+    number: int, function: Callable[..., Result], call: tuple[Any, ...]
+) -> tuple[int, Result]:
     return number, function(*call)
 
 

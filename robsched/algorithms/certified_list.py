@@ -81,7 +81,9 @@ def _terms(
     """Upper bounds on the tasks' terms. The least is exact, or else within the level."""
     extra = 1 - 1 / machines
     if isinstance(region, Vertices):
-        return np.asarray(((region.rows @ share)[:, None] + extra * region.rows[:, tasks]).max(axis=0))
+        return np.asarray(
+            ((region.rows @ share)[:, None] + extra * region.rows[:, tasks]).max(axis=0)
+        )
     point = region.argmax(share)
     total = float(share @ point)
     if isinstance(region, Budgeted) and np.all(region.cap[region.deviation > 0] == 1):

@@ -18,7 +18,7 @@ from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
 from robsched.game.lookahead import count_leaves, is_final, one_play
 from robsched.game.position import allocation_matrix, machines_in
-from robsched.game.turns import Deciding, Dispatching, Ordering, Revealing, Turn
+from robsched.game.turns import Deciding, Turn
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import LimitReached
@@ -48,8 +48,11 @@ def choose_method(game: Game, turn: Turn, region: Region, on_scip: bool) -> str:
     """The algorithm that a solve will end with."""
     is_finite, shape = isinstance(region, Points), game.shape
     if shape.is_plain and not on_scip:
-        return makespan.choose_method(shape.flow, turn, region)
-    if isinstance(turn, Deciding) and (route := route_of(game, turn, is_finite, True)) != "enumeration":
+        return makespan.choose_method(game, turn, region)
+    if (
+        isinstance(turn, Deciding)
+        and (route := route_of(game, turn, is_finite, True)) != "enumeration"
+    ):
         if is_plain_allocation(game, turn) and not on_scip:
             return splits.METHOD
         return f"SCIP: {_DECISION_METHODS[route]}"
@@ -57,7 +60,13 @@ def choose_method(game: Game, turn: Turn, region: Region, on_scip: bool) -> str:
         generates = any(isinstance(each, Deciding) for each in one_play(game, turn))
         return "SCIP: " + (_DECISION_METHODS["generation"] if generates else "scenario tree (P)")
     waiting = turn.position.waiting.bit_count()
-    if shape.flow == "list" and shape.is_always_busy and shape.cost and shape.cost.terms and waiting:
+    if (
+        shape.flow == "list"
+        and shape.is_always_busy
+        and shape.cost
+        and shape.cost.terms
+        and waiting
+    ):
         return lists.METHOD if waiting <= (60 if is_finite else 12) else first_plan.METHOD
     if is_finite:
         return "minimax"

@@ -47,7 +47,9 @@ def raise_quick_bound(job: Job) -> None:
     if job.game.is_makespan(cost):
         job.best.raise_bound(hindsight_bound(job.knowledge, job.clock))
     # A task ends no sooner than its own duration, and no later than all of them.
-    job.best.raise_bound(_highest(job, cost.pieces({}), np.eye(region.n), np.ones((region.n, region.n))))
+    job.best.raise_bound(
+        _highest(job, cost.pieces({}), np.eye(region.n), np.ones((region.n, region.n)))
+    )
 
 
 def offer_fixed_order(job: Job, valuer: Valuer) -> None:
@@ -84,12 +86,18 @@ def last_resort(job: Job, valuer: Valuer) -> tuple[float, Policy] | None:
 
 def _cost_on_ends(job: Job) -> Formula | None:
     cost = job.game.shape.cost
-    return cost if cost is not None and cost.uses_end and not cost.variables and cost.terms else None
+    return (
+        cost if cost is not None and cost.uses_end and not cost.variables and cost.terms else None
+    )
 
 
 def _highest(job: Job, pieces: Pieces, if_rising: Floats, if_falling: Floats) -> float:
     """The worst cost when each completion time is replaced by a sum of durations."""
-    slopes = pieces.on_d + np.maximum(pieces.on_end, 0) @ if_rising + np.minimum(pieces.on_end, 0) @ if_falling
+    slopes = (
+        pieces.on_d
+        + np.maximum(pieces.on_end, 0) @ if_rising
+        + np.minimum(pieces.on_end, 0) @ if_falling
+    )
     return float((pieces.offset + [job.knowledge.region.support(slope) for slope in slopes]).max())
 
 
@@ -124,9 +132,13 @@ class _Follower:
                 return self.promise(self.game.child(turn, self.rule.follow(turn)), rows)
             case Finishing() | Revealing() if rows is not None:
                 seen = observations(turn, rows, self.game.tie)
-                return max(self.promise(self.game.child(turn, event), group) for event, group in seen)
+                return max(
+                    self.promise(self.game.child(turn, event), group) for event, group in seen
+                )
             case Finishing():
-                return max(self.promise(self.game.child(turn, event), None) for event in turn.events())
+                return max(
+                    self.promise(self.game.child(turn, event), None) for event in turn.events()
+                )
         return self.promise(self.game.child(turn, None), None)
 
     def _decide(self, turn: Deciding) -> tuple[Values, float]:
@@ -134,7 +146,9 @@ class _Follower:
             raise LimitReached
         key = turn.position.starts, rest.payoff.cost, rest.payoff.duties
         if key not in self.decisions:
-            decider = replace(self.valuer, clock=self.valuer.clock.limited(_SOME_WORK / 4)).decider()
+            decider = replace(
+                self.valuer, clock=self.valuer.clock.limited(_SOME_WORK / 4)
+            ).decider()
             decision = decider.decide(turn, self.job.knowledge.region, at_once=True)
             if decision.values is None:
                 raise LimitReached

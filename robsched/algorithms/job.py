@@ -53,11 +53,15 @@ class Job:
     jobs: Jobs = 1
     best: Best = field(default_factory=Best)
 
-    def offer(self, promise: float, policy: Policy, method: str, suspect: Floats | None = None) -> None:
+    def offer(
+        self, promise: float, policy: Policy, method: str, suspect: Floats | None = None
+    ) -> None:
         if promise < self.best.promise:
             self.adopt(promise, policy, method, suspect)
 
-    def adopt(self, promise: float, policy: Policy, method: str, suspect: Floats | None = None) -> None:
+    def adopt(
+        self, promise: float, policy: Policy, method: str, suspect: Floats | None = None
+    ) -> None:
         best = self.best
         best.promise, best.policy, best.method = float(promise), policy, method
         best.suspects = [] if suspect is None else [suspect]

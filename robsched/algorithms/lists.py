@@ -61,7 +61,9 @@ class _ListSearch:
     def __init__(self, job: Job, valuer: Valuer) -> None:
         self.job, self.valuer, game = job, valuer, job.game
         region = job.knowledge.region
-        self.rows = region.rows if isinstance(region, Points) else region.argmax(np.ones(game.n))[None]
+        self.rows = (
+            region.rows if isinstance(region, Points) else region.argmax(np.ones(game.n))[None]
+        )
         if game.shape.is_plain:
             self.pieces = Pieces(np.zeros(game.n), np.zeros((game.n, game.n)), np.eye(game.n))
         else:
@@ -69,7 +71,9 @@ class _ListSearch:
             self.pieces = game.shape.cost.pieces({})
         self.search = None if valuer.is_finite else valuer.search()
 
-    def survivors(self, tasks: tuple[int, ...], limit: Callable[[], float]) -> Iterator[tuple[int, ...]]:
+    def survivors(
+        self, tasks: tuple[int, ...], limit: Callable[[], float]
+    ) -> Iterator[tuple[int, ...]]:
         """The lists that stay under the limit at all points so far, those nearest `tasks` first."""
         knowledge, pieces, clock = self.job.knowledge, self.pieces, self.valuer.clock
         weights = sparse.csr_array(pieces.on_end[:, list(tasks)])
@@ -81,12 +85,16 @@ class _ListSearch:
             ends = np.nan_to_num(knowledge.begins + rows)
             limits = limit() - (pieces.offset + rows @ pieces.on_d.T + ends @ pieces.on_end.T)
             data = map(np.ascontiguousarray, (rows[:, list(tasks)], free_times(knowledge, rows)))
-            step = partial(kernels(clock).next_list, *data, *layout, limits, together, choice, place)
+            step = partial(
+                kernels(clock).next_list, *data, *layout, limits, together, choice, place
+            )
             if not run(step, clock):
                 return
             yield tuple(tasks[index] for index in choice.tolist())
 
-    def evaluate(self, order: tuple[int, ...], floor: float, cutoff: float) -> tuple[float, Floats | None]:
+    def evaluate(
+        self, order: tuple[int, ...], floor: float, cutoff: float
+    ) -> tuple[float, Floats | None]:
         turn = self.job.game.under_list(self.job.turn.node, order)
         if self.search is None:
             return self.valuer.value(turn, floor, cutoff)

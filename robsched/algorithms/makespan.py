@@ -13,6 +13,7 @@ from robsched.algorithms.job import Job
 from robsched.algorithms.lower_bounds import hindsight_bound
 from robsched.algorithms.openings import prefer_lowest_tasks, search_openings
 from robsched.algorithms.valuation import Valuer, size_of_cost
+from robsched.game.game import Game
 from robsched.game.lookahead import count_replies
 from robsched.game.turns import Deciding, Turn
 from robsched.sets.regions.points import Points
@@ -24,13 +25,15 @@ HEURISTIC = "allocation heuristic"
 _SOME_WORK = 3_000.0
 
 
-def choose_method(flow: str | None, turn: Turn, region: Region) -> str:
+def choose_method(game: Game, turn: Turn, region: Region) -> str:
     """The algorithm that will have the last word."""
     waiting, machines = turn.position.waiting.bit_count(), len(turn.position.busy)
     is_finite, later = isinstance(region, Points), waiting - len(turn.position.idle)
     if isinstance(turn, Deciding) or dominant_point(region) is not None:
         return splits.METHOD
-    search = "minimax" if is_finite else "strategy search"
+    if not game.searches:
+        return CERTIFIED
+    flow, search = game.shape.flow, "minimax" if is_finite else "strategy search"
     if flow == "hindsight":
         return splits.METHOD if is_finite else search if waiting <= 12 else CERTIFIED
     if flow == "rounds":
@@ -66,7 +69,7 @@ def offer_quick_plans(job: Job, clock: Clock) -> tuple[int, ...]:
 def solve_plain(job: Job) -> None:
     order = offer_quick_plans(job, job.clock)
     flow, waiting = job.game.shape.flow, job.turn.position.waiting.bit_count()
-    method = choose_method(flow, job.turn, job.knowledge.region)
+    method = choose_method(job.game, job.turn, job.knowledge.region)
     if method in (splits.METHOD, CERTIFIED, HEURISTIC) or job.best.promise <= job.enough:
         return
     valuer = Valuer(job.game, job.knowledge, job.clock, order, size_of_cost(job.game, job.turn))

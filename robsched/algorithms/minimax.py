@@ -31,7 +31,9 @@ class Minimax:
                 return float(turn.payoff.at(np.array(rows)).max())
             case Finishing() | Revealing():
                 for event, group in observations(turn, rows, self.game.tie):
-                    floor = max(floor, self.value(self.game.child(turn, event), group, floor, cutoff))
+                    floor = max(
+                        floor, self.value(self.game.child(turn, event), group, floor, cutoff)
+                    )
                     if floor >= cutoff:
                         break
                 return floor
@@ -65,7 +67,9 @@ class Minimax:
 
     def _with_hindsight(self, turn: Turn, row: list[float], floor: float, cutoff: float) -> float:
         split = Split(cutoff, floor + PRECISION * abs(floor))
-        split_known(split, np.array(row), turn.position.machine_of(), self.game.machines, self.clock)
+        split_known(
+            split, np.array(row), turn.position.machine_of(), self.game.machines, self.clock
+        )
         return min(split.value, max(cutoff, split.bound))
 
     def _average_load(self, turn: Turn, row: list[float]) -> float:
@@ -75,4 +79,6 @@ class Minimax:
             for task in position.busy
         ]
         waiting = [row[task] for task in members(position.waiting)]
-        return max(*free, min(free) + max(waiting, default=0.0), (sum(free) + sum(waiting)) / len(free))
+        return max(
+            *free, min(free) + max(waiting, default=0.0), (sum(free) + sum(waiting)) / len(free)
+        )

@@ -23,7 +23,9 @@ def observations(turn: Finishing | Revealing, rows: Rows, tie: float) -> list[tu
     for index, row in enumerate(rows):
         ends = [sum([row[link] for link in chains[task]]) for task in running]
         times.append(min(ends))
-        event = tuple([task for task, end in zip(running, ends, strict=True) if end <= times[-1] + tie])
+        event = tuple(
+            [task for task, end in zip(running, ends, strict=True) if end <= times[-1] + tie]
+        )
         by_event.setdefault(event, []).append(index)
     found = [
         (part, event)

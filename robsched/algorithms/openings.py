@@ -32,8 +32,14 @@ def search_openings(job: Job, valuer: Valuer, method: str) -> None:
     openings = _openings(valuer, job.turn, (), None if job.on_scip else valuer.order)
     while not job.is_done and (batch := list(itertools.islice(openings, _batch_size(job, bounds)))):
         limits = floor, np.inf if job.on_scip else _below(job.best.promise, valuer), first_cutoff
-        for (opening, turn), decision in zip(batch, _appraised(job, valuer, batch, limits), strict=True):
-            if decision.values is not None and decision.promise < _below(job.best.promise, valuer) and not job.is_done:
+        for (opening, turn), decision in zip(
+            batch, _appraised(job, valuer, batch, limits), strict=True
+        ):
+            if (
+                decision.values is not None
+                and decision.promise < _below(job.best.promise, valuer)
+                and not job.is_done
+            ):
                 _adopt(job, valuer, opening, turn, decision, method)
             bounds.append(decision.bound)
             if not decision.proved and (len(batch) > 1 or next(openings, None) is not None):
@@ -60,11 +66,15 @@ def prefer_lowest_tasks(job: Job, valuer: Valuer) -> None:
             return
         decision = valuer.appraise(after, floor, best.promise + _TIED * valuer.size)
         if decision.values is not None and decision.promise <= best.promise + _TIED * valuer.size:
-            _adopt(job, valuer, opening, after, replace(decision, promise=best.promise), best.method)
+            _adopt(
+                job, valuer, opening, after, replace(decision, promise=best.promise), best.method
+            )
             return
 
 
-def _adopt(job: Job, valuer: Valuer, opening: Opening, turn: Turn, decision: Decision, method: str) -> None:
+def _adopt(
+    job: Job, valuer: Valuer, opening: Opening, turn: Turn, decision: Decision, method: str
+) -> None:
     assert decision.values is not None
     replies = (*opening, decision.values) if isinstance(turn, Deciding) else opening
     job.adopt(decision.promise, Policy(replies, valuer.order), method, decision.suspect)
@@ -81,7 +91,9 @@ def _openings(
     if isinstance(turn, Dispatching | Ordering):
         for reply in turn.replies(order):
             yield from _openings(valuer, game.play(turn, reply), (*so_far, reply), order)
-    elif isinstance(turn, Deciding) and route_of(game, turn, valuer.is_finite, True) == "enumeration":
+    elif (
+        isinstance(turn, Deciding) and route_of(game, turn, valuer.is_finite, True) == "enumeration"
+    ):
         for values in all_decisions(game, turn):
             yield from _openings(valuer, game.play(turn, values), (*so_far, values), order)
     else:
@@ -109,7 +121,9 @@ def _appraised(
     return [results[number] for number in range(len(batch))]
 
 
-def _appraise(valuer: Valuer, turn: Turn, floor: float, cutoff: float, first_cutoff: float) -> Decision:
+def _appraise(
+    valuer: Valuer, turn: Turn, floor: float, cutoff: float, first_cutoff: float
+) -> Decision:
     """Rule the opening out if that is possible, which is much cheaper than finding its value.
 
     The value is found from the same start whatever came before, so that it cannot depend on how

@@ -1,9 +1,9 @@
 """Policies made of a static allocation, for games whose cost is the makespan."""
 
-from contextlib import suppress
-from dataclasses import replace
 import itertools
 import math
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,7 +31,9 @@ _MOST_TASKS_FOR_TIES = 8
 
 def is_within_reach(waiting: int, machines: int, are_known: bool) -> bool:
     """Whether a search for the best allocation has a chance of ending."""
-    return waiting <= _MOST_KNOWN_TASKS if are_known else waiting * math.log2(machines) <= _MOST_BITS
+    return (
+        waiting <= _MOST_KNOWN_TASKS if are_known else waiting * math.log2(machines) <= _MOST_BITS
+    )
 
 
 def offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
@@ -84,7 +86,9 @@ def tidied(machine_of: Ints, position: Position) -> tuple[Ints, list[int]]:
     """
     machine_of, idle, waiting = machine_of.copy(), position.idle, members(position.waiting)
     owners = machine_of.tolist()
-    heads = {owners[task]: task for task in reversed(waiting) if position.busy[owners[task]] == NONE}
+    heads = {
+        owners[task]: task for task in reversed(waiting) if position.busy[owners[task]] == NONE
+    }
     spare = (task for task in waiting if heads.get(owners[task]) != task)
     # A task that an idle machine takes over starts now, and so only ends sooner.
     for machine, task in zip([k for k in idle if k not in heads], spare, strict=False):
@@ -133,4 +137,6 @@ def _policy(job: Job, machine_of: Ints, first: list[int], point: Floats | None) 
     policy = Policy((), order, (values,), "allocation")
     if isinstance(turn, Deciding):
         return replace(policy, opening=(values,))
-    return replace(policy, opening=(policy.follow(turn),)) if isinstance(turn, Dispatching) else policy
+    return (
+        replace(policy, opening=(policy.follow(turn),)) if isinstance(turn, Dispatching) else policy
+    )

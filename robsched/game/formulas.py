@@ -77,7 +77,9 @@ class Formula:
     def is_convex(self) -> bool:
         """In the variables for fixed durations, and in the durations for fixed variables."""
         swaps = [(v, cp.Parameter(v.shape, nonneg=v.is_nonneg())) for v in self.variables.values()]
-        swaps += [(p, cp.Variable(p.shape, nonneg=p.is_nonneg())) for p in self.expression.parameters()]
+        swaps += [
+            (p, cp.Variable(p.shape, nonneg=p.is_nonneg())) for p in self.expression.parameters()
+        ]
         in_durations = cvx.substitute(self.expression, swaps).is_convex()
         return bool(self.expression.is_convex() and in_durations) or self.terms is not None
 

@@ -36,7 +36,15 @@ _MOST_MACHINES_TO_DRAIN = 8
 class Game:
     """A set, some machines and a sequence of moves, traced only as far as anyone looks."""
 
-    def __init__(self, uncertainty: UncertaintySet, machines: int, moves: Sequence[Move]) -> None:
+    def __init__(
+        self,
+        uncertainty: UncertaintySet,
+        machines: int,
+        moves: Sequence[Move],
+        searches: bool = True,
+    ) -> None:
+        """Without `searches`, a plain game settles for its certified plan."""
+        self.searches = searches
         self.uncertainty, self.machines, self.moves = uncertainty, machines, tuple(moves)
         self.n, self.region = uncertainty.n, region_of(uncertainty)
         self.tie = TIE * self.region.scale
@@ -60,7 +68,7 @@ class Game:
         self.shape = shapes.shape_of(self.moves, [self._blind(move) for move in self.moves])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Game, (self.uncertainty, self.machines, self.moves)
+        return Game, (self.uncertainty, self.machines, self.moves, self.searches)
 
     def root(self, position: Position | None = None) -> Node:
         return Node(position or Position.empty(self.n, self.machines), self._scope)
@@ -205,13 +213,17 @@ class Game:
         is_allocated = ALLOCATION in node.values
         idle = tuple(machine for machine in position.idle if machine not in node.closed)
         if trace.action is Start:
-            return Dispatching(node, move.name, members(tasks), idle, self.symmetry) if idle else None
+            return (
+                Dispatching(node, move.name, members(tasks), idle, self.symmetry) if idle else None
+            )
         if is_allocated:
             raise RobschedError(f"{move.name!r} lists tasks that s.x has allocated. Use rs.Start.")
         return Ordering(node, move.name, members(tasks), self.symmetry)
 
     def _deciding(self, node: Node) -> Deciding:
-        stages = [label.split(".")[0].split("[")[0] for label in node.pending if label != ALLOCATION]
+        stages = [
+            label.split(".")[0].split("[")[0] for label in node.pending if label != ALLOCATION
+        ]
         stages += [duty.move for duty in node.duties if ALLOCATION in duty.variables]
         if ALLOCATION in node.pending and node.queue:
             raise RobschedError(f"{stages[-1]!r} constrains s.x while listed tasks still wait.")
@@ -251,7 +263,11 @@ class Game:
     def _can_drain(self, node: Node) -> bool:
         """Whether all tasks have started, and the order in which they end changes nothing."""
         position, step = node.position, node.step
-        if position.waiting or step != len(self.moves) - 2 or self.moves[step - 1].repeat is not None:
+        if (
+            position.waiting
+            or step != len(self.moves) - 2
+            or self.moves[step - 1].repeat is not None
+        ):
             return False
         if self.shape.flow == "adaptive":
             return True

@@ -37,7 +37,9 @@ class Knowledge:
         if not self.position.known:
             return self.prior, 0.0
         longer_than = np.full(self.prior.n, np.nan)
-        outlasting = [task for task in self.position.running if self.position.outlasting >> task & 1]
+        outlasting = [
+            task for task in self.position.running if self.position.outlasting >> task & 1
+        ]
         longer_than[outlasting] = self.now - self.begins[outlasting]
         remainder = self.prior.closest_given(self.durations, longer_than)
         if remainder is not None and not np.isnan(self.durations).any():

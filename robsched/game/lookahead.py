@@ -15,7 +15,9 @@ from robsched.solvers.cvx import whole_entries
 def past_decision(game: Game, turn: Deciding) -> Turn:
     """What follows a decision. The numbers that stand in for its values mean nothing."""
     if None not in turn.children:
-        stand_ins = {label: np.ones(variable.shape) for label, variable in turn.node.pending.items()}
+        stand_ins = {
+            label: np.ones(variable.shape) for label, variable in turn.node.pending.items()
+        }
         turn.children[None] = game.play(turn, stand_ins)
     return turn.children[None]
 

@@ -68,7 +68,9 @@ class Position(NamedTuple):
         busy = tuple(NONE if task in tasks else task for task in self.busy)
         outlasting = mask_of(task for task in busy if task != NONE)
         finished, known = self.finished | ended, self.known | ended
-        return Position(self.n, busy, self.waiting, self.starts, finished, known, tasks[0], outlasting)
+        return Position(
+            self.n, busy, self.waiting, self.starts, finished, known, tasks[0], outlasting
+        )
 
     def reveal(self, tasks: int) -> "Position":
         return self._replace(known=self.known | tasks)

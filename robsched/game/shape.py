@@ -44,7 +44,9 @@ def shape_of(moves: Sequence[Move], traces: Sequence[Trace | None]) -> Shape:
         "order": "list",
         "start* finish": "adaptive",
     }.get(text)
-    if text.replace("+", "").replace("start finish ", "") == "allocate" and text.startswith("start"):
+    if text.replace("+", "").replace("start finish ", "") == "allocate" and text.startswith(
+        "start"
+    ):
         flow = "rounds"
     is_plain = False
     if flow is not None and cost is not None:
@@ -59,7 +61,9 @@ def _word(trace: Trace | None) -> str:
         return "allocate" if trace.action is None and assigns_each_task(trace.duties) else "?"
     if trace.action in (Start, Order, Reveal) and trace.tasks != ALL_WAITING:
         return "?"
-    return {Start: "start", Order: "order", Reveal: "reveal", Finish: "finish"}.get(trace.action, "")  # type: ignore[arg-type]
+    return {Start: "start", Order: "order", Reveal: "reveal", Finish: "finish"}.get(
+        trace.action, ""
+    )  # type: ignore[arg-type]
 
 
 def is_last_end(cost: Formula) -> bool:

@@ -101,5 +101,7 @@ class State:
 
     def __setattr__(self, name: str, value: object) -> None:
         if name in self._given:
-            raise RobschedError(f"s.{name} belongs to the game and cannot be set; pick another name.")
+            raise RobschedError(
+                f"s.{name} belongs to the game and cannot be set; pick another name."
+            )
         self._own[name] = value

@@ -159,7 +159,9 @@ class Tracer:
                 raise RobschedError(f"{move.name!r} uses a set of its own. Use the durations s.d.")
             elif leaf is not self._symbols.d and leaf is not self._symbols.end:
                 if leaf.value is None:
-                    raise RobschedError(f"{move.name!r} uses the parameter {leaf}, which has no value.")
+                    raise RobschedError(
+                        f"{move.name!r} uses the parameter {leaf}, which has no value."
+                    )
                 swaps.append((leaf, self.parameters.setdefault(leaf.id, cp.Constant(leaf.value))))
         if any(np.isnan(cvx.dense(leaf.value)).any() for leaf in tree.constants()):
             raise RobschedError(f"{move.name!r} has a NaN in {tree}.")
@@ -217,7 +219,9 @@ def _flattened(result: object) -> Iterator[object]:
         yield result
 
 
-def _sorted_out(move: Move, result: object) -> tuple[Any, list[cp.Constraint], cp.Expression | None]:
+def _sorted_out(
+    move: Move, result: object
+) -> tuple[Any, list[cp.Constraint], cp.Expression | None]:
     """A move's result as its action, its constraints and its cost."""
     if not move.is_stage:
         if isinstance(result, Finish | Reveal):

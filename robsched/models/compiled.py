@@ -13,14 +13,13 @@ from robsched.algorithms.decisions.routes import check_solvable, route_of
 from robsched.algorithms.milp.master import for_scip
 from robsched.algorithms.milp.tree import PROMISE, Tree
 from robsched.algorithms.valuation import size_of_cost
-from robsched.arrays import Floats
 from robsched.atomic import PathLike, replacing
 from robsched.errors import RobschedError
 from robsched.game.game import Game
 from robsched.game.turns import Deciding, Revealing
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
-from robsched.solvers.program import Program, unit_vector
+from robsched.solvers.program import unit_vector
 from robsched.solvers.scip import scip_model, write_model
 
 
@@ -49,7 +48,9 @@ class Compiled:
 
     def __init__(self, formulation: str, model: Any, subproblem: "Compiled | None" = None) -> None:
         self.formulation, self.model, self.subproblem = formulation, model, subproblem
-        self.size = Size(model.getNVars(), model.getNBinVars() + model.getNIntVars(), model.getNConss())
+        self.size = Size(
+            model.getNVars(), model.getNBinVars() + model.getNIntVars(), model.getNConss()
+        )
 
     def write(self, path: PathLike) -> None:
         """Export the problem. The file's ending, .lp or .mps, picks the format."""
@@ -85,7 +86,9 @@ def compile_game(game: Game) -> Compiled:
     if tree.last_stages:
         subproblem = _decision(game, tree.last_stages[0][0])
         tree = Tree(game, turn, size, decisions, clock)
-    name = "master problem of column-and-constraint generation" if subproblem else "scenario tree (P)"
+    name = (
+        "master problem of column-and-constraint generation" if subproblem else "scenario tree (P)"
+    )
     cost = unit_vector(tree.program.width, PROMISE, size)
     return Compiled(name, scip_model(for_scip(tree.program), cost, maximise=True)[0], subproblem)
 

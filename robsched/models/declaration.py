@@ -23,8 +23,12 @@ class _Declared:
 @overload
 def stage(method: Method, /) -> Method: ...
 @overload
-def stage(*, repeat: int | bool | None = None, before: str | None = None) -> Callable[[Method], Method]: ...
-def stage(method: Any = None, /, *, repeat: int | bool | None = None, before: str | None = None) -> Any:
+def stage(
+    *, repeat: int | bool | None = None, before: str | None = None
+) -> Callable[[Method], Method]: ...
+def stage(
+    method: Any = None, /, *, repeat: int | bool | None = None, before: str | None = None
+) -> Any:
     """Mark a method as the scheduler's move.
 
     It takes the state and returns `Start`, `Order`, or a list of CVXPY constraints that may also
@@ -61,7 +65,9 @@ def adversary(method: Any = None, /, *, before: str | None = None) -> Any:
 def _marking(method: Any, declared: _Declared) -> Any:
     def mark(function: Any) -> Any:
         if not callable(function):
-            raise RobschedError(f"A move must be a method; got {function!r}. Name options, as in repeat=2.")
+            raise RobschedError(
+                f"A move must be a method; got {function!r}. Name options, as in repeat=2."
+            )
         setattr(function, _MARK, declared)
         return function
 
@@ -81,7 +87,9 @@ def moves_of(model: object) -> list[Move]:
     moves, skipped = [], set()
     for place, (name, each) in enumerate(declared.items()):
         if name in _RESERVED or not callable(getattr(model, name)):
-            raise RobschedError(f"{title} uses the name {name!r} for a move and for something else.")
+            raise RobschedError(
+                f"{title} uses the name {name!r} for a move and for something else."
+            )
         repeat = _repeat(name, each.repeat)
         if repeat != 1 and (place + 2 >= len(names) or declared[names[place + 1]].is_stage):
             raise RobschedError(
@@ -107,8 +115,16 @@ def _declarations(model: type) -> dict[str, _Declared]:
     order: list[str] = []
     declared: dict[str, _Declared] = {}
     for owner in reversed(model.__mro__):
-        own = {name: mark for name, value in vars(owner).items() if isinstance(mark := getattr(value, _MARK, None), _Declared)}
-        has_cost = bool(order) and not declared[order[-1]].is_stage and ("cost" in declared or "cost" not in own)
+        own = {
+            name: mark
+            for name, value in vars(owner).items()
+            if isinstance(mark := getattr(value, _MARK, None), _Declared)
+        }
+        has_cost = (
+            bool(order)
+            and not declared[order[-1]].is_stage
+            and ("cost" in declared or "cost" not in own)
+        )
         for name, mark in own.items():
             if name not in declared:
                 order.insert(len(order) - has_cost, name)
@@ -117,7 +133,9 @@ def _declarations(model: type) -> dict[str, _Declared]:
             declared[name] = mark
         for name in (name for name, mark in own.items() if mark.before is not None):
             if (before := own[name].before) not in order or before == name:
-                raise RobschedError(f"{name!r} is to go before {before!r}, but the other moves are {[n for n in order if n != name]}.")
+                raise RobschedError(
+                    f"{name!r} is to go before {before!r}, but the other moves are {[n for n in order if n != name]}."
+                )
             order.remove(name)
             order.insert(order.index(before), name)
     return {name: declared[name] for name in order}

@@ -53,7 +53,11 @@ def explain_game(name: str, game: Game, on_scip: bool) -> str:
     if on_scip:
         driver.check_tree_size(game, turn)
     machines = f"{game.machines} machine{'s' * (game.machines > 1)}"
-    lines = [f"{name}: {game.n} tasks on {machines}, with durations in {title_of(game.uncertainty)}.", "", "The game"]
+    lines = [
+        f"{name}: {game.n} tasks on {machines}, with durations in {title_of(game.uncertainty)}.",
+        "",
+        "The game",
+    ]
     for number, move in enumerate(game.moves, 1):
         repeat = {1: "", None: " This and the next move repeat until every task has run."}.get(
             move.repeat, f" This and the next move are played {move.repeat} times."
@@ -63,9 +67,16 @@ def explain_game(name: str, game: Game, on_scip: bool) -> str:
     plain = "Every move is that of a built-in policy, at every state."
     custom = "Some move differs from the built-in policies or reads the state, so the game is traced as it is played."
     lines += ["", f"Algorithm: {method}", plain if game.shape.is_plain else custom]
-    lines += [_HOW[method][0].upper() + _HOW[method][1:] + ".", "", "Size", _size(game, turn, turns)]
+    lines += [
+        _HOW[method][0].upper() + _HOW[method][1:] + ".",
+        "",
+        "Size",
+        _size(game, turn, turns),
+    ]
     wrap = textwrap.TextWrapper(96, initial_indent="  ", subsequent_indent="     ").fill
-    return "\n".join(wrap(line) if line.endswith(".") and place else line for place, line in enumerate(lines))
+    return "\n".join(
+        wrap(line) if line.endswith(".") and place else line for place, line in enumerate(lines)
+    )
 
 
 def _small_play(game: Game) -> list[Turn]:
@@ -77,7 +88,11 @@ def _small_play(game: Game) -> list[Turn]:
 def _deed(game: Game, move: str, turns: list[Turn]) -> str:
     node = turns[-1].node
     if move == game.moves[-1].name and node.cost is not None:
-        cost = "the makespan" if game.is_makespan(node.cost) else textwrap.shorten(str(node.cost.expression), 200)
+        cost = (
+            "the makespan"
+            if game.is_makespan(node.cost)
+            else textwrap.shorten(str(node.cost.expression), 200)
+        )
         return f"nature picks the durations still open to maximise the cost, {cost}"
     deeds = []
     for turn in (turn for turn in turns if turn.move == move or isinstance(turn, Deciding)):
@@ -87,15 +102,28 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
             case Ordering():
                 deeds.append("the scheduler fixes a list")
             case Deciding():
-                own = [label for label in turn.node.pending if label.split(".")[0].split("[")[0] == move]
+                own = [
+                    label
+                    for label in turn.node.pending
+                    if label.split(".")[0].split("[")[0] == move
+                ]
                 names = [ALLOCATION] * (turn.move == move and ALLOCATION in turn.node.pending)
                 names += [label.split(".", 1)[1] for label in own if "._" not in label]
-                deeds += [f"the scheduler decides {', '.join(f's.{n}' for n in names)}"] * bool(names)
+                deeds += [f"the scheduler decides {', '.join(f's.{n}' for n in names)}"] * bool(
+                    names
+                )
             case Finishing():
                 deeds.append("nature picks which running task ends next, and when")
             case Revealing():
                 everything = turn.tasks == (1 << turn.position.n) - 1
-                deeds.append("nature reveals " + ("every duration" if everything else f"the durations of {game.names(turn.tasks)}"))
+                deeds.append(
+                    "nature reveals "
+                    + (
+                        "every duration"
+                        if everything
+                        else f"the durations of {game.names(turn.tasks)}"
+                    )
+                )
     if count := sum(duty.move == move for duty in node.duties):
         deeds.append(f"{count} constraint{'s' * (count > 1)} must hold")
     return "; ".join(list(dict.fromkeys(deeds))[:3]) or "nothing happens at this size"

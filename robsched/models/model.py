@@ -37,6 +37,8 @@ class Model:
         The number of machines.
     """
 
+    _searches = True
+
     def __init__(self, uncertainty: cp.Expression, machines: int) -> None:
         self.uncertainty = as_set(uncertainty)
         self.machines = inputs.whole(machines, "machines", 1)
@@ -56,7 +58,9 @@ class Model:
         jobs
             Where to try the first tasks: a number of processes, or a Dask client.
         """
-        seconds = math.inf if time_limit is None else inputs.nonnegative(time_limit, "time_limit", False)
+        seconds = (
+            math.inf if time_limit is None else inputs.nonnegative(time_limit, "time_limit", False)
+        )
         on_scip, best = _is_scip(method), Best()
         count_workers(jobs)
         with status_line(lambda: _progress(best)) as tick:
@@ -67,7 +71,9 @@ class Model:
             knowledge = Knowledge.of(game.region, turn.position)
             try:
                 with clock.stopping_at_ctrl_c():
-                    driver.solve(Job(game, turn, knowledge, clock, on_scip=on_scip, jobs=jobs, best=best))
+                    driver.solve(
+                        Job(game, turn, knowledge, clock, on_scip=on_scip, jobs=jobs, best=best)
+                    )
             except KeyboardInterrupt:
                 if best.policy is None:
                     raise
@@ -81,7 +87,9 @@ class Model:
 
     def explain(self, method: str = "auto") -> str:
         """Say what game was declared, which algorithm will run and why, and how large it is."""
-        return Explanation(explain_game(type(self).__name__, frozen_game(self)[1], _is_scip(method)))
+        return Explanation(
+            explain_game(type(self).__name__, frozen_game(self)[1], _is_scip(method))
+        )
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({title_of(self.uncertainty)}, machines={self.machines})"
@@ -98,7 +106,7 @@ def frozen_game(model: Model) -> tuple[Model, Game]:
         if isinstance(value, np.ndarray):
             setattr(frozen, name, value.copy())
     machines = inputs.whole(frozen.machines, "machines", 1)
-    return frozen, Game(as_set(frozen.uncertainty), machines, moves_of(frozen))
+    return frozen, Game(as_set(frozen.uncertainty), machines, moves_of(frozen), frozen._searches)
 
 
 def _is_scip(method: str) -> bool:
@@ -116,7 +124,9 @@ def _progress(best: Best) -> str:
 
 def _no_plan(name: str, game: Game, best: Best) -> RobschedError:
     if best.bound == math.inf:
-        stages = " and ".join(map(repr, game.constraining or [move.name for move in game.moves[:1]]))
+        stages = " and ".join(
+            map(repr, game.constraining or [move.name for move in game.moves[:1]])
+        )
         return RobschedError(
             f"{name} is infeasible: no choice meets the constraints of {stages} for all durations "
             "in the set."

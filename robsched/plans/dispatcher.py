@@ -53,7 +53,9 @@ class Dispatcher:
     def start(self) -> Starts:
         """Begin, and return the (task, machine) pairs to start now."""
         if self._now is not None:
-            raise RobschedError("This run has already started. Call plan.dispatcher() for a new one.")
+            raise RobschedError(
+                "This run has already started. Call plan.dispatcher() for a new one."
+            )
         self._now = 0.0
         return self._hand_out()
 

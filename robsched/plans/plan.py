@@ -39,7 +39,9 @@ class Plan:
     `Model.solve` and `load` make one.
     """
 
-    def __init__(self, model: Any, game: Game, best: Best, worst_case: Floats | None = None) -> None:
+    def __init__(
+        self, model: Any, game: Game, best: Best, worst_case: Floats | None = None
+    ) -> None:
         assert best.policy is not None
         self._model, self._game, self._best, self._policy = model, game, best, best.policy
         if worst_case is not None:
@@ -104,7 +106,9 @@ class Plan:
         game = self._game
         durations = inputs.by_task(d, "d", game.uncertainty.tasks, game.n)
         if game.schedules:
-            inputs.require_at_least(durations, -100 * game.tie, game.uncertainty.tasks, "d is negative")
+            inputs.require_at_least(
+                durations, -100 * game.tie, game.uncertainty.tasks, "d is negative"
+            )
             durations = np.maximum(durations, 0.0)
         return simulation.simulate(game, self._policy, self.promise, durations, replan)
 
@@ -123,11 +127,15 @@ class Plan:
         from robsched.plans.decision_tree import decision_tree
         from robsched.plots.tree import plot_tree
 
-        return plot_tree(decision_tree(self._game, self._policy, self.promise, self._worst_point), ax)
+        return plot_tree(
+            decision_tree(self._game, self._policy, self.promise, self._worst_point), ax
+        )
 
     @cached_property
     def _worst_point(self) -> Floats:
-        return simulation.find_worst_case(self._game, self._policy, self.promise, self._best.suspects)
+        return simulation.find_worst_case(
+            self._game, self._policy, self.promise, self._best.suspects
+        )
 
     def _run(self, replan: bool = False) -> Run:
         return Run(self._game, self._policy, self.promise, replan)
@@ -154,7 +162,9 @@ class Plan:
             shares: dict[int, list[Task]] = {machine: [] for machine in range(game.machines)}
             for task in dict.fromkeys([*self._policy.order, *range(game.n)]):
                 shares.setdefault(machine_of[task], []).append(self._name(task))
-            labelled = [("not run" if k == NONE else f"machine {k}", listed(v)) for k, v in shares.items()]
+            labelled = [
+                ("not run" if k == NONE else f"machine {k}", listed(v)) for k, v in shares.items()
+            ]
             rows += tables.shortened(labelled, most or len(labelled))
         for name, value in by_name(run.values).items():
             if name != ALLOCATION:

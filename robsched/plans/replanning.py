@@ -25,7 +25,9 @@ def within(promise: float, game: Game) -> float:
     return promise + 1e-7 * abs(promise) + (0.0 if game.shape.is_plain else 10 * game.tie)
 
 
-def keep_promise(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy, promise: float) -> Best:
+def keep_promise(
+    game: Game, turn: Turn, knowledge: Knowledge, policy: Policy, promise: float
+) -> Best:
     """The best reply that a little work finds, or else the first one that keeps the promise."""
     quick = Job(game, turn, knowledge, Clock(work=_WORK_TO_IMPROVE), previous=policy)
     solve(quick)
@@ -66,4 +68,6 @@ def nearest_possible(knowledge: Knowledge) -> Knowledge:
 
 def _certain(knowledge: Knowledge, point: Floats) -> Knowledge:
     position = knowledge.position._replace(outlasting=0)
-    return Knowledge.of(Points(point[None]), position, np.where(np.isnan(knowledge.durations), np.nan, point))
+    return Knowledge.of(
+        Points(point[None]), position, np.where(np.isnan(knowledge.durations), np.nan, point)
+    )

@@ -22,7 +22,6 @@ from robsched.plans import replanning
 from robsched.sets.regions.region import NEARLY
 
 
-
 class Run:
     """Plays the game until only its cost remains, and then runs the allocation, if there is one."""
 
@@ -65,7 +64,9 @@ class Run:
         fresh = self.position.starts[self._told :]
         self._told += len(fresh)
         self._stamp(fresh)
-        return tuple(sorted(((task, machine) for task, machine, _ in fresh), key=lambda pair: pair[1]))
+        return tuple(
+            sorted(((task, machine) for task, machine, _ in fresh), key=lambda pair: pair[1])
+        )
 
     def reveal(self, durations: dict[int, float]) -> None:
         self._stamp(self.position.starts[self._told :])
@@ -81,7 +82,9 @@ class Run:
         position = self.position.finish(tasks)
         surprise = np.abs(self.durations[list(tasks)] - before) > NEARLY * self.game.region.scale
         if surprise.any():
-            self._leave_set(f"task {self.game.names(1 << tasks[surprise.argmax()])} did not take the time revealed")
+            self._leave_set(
+                f"task {self.game.names(1 << tasks[surprise.argmax()])} did not take the time revealed"
+            )
         self._check(position, list(tasks))
         has_work = any(self._queues) if self._queues is not None else bool(position.waiting)
         if self._queues is None:
@@ -101,7 +104,10 @@ class Run:
             return self._announced
         promise, turn = self._promise, self.turn
         # A later solve may use all the room that the last one left.
-        if not (self.replan and self.position.waiting) and (knowledge := self.knowledge()).is_possible:
+        if (
+            not (self.replan and self.position.waiting)
+            and (knowledge := self.knowledge()).is_possible
+        ):
             if isinstance(turn, End):
                 promise = worst_payoff(turn.payoff, knowledge.region)[0]
             elif self.game.shape.is_plain and turn.node.queue and not self.awaited:
@@ -124,14 +130,21 @@ class Run:
         """Take the scheduler's turns up to the next observation."""
         while isinstance(turn := self.turn, Dispatching | Ordering | Deciding):
             self._move_to(self.game.play(turn, self._reply(turn)))
-        if self.policy.rule == "order" and self.game.shape.is_always_busy and turn.node.cost is None:
+        if (
+            self.policy.rule == "order"
+            and self.game.shape.is_always_busy
+            and turn.node.cost is None
+        ):
             waiting = set(members(turn.position.waiting))
             rest = [task for task in self.policy.order if task in waiting]
             self._move_to(turn := self.game.under_list(turn.node, rest))
         if isinstance(turn, End) and self._queues is None:
             self._queues = [deque() for _ in range(self.game.machines)]
             if ALLOCATION in self.values:
-                machine_of, waiting = machines_in(self.values[ALLOCATION]).tolist(), set(members(self.position.waiting))
+                machine_of, waiting = (
+                    machines_in(self.values[ALLOCATION]).tolist(),
+                    set(members(self.position.waiting)),
+                )
                 for task in dict.fromkeys([*self.policy.order, *range(self.game.n)]):
                     if task in waiting and machine_of[task] != NONE:
                         self._queues[machine_of[task]].append(task)
@@ -163,7 +176,9 @@ class Run:
     def _start_allocated(self) -> None:
         if self._queues is not None:
             ready = [machine for machine in self.position.idle if self._queues[machine]]
-            self.position = self.position.start(tuple((self._queues[k].popleft(), k) for k in ready))
+            self.position = self.position.start(
+                tuple((self._queues[k].popleft(), k) for k in ready)
+            )
 
     def _try_afresh(self, position: Position, engaged: tuple[int, ...], limit: float) -> bool:
         """Start the game anew from `position`, and switch to its plan if that keeps `limit`."""
@@ -172,7 +187,9 @@ class Run:
             knowledge, limit = replanning.best_guess(knowledge), np.inf
         # What was decided stays decided, apart from where the waiting tasks go.
         kept = {label: value for label, value in self.values.items() if label != ALLOCATION}
-        node = game.root(position)._replace(values=kept, closed=self._closed(position), engaged=engaged)
+        node = game.root(position)._replace(
+            values=kept, closed=self._closed(position), engaged=engaged
+        )
         with suppress(RobschedError):
             turn = game.turn(node)
             best = replanning.plan_afresh(game, turn, knowledge, self.policy)
@@ -184,10 +201,17 @@ class Run:
 
     def _closed(self, position: Position) -> tuple[int, ...]:
         """A load says nothing of a wait, so a machine that has stood idle takes no more tasks."""
-        if self.game.shape.is_plain or not self.game.symmetry.sees_machines or position.last == NONE:
+        if (
+            self.game.shape.is_plain
+            or not self.game.symmetry.sees_machines
+            or position.last == NONE
+        ):
             return ()
         now = self.begins[position.last] + self.durations[position.last]
-        ends = {machine: self.begins[task] + self.durations[task] for task, machine, _ in position.starts}
+        ends = {
+            machine: self.begins[task] + self.durations[task]
+            for task, machine, _ in position.starts
+        }
         return tuple(k for k in position.idle if ends.get(k, 0.0) < now - 2 * self.game.tie)
 
     def _may_engage(self) -> bool:
@@ -221,13 +245,20 @@ class Run:
 
     def _check(self, position: Position, seen: list[int]) -> None:
         if self.is_outside or self._stays_inside or self.knowledge(position).is_possible:
-            return
+            return None
         for task in position.running:
-            others = position._replace(outlasting=position.outlasting & ~mask_of(position.running[position.running.index(task):]))
-            alone = others._replace(outlasting=others.outlasting | (position.outlasting & 1 << task))
+            others = position._replace(
+                outlasting=position.outlasting
+                & ~mask_of(position.running[position.running.index(task) :])
+            )
+            alone = others._replace(
+                outlasting=others.outlasting | (position.outlasting & 1 << task)
+            )
             if self.knowledge(others).is_possible and not self.knowledge(alone).is_possible:
                 elapsed = self.knowledge(position).now - self.begins[task]
-                return self._leave_set(f"task {self.game.names(1 << task)} has run for {elapsed:g} and has not finished")
+                return self._leave_set(
+                    f"task {self.game.names(1 << task)} has run for {elapsed:g} and has not finished"
+                )
         lower, upper = self.game.region.box
         beyond = np.maximum(lower - self.durations, self.durations - upper)[seen]
         task = seen[int(beyond.argmax())]
@@ -254,7 +285,9 @@ def step(run: Run, d: Floats) -> bool:
     elif running := run.position.running:
         ends = (run.begins[running] + d[running]).tolist()
         soonest = min(ends) + run.game.tie
-        together = sorted((end, task) for end, task in zip(ends, running, strict=True) if end <= soonest)
+        together = sorted(
+            (end, task) for end, task in zip(ends, running, strict=True) if end <= soonest
+        )
         run.finish({task: float(d[task]) for _, task in together})
     else:
         return False

@@ -71,8 +71,14 @@ class Schedule:
         from robsched.plots.gantt import plot_gantt
 
         is_a_time = bool(np.isclose(self.cost, self.makespan, rtol=1e-6, atol=0))
-        note = "" if is_a_time else f"cost {tables.number(self.cost)}, promised {tables.number(self.promise)}"
-        return plot_gantt(self._rows(), self.machines, self.promise if is_a_time else None, note, ax)
+        note = (
+            ""
+            if is_a_time
+            else f"cost {tables.number(self.cost)}, promised {tables.number(self.promise)}"
+        )
+        return plot_gantt(
+            self._rows(), self.machines, self.promise if is_a_time else None, note, ax
+        )
 
     def _rows(self) -> list[tuple[Task, int, float, float, float]]:
         times = self.start.tolist(), self.end.tolist(), (self.end - self.start).tolist()

@@ -125,7 +125,9 @@ class UncertaintySet(cp.Parameter):
             f"The set is empty given finished={finished} and running={running}: no point agrees."
         )
 
-    def plot(self, x: Task | None = None, y: Task | None = None, ax: "Axes | None" = None) -> "Axes":
+    def plot(
+        self, x: Task | None = None, y: Task | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
         """Draw the set's projection on the durations of tasks `x` and `y`, by default the first two."""
         from robsched.sets.projection import plot_projection
 
@@ -215,7 +217,9 @@ class UncertaintySet(cp.Parameter):
             shuffle = sparse.eye_array(self.n, format="csr")[order]
             region = affine_image(np.zeros(self.n), [shuffle], [region])
         elif self.n != other.n:
-            raise RobschedError(f"The sets are over different tasks: {self.n} and {other.n} of them.")
+            raise RobschedError(
+                f"The sets are over different tasks: {self.n} and {other.n} of them."
+            )
         return self.tasks or other.tasks, region, f"({self._formula()} {symbol} {other._formula()})"
 
 

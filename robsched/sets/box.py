@@ -22,7 +22,9 @@ class Box(UncertaintySet):
         The tasks' names. By default they are read from pandas labels.
     """
 
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, tasks: Iterable[Task] | None = None) -> None:
+    def __init__(
+        self, lower: ArrayLike, upper: ArrayLike, tasks: Iterable[Task] | None = None
+    ) -> None:
         names = inputs.choose_names(tasks, inputs.labels_of(lower), inputs.labels_of(upper))
         self.lower = inputs.by_task(lower, "lower", names)
         self.upper = inputs.by_task(upper, "upper", names, len(self.lower))

@@ -25,7 +25,13 @@ class Budget(UncertaintySet):
         The tasks' names. By default they are read from pandas labels.
     """
 
-    def __init__(self, nominal: ArrayLike, deviation: ArrayLike, gamma: float, tasks: Iterable[Task] | None = None) -> None:
+    def __init__(
+        self,
+        nominal: ArrayLike,
+        deviation: ArrayLike,
+        gamma: float,
+        tasks: Iterable[Task] | None = None,
+    ) -> None:
         names = inputs.choose_names(tasks, inputs.labels_of(nominal), inputs.labels_of(deviation))
         self.nominal = inputs.by_task(nominal, "nominal", names)
         self.deviation = inputs.by_task(deviation, "deviation", names, len(self.nominal))

@@ -24,8 +24,15 @@ class ConvexSet(UncertaintySet):
         The tasks' names.
     """
 
-    def __init__(self, n: int, constraints: Callable[[cp.Variable], list[cp.Constraint]], tasks: Iterable[Task] | None = None) -> None:
+    def __init__(
+        self,
+        n: int,
+        constraints: Callable[[cp.Variable], list[cp.Constraint]],
+        tasks: Iterable[Task] | None = None,
+    ) -> None:
         super().__init__(n, tasks)
         if not callable(constraints):
-            raise RobschedError("ConvexSet needs a function of d, such as lambda d: [d >= 0, d <= 1].")
+            raise RobschedError(
+                "ConvexSet needs a function of d, such as lambda d: [d >= 0, d <= 1]."
+            )
         self._region = region_from(self.n, constraints, "The ConvexSet")

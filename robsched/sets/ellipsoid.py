@@ -28,7 +28,13 @@ class Ellipsoid(UncertaintySet):
         The tasks' names. By default they are read from pandas labels.
     """
 
-    def __init__(self, center: ArrayLike, axes: ArrayLike, radius: float = 1, tasks: Iterable[Task] | None = None) -> None:
+    def __init__(
+        self,
+        center: ArrayLike,
+        axes: ArrayLike,
+        radius: float = 1,
+        tasks: Iterable[Task] | None = None,
+    ) -> None:
         names = inputs.choose_names(tasks, inputs.labels_of(center), inputs.labels_of(axes, 0))
         self.center = inputs.by_task(center, "center", names)
         n = len(self.center)

@@ -36,7 +36,9 @@ def as_set(expression: cp.Expression, tasks: Iterable[Task] | None = None) -> Un
     expression, names = aligned(expression)
     sources = sets_in(expression)
     if expression.ndim != 1:
-        raise RobschedError(f"A set is a vector, but {expression} has the shape {expression.shape}.")
+        raise RobschedError(
+            f"A set is a vector, but {expression} has the shape {expression.shape}."
+        )
     if expression.variables() or len(expression.parameters()) > len(sources):
         raise RobschedError(
             f"A set never changes, but {expression} has a Variable or a Parameter in it."

@@ -77,7 +77,9 @@ class _Rewriter:
             case "negate", _:
                 return self.terms(node.args[0], -sign)
             case "add", _:
-                spread = [(_gather(_broadcast(arg, node.shape), arg.size), arg) for arg in node.args]
+                spread = [
+                    (_gather(_broadcast(arg, node.shape), arg.size), arg) for arg in node.args
+                ]
                 return self._linear(spread, sign)
             case "multiply" | "matmul" | "divide", _:
                 return self._product(node, sign)
@@ -90,7 +92,9 @@ class _Rewriter:
                 target = np.broadcast_to(entries.reshape(kept), shape).ravel()
                 return _sorted(Terms(inner.offset, inner.slopes, target[inner.owner]))
             case ("maximum", 1) | ("minimum", -1):
-                spread = [(_gather(_broadcast(arg, node.shape), arg.size), arg) for arg in node.args]
+                spread = [
+                    (_gather(_broadcast(arg, node.shape), arg.size), arg) for arg in node.args
+                ]
                 return _sorted(_stack([self._linear([each], sign) for each in spread]))
             case "abs", 1:
                 return _sorted(_stack([self.terms(node.args[0], side) for side in (1, -1)]))
@@ -107,7 +111,10 @@ class _Rewriter:
 
     def _jacobians(self, node: cp.Expression) -> list[tuple[sparse.csr_array, cp.Expression]]:
         """A linear atom as a sum of matrices times its arguments."""
-        is_factor = [isinstance(node, cp.kron | cp.conv | cp.convolve) and _is_number(arg) for arg in node.args]
+        is_factor = [
+            isinstance(node, cp.kron | cp.conv | cp.convolve) and _is_number(arg)
+            for arg in node.args
+        ]
         values = [
             cvx.dense(arg.value) if fixed else np.zeros(arg.shape)
             for arg, fixed in zip(node.args, is_factor, strict=True)
@@ -155,7 +162,9 @@ class _Rewriter:
             if self._is_uncertain(right) and right.ndim == 1:
                 matrix = left if left.ndim == 2 else cp.reshape(left, (1, left.size), order="C")
                 if _is_number(matrix):
-                    return self._linear([(sparse.csr_array(matrix.value, dtype=float), right)], sign)
+                    return self._linear(
+                        [(sparse.csr_array(matrix.value, dtype=float), right)], sign
+                    )
                 if (vector := self.terms(right, sign)).is_affine:
                     slopes = {leaf: matrix @ slope for leaf, slope in vector.slopes.items()}
                     offset = _times(matrix, vector.offset, node.size, lambda a, b: a @ b)

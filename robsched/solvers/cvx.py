@@ -130,7 +130,11 @@ def to_program(
         warnings.simplefilter("ignore")
         data = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)[0]
     order = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
-    matrix, side, dims = sparse.csr_array(sparse.csc_array(data["A"])[:, order]), data["b"], data["dims"]
+    matrix, side, dims = (
+        sparse.csr_array(sparse.csc_array(data["A"])[:, order]),
+        data["b"],
+        data["dims"],
+    )
     matrix.eliminate_zeros()
 
     first = linear = dims.zero + dims.nonneg
@@ -156,7 +160,9 @@ def _with_bounds(program: Program) -> Program:
     matrix = program.matrix
     single = np.diff(matrix.indptr) == 1
     columns, values = (array[matrix.indptr[:-1][single]] for array in (matrix.indices, matrix.data))
-    sides = np.sort([program.row_lower[single] / values, program.row_upper[single] / values], axis=0)
+    sides = np.sort(
+        [program.row_lower[single] / values, program.row_upper[single] / values], axis=0
+    )
     lower, upper = program.lower.copy(), program.upper.copy()
     np.maximum.at(lower, columns, sides[0])
     np.minimum.at(upper, columns, sides[1])

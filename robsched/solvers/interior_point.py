@@ -30,7 +30,12 @@ def solve_conic(program: Program, cost: Floats) -> Solution:
     cones += [_clarabel_cone(cone) for cone in program.cones]
     matrix, side = sparse.vstack(blocks, "csr").tocsc(), np.concatenate(sides)
 
-    inward = np.concatenate([np.zeros(len(side) - sum(len(c.offset) for c in program.cones)), *map(_inner_point, program.cones)])
+    inward = np.concatenate(
+        [
+            np.zeros(len(side) - sum(len(c.offset) for c in program.cones)),
+            *map(_inner_point, program.cones),
+        ]
+    )
     # Near a tangent there is next to no interior and the prices are huge, which stalls the method.
     # A slightly swollen cone cures that, and errs toward the safe side: a larger set.
     for swell, regularisation in _ATTEMPTS:
@@ -46,14 +51,21 @@ def solve_conic(program: Program, cost: Floats) -> Solution:
 
 
 def _solve(
-    matrix: sparse.csc_array, side: Floats, cones: list[Any], cost: Floats, swell: float, regularisation: float
+    matrix: sparse.csc_array,
+    side: Floats,
+    cones: list[Any],
+    cost: Floats,
+    swell: float,
+    regularisation: float,
 ) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.static_regularization_constant = regularisation
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = max(_TOLERANCE, swell / 2)
     acceptable = max(_ACCEPTABLE, 2 * swell)
-    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = acceptable
+    settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = (
+        acceptable
+    )
     no_squares = sparse.csc_array((len(cost), len(cost)))
     return clarabel.DefaultSolver(no_squares, cost, matrix, side, cones, settings).solve()
 

@@ -83,7 +83,9 @@ def _times_columns(matrix: sparse.csr_array, units: Floats) -> sparse.csr_array:
 
 def _row_maxima(matrix: sparse.csr_array) -> Floats:
     maxima = np.zeros(matrix.shape[0])
-    np.maximum.at(maxima, np.repeat(np.arange(len(maxima)), np.diff(matrix.indptr)), abs(matrix.data))
+    np.maximum.at(
+        maxima, np.repeat(np.arange(len(maxima)), np.diff(matrix.indptr)), abs(matrix.data)
+    )
     return maxima
 
 

@@ -77,7 +77,9 @@ def test_all_policies_are_equal_on_a_box(seed, method):
     U, machines = rs.Box(lower, lower + spread), 2 + seed % 2
     for model in MODELS:
         plan = model(U, machines).solve(method=method)
-        assert plan.promise == pytest.approx(brute_force.static([(lower + spread).tolist()], machines))
+        assert plan.promise == pytest.approx(
+            brute_force.static([(lower + spread).tolist()], machines)
+        )
         assert_keeps_promise(plan, hard_points(U))
 
 
@@ -131,7 +133,9 @@ def test_allocations_match_enumeration(seed):
     worst = {bits: U.support(bits) for bits in np.ndindex(*[2] * n)}
 
     def cost(assignment, *_):
-        return max(worst[tuple(int(k == machine) for k in assignment)] for machine in range(machines))
+        return max(
+            worst[tuple(int(k == machine) for k in assignment)] for machine in range(machines)
+        )
 
     expected = brute_force.static([[0] * n], machines, cost)
     plan = rs.Static(U, machines).solve()

@@ -16,13 +16,17 @@ CASES = [json.loads(line) for line in LINES]
 def set_of(case, unit=1.0):
     if case["set"] == "scenarios":
         return rs.Scenarios(unit * np.array(case["scenarios"]))
-    return rs.Budget(unit * np.array(case["nominal"]), unit * np.array(case["deviation"]), case["gamma"])
+    return rs.Budget(
+        unit * np.array(case["nominal"]), unit * np.array(case["deviation"]), case["gamma"]
+    )
 
 
 def check(case, method, unit=1.0):
     for key, value in case["values"].items():
         plan = KEYS[key](set_of(case, unit), case["machines"]).solve(None, method)
-        assert (plan.promise / unit, plan.status) == (pytest.approx(value, rel=1e-5), "optimal"), key
+        assert (plan.promise / unit, plan.status) == (pytest.approx(value, rel=1e-5), "optimal"), (
+            key
+        )
 
 
 def numbers(sizes):
@@ -61,14 +65,18 @@ def test_the_three_task_example(method):
 
 
 @both_methods
-@pytest.mark.parametrize(("pair", "value"), [((0, 1), 1.829556), ((0, 2), 1.83199), ((1, 2), 1.88061)])
+@pytest.mark.parametrize(
+    ("pair", "value"), [((0, 1), 1.829556), ((0, 2), 1.83199), ((1, 2), 1.88061)]
+)
 def test_the_three_task_example_by_first_pair(method, pair, value):
     class Forced(rs.Adaptive):
         @rs.stage
         def dispatch(self, s):
             return rs.Start(s.waiting if s.finished else pair)
 
-    assert Forced(rs.Budget(**THREE_TASKS), 2).solve(method=method).promise == pytest.approx(value, abs=1e-6)
+    assert Forced(rs.Budget(**THREE_TASKS), 2).solve(method=method).promise == pytest.approx(
+        value, abs=1e-6
+    )
 
 
 @both_methods

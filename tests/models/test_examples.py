@@ -50,7 +50,9 @@ def outsourcing(a, rows, machines, _):
 
 
 def overtime(model, rounding, a, rows, machines, _):
-    hours = rounding(np.maximum([np.array(brute.loads(a, row, machines)) - model.shift for row in rows], 0))
+    hours = rounding(
+        np.maximum([np.array(brute.loads(a, row, machines)) - model.shift for row in rows], 0)
+    )
     return (hours @ model.rate).max() if hours.max() <= model.most else math.inf
 
 
@@ -90,7 +92,9 @@ ENUMERATIONS = {
 }
 every_model = pytest.mark.parametrize("model", ENUMERATIONS, ids=lambda model: model.__name__)
 continuous_models = pytest.mark.parametrize(
-    "model", [model for model in ENUMERATIONS if model is not WholeOvertime], ids=lambda m: m.__name__
+    "model",
+    [model for model in ENUMERATIONS if model is not WholeOvertime],
+    ids=lambda m: m.__name__,
 )
 
 
@@ -172,7 +176,9 @@ def test_zeng_and_zhao(method):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(Path(__file__).parents[2].glob("examples/*.py")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[2].glob("examples/*.py")), ids=lambda p: p.stem
+)
 def test_each_example_runs(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out.strip()

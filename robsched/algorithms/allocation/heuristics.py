@@ -15,7 +15,9 @@ _PARTNERS = 8
 _TRIES = 3
 
 
-def by_list(durations: Floats, held: Ints, machines: int, order: Sequence[int] | None = None) -> Ints:
+def by_list(
+    durations: Floats, held: Ints, machines: int, order: Sequence[int] | None = None
+) -> Ints:
     """Give each task in turn to the least loaded machine; by default, the longest first."""
     loads = loads_of(held, durations, machines)
     heap = sorted(zip(loads.tolist(), range(machines), strict=True))

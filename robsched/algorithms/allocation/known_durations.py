@@ -1,6 +1,7 @@
 """The best allocation of known durations (P||Cmax)."""
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -32,6 +33,14 @@ def split_known(split: Split, durations: Floats, held: Ints, machines: int, cloc
             raise LimitReached
         packer.sweep(clock, work)
         work *= 4
+
+
+def best_makespan(durations: Floats, machines: int) -> float:
+    """The least makespan that about a second's work finds; proved up to a few dozen tasks."""
+    split = Split()
+    with suppress(LimitReached):
+        split_known(split, durations, np.full(len(durations), NONE), machines, Clock(work=10_000.0))
+    return split.value
 
 
 def makespan_bound(durations: Floats, held: Ints, machines: int) -> float:
@@ -89,7 +98,9 @@ class _Packer:
         return split.is_settled
 
     def _is_vast(self) -> bool:
-        return len(self.sizes) > 2 * _FEW and not (self.is_whole and self.split.bound < 1e6 * self.unit)
+        return len(self.sizes) > 2 * _FEW and not (
+            self.is_whole and self.split.bound < 1e6 * self.unit
+        )
 
     def sweep(self, clock: Clock, work: float) -> None:
         """Try capacities from both ends of the gap, giving each the same work."""
@@ -126,7 +137,9 @@ class _Packer:
         frames, amounts = np.zeros((depth, 3), np.int64), np.zeros((depth, 2))
         frames[0, 2], amounts[0] = -1, (rooms[0], spare)
         owner, place = np.full(len(self.sizes), -1, np.int64), np.zeros(1, np.int64)
-        step = partial(kernels(clock).fill_machines, self.sizes, rooms, owner, frames, amounts, place)
+        step = partial(
+            kernels(clock).fill_machines, self.sizes, rooms, owner, frames, amounts, place
+        )
         if not run(step, clock):
             return False
         machine_of = self.held.copy()

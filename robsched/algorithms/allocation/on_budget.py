@@ -14,9 +14,7 @@ from robsched.solvers.clock import Clock
 _THRESHOLDS = 48
 
 
-def split_on_budget(
-    split: Split, region: Budgeted, held: Ints, twins: Ints, clock: Clock
-) -> None:
+def split_on_budget(split: Split, region: Budgeted, held: Ints, twins: Ints, clock: Clock) -> None:
     """Settle `split`, or raise `LimitReached`."""
     machines, is_held = len(twins), held != NONE
     order = np.flatnonzero(~is_held | (region.deviation > 0))
@@ -35,7 +33,9 @@ def split_on_budget(
     cell = split.limit / (cells - 1)
     table = compiled.savings_table(tasks, region.gamma, cell, cells)
     choice, place, limit = np.full(len(order), -1, np.int64), np.zeros(1, np.int64), np.zeros(1)
-    step = partial(compiled.split_budget, tasks, held[order], twins, table, cell, stack, choice, place, limit)
+    step = partial(
+        compiled.split_budget, tasks, held[order], twins, table, cell, stack, choice, place, limit
+    )
     machine_of = held.copy()
     while not split.is_settled:
         limit[0] = split.limit

@@ -31,7 +31,12 @@ def dominant_point(region: Region) -> Floats | None:
 
 
 def allocate(
-    split: Split, region: Region, held: Ints, machines: int, clock: Clock, seeds: Iterable[Ints] = ()
+    split: Split,
+    region: Region,
+    held: Ints,
+    machines: int,
+    clock: Clock,
+    seeds: Iterable[Ints] = (),
 ) -> None:
     """Settle `split`, or raise `LimitReached` and leave the best found in it."""
     for seed in seeds:

@@ -56,7 +56,9 @@ class Counterpart:
         return {label: np.asarray(point[columns] + 0.0) for label, columns in self.columns.items()}
 
 
-def counterpart(game: Game, turn: Deciding, region: Region, clock: Clock, at_once: bool = False) -> Counterpart:
+def counterpart(
+    game: Game, turn: Deciding, region: Region, clock: Clock, at_once: bool = False
+) -> Counterpart:
     """The scheduler's problem from `turn` on.
 
     With `at_once`, later variables are decided now too, which can only cost more. Otherwise the
@@ -69,7 +71,9 @@ def counterpart(game: Game, turn: Deciding, region: Region, clock: Clock, at_onc
     else:
         assert isinstance(region, Points)
         bindings = formulation.declare(turn.node, turn.node.pending)
-        _Unfolder(formulation, clock).add(past_decision(game, turn), region.rows.tolist(), bindings, 0.0)
+        _Unfolder(formulation, clock).add(
+            past_decision(game, turn), region.rows.tolist(), bindings, 0.0
+        )
     program, where = formulation.compile()
     return Counterpart(program, {label: where[variable.id] for label, variable in bindings.items()})
 
@@ -78,7 +82,12 @@ class _Unfolder:
     """Gives each later decision a copy of its variables for everything that may be seen by then."""
 
     def __init__(self, formulation: Formulation, clock: Clock) -> None:
-        self.formulation, self.game, self.clock, self.leaves = formulation, formulation.game, clock, 0
+        self.formulation, self.game, self.clock, self.leaves = (
+            formulation,
+            formulation.game,
+            clock,
+            0,
+        )
 
     def add(self, turn: Turn, rows: Rows, bindings: Bindings, slack: Any) -> None:
         match turn:

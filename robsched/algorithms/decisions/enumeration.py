@@ -22,7 +22,10 @@ def all_decisions(game: Game, turn: Deciding) -> list[Values]:
     bindings = formulation.declare(node, node.pending)
     for duty in node.duties:
         if not duty.is_uncertain and duty.variables.keys() & bindings.keys():
-            swaps = [(v, bindings[k] if k in bindings else node.values[k]) for k, v in duty.variables.items()]
+            swaps = [
+                (v, bindings[k] if k in bindings else node.values[k])
+                for k, v in duty.variables.items()
+            ]
             formulation.constraints.append(cvx.substitute(duty.constraint, swaps))
     program, where = formulation.compile()
     relaxation, point = GrowingProgram.of(program), np.zeros(program.width)

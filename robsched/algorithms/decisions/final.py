@@ -18,7 +18,6 @@ from robsched.game.lookahead import Closing, closing
 from robsched.game.payoff import Payoff
 from robsched.game.position import NONE, allocation_matrix, machines_in
 from robsched.game.turns import Deciding
-from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.cvx import whole_entries
@@ -54,7 +53,12 @@ class Decider:
         return decision
 
     def decide(
-        self, turn: Deciding, region: Region, cutoff: float = np.inf, enough: float = -np.inf, at_once: bool = False
+        self,
+        turn: Deciding,
+        region: Region,
+        cutoff: float = np.inf,
+        enough: float = -np.inf,
+        at_once: bool = False,
     ) -> Decision:
         """The best values, if they promise less than `cutoff`. Any that promise `enough` will do.
 
@@ -114,12 +118,17 @@ class Decider:
         """The shared values that suit this turn, with started tasks moved to their machines."""
         node = turn.node
         for values in self.shared:
-            if any(np.shape(values.get(k)) != v.shape or k not in values for k, v in rest.variables.items()):
+            if any(
+                np.shape(values.get(k)) != v.shape or k not in values
+                for k, v in rest.variables.items()
+            ):
                 continue
             own = {label: values[label] for label in rest.variables}
             if ALLOCATION in own:
                 held = node.position.machine_of()
-                x = np.where(held == NONE, own[ALLOCATION], allocation_matrix(held, self.game.machines))
+                x = np.where(
+                    held == NONE, own[ALLOCATION], allocation_matrix(held, self.game.machines)
+                )
                 takes_more = x[:, held == NONE].any(axis=1)
                 if takes_more[list(node.closed)].any() or not takes_more[list(node.engaged)].all():
                     continue

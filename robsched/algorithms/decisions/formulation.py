@@ -33,7 +33,9 @@ class Formulation:
         self.game = game
         self.cost = cp.Variable(name="promise")
         self.constraints: list[cp.Constraint] = []
-        self._variables: list[tuple[cp.Variable, Floats, str]] = [(self.cost, np.zeros(()), "promise")]
+        self._variables: list[tuple[cp.Variable, Floats, str]] = [
+            (self.cost, np.zeros(()), "promise")
+        ]
         self._exclusive: list[tuple[cp.Variable, cp.Variable]] = []
 
     def declare(self, node: Node, variables: Mapping[str, cp.Variable]) -> dict[str, cp.Variable]:
@@ -41,7 +43,9 @@ class Formulation:
         bindings = {}
         for label, variable in variables.items():
             attributes = variable.attributes
-            if any(attributes[name] for name in ("complex", "imag", "diag", "sparsity", "hermitian")):
+            if any(
+                attributes[name] for name in ("complex", "imag", "diag", "sparsity", "hermitian")
+            ):
                 raise RobschedError(f"The variable {label} must be real and dense.")
             whole = cvx.whole_entries(variable)
             stand_in = self._add(variable.shape, whole, label.split(".")[-1], variable.is_nonneg())
@@ -68,7 +72,10 @@ class Formulation:
         ends = payoff.position.end_matrix() if any(f.uses_end for f in payoff.formulas) else None
 
         def swaps(variables: Mapping[str, cp.Variable]) -> list[tuple[cp.Variable, Any]]:
-            return [(v, bindings[k] if k in bindings else payoff.values[k]) for k, v in variables.items()]
+            return [
+                (v, bindings[k] if k in bindings else payoff.values[k])
+                for k, v in variables.items()
+            ]
 
         for worst in self._worst(payoff.cost, swaps(payoff.cost.variables), ends, durations):
             self.constraints.append(worst <= self.cost + slack)
@@ -93,7 +100,10 @@ class Formulation:
             own = where[variable.id]
             integers += own[whole > 0].tolist()
             booleans = own[whole == 1]
-            lower[booleans], upper[booleans] = np.maximum(lower[booleans], 0), np.minimum(upper[booleans], 1)
+            lower[booleans], upper[booleans] = (
+                np.maximum(lower[booleans], 0),
+                np.minimum(upper[booleans], 1),
+            )
             names |= dict(zip(own.ravel().tolist(), self._names(name, variable.shape), strict=True))
         exclusive = tuple((int(where[a.id]), int(where[b.id])) for a, b in self._exclusive)
         seen: set[str] = set()
@@ -113,13 +123,17 @@ class Formulation:
             return [f"x_machine{k}_{cvx.readable(task)}" for k in range(shape[0]) for task in tasks]
         stem = cvx.readable(name)
         stem = stem if stem[:1].isalpha() else f"helper_{stem}"
-        return ["_".join([stem, *map(str, index)]) for index in itertools.product(*map(range, shape))]
+        return [
+            "_".join([stem, *map(str, index)]) for index in itertools.product(*map(range, shape))
+        ]
 
     def _hold(self, x: cp.Variable, node: Node) -> None:
         machine_of = node.position.machine_of()
         started, waiting = np.flatnonzero(machine_of != NONE), np.flatnonzero(machine_of == NONE)
         if len(started):
-            self.constraints.append(x[:, started] == allocation_matrix(machine_of, x.shape[0])[:, started])
+            self.constraints.append(
+                x[:, started] == allocation_matrix(machine_of, x.shape[0])[:, started]
+            )
         if len(waiting):
             self.constraints += [x[machine, waiting] == 0 for machine in node.closed]
             self.constraints += [cp.sum(x[machine, waiting]) >= 1 for machine in node.engaged]
@@ -146,15 +160,22 @@ class Formulation:
         if not isinstance(durations, Region):
             return [at(durations)]
         if isinstance(durations, Points) and (len(durations.rows) == 1 or formula.terms is None):
-            return [at(np.maximum(row, 0) if self.game.is_nonnegative else row) for row in durations.rows]
+            return [
+                at(np.maximum(row, 0) if self.game.is_nonnegative else row)
+                for row in durations.rows
+            ]
         terms = formula.require_terms()
-        slopes = [bound(slope) @ ends if leaf else bound(slope) for leaf, slope in terms.slopes.items()]
+        slopes = [
+            bound(slope) @ ends if leaf else bound(slope) for leaf, slope in terms.slopes.items()
+        ]
         offset = cp.Expression.cast_to_const(bound(terms.offset))
         if not slopes:
             return [offset]
         slope = sum(slopes[1:], slopes[0])
         if isinstance(durations, Points):
-            spread = cp.reshape(offset, (offset.size, 1), order="C") @ np.ones((1, len(durations.rows)))
+            spread = cp.reshape(offset, (offset.size, 1), order="C") @ np.ones(
+                (1, len(durations.rows))
+            )
             return [spread + slope @ durations.rows.T]
         if isinstance(slope, cp.Expression) and slope.is_constant():
             slope = slope.value

@@ -24,7 +24,13 @@ Oracle = Callable[[Values], tuple[float, Floats | None]]
 
 
 def generate(
-    game: Game, turn: Deciding, region: Region, oracle: Oracle, cutoff: float, enough: float, clock: Clock
+    game: Game,
+    turn: Deciding,
+    region: Region,
+    oracle: Oracle,
+    cutoff: float,
+    enough: float,
+    clock: Clock,
 ) -> Decision:
     best = Decision(None, np.inf, -np.inf, proved=False)
     points, has_axes = [region.argmax(np.ones(region.n))], False

@@ -56,9 +56,13 @@ class Recourse:
         if program.cones:
             return None
         rows = sparse.vstack([program.matrix, sparse.eye_array(program.width)], "csr")
-        sides = np.concatenate([program.row_upper, program.upper, -program.row_lower, -program.lower])
+        sides = np.concatenate(
+            [program.row_upper, program.upper, -program.row_lower, -program.lower]
+        )
         finite = np.isfinite(sides)
-        return cls(last, game.n, sparse.vstack([rows, -rows], "csr")[finite], sides[finite], units[game.n])
+        return cls(
+            last, game.n, sparse.vstack([rows, -rows], "csr")[finite], sides[finite], units[game.n]
+        )
 
     def worst(self, region: Region, scale: float, clock: Clock) -> tuple[float, Floats]:
         """The greatest recourse cost, infinite where there is no recourse, and its durations."""
@@ -72,7 +76,9 @@ class Recourse:
         shortfall, point = _Branching(self.n, rows, sides, clock).maximise(parts, start, _SHORTFALL)
         if shortfall > _SHORTFALL:
             return np.inf, point * scale
-        cost, point = _Branching(self.n, self.rows, self.sides, clock).maximise(parts, start, -np.inf)
+        cost, point = _Branching(self.n, self.rows, self.sides, clock).maximise(
+            parts, start, -np.inf
+        )
         if cost == -np.inf:
             raise unbounded(self.turn)
         return cost * self.cost_unit, point * scale

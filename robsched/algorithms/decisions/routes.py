@@ -38,7 +38,9 @@ def route_of(game: Game, turn: Deciding, is_finite: bool, is_first: bool) -> Rou
     )
 
 
-def replies_at(game: Game, turn: Dispatching | Ordering | Deciding, order: tuple[int, ...]) -> Iterable[Turn]:
+def replies_at(
+    game: Game, turn: Dispatching | Ordering | Deciding, order: tuple[int, ...]
+) -> Iterable[Turn]:
     """The turn after each reply, for a search that tries them all."""
     if not isinstance(turn, Deciding):
         return (game.child(turn, reply) for reply in turn.replies(order))
@@ -67,12 +69,16 @@ def check_solvable(game: Game, turn: Turn, is_finite: bool) -> None:
         previous = each
 
 
-def _check_recourse(game: Game, previous: Turn, turn: Deciding, end: End, turns: list[Turn]) -> None:
+def _check_recourse(
+    game: Game, previous: Turn, turn: Deciding, end: End, turns: list[Turn]
+) -> None:
     """Continuous values fit one observation only, if durations limit them."""
     own = turn.node.pending.keys()
     if not any(duty.is_uncertain and duty.variables.keys() & own for duty in end.payoff.duties):
         return
-    observations = [each for each in turns if not isinstance(each, Dispatching | Ordering | Deciding | End)]
+    observations = [
+        each for each in turns if not isinstance(each, Dispatching | Ordering | Deciding | End)
+    ]
     if len(observations) > 1 or Recourse.after(game, previous) is None:
         raise RobschedError(
             f"{turn.move!r} decides continuous variables under constraints with durations in them. "

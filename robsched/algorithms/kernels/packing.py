@@ -53,7 +53,13 @@ def _are_too_many(sizes: Floats, owner: Ints, machines: int, capacity: float) ->
 
 @compiled("i8(f8[::1], f8[::1], i8[::1], i8[:, ::1], f8[:, ::1], i8[::1], i8)")
 def fill_machines(
-    sizes: Floats, rooms: Floats, owner: Ints, frames: Ints, amounts: Floats, place: Ints, steps: int
+    sizes: Floats,
+    rooms: Floats,
+    owner: Ints,
+    frames: Ints,
+    amounts: Floats,
+    place: Ints,
+    steps: int,
 ) -> int:
     """Find an `owner` for each task. Sizes fall, and rooms rise.
 

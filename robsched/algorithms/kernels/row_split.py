@@ -9,7 +9,13 @@ from robsched.arrays import Floats, Ints
 
 @compiled("i8(f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], f8, i8)")
 def split_rows(
-    durations: Floats, initial: Floats, twin: Ints, choice: Ints, place: Ints, limit: float, steps: int
+    durations: Floats,
+    initial: Floats,
+    twin: Ints,
+    choice: Ints,
+    place: Ints,
+    limit: float,
+    steps: int,
 ) -> int:
     """Find the next allocation, in `choice`, whose load is under `limit` in every row.
 

@@ -40,7 +40,12 @@ class Tree:
     """Maximise column PROMISE, in units of `size`. It reaches `ceiling` if no play is feasible."""
 
     def __init__(
-        self, game: Game, turn: Turn, size: float, decisions: Mapping[str, Sequence[Values]], clock: Clock
+        self,
+        game: Game,
+        turn: Turn,
+        size: float,
+        decisions: Mapping[str, Sequence[Values]],
+        clock: Clock,
     ) -> None:
         self.game, self.size, self.decisions, self.clock = game, size, decisions, clock
         self.is_finite = isinstance(game.region, Points)
@@ -59,7 +64,9 @@ class Tree:
         self.ceiling = max((span[1] for span in spans), default=0.0) + 1.0
         builder.bounds[PROMISE] = -np.inf, self.ceiling
         for (branch, offset, entries), span in zip(self._costs, spans, strict=True):
-            self._require(branch, [*entries, (PROMISE, -1.0)], -offset, self.ceiling - span[0], "cost")
+            self._require(
+                branch, [*entries, (PROMISE, -1.0)], -offset, self.ceiling - span[0], "cost"
+            )
         self.program = builder.build()
 
     def _add(self, turn: Turn, branch: Branch) -> None:
@@ -71,13 +78,17 @@ class Tree:
                 seen = observations(turn, branch.rows, self.game.tie)
                 names = [f"{_event_name(event)}_case{k}" for k, (event, _) in enumerate(seen)]
                 for (event, rows), each in zip(seen, self._options(branch, names), strict=True):
-                    self._add(self.game.child(turn, event), Branch(each.name, each.switch, [], rows))
+                    self._add(
+                        self.game.child(turn, event), Branch(each.name, each.switch, [], rows)
+                    )
             case Finishing():
                 assert self.nature is not None
                 events = self.nature.events(turn)
                 options = self._options(branch, [_event_name(event) for event, _, _ in events])
                 for (event, ties, leads), each in zip(events, options, strict=True):
-                    for number, tie in enumerate(ties + [[(j, -c) for j, c in tie] for tie in ties]):
+                    for number, tie in enumerate(
+                        ties + [[(j, -c) for j, c in tie] for tie in ties]
+                    ):
                         self._order(each, tie, 0.0, f"tie{number}")
                     for number, lead in enumerate(leads):
                         self._order(each, lead, 1.0, f"first{number}")
@@ -90,7 +101,9 @@ class Tree:
                     own = Branch(name, branch.switch, branch.line, branch.rows)
                     self._add(child, self._forked(turn, own, name) if number else own)
 
-    def _replies(self, turn: Dispatching | Ordering | Deciding, branch: Branch) -> Iterator[tuple[str, Turn]]:
+    def _replies(
+        self, turn: Dispatching | Ordering | Deciding, branch: Branch
+    ) -> Iterator[tuple[str, Turn]]:
         if isinstance(turn, Dispatching):
             for pairs in turn.replies():
                 name = "_".join(f"{task}on{machine}" for task, machine in pairs)
@@ -113,7 +126,9 @@ class Tree:
                 self._costs.append((branch, worst / self.size, []))
             return
         costs, violations, unit = turn.payoff.costs, turn.payoff.violations, self.nature.unit
-        names = [f"longest{k}" for k in range(len(costs))] + [f"breaks{k}" for k in range(len(violations))]
+        names = [f"longest{k}" for k in range(len(costs))] + [
+            f"breaks{k}" for k in range(len(violations))
+        ]
         options = self._options(branch, names)
         for (offset, terms), each in zip(costs, options, strict=False):
             entries = [(branch.line[task], c * unit / self.size) for task, c in terms]
@@ -128,7 +143,9 @@ class Tree:
         switches = [self.builder.column(0.0, 1.0, name, integer=True) for name in names]
         entries = [(switch, 1.0) for switch in switches] + [(branch.switch, -1.0)]
         self.builder.row(entries, 0.0, 0.0, f"{branch.name}_one_event")
-        return [Branch(n, s, branch.line, branch.rows) for n, s in zip(names, switches, strict=True)]
+        return [
+            Branch(n, s, branch.line, branch.rows) for n, s in zip(names, switches, strict=True)
+        ]
 
     def _forked(self, turn: Turn, branch: Branch, name: str) -> Branch:
         if (nature := self.nature) is None:
@@ -148,12 +165,18 @@ class Tree:
 
     def _order(self, branch: Branch, lead: Entries, margins: float, name: str) -> None:
         entries = [(branch.line[task], c) for task, c in lead]
-        self._require(branch, [*entries, (MARGIN, -margins)], 0.0, 0.01 - self._span(entries)[0], name)
+        self._require(
+            branch, [*entries, (MARGIN, -margins)], 0.0, 0.01 - self._span(entries)[0], name
+        )
 
-    def _require(self, branch: Branch, entries: Entries, least: float, big: float, name: str) -> None:
+    def _require(
+        self, branch: Branch, entries: Entries, least: float, big: float, name: str
+    ) -> None:
         """entries ≥ least on this branch; off it, the row gives way by `big`, from the ranges."""
         big = max(big, 0.0)
-        self.builder.row([*entries, (branch.switch, -big)], least - big, np.inf, f"{branch.name}_{name}")
+        self.builder.row(
+            [*entries, (branch.switch, -big)], least - big, np.inf, f"{branch.name}_{name}"
+        )
 
     def _span(self, entries: Entries) -> tuple[float, float]:
         ends = [sorted(c * side for side in self.builder.bounds[column]) for column, c in entries]

@@ -49,7 +49,9 @@ class Nature:
             found = [(event, *turn.conditions(event)) for event in events]
             if self.avoids_ties:
                 varies = self._varies
-                found = [c for c in found if not any(varies[task] for tie in c[1] for task, _ in tie)]
+                found = [
+                    c for c in found if not any(varies[task] for tie in c[1] for task, _ in tie)
+                ]
             self._events[key] = found
         return self._events[key]
 
@@ -57,4 +59,8 @@ class Nature:
     def history(turn: Turn) -> list[Entries]:
         """The sums that are positive because some tasks are still running."""
         position = turn.position
-        return position.leads(position.last, members(position.outlasting)) if position.outlasting else []
+        return (
+            position.leads(position.last, members(position.outlasting))
+            if position.outlasting
+            else []
+        )

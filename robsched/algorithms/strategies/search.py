@@ -7,7 +7,6 @@ question recursively with the observed durations fixed. If there is none, the va
 Otherwise it branches on nature's answer to that one reply.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ import numpy as np
 from robsched.algorithms.decisions.final import Decider
 from robsched.algorithms.decisions.routes import replies_at, route_of
 from robsched.algorithms.strategies.rules import Nature
-from robsched.algorithms.strategies.workspace import COST, MARGIN, Line, Workspace
+from robsched.algorithms.strategies.workspace import MARGIN, Line, Workspace
 from robsched.arrays import Floats
 from robsched.game.knowledge import Knowledge
 from robsched.game.payoff import Affine
@@ -37,7 +36,14 @@ class _Open(NamedTuple):
 
 
 class StrategySearch:
-    def __init__(self, decider: Decider, knowledge: Knowledge, order: tuple[int, ...], size: float, follows_order: bool = False) -> None:
+    def __init__(
+        self,
+        decider: Decider,
+        knowledge: Knowledge,
+        order: tuple[int, ...],
+        size: float,
+        follows_order: bool = False,
+    ) -> None:
         """Tolerances are relative to `size`, the rough size of the cost."""
         self.follows_order = follows_order
         self.decider, self.knowledge, self.order, self.size = decider, knowledge, order, size
@@ -63,7 +69,12 @@ class _Attack:
     """Raises `floor` to what nature can force, and stops at `cutoff`."""
 
     def __init__(
-        self, search: StrategySearch, depth: int, known: dict[int, float], floor: float, cutoff: float
+        self,
+        search: StrategySearch,
+        depth: int,
+        known: dict[int, float],
+        floor: float,
+        cutoff: float,
     ) -> None:
         self.search, self.game, self.depth = search, search.game, depth
         self.floor, self.cutoff = floor, min(cutoff, _CEILING)
@@ -130,7 +141,9 @@ class _Attack:
     def _endings(self, turn: Turn) -> list[tuple[list[Affine], Affine | None]] | None:
         """The ways to end: costs that all bound the value, or a constraint to break."""
         if isinstance(turn, End):
-            broken: list[tuple[list[Affine], Affine | None]] = [([], v) for v in turn.payoff.violations]
+            broken: list[tuple[list[Affine], Affine | None]] = [
+                ([], v) for v in turn.payoff.violations
+            ]
             return broken + [([cost], None) for cost in turn.payoff.costs]
         shape, position = self.game.shape, turn.position
         is_last = position.waiting & (position.waiting - 1) == 0
@@ -138,7 +151,9 @@ class _Attack:
             # The last task follows whichever machine frees first, and ties change nothing.
             chains, last = position.chains(), (position.waiting.bit_length() - 1, 1.0)
             ends = [[(link, 1.0) for link in chains[task]] for task in position.running]
-            return [([(0.0, [*end, last]) for end in ends], None)] + [([(0.0, e)], None) for e in ends]
+            return [([(0.0, [*end, last]) for end in ends], None)] + [
+                ([(0.0, e)], None) for e in ends
+            ]
         return None
 
     def _grow(self, frontier: tuple[_Open, ...]) -> None:
@@ -152,7 +167,9 @@ class _Attack:
                 return
         self._record(goal, point)
 
-    def _close(self, frontier: tuple[_Open, ...], index: int, key: object, turn: Turn | None) -> None:
+    def _close(
+        self, frontier: tuple[_Open, ...], index: int, key: object, turn: Turn | None
+    ) -> None:
         """Branch on nature's answer to an escape.
 
         With no `turn`, the observed durations lie between the parts of a union and need a part.
@@ -182,7 +199,9 @@ class _Attack:
             self.floor = max(goal, min(-self.program.minimum(), self.cutoff))
             self.program.set_bounds(MARGIN, self.search.nature.margin, self.search.nature.margin)
 
-    def _escape(self, entry: _Open, point: Floats, goal: float) -> tuple[object, Turn | None] | None:
+    def _escape(
+        self, entry: _Open, point: Floats, goal: float
+    ) -> tuple[object, Turn | None] | None:
         """A reply not yet answered after which nature cannot force `goal`, and its key."""
         turn, search = entry.turn, self.search
         tasks = members(turn.position.known)
@@ -198,7 +217,9 @@ class _Attack:
             self.forced[turn] = seen, goal
         return escape
 
-    def _escaping_reply(self, entry: _Open, known: dict[int, float], goal: float) -> tuple[object, Turn] | None:
+    def _escaping_reply(
+        self, entry: _Open, known: dict[int, float], goal: float
+    ) -> tuple[object, Turn] | None:
         search = self.search
         for child in replies_at(self.game, entry.turn, search.order):
             if child not in entry.answered:
@@ -216,7 +237,9 @@ class _Attack:
         knowledge = Knowledge.of(search.knowledge.prior, turn.position, durations)
         if not knowledge.is_possible:
             return "located", None
-        cutoff = np.inf if goal >= _CEILING * (1 - 1e-6) else (goal - 2 * search.tolerance) * search.size
+        cutoff = (
+            np.inf if goal >= _CEILING * (1 - 1e-6) else (goal - 2 * search.tolerance) * search.size
+        )
         decision = search.decider.settle(turn, knowledge.region, cutoff, -np.inf)
         if decision.values is None or decision.promise >= cutoff:
             return None

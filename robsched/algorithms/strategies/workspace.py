@@ -22,7 +22,12 @@ class Workspace:
     """Adds lines, events and endings to a program. The durations in `known` are constants."""
 
     def __init__(
-        self, program: GrowingProgram, nature: Nature, known: dict[int, float], slack: float, size: float
+        self,
+        program: GrowingProgram,
+        nature: Nature,
+        known: dict[int, float],
+        slack: float,
+        size: float,
     ) -> None:
         self.program, self.nature, self.known = program, nature, known
         self._per_duration, self._size = nature.unit / size, size
@@ -66,7 +71,9 @@ class Workspace:
             return
         slack = self._slack + _ROUNDING
         for index, part in enumerate(parts):
-            if all(part.lower[j] - slack <= v <= part.upper[j] + slack for j, v in self.known.items()):
+            if all(
+                part.lower[j] - slack <= v <= part.upper[j] + slack for j, v in self.known.items()
+            ):
                 for column, lower, upper in zip(line, part.lower, part.upper, strict=False):
                     self.program.add_row([(column, 1.0)], lower, upper)
                 self._hold(line, index)
@@ -93,7 +100,9 @@ class Workspace:
     def could_exceed(self, costs: list[Affine], violation: Affine | None, floor: float) -> bool:
         if violation is not None:
             return violation[0] + self.nature.unit * self._highest(violation[1]) > 0
-        highs = (c / self._size + self._per_duration * self._highest(entries) for c, entries in costs)
+        highs = (
+            c / self._size + self._per_duration * self._highest(entries) for c, entries in costs
+        )
         return min(highs) > floor
 
     def add_ending(self, costs: list[Affine], violation: Affine | None, line: Line) -> None:
@@ -118,7 +127,10 @@ class Workspace:
         part, n = self.nature.parts[index], len(line)
         columns = line
         if part.width > n:
-            columns = [*line, *self.program.add_columns(part.lower[n:].tolist(), part.upper[n:].tolist())]
+            columns = [
+                *line,
+                *self.program.add_columns(part.lower[n:].tolist(), part.upper[n:].tolist()),
+            ]
         for entries, lower, upper in self.nature.rows[index]:
             self.program.add_row([(columns[j], value) for j, value in entries], lower, upper)
         if part.cones:

@@ -1,0 +1,53 @@
+"""All policies on one set."""
+
+import math
+import os
+import time
+
+import cvxpy as cp
+import pandas as pd
+
+from robsched.analysis.policies import Models, named
+from robsched.atomic import PathLike
+from robsched.files.reading import read
+from robsched.sets import inputs
+
+
+def compare(
+    uncertainty: cp.Expression | PathLike,
+    machines: int,
+    *,
+    models: Models | None = None,
+    time_limit: float | None = 60,
+) -> pd.DataFrame:
+    """Solve several models on one set.
+
+    Parameters
+    ----------
+    uncertainty
+        A set, or a file for `read`.
+    machines
+        The number of machines.
+    models
+        Model classes, or a dict that names them. By default the four built-in policies.
+    time_limit
+        Seconds for all of them together. What one leaves unused goes to the others.
+
+    Returns
+    -------
+    One row a policy, with the columns policy, promise, bound, gap, status, seconds and method.
+    """
+    seconds = (
+        math.inf if time_limit is None else inputs.nonnegative(time_limit, "time_limit", False)
+    )
+    deadline, makers, rows = time.monotonic() + seconds, named(models), []
+    if isinstance(uncertainty, str | os.PathLike):
+        uncertainty = read(uncertainty)
+    # The built-in policies get simpler down the list, so the hardest inherit the spare time.
+    for done, (name, maker) in enumerate(reversed(makers.items())):
+        began = time.monotonic()
+        plan = maker(uncertainty, machines).solve(max(deadline - began, 0.0) / (len(makers) - done))
+        facts = plan.promise, plan.bound, plan.gap, plan.status
+        rows.append((name, *facts, time.monotonic() - began, plan.method))
+    columns = ["policy", "promise", "bound", "gap", "status", "seconds", "method"]
+    return pd.DataFrame(rows[::-1], columns=columns)

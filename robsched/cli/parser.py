@@ -1,0 +1,106 @@
+"""The commands and their flags."""
+
+from argparse import ArgumentParser
+from typing import NoReturn
+
+from robsched import __version__
+
+_POLICIES = ("adaptive", "two-stage", "list", "static")
+
+
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+
+
+def build_parser() -> ArgumentParser:
+    parser = _Parser(
+        prog="robsched",
+        description="Schedule tasks of uncertain duration, with a proven worst-case finish time.",
+    )
+    parser.add_argument("--version", action="version", version=f"robsched {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str) -> ArgumentParser:
+        # An abbreviation that works today could be made ambiguous by tomorrow's flag.
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        added.add_argument("--json", action="store_true", help="print JSON instead of text")
+        return added
+
+    solve = command("solve", "Find a plan and its promise.")
+    _add_problem(solve, has_policy=True)
+    solve.add_argument("--save", metavar="PLAN.json", help="save the plan, for rs.load")
+    solve.add_argument("--plot", metavar="OUT.png", help="draw the plan's worst case")
+
+    compare = command("compare", "Solve every policy on one file, within one time limit.")
+    _add_problem(compare, has_policy=False)
+    compare.add_argument("--plot", metavar="OUT.png", help="draw the promises")
+
+    backtest = command(
+        "backtest", "Fit to the earlier runs of a history, and replay the later ones."
+    )
+    _add_problem(backtest, has_policy=True)
+    backtest.add_argument(
+        "--train", type=int, metavar="K", help="runs to fit to (default: two thirds)"
+    )
+    backtest.add_argument("--replan", action="store_true", help="solve again at each completion")
+    backtest.add_argument(
+        "--dates", choices=("dmy", "mdy"), help="whether 01/02/2026 has the day or the month first"
+    )
+
+    study = command("study", "Repeat one of the paper's numerical studies.")
+    study.add_argument("name", choices=("type1", "type2", "large"))
+    study.add_argument(
+        "--instances",
+        type=int,
+        metavar="N",
+        help="default: 500; for large, 10 of each size and budget",
+    )
+    study.add_argument(
+        "--scenarios", type=int, metavar="K", help="for each instance (default: 15; for large, 50)"
+    )
+    study.add_argument("--seed", type=int, default=0, metavar="S", help="default: 0")
+    study.add_argument(
+        "--jobs",
+        default="-1",
+        metavar="J",
+        help="a number of processes (default: one a core), or a Dask scheduler's address",
+    )
+    study.add_argument(
+        "--out", metavar="DIR", help="for tables, figures and checkpoints (default: study-NAME)"
+    )
+    return parser
+
+
+def _add_problem(command: ArgumentParser, has_policy: bool) -> None:
+    add = command.add_argument
+    add("files", nargs="+", metavar="FILE", help="estimates or a history: CSV, TSV, XLSX or JSON")
+    add("--machines", type=int, required=True, metavar="M", help="how many machines there are")
+    if has_policy:
+        add("--policy", choices=_POLICIES, default="adaptive", help="default: adaptive")
+    add("--time-limit", type=float, default=60.0, metavar="S", help="seconds (default: 60)")
+    add = command.add_argument_group("the set").add_argument
+    add(
+        "--set",
+        dest="kind",
+        choices=("budget", "box", "ellipsoid", "hull", "scenarios"),
+        help="default: budget for a history or with --gamma, and else box",
+    )
+    add("--gamma", type=float, metavar="G", help="how many tasks may overrun in full at once")
+    add(
+        "--coverage",
+        type=float,
+        default=1.0,
+        metavar="C",
+        help="the share of past runs to hold (default: 1)",
+    )
+    add = command.add_argument_group("reading, where the file leaves it open").add_argument
+    add("--layout", choices=("estimates", "task-rows", "task-columns", "long"))
+    add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
+    add(
+        "--unit",
+        choices=("ms", "s", "min", "h"),
+        help="of the results, and of numbers that state none",
+    )
+    add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")

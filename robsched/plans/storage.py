@@ -1,0 +1,189 @@
+"""The file format of a saved plan."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from robsched.algorithms.job import Best
+from robsched.algorithms.policy import Policy, Reply
+from robsched.arrays import Floats
+from robsched.atomic import PathLike, replacing
+from robsched.errors import RobschedError
+from robsched.game.formulas import ALLOCATION, Values
+from robsched.game.game import Game
+from robsched.plain_data import NotPlainData, decode, encode
+from robsched.sets.base import UncertaintySet
+from robsched.sets.saved import describe_set, restore_set
+
+FORMAT, VERSION = "robsched plan", 1
+MOST_BYTES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Saved:
+    model: str
+    is_built_in: bool
+    moves: list[Any]
+    attributes: dict[str, Any]
+    unsaved: list[str]
+    """The model's attributes that are not plain data."""
+    uncertainty: UncertaintySet
+    machines: int
+    best: Best
+    worst_case: Floats
+
+
+def outline(game: Game) -> list[Any]:
+    return [
+        [move.name, "stage" if move.is_stage else "adversary", move.repeat] for move in game.moves
+    ]
+
+
+def write_plan(path: PathLike, model: object, game: Game, best: Best, worst_case: Floats) -> None:
+    own = {name: v for name, v in vars(model).items() if name not in ("uncertainty", "machines")}
+    attributes, policy = {}, best.policy
+    for name, value in own.items():
+        with suppress(NotPlainData):
+            attributes[name] = encode(value)
+    try:
+        uncertainty = {key: encode(value) for key, value in describe_set(game.uncertainty).items()}
+    except NotPlainData as error:
+        raise RobschedError(
+            f"Task names of the type {error} cannot be saved. Use strings."
+        ) from None
+    assert policy is not None
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "promise": best.promise,
+        "bound": encode(min(best.bound, best.promise)),
+        "method": best.method,
+        "machines": game.machines,
+        "model": {
+            "name": type(model).__name__,
+            "built_in": type(model).__module__ == "robsched.models.builtin",
+            "moves": outline(game),
+            "attributes": attributes,
+            "unsaved": sorted(own.keys() - attributes.keys()),
+        },
+        "set": uncertainty,
+        "policy": {
+            "rule": policy.rule,
+            "order": policy.order,
+            "opening": [_values(r) if isinstance(r, Mapping) else r for r in policy.opening],
+            "fallbacks": list(map(_values, policy.fallbacks)),
+        },
+        "worst_case": worst_case.tolist(),
+    }
+    text = json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n"
+    if len(text) > MOST_BYTES:
+        raise RobschedError(f"The plan takes over {MOST_BYTES:,} bytes, more than rs.load reads.")
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="ascii")
+
+
+def read_plan(path: PathLike) -> Saved:
+    name = os.fspath(path)
+    try:
+        with open(path, "rb") as file:
+            is_too_large = os.fstat(file.fileno()).st_size > MOST_BYTES
+            content = b"" if is_too_large else file.read(MOST_BYTES)
+    except (OSError, ValueError) as error:
+        raise RobschedError(f"Cannot read {name}: {getattr(error, 'strerror', error)}.") from None
+    if is_too_large:
+        raise RobschedError(f"{name} is larger than the limit of {MOST_BYTES:,} bytes.")
+    with blaming(path):
+        document = json.loads(content)
+        is_a_plan = isinstance(document, dict) and document.get("format") == FORMAT
+        version = document["version"] if is_a_plan else None
+    if not is_a_plan:
+        raise RobschedError(f"{name} is not a saved robsched plan.")
+    if version != VERSION:
+        raise RobschedError(
+            f"{name} has format version {version}, and this robsched reads version {VERSION}. "
+            "A plan from a newer release needs that release."
+        )
+    with blaming(path):
+        return _saved(document)
+
+
+@contextmanager
+def blaming(path: PathLike) -> Iterator[None]:
+    """Whatever goes wrong inside is the fault of the file."""
+    try:
+        yield
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        AssertionError,
+        RecursionError,
+        MemoryError,
+        RobschedError,
+    ) as error:
+        raise RobschedError(
+            f"{os.fspath(path)} is damaged, or not a saved plan: {error}"
+        ) from error
+
+
+def _saved(document: dict[str, Any]) -> Saved:
+    uncertainty = restore_set({key: decode(value) for key, value in document["set"].items()})
+    machines, stored, model = document["machines"], document["policy"], document["model"]
+
+    def values(data: dict[str, Any]) -> Values:
+        found = {
+            label: np.array(decode(v), float) for label, v in data.items() if label != ALLOCATION
+        }
+        if ALLOCATION in data:
+            found[ALLOCATION] = np.zeros((machines, uncertainty.n))
+            for row, tasks in zip(found[ALLOCATION], data[ALLOCATION], strict=True):
+                row[tasks] = 1.0
+        return {label: found[label] for label in data}
+
+    def reply(data: Any) -> Reply:
+        if isinstance(data, dict):
+            return values(data)
+        return tuple(tuple(item) if isinstance(item, list) else item for item in data)
+
+    opening, fallbacks = (
+        tuple(map(reply, stored["opening"])),
+        tuple(map(values, stored["fallbacks"])),
+    )
+    policy = Policy(opening, tuple(stored["order"]), fallbacks, stored["rule"])
+    if policy.rule not in ("search", "order", "allocation"):
+        raise ValueError(f"unknown rule {policy.rule!r}")
+    if not set(policy.order) <= set(range(uncertainty.n)) or len(set(policy.order)) < len(
+        policy.order
+    ):
+        raise ValueError("its order is not one of the tasks")
+    best = Best(
+        policy, float(document["promise"]), float(decode(document["bound"])), document["method"]
+    )
+    return Saved(
+        model=model["name"],
+        is_built_in=model["built_in"],
+        moves=model["moves"],
+        attributes={name: decode(value) for name, value in model["attributes"].items()},
+        unsaved=model["unsaved"],
+        uncertainty=uncertainty,
+        machines=machines,
+        best=best,
+        worst_case=np.array(document["worst_case"], float).reshape(uncertainty.n),
+    )
+
+
+def _values(values: Values) -> dict[str, Any]:
+    """The allocation is stored as each machine's tasks."""
+    return {
+        label: [np.flatnonzero(row).tolist() for row in value]
+        if label == ALLOCATION
+        else encode(value)
+        for label, value in values.items()
+    }

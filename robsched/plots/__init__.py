@@ -1,0 +1,1 @@
+"""Pictures of plain data. Names are always drawn as text, never as formulas."""
