@@ -18,10 +18,10 @@ def count_workers(jobs: Jobs) -> int:
     if (
         isinstance(jobs, bool)
         or not isinstance(jobs, numbers.Integral)
-        or not (jobs == -1 or jobs >= 1)
+        or not (jobs == -1 or int(jobs) >= 1)
     ):
         raise RobschedError(
-            f"jobs must be a number of processes, -1 for one a core, or a Dask client; got {jobs!r}."
+            f"jobs must be a number of processes (-1: one a core) or a Dask client; got {jobs!r}."
         )
     return (os.cpu_count() or 1) if jobs == -1 else int(jobs)
 

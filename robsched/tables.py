@@ -11,6 +11,11 @@ def number(value: float) -> str:
     return f"{value:.6g}" if abs(value) < 1e6 else f"{value:.0f}"
 
 
+def percent(share: float) -> str:
+    """Two decimals, or more where those would hide a gap."""
+    return f"{share:.4%}" if 1e-6 < share < 1e-4 else f"{share:.2%}"
+
+
 def shortened(rows: Sequence[Row], most: int = MOST_ROWS) -> list[Row]:
     """The first rows, and a line that counts the others."""
     if len(rows) <= most:

@@ -105,4 +105,5 @@ def _overrun_gains(region: Budgeted, share: Floats, tasks: Ints) -> Floats:
     ranked = np.concatenate([[np.inf], np.sort(gains)[::-1], [0.0]])
     last_in, first_out = (np.maximum(gains[tasks], ranked[rank]) for rank in (whole, whole + 1))
     own = region.deviation[tasks]
-    return (1 - fraction) * np.maximum(own - last_in, 0) + fraction * np.maximum(own - first_out, 0)
+    whole_gain, part_gain = np.maximum(own - last_in, 0), np.maximum(own - first_out, 0)
+    return np.asarray((1 - fraction) * whole_gain + fraction * part_gain)

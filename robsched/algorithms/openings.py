@@ -27,7 +27,7 @@ _TIED = 3e-8
 
 def search_openings(job: Job, valuer: Valuer, method: str) -> None:
     """Leave the best policy in the job, and its proof if the clock allows."""
-    first_cutoff, bounds = _below(job.best.promise, valuer), []
+    first_cutoff, bounds = _below(job.best.promise, valuer), list[float]()
     floor = max(job.best.bound, job.enough)
     openings = _openings(valuer, job.turn, (), None if job.on_scip else valuer.order)
     while not job.is_done and (batch := list(itertools.islice(openings, _batch_size(job, bounds)))):

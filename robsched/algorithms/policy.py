@@ -1,5 +1,6 @@
 """A policy as plain data: all that a plan needs to act, and all that is saved of it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from robsched.game.formulas import ALLOCATION, Values
@@ -23,8 +24,9 @@ class Policy:
 
     def follow(self, turn: Dispatching | Ordering) -> Reply:
         """The reply that the rule gives without a search."""
-        if self.rule != "allocation" or isinstance(turn, Ordering):
-            return next(iter(turn.replies(self.order)))
+        if isinstance(turn, Ordering) or self.rule != "allocation":
+            replies: Iterator[Reply] = turn.replies(self.order)
+            return next(replies)
         machine_of = machines_in(self.fallbacks[0][ALLOCATION]).tolist()
         offered = set(turn.tasks)
         waiting = [task for task in self.order if task in offered]

@@ -21,7 +21,7 @@ def named(models: Models | None) -> dict[str, Maker]:
         makers = [POLICIES.get(model, model) if isinstance(model, str) else model for model in each]
         pairs = [
             (names.get(maker, getattr(maker, "__name__", str(maker))), maker) for maker in makers
-        ]  # type: ignore[misc]
+        ]
     if strays := [maker for _, maker in pairs if not callable(maker)]:
         raise RobschedError(f"{strays[0]!r} is not a model's class, nor one of {list(POLICIES)}.")
     if not pairs or len(dict(pairs)) < len(pairs):

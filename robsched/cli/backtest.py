@@ -29,6 +29,5 @@ def run(options: Namespace) -> None:
     )
     print(tables.text_table(title, list(shown), [*shown.to_numpy().tolist(), means]))
     if worst := table["makespan"].max():
-        print(
-            f"It is {abs(promise / worst - 1):.1%} {'above' if promise >= worst else 'below'} the worst of them."
-        )
+        side = "above" if promise >= worst else "below"
+        print(f"It is {abs(promise / worst - 1):.1%} {side} the worst of them.")

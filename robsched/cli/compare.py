@@ -18,6 +18,6 @@ def run(options: Namespace) -> None:
     if options.json:
         common.print_json(table.set_index("policy").to_dict("index"))
         return
-    shown = table.assign(gap=table["gap"].map("{:.2%}".format), seconds=table["seconds"].round(2))
+    shown = table.assign(gap=table["gap"].map(tables.percent), seconds=table["seconds"].round(2))
     title = f"{uncertainty.n} tasks on {options.machines} machines, in {title_of(uncertainty)}"
     print(tables.text_table(title, list(shown), shown.to_numpy().tolist()))

@@ -1,5 +1,6 @@
 """A model's cost and constraints, ready to be evaluated or split into affine pieces."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,6 +75,11 @@ class Formula:
             return None
         return terms if is_convex(terms) else None
 
+    def __str__(self) -> str:
+        """The expression, with its variables under their names on `s`."""
+        names = {v.name(): label.split(".", 1)[-1] for label, v in self.variables.items()}
+        return re.sub(r"var\d+", lambda found: names.get(found[0], found[0]), str(self.expression))
+
     def is_convex(self) -> bool:
         """In the variables for fixed durations, and in the durations for fixed variables."""
         swaps = [(v, cp.Parameter(v.shape, nonneg=v.is_nonneg())) for v in self.variables.values()]
@@ -99,7 +105,7 @@ class Formula:
     def require_terms(self) -> Terms:
         if self.terms is None:
             raise RobschedError(
-                f"In {self.move!r}, {self.expression} is not a maximum of a few terms that are "
+                f"In {self.move!r}, {self} is not a maximum of a few terms that are "
                 "affine in the durations, so its worst case over a continuous set cannot be "
                 "proved. Write it with max, pos, abs and sums, or use rs.Scenarios."
             )

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -168,7 +169,7 @@ class Game:
             self._note(move, trace)
             if not trace.scope.attributes and not trace.scope.labels:
                 step = self.moves.index(move)
-                self._traces[step, self._scope] = _rescoped(trace, self._scope)
+                self._traces[step, self._scope] = replace(trace, scope=self._scope)
         return trace
 
     def _trace(self, node: Node) -> Trace:
@@ -287,10 +288,6 @@ class Game:
         traces.append(self._trace(node))
         is_quiet = all(trace.scope is node.scope and not trace.duties for trace in traces)
         return is_quiet and traces[-1].action is Finish
-
-
-def _rescoped(trace: Trace, scope: Scope) -> Trace:
-    return Trace(**(vars(trace) | {"scope": scope}))
 
 
 def _with_stage(node: Node, trace: Trace) -> Node:

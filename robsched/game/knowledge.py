@@ -1,6 +1,6 @@
 """A position together with the durations that have been observed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,3 +60,17 @@ class Knowledge:
     def slack(self) -> float:
         """How far the observations may be from the prior region."""
         return 0.0 if self._remainder is None else self._remainder[1]
+
+    def culprit(self, seen: list[int]) -> tuple[int, str]:
+        """The task that left the region, and how. `seen` are the newest durations."""
+        outlasting = 0
+        if replace(self, position=self.position._replace(outlasting=0)).is_possible:
+            for task in self.position.running:
+                outlasting |= self.position.outlasting & 1 << task
+                if not replace(
+                    self, position=self.position._replace(outlasting=outlasting)
+                ).is_possible:
+                    return task, f"is still running after {self.now - self.begins[task]:g}"
+        lower, upper = self.prior.box
+        task = seen[int(np.maximum(lower - self.durations, self.durations - upper)[seen].argmax())]
+        return task, f"took {self.durations[task]:g}"

@@ -50,7 +50,7 @@ class Closing:
 
 
 def closing(game: Game, turn: Deciding) -> Closing | None:
-    variables, is_final = {}, True
+    variables, is_final = dict[str, cp.Variable](), True
     ahead: Turn = turn
     while isinstance(ahead, Deciding | Revealing):
         if isinstance(ahead, Deciding):
@@ -88,5 +88,5 @@ def count_leaves(game: Game, turn: Turn) -> int:
     """The size of the tree, judged by one play. It is exact for the built-in models."""
     n, m = game.n, game.machines
     if game.shape.flow in ("adaptive", "list") and not turn.position.starts:
-        return math.factorial(n) * m ** max(n - m, 0) // math.factorial(min(m, n)) * min(m, n)
+        return math.factorial(n) * int(m ** max(n - m, 0)) // math.factorial(min(m, n)) * min(m, n)
     return math.prod(map(count_replies, one_play(game, turn))) * min(m, n)

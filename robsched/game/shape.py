@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cvxpy as cp
 
 from robsched.game.formulas import ALLOCATION, Duty, Formula
-from robsched.game.moves import Finish, Move, Order, Reveal, Start
+from robsched.game.moves import Move, Order, Reveal, Start
 from robsched.game.tracing import ALL_WAITING, Trace
 from robsched.solvers.cvx import same_tree
 
@@ -61,9 +61,7 @@ def _word(trace: Trace | None) -> str:
         return "allocate" if trace.action is None and assigns_each_task(trace.duties) else "?"
     if trace.action in (Start, Order, Reveal) and trace.tasks != ALL_WAITING:
         return "?"
-    return {Start: "start", Order: "order", Reveal: "reveal", Finish: "finish"}.get(
-        trace.action, ""
-    )  # type: ignore[arg-type]
+    return "" if trace.action is None else trace.action.__name__.lower()
 
 
 def is_last_end(cost: Formula) -> bool:

@@ -183,7 +183,7 @@ class Tracer:
         if not (expression.is_affine() and not formula.is_uncertain) and not formula.is_convex():
             kind = "a constraint" if move.is_stage else "the cost"
             raise RobschedError(
-                f"In {move.name!r}, {kind} is not convex: {expression}. It must be convex in the "
+                f"In {move.name!r}, {kind} is not convex: {formula}. It must be convex in the "
                 "variables and in the durations, by CVXPY's rules."
             )
         return formula
@@ -248,8 +248,9 @@ def _sorted_out(
             constraints += [item] if item.size else []
         else:
             raise RobschedError(
-                f"{move.name!r} is a @stage, so it must return rs.Start(tasks), rs.Order(tasks) or "
-                f"CVXPY constraints; got {_kind(item)}. Nature's moves and the cost take @adversary."
+                f"{move.name!r} is a @stage, so it must return rs.Start(tasks), rs.Order(tasks) "
+                f"or CVXPY constraints; got {_kind(item)}. Nature's moves and the cost take "
+                "@adversary."
             )
     if len(actions) > 1:
         raise RobschedError(f"{move.name!r} returns more than one Start or Order. Split the stage.")

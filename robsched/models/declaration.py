@@ -133,8 +133,9 @@ def _declarations(model: type) -> dict[str, _Declared]:
             declared[name] = mark
         for name in (name for name, mark in own.items() if mark.before is not None):
             if (before := own[name].before) not in order or before == name:
+                others = [other for other in order if other != name]
                 raise RobschedError(
-                    f"{name!r} is to go before {before!r}, but the other moves are {[n for n in order if n != name]}."
+                    f"{name!r} is to go before {before!r}, but the other moves are {others}."
                 )
             order.remove(name)
             order.insert(order.index(before), name)

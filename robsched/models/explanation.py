@@ -15,25 +15,29 @@ from robsched.sets.base import title_of
 from robsched.sets.regions.points import Points
 from robsched.sets.scenarios import Scenarios
 
-_HOW = {
-    "branch and bound": "the best policy is a plain split of the tasks, which a compiled search finds",
-    "certified list": "an exact search could not end at this size, so Lawler's rule orders the tasks, "
-    "with a proven promise and bound",
-    "allocation heuristic": "an exact search could not end at this size, so a good static split "
-    "stands in, with a proven promise and bound",
-    "fixed order": "an exact search could not end at this size, so the tasks go in a fixed order, "
-    "with a proven promise",
-    "list search": "the only choice is a list, so lists are searched against the worst durations found so far",
-    "minimax": "the set is finite, so the game is searched over the scenarios still possible",
-    "strategy search": "the set is continuous and the scheduler adapts, so nature's strategies are "
-    "searched, each as one convex program",
-    "SCIP: robust counterpart": "everything is decided at once, so duality gives one program",
-    "SCIP: extensive form": "the set is finite, so one program holds a copy of the later variables "
-    "for each thing that may be seen",
-    "SCIP: column-and-constraint generation": "a master problem and a subproblem take turns, adding "
-    "worst cases and replies until their bounds meet",
-    "SCIP: scenario tree (P)": "each way to begin is valued by the paper's program over the game's tree",
+_TOO_LARGE = "An exact search could not end at this size, so"
+_WHY = {
+    "branch and bound": "The best policy is a split of the tasks, which a compiled search finds.",
+    "certified list": f"{_TOO_LARGE} Lawler's rule orders the tasks, with a proven promise.",
+    "allocation heuristic": f"{_TOO_LARGE} a good static split stands in, with a proven promise.",
+    "fixed order": f"{_TOO_LARGE} the tasks go in a fixed order, with a proven promise.",
+    "list search": "The only choice is a list, so lists are searched against the worst durations "
+    "found so far.",
+    "minimax": "The set is finite, so the game is searched over the scenarios still possible.",
+    "strategy search": "The set is continuous and the scheduler adapts, so nature's strategies are "
+    "searched, each as one convex program.",
+    "SCIP: robust counterpart": "Everything is decided at once, so duality gives one program.",
+    "SCIP: extensive form": "The set is finite, so one program holds a copy of the later "
+    "variables for each thing that may be seen.",
+    "SCIP: column-and-constraint generation": "A master problem and a subproblem take turns, "
+    "adding worst cases and replies until their bounds meet.",
+    "SCIP: scenario tree (P)": "Each way to begin is valued by the paper's program over its tree.",
 }
+_PLAIN = "Every move is that of a built-in policy, at every state."
+_CUSTOM = (
+    "Some move differs from the built-in policies or reads the state, so the game is traced as it "
+    "is played."
+)
 
 
 class Explanation(str):
@@ -64,15 +68,8 @@ def explain_game(name: str, game: Game, on_scip: bool) -> str:
         )
         lines.append(f"{number}. {move.name}: {_deed(game, move.name, turns)}.{repeat}")
     method = driver.choose_method(game, turn, region, on_scip)
-    plain = "Every move is that of a built-in policy, at every state."
-    custom = "Some move differs from the built-in policies or reads the state, so the game is traced as it is played."
-    lines += ["", f"Algorithm: {method}", plain if game.shape.is_plain else custom]
-    lines += [
-        _HOW[method][0].upper() + _HOW[method][1:] + ".",
-        "",
-        "Size",
-        _size(game, turn, turns),
-    ]
+    lines += ["", f"Algorithm: {method}", _PLAIN if game.shape.is_plain else _CUSTOM, _WHY[method]]
+    lines += ["", "Size", _size(game, turn, turns)]
     wrap = textwrap.TextWrapper(96, initial_indent="  ", subsequent_indent="     ").fill
     return "\n".join(
         wrap(line) if line.endswith(".") and place else line for place, line in enumerate(lines)
@@ -89,9 +86,7 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
     node = turns[-1].node
     if move == game.moves[-1].name and node.cost is not None:
         cost = (
-            "the makespan"
-            if game.is_makespan(node.cost)
-            else textwrap.shorten(str(node.cost.expression), 200)
+            "the makespan" if game.is_makespan(node.cost) else textwrap.shorten(str(node.cost), 200)
         )
         return f"nature picks the durations still open to maximise the cost, {cost}"
     deeds = []

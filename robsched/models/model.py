@@ -27,7 +27,7 @@ from robsched.solvers.clock import GRACE_SECONDS, Clock
 class Model:
     """A game between the scheduler and nature, written as methods and played in their order.
 
-    Mark the scheduler's moves with `stage` and nature's with `adversary`. The last move is the cost.
+    Mark the scheduler's moves with `stage` and nature's with `adversary`. The cost comes last.
 
     Parameters
     ----------
@@ -47,7 +47,7 @@ class Model:
     def solve(self, time_limit: float | None = 60, method: str = "auto", jobs: Jobs = 1) -> Plan:
         """Find the plan with the lowest promise.
 
-        At the time limit or at Ctrl-C, the best plan so far comes back, with a true promise and bound.
+        The time limit and Ctrl-C give the best plan so far, with a true promise and bound.
 
         Parameters
         ----------

@@ -1,17 +1,20 @@
 """A plan's first decisions as a tree, gathered from runs on points of its set."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from robsched import tables
 from robsched.algorithms.policy import Policy
 from robsched.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.position import members
-from robsched.plans.run import Run, step
+from robsched.plans.run import Run
 from robsched.plots.branches import Branch
 from robsched.sets.inputs import name_of
 from robsched.sets.regions.points import Points
 
-_MOST_LEVELS, _MOST_LEAVES, _MOST_POINTS = 5, 20, 200
+_MOST_LEVELS, _MOST_LEAVES, _MOST_POINTS = 5, 14, 200
 
 
 def decision_tree(game: Game, policy: Policy, promise: float, worst_case: Floats) -> Branch:
@@ -22,7 +25,7 @@ def decision_tree(game: Game, policy: Policy, promise: float, worst_case: Floats
         count = _MOST_POINTS if game.n <= 5 else 40
         points = np.vstack([worst_case, region.sample(count, np.random.default_rng(0))])
         source = f"{count} sampled points and the worst case"
-    runs = [(Run(game, policy, promise, False, stays_inside=True), d) for d in points]
+    runs = [(Run(game, policy, promise, stays_inside=True), d) for d in points]
     root = Branch(source, _starts(game, runs[0][0]))
     level = [(root, runs)]
     for _ in range(_MOST_LEVELS):
@@ -46,7 +49,7 @@ def _split(
     groups: dict[tuple[str, str], list[tuple[Run, Floats]]] = {}
     for run, d in runs:
         finished, is_reveal = run.position.finished, bool(run.awaited)
-        step(run, d)
+        run.step(d)
         ended = _names(game, members(run.position.finished ^ finished))
         groups.setdefault(
             ("revealed" if is_reveal else f"{ended} ends", _starts(game, run)), []
@@ -54,11 +57,15 @@ def _split(
     branches = []
     for (event, action), group in sorted(groups.items(), key=lambda item: item[0]):
         times = [run.knowledge().now for run, _ in group]
-        span = " to ".join(dict.fromkeys(f"{time:.3g}" for time in (min(times), max(times))))
+        span = " to ".join(
+            dict.fromkeys(
+                f"{time:.3g}" if time < 1000 else f"{time:.0f}" for time in (min(times), max(times))
+            )
+        )
         branch = Branch(event if event == "revealed" else f"{event}\nat {span}", action)
         if all(not run.position.waiting or run.is_over for run, _ in group):
             latest = max(np.nanmax(run.begins + d, initial=0.0) for run, d in group)
-            branch.outcome = f"done by {latest:.4g}"
+            branch.outcome = f"latest end {tables.number(round(latest, 3) or latest)}"
         branches.append((branch, group))
     return branches
 
@@ -70,7 +77,7 @@ def _starts(game: Game, run: Run) -> str:
     return f"start {_names(game, fresh)}" if fresh and not run.awaited else "wait"
 
 
-def _names(game: Game, tasks: "list[int] | tuple[int, ...]") -> str:
+def _names(game: Game, tasks: Sequence[int]) -> str:
     names = [str(name_of(game.uncertainty.tasks, task)) for task in tasks]
     short = [name if len(name) <= 16 else f"…{name[-15:]}" for name in names[:4]]
     return (", " if sum(map(len, short)) < 16 else ",\n").join(short) + (

@@ -18,8 +18,8 @@ Starts = list[tuple[Task, int]]
 class Dispatcher:
     """Says what to start next as tasks really finish. `Plan.dispatcher` makes one.
 
-    Time runs from 0 at `start`, and a task is taken to start when it is handed out. If the durations
-    leave the set, it warns once with `OutsideSetWarning` and goes on. A call that raises
+    Time runs from 0 at `start`, and a task is taken to start when it is handed out. If the
+    durations leave the set, it warns once with `OutsideSetWarning` and goes on. A call that raises
     `RobschedError` changes nothing.
     """
 
@@ -32,7 +32,7 @@ class Dispatcher:
 
     @property
     def promise(self) -> float:
-        """The promise in the light of all that has been seen; infinite once it no longer applies."""
+        """The promise given all that has been seen; infinite once it no longer applies."""
         return self._run.current_promise()
 
     @property
@@ -60,7 +60,7 @@ class Dispatcher:
         return self._hand_out()
 
     def finish(self, *tasks: Task, at: float) -> Starts:
-        """Report the tasks that finished together at time `at`, and return the pairs to start now."""
+        """Report the tasks that finished together at time `at`; return the pairs to start now."""
         if self._now is None:
             raise RobschedError("Nothing is running yet: call start() first.")
         indices = [inputs.index_of(task, self._lookup) for task in tasks]

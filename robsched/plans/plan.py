@@ -16,6 +16,7 @@ from robsched.game.game import Game
 from robsched.game.position import NONE, machines_in
 from robsched.plans import simulation
 from robsched.plans.dispatcher import Dispatcher
+from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
 from robsched.sets import inputs
@@ -138,7 +139,7 @@ class Plan:
         )
 
     def _run(self, replan: bool = False) -> Run:
-        return Run(self._game, self._policy, self.promise, replan)
+        return (RollingRun if replan else Run)(self._game, self._policy, self.promise)
 
     def _name(self, task: int) -> Task:
         return inputs.name_of(self._game.uncertainty.tasks, task)
@@ -150,7 +151,7 @@ class Plan:
 
         run, game = self._run(), self._game
         rows: list[tables.Row] = [("promise", self.promise), ("bound", self.bound)]
-        rows += [("gap", f"{self.gap:.2%} ({self.status})"), ("method", self.method)]
+        rows += [("gap", f"{tables.percent(self.gap)} ({self.status})"), ("method", self.method)]
         if run.awaited:
             rows.append(("first", f"reveal {game.names(run.awaited)}"))
         elif any(task is not None for task in self.first):

@@ -41,7 +41,7 @@ def keep_promise(
 
 
 def plan_afresh(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Best:
-    """The rolling horizon's solve. With many tasks left there are many to come, so each is brief."""
+    """The rolling horizon's solve. With many tasks left many more follow, so it is brief."""
     waiting = turn.position.waiting.bit_count()
     work = _WORK_TO_REPLAN if waiting <= _FEW_TASKS else _WORK_TO_REPLAN / waiting
     job = Job(game, turn, knowledge, Clock(work=work), previous=policy)
@@ -50,7 +50,7 @@ def plan_afresh(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) ->
 
 
 def best_guess(knowledge: Knowledge) -> Knowledge:
-    """Once durations have left the set: what was seen, and the middle of each range for the rest."""
+    """For durations outside the set: what was seen, and else the middle of each range."""
     lower, upper = knowledge.prior.box
     elapsed = np.nan_to_num(knowledge.now - knowledge.begins)
     guess = np.where(elapsed < upper, (np.maximum(lower, elapsed) + upper) / 2, 1.2 * elapsed)

@@ -13,7 +13,8 @@ from robsched.arrays import Floats
 from robsched.errors import OutsideSetWarning
 from robsched.game.game import Game
 from robsched.game.turns import End
-from robsched.plans.run import Run, play_out, step
+from robsched.plans.rolling import RollingRun
+from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
 from robsched.sets.inputs import name_of
 from robsched.sets.regions.points import Points
@@ -25,8 +26,9 @@ _MOST_TASKS_TO_OUTPLAY = 40
 
 
 def simulate(game: Game, policy: Policy, promise: float, d: Floats, replan: bool) -> Schedule:
-    run = Run(game, policy, promise, replan, stays_inside=game.region.contains(d, game.tie))
-    play_out(run, d)
+    run = (RollingRun if replan else Run)(game, policy, promise, game.region.contains(d, game.tie))
+    while run.step(d):
+        pass
     return schedule_of(run, d, promise)
 
 
@@ -76,7 +78,7 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
 
 def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | None) -> Floats:
     """Let nature answer each of the plan's replies in the worst way."""
-    run = Run(game, policy, promise, replan=False, stays_inside=True)
+    run = Run(game, policy, promise, stays_inside=True)
     size, d = size_of_cost(game, game.turn(game.root())), game.region.argmax(np.ones(game.n))
     with suppress(LimitReached), deep_recursion():
         while np.isnan(run.durations).any():
@@ -91,7 +93,7 @@ def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | Non
                 opening = search.value(run.turn, promise - 1e-5 * size, promise - 1e-7 * size)[1]
             if opening is not None:
                 d = np.where(np.isnan(run.durations), opening, run.durations)
-            if opening is None or is_last or not step(run, d):
+            if opening is None or is_last or not run.step(d):
                 break
             opening = None
     return d

@@ -1,16 +1,22 @@
 """The data of a decision tree."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 
 @dataclass
 class Branch:
-    """What is seen and what is then done. A branch with no outcome and no children was cut short."""
+    """What is seen and what is then done. With no outcome and no children, it was cut short."""
 
     event: str
     action: str
     outcome: str = ""
     children: list["Branch"] = field(default_factory=list)
+
+    def walk(self) -> Iterator["Branch"]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
 
     def count_leaves(self) -> int:
         return sum(child.count_leaves() for child in self.children) or 1

@@ -30,7 +30,7 @@ def plot_comparison(comparison: "pd.DataFrame", ax: "Axes | None" = None) -> "Ax
     proved = comparison["bound"].clip(lower=min(comparison["promise"].min(), 0.0))
     ax.barh(places, proved, color=BLUES[0], label="lower bound")
     labels = [
-        f"{tables.number(promise)} ({'optimal' if gap <= 1e-6 else f'gap {gap:.2%}'})"
+        f"{tables.number(promise)} ({'optimal' if gap <= 1e-6 else f'gap {tables.percent(gap)}'})"
         for promise, gap in zip(comparison["promise"], comparison["gap"], strict=True)
     ]
     ax.bar_label(bars, labels, padding=4, size=9)

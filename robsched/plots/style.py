@@ -3,7 +3,7 @@
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
-BLUES = ("#3b75af", "#7fb0dc")
+BLUES = ("#6fa3d6", "#b5d3ee")
 RED, GREY = "#c0392b", "#666666"
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class UncertaintySet(cp.Parameter):
+class UncertaintySet(cp.Parameter):  # type: ignore[misc]
     """A CVXPY vector that stands for "some point of this set".
 
     A subclass calls ``super().__init__(n, tasks=...)`` and defines `constraints`. All else,
@@ -128,7 +128,7 @@ class UncertaintySet(cp.Parameter):
     def plot(
         self, x: Task | None = None, y: Task | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw the set's projection on the durations of tasks `x` and `y`, by default the first two."""
+        """Draw the set's projection on the tasks `x` and `y`, by default the first two."""
         from robsched.sets.projection import plot_projection
 
         return plot_projection(self._bounded_region, self.tasks, x, y, ax)
@@ -152,7 +152,7 @@ class UncertaintySet(cp.Parameter):
     def __setstate__(self, state: dict[str, Any]) -> None:
         # CVXPY numbers its leaves in each process, so a copy needs a number of its own.
         cp.Parameter.__init__(self, state["_n"], name=type(self).__name__)
-        vars(self).update({k: v for k, v in state.items() if k not in state["_leaf_attributes"]})
+        self.__dict__.update({k: v for k, v in state.items() if k not in state["_leaf_attributes"]})
         for value in vars(self).values():
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False

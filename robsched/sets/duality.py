@@ -71,7 +71,7 @@ def worst_case(expression: cp.Expression) -> cp.Expression:
 
 def dual_bounds(terms: Terms, regions: Sequence[Region]) -> Dual:
     """For each term, a bound on its maximum that the dual variables can make tight."""
-    bounds, constraints = cp.Expression.cast_to_const(terms.offset), []
+    bounds, constraints = cp.Expression.cast_to_const(terms.offset), list[cp.Constraint]()
     for leaf, slope in terms.slopes.items():
         if isinstance(slope, cp.Expression):
             bound, duals = regions[leaf].dual(slope)

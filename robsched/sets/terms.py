@@ -38,7 +38,7 @@ class Terms:
 
     @property
     def is_affine(self) -> bool:
-        return len(self.owner) == self.owner[-1] + 1
+        return len(self.owner) == int(self.owner[-1]) + 1
 
     def mixed(self, weights: sparse.csr_array, owner: Ints) -> "Terms":
         """New terms, each a weighted sum of these."""
@@ -259,7 +259,7 @@ def _weighted_sum(weights: sparse.csr_array, inner: Terms) -> Terms:
     if inner.is_affine:
         return inner.mixed(weights, np.arange(weights.shape[0]))
     ends = np.searchsorted(inner.owner, np.arange(weights.shape[1] + 1)).tolist()
-    data, columns, owner, row_ends = [], [], [], [0]
+    data, columns, owner, row_ends = list[float](), list[int](), list[int](), [0]
     for entry, row in enumerate(entries_of(weights)):
         options = [range(ends[column], ends[column + 1]) for column, _ in row]
         if len(owner) + math.prod(map(len, options)) > MOST_TERMS:

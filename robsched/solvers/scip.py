@@ -112,7 +112,7 @@ def _side(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-class _Watch(pyscipopt.Eventhdlr):
+class _Watch(pyscipopt.Eventhdlr):  # type: ignore[misc]
     """Hands control back to Python now and then, for Ctrl-C, progress and the work limit."""
 
     def __init__(self, clock: Clock) -> None:
@@ -182,7 +182,7 @@ class IncrementalLP:
         return -np.inf if lp.isPrimalFeasible() else np.inf
 
     def point(self) -> Floats:
-        return np.array(self._lp.getPrimal()) / _LP_ZOOM
+        return np.array(self._lp.getPrimal(), dtype=np.float64) / _LP_ZOOM
 
     def _lows(self, values: list[float]) -> list[float]:
         return [max(value * _LP_ZOOM, -self._infinity) for value in values]

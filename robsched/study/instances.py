@@ -31,7 +31,7 @@ class Instance:
 
 
 def type1_instance(seed: Seed = None, n: int = 5, scenarios: int = 15) -> Instance:
-    """Scenarios nominal + u·deviation, rounded to 0.1, with u uniform on the unit ball's part u ≥ 0."""
+    """Scenarios nominal + u·deviation, rounded to 0.1, with u ≥ 0 uniform in the unit ball."""
     rng, shape = _start(seed, n, scenarios)
     u = np.abs(rng.normal(size=shape))
     u *= rng.random((scenarios, 1)) ** (1 / n) / np.linalg.norm(u, axis=1, keepdims=True)

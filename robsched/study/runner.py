@@ -144,7 +144,7 @@ def _run_instance(
 def _starts_badly(
     plan: Plan, adaptive: Plan | None, instance: Instance, time_limit: float | None
 ) -> float:
-    """1 if no adaptive policy that starts as `plan` does is optimal, 0 if one is, NaN if unknown."""
+    """0 if some optimal adaptive policy starts as `plan` does, 1 if none does, else NaN."""
     if adaptive is None or adaptive.status != "optimal" or set(plan.first) == {None}:
         return np.nan
     if set(plan.first) == set(adaptive.first):

@@ -51,7 +51,7 @@ def _assumed(uncertainty: Budget, machines: int) -> tuple[Floats, float, float]:
     if not ratios.min() > 0 or ratios.max() > ratios.min() * (1 + 1e-9):
         low, high = (inputs.name_of(names, int(j)) for j in (ratios.argmin(), ratios.argmax()))
         raise RobschedError(
-            "The theorems need deviations proportional to the nominal durations, by some α > 0, but "
-            f"the ratio is {ratios.min():g} for task {low!r} and {ratios.max():g} for task {high!r}."
+            "The theorems need deviations proportional to the nominal durations, by some α > 0, "
+            f"but the ratio is {ratios.min():g} for task {low!r} and {ratios.max():g} for {high!r}."
         )
     return nominal, float(ratios.mean()), min(uncertainty.gamma, len(nominal))

@@ -58,6 +58,6 @@ def all_decisions(game: Game, turn: Deciding) -> list[Values]:
 
 def _too_many(turn: Deciding) -> RobschedError:
     return RobschedError(
-        f"The game goes on after {turn.move!r}, so each value of its variables has to be tried, and "
+        f"The game goes on after {turn.move!r}, so each value of its variables must be tried, and "
         f"there are over {MOST_DECISIONS:,}. Bound them, or decide them in the last stage."
     )

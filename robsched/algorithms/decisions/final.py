@@ -119,8 +119,7 @@ class Decider:
         node = turn.node
         for values in self.shared:
             if any(
-                np.shape(values.get(k)) != v.shape or k not in values
-                for k, v in rest.variables.items()
+                k not in values or values[k].shape != v.shape for k, v in rest.variables.items()
             ):
                 continue
             own = {label: values[label] for label in rest.variables}
@@ -129,7 +128,7 @@ class Decider:
                 x = np.where(
                     held == NONE, own[ALLOCATION], allocation_matrix(held, self.game.machines)
                 )
-                takes_more = x[:, held == NONE].any(axis=1)
+                takes_more = x[:, held == NONE].sum(axis=1) > 0
                 if takes_more[list(node.closed)].any() or not takes_more[list(node.engaged)].all():
                     continue
                 own[ALLOCATION] = x

@@ -92,10 +92,11 @@ class Formulation:
 
     def compile(self, first: cp.Variable | None = None) -> tuple[Program, dict[int, Ints]]:
         """The program, and each variable's columns by its id. `cost` comes right after `first`."""
-        variables = [first] * (first is not None) + [entry[0] for entry in self._variables]
+        variables = ([] if first is None else [first]) + [entry[0] for entry in self._variables]
         program, columns = cvx.to_program(self.constraints, variables)
         where = {variable.id: each for variable, each in zip(variables, columns, strict=True)}
-        lower, upper, integers, names = program.lower.copy(), program.upper.copy(), [], {}
+        lower, upper, integers = program.lower.copy(), program.upper.copy(), list[int]()
+        names: dict[int, str] = {}
         for variable, whole, name in self._variables:
             own = where[variable.id]
             integers += own[whole > 0].tolist()
@@ -181,4 +182,7 @@ class Formulation:
             slope = slope.value
         bounds, duals = dual_bounds(Terms(offset, {0: slope}, terms.owner), [durations])
         self.constraints += duals
+        own = {variable.id for variable, _, _ in self._variables}
+        for variable in (each for each in bounds.variables() if each.id not in own):
+            self._variables.append((variable, np.zeros(variable.shape), variable.name()))
         return [bounds]

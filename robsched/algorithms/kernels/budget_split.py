@@ -42,7 +42,8 @@ def savings_table(tasks: Floats, gamma: float, cell: float, cells: int) -> Float
 
 
 @compiled(
-    "i8(f8[:, ::1], i8[::1], i8[::1], f8[:, :, ::1], f8, f8[:, :, ::1], i8[::1], i8[::1], f8[::1], i8)"
+    "i8(f8[:, ::1], i8[::1], i8[::1], f8[:, :, ::1], f8, f8[:, :, ::1], "
+    "i8[::1], i8[::1], f8[::1], i8)"
 )
 def split_budget(
     tasks: Floats,

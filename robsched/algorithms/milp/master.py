@@ -48,7 +48,7 @@ def value_on_scip(decider: Decider, turn: Turn, size: float) -> tuple[float, Flo
             outcomes = [_reply(decider, tree, *each, point, value, decisions) for each in reached]
             if None in outcomes:
                 continue
-            value = min([value, *outcomes])  # type: ignore[type-var]
+            value = min([value, *(outcome for outcome in outcomes if outcome is not None)])
             if value > best:
                 best = value
                 witness = point[tree.root.line] * tree.nature.unit if tree.nature else None

@@ -26,6 +26,9 @@ _CEILING = 1e5
 """In units of the cost's size. A strategy that reaches it leaves the scheduler nothing feasible."""
 _SHARED = 2
 
+Ending = tuple[list[Affine], Affine | None]
+"""Costs that all bound the value, or a constraint for nature to break."""
+
 
 class _Open(NamedTuple):
     """A turn of the scheduler that the strategy reaches, and the replies that it has answered."""
@@ -138,22 +141,19 @@ class _Attack:
             self._grow((_Open(turn, line), *frontier))
         return None
 
-    def _endings(self, turn: Turn) -> list[tuple[list[Affine], Affine | None]] | None:
-        """The ways to end: costs that all bound the value, or a constraint to break."""
+    def _endings(self, turn: Turn) -> list[Ending] | None:
+        """The ways to end, if the game ends here."""
         if isinstance(turn, End):
-            broken: list[tuple[list[Affine], Affine | None]] = [
-                ([], v) for v in turn.payoff.violations
-            ]
-            return broken + [([cost], None) for cost in turn.payoff.costs]
+            broken: list[Ending] = [([], violation) for violation in turn.payoff.violations]
+            return [*broken, *(([cost], None) for cost in turn.payoff.costs)]
         shape, position = self.game.shape, turn.position
-        is_last = position.waiting & (position.waiting - 1) == 0
+        is_last = position.waiting.bit_count() == 1
         if isinstance(turn, Finishing) and is_last and shape.is_plain and shape.is_always_busy:
             # The last task follows whichever machine frees first, and ties change nothing.
             chains, last = position.chains(), (position.waiting.bit_length() - 1, 1.0)
             ends = [[(link, 1.0) for link in chains[task]] for task in position.running]
-            return [([(0.0, [*end, last]) for end in ends], None)] + [
-                ([(0.0, e)], None) for e in ends
-            ]
+            after_each: Ending = [(0.0, [*end, last]) for end in ends], None
+            return [after_each, *(([(0.0, end)], None) for end in ends)]
         return None
 
     def _grow(self, frontier: tuple[_Open, ...]) -> None:
@@ -203,7 +203,7 @@ class _Attack:
         self, entry: _Open, point: Floats, goal: float
     ) -> tuple[object, Turn | None] | None:
         """A reply not yet answered after which nature cannot force `goal`, and its key."""
-        turn, search = entry.turn, self.search
+        turn = entry.turn
         tasks = members(turn.position.known)
         seen = [self.space.known.get(task, point[entry.line[task]]) for task in tasks]
         if (proof := self.forced.get(turn)) is not None and proof[0] == seen and proof[1] >= goal:
