@@ -7,12 +7,14 @@ question recursively with the observed durations fixed. If there is none, the va
 Otherwise it branches on nature's answer to that one reply.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from robsched.algorithms.decisions.final import Decider
 from robsched.algorithms.decisions.routes import replies_at, route_of
+from robsched.algorithms.strategies.hindsight import Hindsight
 from robsched.algorithms.strategies.rules import Nature
 from robsched.algorithms.strategies.workspace import MARGIN, Line, Workspace
 from robsched.arrays import Floats
@@ -53,6 +55,7 @@ class StrategySearch:
         self.game, self.clock = decider.game, decider.clock
         self.nature = Nature(self.game, knowledge.prior, not knowledge.position.starts)
         self.tolerance = 1e-8 if knowledge.prior.is_polyhedral else 1e-7
+        self.hindsight = Hindsight(self.nature) if self.game.shape.is_plain else None
         self.programs: list[GrowingProgram] = []
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
@@ -212,16 +215,25 @@ class _Attack:
         if isinstance(turn, Deciding) and route_of(self.game, turn, False, False) == "counterpart":
             escape = self._escaping_decision(entry, turn, known, goal)
         else:
-            escape = self._escaping_reply(entry, known, goal)
+            escape = self._escaping_reply(entry, known, point, goal)
         if escape is None and not entry.answered:
             self.forced[turn] = seen, goal
         return escape
 
     def _escaping_reply(
-        self, entry: _Open, known: dict[int, float], goal: float
+        self, entry: _Open, known: dict[int, float], point: Floats, goal: float
     ) -> tuple[object, Turn] | None:
-        search = self.search
-        for child in replies_at(self.game, entry.turn, search.order):
+        search, turn = self.search, entry.turn
+        if isinstance(turn, Dispatching) and search.hindsight and search.hindsight.applies_to(turn):
+            d = point[entry.line]
+            d[list(known)] = list(known.values())
+            forced = dict(zip(turn.tasks, search.hindsight.forced_after(turn, d), strict=True))
+            limit = (goal - search.tolerance / 2) * search.size / search.nature.unit
+            hopes = sorted((task for task in forced if forced[task] < limit), key=forced.__getitem__)
+            children: Iterable[Turn] = (self.game.child(turn, ((j, turn.machines[0]),)) for j in hopes)
+        else:
+            children = replies_at(self.game, turn, search.order)
+        for child in children:
             if child not in entry.answered:
                 attack = _Attack(search, self.depth + 1, known, goal - search.tolerance, goal)
                 if not attack.run(child):
