@@ -32,6 +32,7 @@ class GrowingProgram:
         self._record = ProgramBuilder()
         self._cost: dict[int, float] = {}
         self._conic_point: Floats | None = None
+        self._used_cones = False
 
     @classmethod
     def of(cls, program: Program) -> "GrowingProgram":
@@ -48,9 +49,10 @@ class GrowingProgram:
         self._record.bounds += zip(lower, upper, strict=True)
         return range(first, self._lp.columns)
 
-    def add_row(self, entries: Entries, lower: float, upper: float = np.inf) -> None:
+    def add_row(self, entries: Entries, lower: float, upper: float = np.inf) -> int:
         self._lp.add_row(entries, lower, upper)
         self._record.rows.append((entries, lower, upper))
+        return self._lp.rows - 1
 
     def add_cones(self, cones: Sequence[Cone], columns: Sequence[int]) -> None:
         self._record.cones += [cone.moved(columns, self._lp.columns) for cone in cones]
@@ -75,15 +77,20 @@ class GrowingProgram:
 
     def minimum(self, cutoff: float = np.inf) -> float:
         """The minimum, or any lower bound on it that reaches `cutoff`."""
-        self._conic_point = None
         value = self._lp.solve()
-        if value >= cutoff or not self._record.cones:
+        self._conic_point, self._used_cones = None, value < cutoff and bool(self._record.cones)
+        if not self._used_cones:
             return value
         cost = np.zeros(self._lp.columns)
         cost[list(self._cost)] = list(self._cost.values())
         solution = solve_conic(self._record.build(), cost)
         self._conic_point = solution.point
         return solution.value
+
+    def binding_rows(self) -> list[int] | None:
+        """Rows that suffice to prove the last minimum, or None if all may be needed."""
+        weights = None if self._used_cones else self._lp.multipliers()
+        return None if weights is None else [row for row, weight in enumerate(weights) if weight]
 
     def point(self) -> Floats:
         """Where the last finite minimum was reached."""

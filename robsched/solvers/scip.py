@@ -181,6 +181,11 @@ class IncrementalLP:
             return float(value) / _LP_ZOOM
         return -np.inf if lp.isPrimalFeasible() else np.inf
 
+    def multipliers(self) -> list[float] | None:
+        """The rows' weights in the proof of the last minimum, or of infeasibility."""
+        weights: list[float] | None = self._lp.getDual() if self._lp.isOptimal() else self._lp.getDualRay()
+        return weights
+
     def point(self) -> Floats:
         return np.array(self._lp.getPrimal(), dtype=np.float64) / _LP_ZOOM
 

@@ -7,7 +7,7 @@ question recursively with the observed durations fixed. If there is none, the va
 Otherwise it branches on nature's answer to that one reply.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from robsched.algorithms.decisions.final import Decider
 from robsched.algorithms.decisions.routes import replies_at, route_of
 from robsched.algorithms.strategies.hindsight import Hindsight
 from robsched.algorithms.strategies.rules import Nature
-from robsched.algorithms.strategies.workspace import MARGIN, Line, Workspace
+from robsched.algorithms.strategies.workspace import EVERY_CHOICE, MARGIN, Choices, Line, Workspace
 from robsched.arrays import Floats
 from robsched.game.knowledge import Knowledge
 from robsched.game.payoff import Affine
@@ -37,7 +37,11 @@ class _Open(NamedTuple):
 
     turn: Dispatching | Ordering | Deciding
     line: Line
+    cause: Choices
     answered: tuple[object, ...] = ()
+
+
+Frontier = tuple[_Open, ...]
 
 
 class StrategySearch:
@@ -97,7 +101,7 @@ class _Attack:
         mark = self.program.mark()
         try:
             self.first_line = self.space.first_line(turn)
-            self._answer(turn, self.first_line, ())
+            self._answer(turn, self.first_line, (), 0, 1)
         finally:
             self.program.rewind(mark)
         return self.is_over
@@ -109,40 +113,66 @@ class _Attack:
         ceiling = -self.program.minimum(-worthwhile)
         return ceiling if ceiling > worthwhile else None
 
-    def _answer(self, turn: Turn, line: Line, frontier: tuple[_Open, ...]) -> None:
-        """Try each way for nature to go on from `turn`."""
-        program, space = self.program, self.space
-        mark = program.mark()
-        if isinstance(turn, Revealing):
-            return self._answer(self.game.child(turn, None), line, frontier)
+    def _answer(self, turn: Turn, line: Line, frontier: Frontier, cause: Choices, choice: Choices) -> Choices:
+        """Try each way for nature to go on from `turn`, to which the choice `cause` has led.
+
+        Returns the earlier choices that are to blame if there is no gain. Nature's alternatives to
+        the others would fail alike, and are skipped. `choice` is the next unused bit.
+        """
+        while (forced := self._forced_move(turn)) is not None:
+            turn = forced
         if (endings := self._endings(turn)) is not None:
-            for costs, violation in endings:
-                if space.could_exceed(costs, violation, self.floor):
-                    for _ in space.in_each_part(line):
-                        space.add_ending(costs, violation, line)
-                        self._grow(frontier)
-                        if self.is_over:
-                            return program.rewind(mark)
-                    program.rewind(mark)
+            options = self._each_ending(endings, line, choice)
         elif isinstance(turn, Finishing):
-            for event, ties, leads in self.search.nature.events(turn):
-                if space.add_event(ties, leads, line):
-                    after = self.game.child(turn, event)
-                    if not isinstance(after, Finishing) or self._ceiling() is not None:
-                        self._answer(after, line, frontier)
-                program.rewind(mark)
-                if self.is_over:
-                    return None
-        elif isinstance(turn, Dispatching) and len(turn.tasks) == len(turn.machines) == 1:
-            self._answer(self.game.child(turn, next(turn.replies())), line, frontier)
-        elif isinstance(turn, Dispatching | Ordering) and self.search.follows_order:
-            if self._ceiling() is not None:
-                reply = next(iter(turn.replies(self.search.order)))
-                self._answer(self.game.child(turn, reply), line, frontier)
+            options = self._each_event(turn, line, choice)
         else:
             assert isinstance(turn, Dispatching | Ordering | Deciding)
-            self._grow((_Open(turn, line), *frontier))
+            return self._grow((_Open(turn, line, cause), *frontier), choice)
+        return self._branch(options, line, frontier, cause, choice)
+
+    def _branch(
+        self, options: Iterator[Turn | None], line: Line, frontier: Frontier, cause: Choices, choice: Choices
+    ) -> Choices:
+        """Each option adds its rows, and gives the turn that follows unless the play ends."""
+        mark, blamed = self.program.mark(), cause
+        for after in options:
+            if after is None:
+                culprits = self._grow(frontier, 2 * choice)
+            elif self._is_worth_a_check(after) and self._ceiling() is None:
+                culprits = self.space.culprits()
+            else:
+                culprits = self._answer(after, line, frontier, choice, 2 * choice)
+            self.program.rewind(mark)
+            if self.is_over or not culprits & choice:
+                return culprits
+            blamed |= culprits & (choice - 1)
+        return blamed
+
+    def _each_event(self, turn: Finishing, line: Line, choice: Choices) -> Iterator[Turn]:
+        for event, ties, leads in self.search.nature.events(turn):
+            if self.space.allows(ties, leads):
+                self.space.add_event(ties, leads, line, choice)
+                yield self.game.child(turn, event)
+
+    def _each_ending(self, endings: list[Ending], line: Line, choice: Choices) -> Iterator[None]:
+        for costs, violation in endings:
+            if self.space.could_exceed(costs, violation, self.floor):
+                for _ in self.space.in_each_part(line, choice):
+                    self.space.add_ending(costs, violation, line, choice)
+                    yield None
+
+    def _forced_move(self, turn: Turn) -> Turn | None:
+        """The next turn, where nobody has a choice."""
+        if isinstance(turn, Revealing):
+            return self.game.child(turn, None)
+        is_only = isinstance(turn, Dispatching) and len(turn.tasks) == len(turn.machines) == 1
+        if isinstance(turn, Dispatching | Ordering) and (is_only or self.search.follows_order):
+            return self.game.child(turn, next(iter(turn.replies(self.search.order))))
         return None
+
+    def _is_worth_a_check(self, turn: Turn) -> bool:
+        """Whether more events follow before the program would be solved anyway."""
+        return isinstance(turn, Finishing) or (self.search.follows_order and not isinstance(turn, End))
 
     def _endings(self, turn: Turn) -> list[Ending] | None:
         """The ways to end, if the game ends here."""
@@ -159,39 +189,37 @@ class _Attack:
             return [after_each, *(([(0.0, end)], None) for end in ends)]
         return None
 
-    def _grow(self, frontier: tuple[_Open, ...]) -> None:
+    def _grow(self, frontier: Frontier, choice: Choices) -> Choices:
         """Record the strategy's value if no reply escapes it, and else answer one that does."""
         if (ceiling := self._ceiling()) is None:
-            return
+            return self.space.culprits()
         point, goal = self.program.point(), min(ceiling, self.cutoff)
         for index, entry in enumerate(frontier):
             if (escape := self._escape(entry, point, goal)) is not None:
-                self._close(frontier, index, *escape)
-                return
+                return self._close(frontier, index, *escape, choice)
         self._record(goal, point)
+        return EVERY_CHOICE
 
     def _close(
-        self, frontier: tuple[_Open, ...], index: int, key: object, turn: Turn | None
-    ) -> None:
+        self, frontier: Frontier, index: int, key: object, turn: Turn | None, choice: Choices
+    ) -> Choices:
         """Branch on nature's answer to an escape.
 
         With no `turn`, the observed durations lie between the parts of a union and need a part.
         """
         entry, mark = frontier[index], self.program.mark()
         if key in entry.answered:
-            return
+            return EVERY_CHOICE
         updated = entry._replace(answered=(*entry.answered, key))
         frontier = (*frontier[:index], updated, *frontier[index + 1 :])
         # One reply can share the durations that lead here; the others need a copy.
-        line = self.space.fork(entry.turn, entry.line) if entry.answered else entry.line
-        if turn is not None:
-            self._answer(turn, line, frontier)
+        line = self.space.fork(entry.turn, entry.line, entry.cause) if entry.answered else entry.line
+        if turn is None:
+            culprits = self._branch(self.space.in_each_part(line, choice), line, frontier, entry.cause, choice)
         else:
-            for _ in self.space.in_each_part(line):
-                self._grow(frontier)
-                if self.is_over:
-                    break
+            culprits = self._answer(turn, line, frontier, entry.cause, choice)
         self.program.rewind(mark)
+        return culprits
 
     def _record(self, goal: float, point: Floats) -> None:
         self.floor, self.is_over = goal, goal >= self.cutoff - self.search.tolerance

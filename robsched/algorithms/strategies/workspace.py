@@ -16,6 +16,9 @@ _ROUNDING = 1e-11
 
 Line = list[int]
 """A copy of the durations: each task's column."""
+Choices = int
+"""Some of nature's choices on the way down a search, as bits."""
+EVERY_CHOICE = -1
 
 
 class Workspace:
@@ -33,6 +36,7 @@ class Workspace:
         self._per_duration, self._size = nature.unit / size, size
         self._slack = slack if nature.region.is_polyhedral else max(slack, CONIC_TOLERANCE / 4)
         self._lower, self._upper = nature.lower.copy(), nature.upper.copy()
+        self._owners: dict[int, Choices] = {}
         for task, value in known.items():
             self._lower[task] = self._upper[task] = value
 
@@ -49,9 +53,9 @@ class Workspace:
         for task in self.known:
             lower[task] -= self._slack
             upper[task] += self._slack
-        return self._completed(list(self.program.add_columns(lower, upper)), turn)
+        return self._completed(list(self.program.add_columns(lower, upper)), turn, 0)
 
-    def fork(self, turn: Turn, line: Line) -> Line:
+    def fork(self, turn: Turn, line: Line, owner: Choices) -> Line:
         """A new line that shares with `line` what has been observed at `turn`."""
         known = turn.position.known
         hidden = [task for task in range(len(line)) if not known >> task & 1]
@@ -61,41 +65,45 @@ class Workspace:
         bounds = [self._lower[task] for task in hidden], [self._upper[task] for task in hidden]
         for task, column in zip(hidden, self.program.add_columns(*bounds), strict=True):
             line[task] = column
-        return self._completed(line, turn)
+        return self._completed(line, turn, owner)
 
-    def in_each_part(self, line: Line) -> Iterator[None]:
+    def in_each_part(self, line: Line, owner: Choices) -> Iterator[None]:
         """Hold the line in each part of a union in turn. Until then it only lies in their box."""
-        parts, mark = self.nature.parts, self.program.mark()
+        parts, slack = self.nature.parts, self._slack + _ROUNDING
         if len(parts) == 1:
             yield
             return
-        slack = self._slack + _ROUNDING
         for index, part in enumerate(parts):
-            if all(
-                part.lower[j] - slack <= v <= part.upper[j] + slack for j, v in self.known.items()
-            ):
+            if all(part.lower[j] - slack <= v <= part.upper[j] + slack for j, v in self.known.items()):
                 for column, lower, upper in zip(line, part.lower, part.upper, strict=False):
-                    self.program.add_row([(column, 1.0)], lower, upper)
-                self._hold(line, index)
+                    self._add([(column, 1.0)], lower, upper, owner)
+                self._hold(line, index, owner)
                 yield
-                self.program.rewind(mark)
 
-    def add_event(self, ties: list[Entries], leads: list[Entries], line: Line) -> bool:
-        """Add the event's conditions, unless the ranges alone rule it out."""
-        margin, tied = self.nature.margin, self.nature.margin / 2
+    def allows(self, ties: list[Entries], leads: list[Entries]) -> bool:
+        """Whether the ranges leave room for an event."""
+        margin = self.nature.margin
         if any(self._highest(lead) < margin - _ROUNDING for lead in leads):
             return False
+        sides = [*ties, *([(task, -c) for task, c in tie] for tie in ties)]
+        return all(self._highest(side) >= -margin / 2 for side in sides)
+
+    def add_event(self, ties: list[Entries], leads: list[Entries], line: Line, owner: Choices) -> None:
         for tie in ties:
-            if self._highest(tie) < -tied or self._highest([(j, -c) for j, c in tie]) < -tied:
-                return False
             constant, entries = self._on(line, tie)
             if entries:
-                self.program.add_row(entries, -constant, -constant)
+                self._add(entries, -constant, -constant, owner)
         for lead in leads:
             constant, entries = self._on(line, lead)
             if entries:
-                self.program.add_row([*entries, (MARGIN, -1.0)], -constant)
-        return True
+                self._add([*entries, (MARGIN, -1.0)], -constant, np.inf, owner)
+
+    def culprits(self) -> Choices:
+        """The choices whose rows bound the program when it was last solved."""
+        rows, culprits = self.program.binding_rows(), 0
+        for row in rows or ():
+            culprits |= self._owners[row]
+        return EVERY_CHOICE if rows is None else culprits
 
     def could_exceed(self, costs: list[Affine], violation: Affine | None, floor: float) -> bool:
         if violation is not None:
@@ -105,34 +113,31 @@ class Workspace:
         )
         return min(highs) > floor
 
-    def add_ending(self, costs: list[Affine], violation: Affine | None, line: Line) -> None:
+    def add_ending(self, costs: list[Affine], violation: Affine | None, line: Line, owner: Choices) -> None:
         for offset, terms in costs:
             constant, entries = self._on(line, terms, self._per_duration)
-            self.program.add_row([*entries, (COST, -1.0)], -constant - offset / self._size)
+            self._add([*entries, (COST, -1.0)], -constant - offset / self._size, np.inf, owner)
         if violation is not None:
             constant, entries = self._on(line, violation[1], self.nature.unit)
             if entries:
-                self.program.add_row(entries, -constant - violation[0])
+                self._add(entries, -constant - violation[0], np.inf, owner)
 
-    def _completed(self, line: Line, turn: Turn) -> Line:
+    def _add(self, entries: Entries, lower: float, upper: float, owner: Choices) -> None:
+        self._owners[self.program.add_row(entries, lower, upper)] = owner
+
+    def _completed(self, line: Line, turn: Turn, owner: Choices) -> Line:
         if len(self.nature.parts) == 1:
-            self._hold(line, 0)
-        for lead in self.nature.history(turn):
-            constant, entries = self._on(line, lead)
-            if entries:
-                self.program.add_row([*entries, (MARGIN, -1.0)], -constant)
+            self._hold(line, 0, owner)
+        self.add_event([], self.nature.history(turn), line, owner)
         return line
 
-    def _hold(self, line: Line, index: int) -> None:
+    def _hold(self, line: Line, index: int, owner: Choices) -> None:
         part, n = self.nature.parts[index], len(line)
         columns = line
         if part.width > n:
-            columns = [
-                *line,
-                *self.program.add_columns(part.lower[n:].tolist(), part.upper[n:].tolist()),
-            ]
+            columns = [*line, *self.program.add_columns(part.lower[n:].tolist(), part.upper[n:].tolist())]
         for entries, lower, upper in self.nature.rows[index]:
-            self.program.add_row([(columns[j], value) for j, value in entries], lower, upper)
+            self._add([(columns[j], value) for j, value in entries], lower, upper, owner)
         if part.cones:
             self.program.add_cones(part.cones, columns)
 
