@@ -21,7 +21,6 @@ from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock, LimitReached
 
 CERTIFIED = "certified list"
-HEURISTIC = "allocation heuristic"
 _SOME_WORK = 3_000.0
 
 
@@ -38,11 +37,10 @@ def choose_method(game: Game, turn: Turn, region: Region) -> str:
         return splits.METHOD if is_finite else search if waiting <= 12 else CERTIFIED
     if flow == "rounds":
         is_small = waiting * math.log2(machines) <= 64 and count_replies(turn) <= 20_000
-        return search if is_small else HEURISTIC
-    if flow == "list":
-        is_small = waiting <= 60 if is_finite else later <= 9 and waiting <= 12
-        return lists.METHOD if is_small else CERTIFIED
-    return search if (waiting <= 60 if is_finite else later <= 9 and waiting <= 12) else CERTIFIED
+        return search if is_small else splits.HEURISTIC
+    if waiting > 60 or (not is_finite and (later > 9 or waiting > 12)):
+        return CERTIFIED
+    return lists.METHOD if flow == "list" or (later > 8 and not is_finite) else search
 
 
 def offer_quick_plans(job: Job, clock: Clock) -> tuple[int, ...]:
@@ -70,11 +68,11 @@ def solve_plain(job: Job) -> None:
     order = offer_quick_plans(job, job.clock)
     flow, waiting = job.game.shape.flow, job.turn.position.waiting.bit_count()
     method = choose_method(job.game, job.turn, job.knowledge.region)
-    if method in (splits.METHOD, CERTIFIED, HEURISTIC) or job.best.promise <= job.enough:
+    if method in (splits.METHOD, CERTIFIED, splits.HEURISTIC) or job.best.promise <= job.enough:
         return
     valuer = Valuer(job.game, job.knowledge, job.clock, order, size_of_cost(job.game, job.turn))
     valuer.shared += job.best.policy.fallbacks if job.best.policy else ()
-    if flow == "list":
+    if method == lists.METHOD:
         if not job.is_done:
             clock = job.clock if waiting <= 12 else job.clock.limited(_SOME_WORK)
             lists.search_lists(job, replace(valuer, clock=clock))

@@ -23,7 +23,7 @@ from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock, LimitReached
 
-METHOD = "branch and bound"
+METHOD, HEURISTIC = "branch and bound", "allocation heuristic"
 _MOST_BITS, _MOST_KNOWN_TASKS = 80, 100
 _SOME_WORK = 10_000.0
 _MOST_TASKS_FOR_TIES = 8
@@ -58,7 +58,9 @@ def offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
     policy = _policy(job, machine_of, first, point)
     loads, points = worst_points(region, machine_of, machines)
     offer = job.adopt if is_the_answer and split.is_settled else job.offer
-    offer(float(loads.max()), policy, METHOD, points[loads.argmax()])
+    offer(
+        float(loads.max()), policy, METHOD if is_the_answer else HEURISTIC, points[loads.argmax()]
+    )
 
 
 def offer_split_for_each_row(job: Job, rows: Floats, clock: Clock) -> None:

@@ -21,8 +21,8 @@ _WHY = {
     "certified list": f"{_TOO_LARGE} Lawler's rule orders the tasks, with a proven promise.",
     "allocation heuristic": f"{_TOO_LARGE} a good static split stands in, with a proven promise.",
     "fixed order": f"{_TOO_LARGE} the tasks go in a fixed order, with a proven promise.",
-    "list search": "The only choice is a list, so lists are searched against the worst durations "
-    "found so far.",
+    "list search": "Lists are searched against the worst durations found so far, and each "
+    "survivor is evaluated exactly.",
     "minimax": "The set is finite, so the game is searched over the scenarios still possible.",
     "strategy search": "The set is continuous and the scheduler adapts, so nature's strategies are "
     "searched, each as one convex program.",

@@ -183,7 +183,9 @@ class IncrementalLP:
 
     def multipliers(self) -> list[float] | None:
         """The rows' weights in the proof of the last minimum, or of infeasibility."""
-        weights: list[float] | None = self._lp.getDual() if self._lp.isOptimal() else self._lp.getDualRay()
+        weights: list[float] | None = (
+            self._lp.getDual() if self._lp.isOptimal() else self._lp.getDualRay()
+        )
         return weights
 
     def point(self) -> Floats:

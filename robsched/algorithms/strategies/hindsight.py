@@ -12,8 +12,7 @@ from robsched.game.turns import Dispatching
 from robsched.sets.regions.budgeted import Budgeted
 
 _MOST_SPLITS = 1024
-import os
-_DIRECTIONS = int(os.environ.get("D",24))
+_DIRECTIONS = 24
 
 
 class Hindsight:
@@ -28,7 +27,10 @@ class Hindsight:
             tilts *= np.linspace(0.0, 1.5, _DIRECTIONS)[:, None]
             self.orders = np.argsort(-self.budget.deviation * (1 + tilts), axis=1, kind="stable")
             self.rows = np.arange(_DIRECTIONS)[:, None]
-            self.base, self.deviation = self.budget.base / nature.unit, self.budget.deviation / nature.unit
+            self.base, self.deviation = (
+                self.budget.base / nature.unit,
+                self.budget.deviation / nature.unit,
+            )
             self.divisor = np.where(self.deviation > 0, self.deviation, np.inf)
 
     def applies_to(self, turn: Dispatching) -> bool:

@@ -113,7 +113,9 @@ class _Attack:
         ceiling = -self.program.minimum(-worthwhile)
         return ceiling if ceiling > worthwhile else None
 
-    def _answer(self, turn: Turn, line: Line, frontier: Frontier, cause: Choices, choice: Choices) -> Choices:
+    def _answer(
+        self, turn: Turn, line: Line, frontier: Frontier, cause: Choices, choice: Choices
+    ) -> Choices:
         """Try each way for nature to go on from `turn`, to which the choice `cause` has led.
 
         Returns the earlier choices that are to blame if there is no gain. Nature's alternatives to
@@ -131,7 +133,12 @@ class _Attack:
         return self._branch(options, line, frontier, cause, choice)
 
     def _branch(
-        self, options: Iterator[Turn | None], line: Line, frontier: Frontier, cause: Choices, choice: Choices
+        self,
+        options: Iterator[Turn | None],
+        line: Line,
+        frontier: Frontier,
+        cause: Choices,
+        choice: Choices,
     ) -> Choices:
         """Each option adds its rows, and gives the turn that follows unless the play ends."""
         mark, blamed = self.program.mark(), cause
@@ -172,7 +179,9 @@ class _Attack:
 
     def _is_worth_a_check(self, turn: Turn) -> bool:
         """Whether more events follow before the program would be solved anyway."""
-        return isinstance(turn, Finishing) or (self.search.follows_order and not isinstance(turn, End))
+        return isinstance(turn, Finishing) or (
+            self.search.follows_order and not isinstance(turn, End)
+        )
 
     def _endings(self, turn: Turn) -> list[Ending] | None:
         """The ways to end, if the game ends here."""
@@ -213,9 +222,13 @@ class _Attack:
         updated = entry._replace(answered=(*entry.answered, key))
         frontier = (*frontier[:index], updated, *frontier[index + 1 :])
         # One reply can share the durations that lead here; the others need a copy.
-        line = self.space.fork(entry.turn, entry.line, entry.cause) if entry.answered else entry.line
+        line = (
+            self.space.fork(entry.turn, entry.line, entry.cause) if entry.answered else entry.line
+        )
         if turn is None:
-            culprits = self._branch(self.space.in_each_part(line, choice), line, frontier, entry.cause, choice)
+            culprits = self._branch(
+                self.space.in_each_part(line, choice), line, frontier, entry.cause, choice
+            )
         else:
             culprits = self._answer(turn, line, frontier, entry.cause, choice)
         self.program.rewind(mark)
@@ -257,8 +270,12 @@ class _Attack:
             d[list(known)] = list(known.values())
             forced = dict(zip(turn.tasks, search.hindsight.forced_after(turn, d), strict=True))
             limit = (goal - search.tolerance / 2) * search.size / search.nature.unit
-            hopes = sorted((task for task in forced if forced[task] < limit), key=forced.__getitem__)
-            children: Iterable[Turn] = (self.game.child(turn, ((j, turn.machines[0]),)) for j in hopes)
+            hopes = sorted(
+                (task for task in forced if forced[task] < limit), key=forced.__getitem__
+            )
+            children: Iterable[Turn] = (
+                self.game.child(turn, ((j, turn.machines[0]),)) for j in hopes
+            )
         else:
             children = replies_at(self.game, turn, search.order)
         for child in children:

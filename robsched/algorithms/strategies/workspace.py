@@ -6,6 +6,7 @@ import numpy as np
 
 from robsched.algorithms.strategies.rules import Nature
 from robsched.game.payoff import Affine
+from robsched.game.position import members
 from robsched.game.turns import Turn
 from robsched.sets.regions.conic import CONIC_TOLERANCE
 from robsched.solvers.convex import GrowingProgram
@@ -74,7 +75,9 @@ class Workspace:
             yield
             return
         for index, part in enumerate(parts):
-            if all(part.lower[j] - slack <= v <= part.upper[j] + slack for j, v in self.known.items()):
+            if all(
+                part.lower[j] - slack <= v <= part.upper[j] + slack for j, v in self.known.items()
+            ):
                 for column, lower, upper in zip(line, part.lower, part.upper, strict=False):
                     self._add([(column, 1.0)], lower, upper, owner)
                 self._hold(line, index, owner)
@@ -88,7 +91,9 @@ class Workspace:
         sides = [*ties, *([(task, -c) for task, c in tie] for tie in ties)]
         return all(self._highest(side) >= -margin / 2 for side in sides)
 
-    def add_event(self, ties: list[Entries], leads: list[Entries], line: Line, owner: Choices) -> None:
+    def add_event(
+        self, ties: list[Entries], leads: list[Entries], line: Line, owner: Choices
+    ) -> None:
         for tie in ties:
             constant, entries = self._on(line, tie)
             if entries:
@@ -113,7 +118,9 @@ class Workspace:
         )
         return min(highs) > floor
 
-    def add_ending(self, costs: list[Affine], violation: Affine | None, line: Line, owner: Choices) -> None:
+    def add_ending(
+        self, costs: list[Affine], violation: Affine | None, line: Line, owner: Choices
+    ) -> None:
         for offset, terms in costs:
             constant, entries = self._on(line, terms, self._per_duration)
             self._add([*entries, (COST, -1.0)], -constant - offset / self._size, np.inf, owner)
@@ -129,13 +136,24 @@ class Workspace:
         if len(self.nature.parts) == 1:
             self._hold(line, 0, owner)
         self.add_event([], self.nature.history(turn), line, owner)
+        game = self.nature.game
+        if game.shape.is_plain and game.shape.is_always_busy:
+            # The task that ends last starts no later than the average load of the others.
+            unfinished = members(((1 << game.n) - 1) ^ turn.position.finished)
+            longest = max((self._upper[task] for task in unfinished), default=1.0)
+            average = [(task, 1 / game.machines) for task in range(game.n)]
+            overhang = (1 - 1 / game.machines) * longest * self.nature.unit
+            self.add_ending([(overhang, average)], None, line, owner)
         return line
 
     def _hold(self, line: Line, index: int, owner: Choices) -> None:
         part, n = self.nature.parts[index], len(line)
         columns = line
         if part.width > n:
-            columns = [*line, *self.program.add_columns(part.lower[n:].tolist(), part.upper[n:].tolist())]
+            columns = [
+                *line,
+                *self.program.add_columns(part.lower[n:].tolist(), part.upper[n:].tolist()),
+            ]
         for entries, lower, upper in self.nature.rows[index]:
             self._add([(columns[j], value) for j, value in entries], lower, upper, owner)
         if part.cones:

@@ -1,0 +1,193 @@
+"""Prints the table of speed targets, as Markdown. Each row runs in a process of its own."""
+
+import argparse
+import json
+import multiprocessing
+import resource
+import statistics
+import sys
+import time
+from functools import partial
+from pathlib import Path
+
+import baselines
+import numpy as np
+
+import robsched as rs
+
+SEEDS = range(5)
+
+
+def budget(seed, n):
+    return rs.study.budget_instance(seed, n, scenarios=1).uncertainty
+
+
+def ellipsoid(seed, n):
+    U = budget(seed, n)
+    return rs.Ellipsoid(U.nominal, U.deviation)
+
+
+def type1(seed, n, scenarios):
+    return rs.study.type1_instance(seed, n, scenarios).uncertainty
+
+
+def timed(call, *arguments):
+    began = time.perf_counter()
+    return call(*arguments), time.perf_counter() - began
+
+
+def solved(model, U, machines, limit=60):
+    return timed(lambda: model(U, machines).solve(limit))
+
+
+def show(seconds):
+    return f"{seconds * 1000:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
+
+
+def optimal_in(model, make, n, target, machines=2, limit=None):
+    """With no target, it only reports."""
+    runs = [solved(model, make(seed, n), machines, limit or max(4 * target, 1)) for seed in SEEDS]
+    times = [seconds if plan.status == "optimal" else np.inf for plan, seconds in runs]
+    proved, middle = int(np.isfinite(times).sum()), statistics.median(times)
+    text = f"{proved} of {len(runs)} proved"
+    if proved < len(runs):
+        text += f" in {limit or 4 * target:g} s (largest gap {max(p.gap for p, _ in runs):.1%})"
+    if np.isfinite(middle):
+        text += f"; median {show(middle)}"
+    return text + (
+        f", slowest {show(max(times))}" if proved == len(runs) else ""
+    ), target and middle <= target
+
+
+def faster_than(model, n, baseline, target):
+    ours, theirs = [], []
+    for seed in SEEDS:
+        plan, seconds = solved(model, budget(seed, n), 2)
+        value, others = timed(baseline, budget(seed, n))
+        if plan.status != "optimal" or abs(plan.promise - value) > 2e-4 * value:
+            return f"seed {seed}: {plan.promise} against {value}", False
+        ours.append(seconds)
+        theirs.append(others)
+    ratio = statistics.median(np.divide(theirs, ours))
+    medians = map(show, map(statistics.median, (ours, theirs)))
+    return f"{ratio:.0f}×: {' against '.join(medians)}", ratio >= target
+
+
+def certified(n, machines, target=np.inf, seeds=range(20)):
+    gaps, times, is_never_worse = [], [], True
+    for U in (budget(seed, n) for seed in seeds):
+        lawler = baselines.lawler_promise(U, machines)
+        for model in (rs.Adaptive, rs.StaticList):
+            plan, seconds = solved(model, U, machines)
+            is_never_worse &= plan.promise <= lawler * (1 + 1e-9)
+            gaps.append(plan.gap)
+            times.append(seconds)
+    against = "never worse than" if is_never_worse else "WORSE than"
+    text = f"mean gap {np.mean(gaps):.2%} in {show(statistics.median(times))}; {against} Lawler"
+    return text, is_never_worse and np.mean(gaps) <= target
+
+
+def at_scale():
+    def median(n):
+        runs = [solved(m, budget(s, n), 64) for s in SEEDS for m in (rs.Adaptive, rs.StaticList)]
+        return statistics.median(s for _, s in runs), max(plan.gap for plan, _ in runs)
+
+    (small, _), (seconds, gap), (large, _) = map(median, (1_000, 10_000, 100_000))
+    text = (
+        f"gap {gap:.2%} in {show(seconds)}: {seconds / small:.1f}× the time of n = 1,000, and "
+        f"n = 100,000 takes {large / seconds:.1f}× more"
+    )
+    return (
+        text,
+        gap <= 0.01 and seconds <= 10 and seconds / small <= 20 and peak_megabytes() <= 1000,
+    )
+
+
+def known_optima(path):
+    cases = [json.loads(line) for line in path.read_text().splitlines()]
+    ours = theirs = wrong = 0
+    for case in cases:
+        plan, _ = solved(rs.Hindsight, rs.Scenarios([case["durations"]]), case["machines"], 2)
+        ours += plan.status == "optimal"
+        wrong += not plan.bound - 1e-6 <= case["optimum"] <= plan.promise + 1e-6
+        theirs += baselines.cp_sat_proves(case["durations"], case["machines"], 2)
+    text = f"{ours} of {len(cases)} proved, against CP-SAT's {theirs}; {wrong} wrong"
+    return text, ours >= theirs and not wrong
+
+
+def rows(pcmax):
+    SA, SL, TWO, AR = rs.Static, rs.StaticList, rs.TwoStage, rs.Adaptive
+    on_scip, on_highs = (
+        partial(f, machines=2) for f in (baselines.static_on_scip, baselines.static_on_highs)
+    )
+    yield "SA, n = 20", "100× faster than SCIP", (faster_than, SA, 20, on_scip, 100)
+    yield "SA, n = 20", "30× faster than HiGHS", (faster_than, SA, 20, on_highs, 30)
+    yield "SA, n = 30, m = 3", "optimal in 10 s", (optimal_in, SA, budget, 30, 10, 3)
+    yield "SA, ellipsoid, n = 20", "optimal in 10 s", (optimal_in, SA, ellipsoid, 20, 10)
+    yield (
+        "2SSA, n = 10",
+        "100× faster than SCIP",
+        (faster_than, TWO, 10, baselines.two_stage_on_scip, 100),
+    )
+    for n, seconds in ((20, 2), (30, 60)):
+        yield f"2SSA, n = {n}", f"optimal in {seconds} s", (optimal_in, TWO, budget, n, seconds)
+    for name, model in (("AR", AR), ("SL", SL)):
+        for n, seconds in ((7, 5), (8, 30)):
+            yield (
+                f"{name}, n = {n}",
+                f"optimal in {seconds} s",
+                (optimal_in, model, budget, n, seconds),
+            )
+        for n in (9, 10):
+            yield (
+                f"{name}, n = {n}",
+                "as far as it goes",
+                (optimal_in, model, budget, n, None, 2, 60),
+            )
+    few, many = partial(type1, scenarios=15), partial(type1, scenarios=200)
+    yield "AR, type I, n = 5, 15 scenarios", "optimal in 20 ms", (optimal_in, AR, few, 5, 0.02)
+    yield (
+        "AR, type I, n = 30, m = 3, 200 scenarios",
+        "optimal in 10 s",
+        (optimal_in, AR, many, 30, 10, 3),
+    )
+    yield "AR and SL, n = 20", "mean gap 1%", (certified, 20, 2, 0.01)
+    yield "AR and SL, n = 200, m = 8", "mean gap 1%", (certified, 200, 8, 0.01)
+    yield (
+        "AR and SL, n = 1,000, m = 16",
+        "no worse than Lawler",
+        (certified, 1000, 16, np.inf, SEEDS),
+    )
+    yield "AR and SL, n = 10,000, m = 64", "gap 1%, 10 s, 1 GB", (at_scale,)
+    if pcmax:
+        yield "Hindsight, published instances, 2 s each", "as many as CP-SAT", (known_optima, pcmax)
+
+
+def peak_megabytes():
+    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_megabyte
+
+
+def measure(function, *arguments):
+    rs.TwoStage(budget(0, 4), 2).solve()  # Imports and compiled code are not what is measured.
+    return *function(*arguments), peak_megabytes()
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--pcmax", type=Path, help="JSON lines with durations, machines and optimum"
+    )
+    parser.add_argument("--only", default="", help="run the rows whose name holds this text")
+    options = parser.parse_args()
+    print("| Job | Target | Measured | Peak memory | Met |\n|---|---|---|---|---|")
+    for job, target, call in rows(options.pcmax):
+        if options.only in job:
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                text, is_met, megabytes = pool.apply(measure, call)
+            verdict = "" if is_met is None else "yes" if is_met else "**no**"
+            print(f"| {job} | {target} | {text} | {megabytes:.0f} MB | {verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
