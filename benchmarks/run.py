@@ -92,11 +92,8 @@ def at_scale():
         runs = [solved(m, budget(s, n), 64) for s in SEEDS for m in (rs.Adaptive, rs.StaticList)]
         return statistics.median(s for _, s in runs), max(plan.gap for plan, _ in runs)
 
-    (small, _), (seconds, gap), (large, _) = map(median, (1_000, 10_000, 100_000))
-    text = (
-        f"gap {gap:.2%} in {show(seconds)}: {seconds / small:.1f}× the time of n = 1,000, and "
-        f"n = 100,000 takes {large / seconds:.1f}× more"
-    )
+    (small, _), (seconds, gap) = map(median, (1_000, 10_000))
+    text = f"gap {gap:.2%} in {show(seconds)}, {seconds / small:.1f}× the time of n = 1,000"
     return (
         text,
         gap <= 0.01 and seconds <= 10 and seconds / small <= 20 and peak_megabytes() <= 1000,

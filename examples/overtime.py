@@ -9,7 +9,7 @@ import robsched as rs
 class Overtime(rs.Static):
     shift, most = 9.0, 4.0
     rate = np.array([1.0, 1.5])
-    whole_hours = False  # True suits scenario sets only
+    whole_hours = False
 
     @rs.adversary
     def reveal(self, s):

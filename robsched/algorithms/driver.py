@@ -34,6 +34,8 @@ _DECISION_METHODS = {
 
 def solve(job: Job) -> None:
     """Improve `job.best` until it is proved or the clock stops."""
+    # A plain game can always make a plan at once, so it never needs to outstay the limit.
+    job.clock.has_plan |= job.game.shape.is_plain
     with deep_recursion():
         if job.on_scip:
             _solve_on_scip(job)
@@ -133,7 +135,6 @@ def _solve_on_scip(job: Job) -> None:
     check_solvable(game, turn, isinstance(game.region, Points))
     spare = replace(job, on_scip=False, best=Best())
     valuer, method = _valuer(job), choose_method(game, turn, game.region, True)
-    job.clock.has_plan |= game.shape.is_plain
     with suppress(LimitReached):
         _search(job, valuer, method)
     if game.shape.is_plain and isinstance(turn, Deciding) and job.best.policy is not None:

@@ -17,7 +17,7 @@ from robsched.solvers.clock import Clock
 
 _WORK_TO_IMPROVE = 1_000.0
 _WORK_TO_REPLAN = 50_000.0
-_FEW_TASKS = 24
+_FEW_TASKS = 8
 
 
 def within(promise: float, game: Game) -> float:
@@ -41,9 +41,9 @@ def keep_promise(
 
 
 def plan_afresh(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Best:
-    """The rolling horizon's solve. With many tasks left many more follow, so it is brief."""
+    """The rolling horizon's solve. A long run has many of them, so each is brief."""
     waiting = turn.position.waiting.bit_count()
-    work = _WORK_TO_REPLAN if waiting <= _FEW_TASKS else _WORK_TO_REPLAN / waiting
+    work = _WORK_TO_REPLAN if game.n <= _FEW_TASKS else _WORK_TO_REPLAN / max(waiting, 20)
     job = Job(game, turn, knowledge, Clock(work=work), previous=policy)
     solve(job)
     return job.best

@@ -145,7 +145,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
 
     def __setattr__(self, name: str, value: object) -> None:
         is_set = name in vars(self) or name in ("value", "n", "tasks")
-        if is_set and "_n" in vars(self) and not name.startswith("_"):
+        if is_set and "_n" in vars(self) and name[0] != "_" and name not in self._leaf_attributes:
             raise ImmutableSet(f"A set never changes: make a new one rather than assign {name}.")
         super().__setattr__(name, value)
 

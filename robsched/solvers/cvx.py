@@ -14,14 +14,12 @@ from scipy import sparse
 from robsched.arrays import Floats, Ints
 from robsched.solvers.program import Cone, Program
 
-_ADD, _NEGATE = type(cp.Constant(0) + cp.Constant(0)), type(-cp.Constant(0))
-_MATMUL = type(cp.Constant([0.0]) @ cp.Constant([0.0]))
-_DIVIDE = type(cp.Constant(0) / cp.Constant(1))
+_V = cp.Variable(2)
 _OPERATIONS = {
-    _ADD: "add",
-    _NEGATE: "negate",
-    _MATMUL: "matmul",
-    _DIVIDE: "divide",
+    type(_V + _V): "add",
+    type(-_V): "negate",
+    type(np.ones((2, 2)) @ _V): "matmul",
+    type(_V / 2): "divide",
     cp.multiply: "multiply",
     cp.max: "max",
     cp.min: "min",

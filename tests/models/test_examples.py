@@ -91,11 +91,6 @@ ENUMERATIONS = {
     Deadline: partial(brute.static, cost=deadline),
 }
 every_model = pytest.mark.parametrize("model", ENUMERATIONS, ids=lambda model: model.__name__)
-continuous_models = pytest.mark.parametrize(
-    "model",
-    [model for model in ENUMERATIONS if model is not WholeOvertime],
-    ids=lambda m: m.__name__,
-)
 
 
 def machines_for(model):
@@ -123,7 +118,7 @@ def test_on_scenarios_with_scip(model):
     check(model, rs.Scenarios(rows), rows, "scip")
 
 
-@continuous_models
+@every_model
 def test_on_isolated_points(model):
     rows = random_rows(4, 5, count=3, most=5)
     check(model, as_isolated_points(rows), rows)
@@ -138,13 +133,13 @@ def check_continuous(model, U):
     assert_keeps_promise(plan, points)
 
 
-@continuous_models
+@every_model
 def test_on_a_budget_set(model):
     check_continuous(model, rs.Budget(NOMINAL, DEVIATION, 1.5))
 
 
 @pytest.mark.slow
-@continuous_models
+@every_model
 def test_on_an_ellipsoid(model):
     check_continuous(model, rs.Ellipsoid(NOMINAL, DEVIATION / 2))
 

@@ -91,7 +91,7 @@ class _Branching:
         self.n, self.rows, self.sides, self.clock = n, rows, sides, clock
         self.entries = entries_of(rows)
         self.best, self.worst = -np.inf, np.zeros(n)
-        self.inner = self._with_rows(GrowingProgram(), _SHORTFALL / 100)
+        self.inner = self._primal()
         self.inner.set_cost({n: 1.0})
         self.prices = GrowingProgram()
         self.prices.add_columns([0.0] * len(sides), [np.inf] * len(sides))
@@ -102,7 +102,7 @@ class _Branching:
         self.best, self.worst = floor, start
         self._try(start)
         for part in parts:
-            outer = self._with_rows(GrowingProgram(), 0.0)
+            outer = self._primal()
             for task in range(self.n):
                 outer.set_bounds(task, part.lower[task], part.upper[task])
             extra = outer.add_columns(part.lower[self.n :].tolist(), part.upper[self.n :].tolist())
@@ -115,11 +115,11 @@ class _Branching:
             self._branch(outer, frozenset())
         return self.best, self.worst
 
-    def _with_rows(self, program: GrowingProgram, leeway: float) -> GrowingProgram:
-        width = self.rows.shape[1]
+    def _primal(self) -> GrowingProgram:
+        program, width = GrowingProgram(), self.rows.shape[1]
         program.add_columns([-np.inf] * width, [np.inf] * width)
         for entries, side in zip(self.entries, self.sides.tolist(), strict=True):
-            program.add_row(entries, -np.inf, side + leeway)
+            program.add_row(entries, -np.inf, side)
         return program
 
     def _try(self, d: Floats) -> None:
