@@ -80,5 +80,6 @@ def deep_recursion() -> Iterator[None]:
     try:
         yield
     finally:
+        # The limit is shared, and another thread may be deep in a search.
         if threading.active_count() == 1:
             sys.setrecursionlimit(usual)

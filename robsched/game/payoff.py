@@ -59,7 +59,10 @@ class Payoff:
 
     @cached_property
     def violations(self) -> list[Affine]:
-        """Affine functions of d, of size about 1, that are positive where a constraint breaks."""
+        """Affine functions of d, of size about 1, that are positive where a constraint breaks.
+
+        Nature must break one by twice what a plan is forgiven, so that the two never disagree.
+        """
         if self.broken_for_certain:
             return [(1.0, [])]
         rows = []
@@ -70,7 +73,7 @@ class Payoff:
             slopes = pieces.slopes(self.position.end_matrix())
             # A piece with no duration in it is a plain constraint, met to a solver's tolerance.
             sizes = np.where(slopes.any(axis=1), sizes, np.maximum(sizes, self.scale))
-            rows += _affine(pieces.offset / sizes - VIOLATION, slopes / sizes[:, None])
+            rows += _affine(pieces.offset / sizes - 2 * VIOLATION, slopes / sizes[:, None])
         return rows
 
     def at(self, rows: Floats) -> Floats:
@@ -79,7 +82,7 @@ class Payoff:
             return np.full(len(rows), np.inf)
         if self.is_makespan or all(formula.terms for formula in self.formulas):
             costs = evaluate(self.costs, rows)
-            return np.where(evaluate(self.violations, rows) > 0, np.inf, costs)
+            return np.where(evaluate(self.violations, rows) > -VIOLATION, np.inf, costs)
         return np.array([np.inf if self.broken_at(d) else self.cost_at(d) for d in rows])
 
     def cost_at(self, d: Floats) -> float:

@@ -11,8 +11,9 @@ import numpy as np
 from robsched.arrays import Task
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION, Duty, Formula, Symbols
-from robsched.game.moves import Finish, Move, Order, Reveal, Start
+from robsched.game.moves import Finish, Move
 from robsched.game.position import mask_of, members
+from robsched.game.results import sorted_out
 from robsched.game.state import Indices, State
 from robsched.sets.base import UncertaintySet
 from robsched.solvers import cvx
@@ -104,7 +105,7 @@ class Tracer:
             read("waiting")  # It may have stored a view of this state for a later move to read.
             reads.append("waiting")
 
-        action, constraints, cost = _sorted_out(move, result)
+        action, constraints, cost = sorted_out(move, result)
         tasks = 0
         if action is not None and not isinstance(action, Finish):
             is_unread = action.tasks is groups["waiting"]
@@ -209,55 +210,3 @@ def _variables_in(name: str, value: object) -> Iterator[tuple[str, cp.Variable]]
     elif isinstance(value, list | tuple | dict):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _variables_in(f"{name}[{key}]", item)
-
-
-def _flattened(result: object) -> Iterator[object]:
-    if isinstance(result, list | tuple | Iterator):
-        for item in result:
-            yield from _flattened(item)
-    else:
-        yield result
-
-
-def _sorted_out(
-    move: Move, result: object
-) -> tuple[Any, list[cp.Constraint], cp.Expression | None]:
-    """A move's result as its action, its constraints and its cost."""
-    if not move.is_stage:
-        if isinstance(result, Finish | Reveal):
-            return result, [], None
-        if isinstance(result, cp.Expression | numbers.Real):
-            cost = cp.Expression.cast_to_const(result)
-            if cost.size != 1:
-                raise RobschedError(
-                    f"{move.name!r} returns a cost of the shape {cost.shape}, but it must be a "
-                    "scalar. Take its cp.max or cp.sum."
-                )
-            return None, [], cost
-        raise RobschedError(
-            f"{move.name!r} is an @adversary move, so it must return rs.Finish(), rs.Reveal(tasks) "
-            f"or the cost; got {_kind(result)}. The scheduler's moves take @stage."
-        )
-    actions, constraints = [], []
-    for item in _flattened(result):
-        if isinstance(item, Start | Order):
-            actions.append(item)
-        elif isinstance(item, bool | np.bool_):
-            constraints += [] if item else [cp.Constant(1.0) <= 0]
-        elif isinstance(item, cp.Constraint):
-            constraints += [item] if item.size else []
-        else:
-            raise RobschedError(
-                f"{move.name!r} is a @stage, so it must return rs.Start(tasks), rs.Order(tasks) "
-                f"or CVXPY constraints; got {_kind(item)}. Nature's moves and the cost take "
-                "@adversary."
-            )
-    if len(actions) > 1:
-        raise RobschedError(f"{move.name!r} returns more than one Start or Order. Split the stage.")
-    return (actions[0] if actions else None), constraints, None
-
-
-def _kind(result: object) -> str:
-    if isinstance(result, type):
-        return f"the class {result.__name__}, uncalled"
-    return "an expression" if isinstance(result, cp.Expression) else type(result).__name__

@@ -149,5 +149,5 @@ def _fit_ellipsoid(runs: Floats, count: int, names: inputs.Names) -> Uncertainty
         return box
     cut = ellipsoid & box
     # The runs attain the box's limits. Finding that out would take two conic solves a task.
-    vars(region_of(cut))["ranges"] = box.ranges()
+    region_of(cut).remember_ranges(*box.ranges())
     return cut

@@ -9,7 +9,7 @@ from robsched.algorithms.decisions.formulation import Bindings, Formulation
 from robsched.algorithms.observations import Rows, observations
 from robsched.arrays import Floats, Ints
 from robsched.errors import RobschedError
-from robsched.game.formulas import Values
+from robsched.game.formulas import VIOLATION, Values
 from robsched.game.game import Game
 from robsched.game.lookahead import closing, past_decision
 from robsched.game.payoff import Payoff, slope_of
@@ -124,7 +124,7 @@ def worst_payoff(payoff: Payoff, region: Region) -> tuple[float, Floats]:
         peaks = [(offset, slope, region.argmax(slope)) for offset, slope in slopes]
         return max(((float(c + slope @ d), d) for c, slope, d in peaks), key=lambda peak: peak[0])
 
-    if payoff.violations and (worst := highest(payoff.violations))[0] > 0:
+    if payoff.violations and (worst := highest(payoff.violations))[0] > -VIOLATION:
         return np.inf, worst[1]
     return highest(payoff.costs)
 

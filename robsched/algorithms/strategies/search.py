@@ -124,7 +124,7 @@ class _Attack:
         while (forced := self._forced_move(turn)) is not None:
             turn = forced
         if (endings := self._endings(turn)) is not None:
-            options = self._each_ending(endings, line, choice)
+            options: Iterator[Turn | None] = self._each_ending(endings, line, choice)
         elif isinstance(turn, Finishing):
             options = self._each_event(turn, line, choice)
         else:

@@ -111,6 +111,10 @@ class Region(ABC):
         upper = [self.support(unit_vector(self.n, j)) for j in range(self.n)]
         return np.minimum(lower, upper) + 0.0, np.array(upper)
 
+    def remember_ranges(self, lower: Floats, upper: Floats) -> None:
+        """Take exact ranges from a maker that knows them, to save two solves a task."""
+        self.__dict__["ranges"] = self.__dict__["box"] = lower, upper
+
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
         """A box around the region: its ranges, or something wider that is cheaper to find."""

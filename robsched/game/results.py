@@ -1,0 +1,61 @@
+"""Sorts out what a move returned, and refuses what it may not return."""
+
+import numbers
+from collections.abc import Iterator
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from robsched.errors import RobschedError
+from robsched.game.moves import Finish, Move, Order, Reveal, Start
+
+
+def _flattened(result: object) -> Iterator[object]:
+    if isinstance(result, list | tuple | Iterator):
+        for item in result:
+            yield from _flattened(item)
+    else:
+        yield result
+
+
+def sorted_out(move: Move, result: object) -> tuple[Any, list[cp.Constraint], cp.Expression | None]:
+    """A move's result as its action, its constraints and its cost."""
+    if not move.is_stage:
+        if isinstance(result, Finish | Reveal):
+            return result, [], None
+        if isinstance(result, cp.Expression | numbers.Real):
+            cost = cp.Expression.cast_to_const(result)
+            if cost.size != 1:
+                raise RobschedError(
+                    f"{move.name!r} returns a cost of the shape {cost.shape}, but it must be a "
+                    "scalar. Take its cp.max or cp.sum."
+                )
+            return None, [], cost
+        raise RobschedError(
+            f"{move.name!r} is an @adversary move, so it must return rs.Finish(), rs.Reveal(tasks) "
+            f"or the cost; got {_kind(result)}. The scheduler's moves take @stage."
+        )
+    actions, constraints = [], []
+    for item in _flattened(result):
+        if isinstance(item, Start | Order):
+            actions.append(item)
+        elif isinstance(item, bool | np.bool_):
+            constraints += [] if item else [cp.Constant(1.0) <= 0]
+        elif isinstance(item, cp.Constraint):
+            constraints += [item] if item.size else []
+        else:
+            raise RobschedError(
+                f"{move.name!r} is a @stage, so it must return rs.Start(tasks), rs.Order(tasks) "
+                f"or CVXPY constraints; got {_kind(item)}. Nature's moves and the cost take "
+                "@adversary."
+            )
+    if len(actions) > 1:
+        raise RobschedError(f"{move.name!r} returns more than one Start or Order. Split the stage.")
+    return (actions[0] if actions else None), constraints, None
+
+
+def _kind(result: object) -> str:
+    if isinstance(result, type):
+        return f"the class {result.__name__}, uncalled"
+    return "an expression" if isinstance(result, cp.Expression) else type(result).__name__

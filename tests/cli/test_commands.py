@@ -1,0 +1,115 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import robsched as rs
+from robsched.cli import main
+
+ESTIMATES = "task,nominal,deviation\nhip,0.058,0.95\nknee,0.1945,0.75\neye,0.5866,0.48\n"
+HISTORY = "task,2026-01-01,2026-01-02,2026-01-03\na,4,5,4\nb,3,3,9\nc,2,3,2\n"
+PROBLEM = ["day.csv", "--machines", "2", "--gamma", "2.5"]
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "day.csv").write_text(ESTIMATES)
+    (tmp_path / "past.csv").write_text(HISTORY)
+
+    def command(*arguments):
+        try:
+            status = main(arguments)
+        except SystemExit as exit_:
+            status = exit_.code
+        return status, *capsys.readouterr()
+
+    return command
+
+
+@pytest.mark.parametrize(
+    ("policy", "promise"),
+    [("adaptive", 1.829556), ("two-stage", 1.829556), ("list", 1.829556), ("static", 1.9525)],
+)
+def test_solve_prints_json(run, policy, promise):
+    status, out, err = run("solve", *PROBLEM, "--policy", policy, "--json")
+    facts = json.loads(out)
+    assert (status, err, facts["status"], facts["first"][0]) == (0, "", "optimal", "hip")
+    assert (facts["promise"], facts["bound"]) == pytest.approx((promise, promise), abs=1e-6)
+
+
+def test_solve_prints_the_allocation_and_writes_files(run, tmp_path):
+    _, out, _ = run(
+        "solve", *PROBLEM, "--policy", "static", "--save", "plan.json", "--plot", "plan.png"
+    )
+    assert "machine 0  hip, knee" in out and "0.00% (optimal)" in out
+    assert rs.load("plan.json").first == ("hip", "eye")
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_compare(run, tmp_path):
+    assert json.loads(run("compare", *PROBLEM, "--json")[1])["static"]["promise"] == pytest.approx(
+        1.9525
+    )
+    assert "two-stage  1.82956" in run("compare", *PROBLEM, "--plot", "all.svg")[1]
+    assert (tmp_path / "all.svg").exists()
+
+
+def test_backtest(run):
+    assert "held on 0 of the next 1" in run("backtest", "past.csv", "--machines", "2")[1]
+    facts = json.loads(run("backtest", "past.csv", "--machines", "2", "--json")[1])
+    assert (facts["held"], facts["runs"][0]["hindsight"]) == (0, 9)
+
+
+def test_study_writes_its_tables_and_figures(run, tmp_path):
+    status, out, _ = run(
+        "study", "type2", "--instances", "3", "--jobs", "1", "--out", "small", "--json"
+    )
+    facts = json.loads(out)
+    assert status == 0 and list(facts) == ["adaptive", "two-stage", "list", "static"]
+    assert all(
+        each["promise"] >= each["max_makespan"] - 1e-9 >= each["makespan"]
+        for each in facts.values()
+    )
+    assert {"summary.csv", "results.csv", "cdfs.png"} <= {
+        path.name for path in (tmp_path / "small").iterdir()
+    }
+
+
+@pytest.mark.slow
+def test_the_large_study(run, tmp_path):
+    status, out, _ = run("study", "large", "--instances", "1", "--scenarios", "1", "--jobs", "1")
+    assert status == 0 and len(out.splitlines()) == 1 + 3 * 6 * 3
+    assert {path.name for path in (tmp_path / "study-large").glob("*.png")} == {
+        "ratios.png",
+        "times.png",
+        "cdfs.png",
+    }
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "missing.csv", "--machines", "2"], "missing.csv"),
+        (["solve", "day.csv"], "--machines"),
+        (["solve", "day.csv", "--machines", "0"], "machines"),
+        (["solve", "day.csv", "--machines", "2", "--gamma", "-1"], "gamma"),
+        (["solve", *PROBLEM, "--time-limit", "nan"], "time_limit"),
+        (["solve", *PROBLEM, "--save", "no/plan.json"], "no folder"),
+        (["solve", *PROBLEM, "--save", "day.csv"], "is the input"),
+        (["solve", *PROBLEM, "--plot", "plan.doc"], ".png"),
+        (["backtest", "day.csv", "--machines", "2"], "day.csv"),
+        (["study", "type1", "--instances", "0"], "--instances"),
+        (["study", "type1", "--jobs", "many"], "--jobs"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_line(run, arguments, message):
+    status, out, err = run(*arguments)
+    assert (status, out, len(err.splitlines())) == (2, "", 1) and message in err
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "robsched", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "solve" in result.stdout and "numpy" not in result.stderr
