@@ -13,6 +13,8 @@ def number(value: float) -> str:
 
 def percent(share: float) -> str:
     """Two decimals, or more where those would hide a gap."""
+    if share == float("inf"):
+        return "unknown"
     return f"{share:.4%}" if 1e-6 < share < 1e-4 else f"{share:.2%}"
 
 

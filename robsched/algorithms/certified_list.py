@@ -5,6 +5,7 @@ is at most the largest of the terms support(before(j)/m + e_j). A term only grow
 before it, so Lawler's rule gives the best order: place last the task whose term is least.
 """
 
+import heapq
 from collections.abc import Sequence
 
 import numpy as np
@@ -60,6 +61,11 @@ def free_times(knowledge: Knowledge, rows: Floats) -> Floats:
 
 def list_makespans(knowledge: Knowledge, order: Sequence[int], rows: Floats) -> Floats:
     free, each = free_times(knowledge, rows), np.arange(len(rows))
+    if len(rows) == 1:
+        heap, durations = sorted(free[0].tolist()), rows[0].tolist()
+        for task in order:
+            heapq.heapreplace(heap, heap[0] + durations[task])
+        return np.array([max(heap)])
     for task in order:
         free[each, free.argmin(axis=1)] += rows[:, task]
     return np.asarray(free.max(axis=1))

@@ -5,14 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms.decisions.counterpart import worst_payoff
+from robsched.algorithms.decisions.counterpart import Counterpart, worst_payoff
+from robsched.algorithms.decisions.formulation import Formulation
 from robsched.algorithms.job import Job
 from robsched.algorithms.lower_bounds import hindsight_bound
 from robsched.algorithms.observations import Rows, observations
 from robsched.algorithms.policy import Policy, Reply
 from robsched.algorithms.valuation import Valuer
 from robsched.arrays import Floats
-from robsched.game.formulas import Formula, Pieces, Values
+from robsched.game.formulas import ALLOCATION, Formula, Pieces, Values
 from robsched.game.lookahead import closing, one_play
 from robsched.game.position import members
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
@@ -43,6 +44,7 @@ def raise_quick_bound(job: Job) -> None:
     if job.game.shape.cost is not None and job.game.shape.cost.expression.is_nonneg():
         job.best.raise_bound(0.0)
     if cost is None:
+        job.best.raise_bound(_bound_with_free_variables(job))
         return
     if job.game.is_makespan(cost):
         job.best.raise_bound(hindsight_bound(job.knowledge, job.clock))
@@ -82,6 +84,28 @@ def last_resort(job: Job, valuer: Valuer) -> tuple[float, Policy] | None:
         latest = np.where(rank[:, None] >= 0, listed, job.turn.position.end_matrix())
     promise = _highest(job, cost.pieces({}), latest, np.eye(n))
     return promise, _Follower(job, valuer).policy()
+
+
+def _bound_with_free_variables(job: Job) -> float:
+    """Where every play has the same payoff: its least at one point, whatever was dispatched."""
+    game, turns = job.game, one_play(job.game, job.turn)
+    stages = [turn for turn in turns[1:] if isinstance(turn, Deciding)]
+    if (
+        game.reads_state
+        or len(stages) != 1
+        or isinstance(job.turn, Deciding)
+        or job.turn.position.starts
+    ):
+        return -np.inf
+    rest = closing(game, stages[0])
+    if rest is None or any(formula.uses_end for formula in rest.payoff.formulas):
+        return -np.inf
+    if ALLOCATION in rest.payoff.cost.variables and ALLOCATION not in rest.variables:
+        return -np.inf
+    formulation, point = Formulation(game), job.knowledge.region.argmax(np.ones(game.n))
+    bindings = formulation.declare(job.turn.node, rest.variables)
+    formulation.charge(rest.payoff, bindings, Points(point[None]))
+    return Counterpart.of(formulation, bindings).solve(job.clock.limited(_SOME_WORK / 10)).bound
 
 
 def _cost_on_ends(job: Job) -> Formula | None:

@@ -49,7 +49,7 @@ def offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
     assert split.machine_of is not None
     if is_the_answer:
         job.best.raise_bound(split.bound)
-        if isinstance(region, Budgeted) and not split.is_settled:
+        if isinstance(region, Budgeted) and not split.is_settled and not position.starts:
             job.best.raise_bound(budget_bound(region, machines))
     machine_of, first = tidied(split.machine_of, position)
     if is_the_answer and split.is_settled and waiting <= _MOST_TASKS_FOR_TIES:

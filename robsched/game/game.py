@@ -62,6 +62,8 @@ class Game:
         self.constraining: dict[str, None] = {}
         """The stages seen to return constraints, in order."""
         self.symmetry = Symmetry()
+        self.reads_state = False
+        """Whether any trace so far has depended on its state."""
         self.schedules = False
         """Whether the uncertain vector is used as durations."""
         self.is_makespan = cache(lambda f: shapes.is_last_end(f) or shapes.is_largest_load(f))
@@ -188,6 +190,7 @@ class Game:
         """Record what a trace shows of the game as a whole."""
         constrains = ALLOCATION in trace.variables
         costs = trace.cost is not None and ALLOCATION in trace.cost.variables
+        self.reads_state |= trace.read_state
         if trace.duties:
             self.constraining[move.name] = None
         self.symmetry.sees_machines |= constrains or costs

@@ -39,9 +39,10 @@ class Clock:
         """A clock that stops after this much work, or when this one stops."""
         return Clock(work=work, parent=self)
 
-    def seconds_left(self) -> float:
-        left = self.deadline - time.monotonic() + (0.0 if self.has_plan else GRACE_SECONDS)
-        return left if self._parent is None else min(left, self._parent.seconds_left())
+    def seconds_left(self, with_grace: bool = True) -> float:
+        grace = GRACE_SECONDS if with_grace and not self.has_plan else 0.0
+        left = self.deadline - time.monotonic() + grace
+        return left if self._parent is None else min(left, self._parent.seconds_left(with_grace))
 
     def wants_first_plan(self) -> bool:
         """Whether time is up, and the solve runs on only because it has nothing to return."""
@@ -54,9 +55,8 @@ class Clock:
         self.work -= work
         if self._on_tick is not None:
             self._on_tick()
-        if self._parent is not None:
-            return self._parent.expired(work) or self.work < 0
-        return self.work < 0 or self.seconds_left() <= 0
+        is_over = self._parent is not None and self._parent.expired(work)
+        return is_over or self.work < 0 or self.seconds_left() <= 0
 
     def spend(self, work: float = 1.0) -> None:
         """Charge `work`, and raise `LimitReached` when it is time to stop."""

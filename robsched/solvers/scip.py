@@ -8,7 +8,7 @@ import pyscipopt
 
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
-from robsched.solvers.clock import Clock
+from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.program import (
     INFEASIBLE,
     UNBOUNDED,
@@ -22,11 +22,14 @@ from robsched.solvers.scaling import scaled
 FEASIBILITY = 1e-9
 _GAP = 1e-8
 _WORK_PER_SOLVE = 100.0
+_FEW_INTEGERS = 200
 _LP_ZOOM = 1024.0
 """SoPlex takes no tolerance under 1e-10, so its LPs are enlarged to make one of 1e-8 that tight."""
 
 
-def scip_model(program: Program, cost: Floats, maximise: bool = False) -> tuple[Any, list[Any]]:
+def scip_model(
+    program: Program, cost: Floats, maximise: bool = False, clock: Clock | None = None
+) -> tuple[Any, list[Any]]:
     """The PySCIPOpt model of a program whose cones are all second-order, and its variables."""
     model = pyscipopt.Model("robsched")
     model.hideOutput()
@@ -43,6 +46,8 @@ def scip_model(program: Program, cost: Floats, maximise: bool = False) -> tuple[
         return pyscipopt.quicksum(value * columns[j] for j, value in entries)
 
     for i, (entries, lower, upper) in enumerate(program.rows()):
+        if clock is not None and i % 512 == 511:
+            clock.spend(0.0)
         if lower > -np.inf or upper < np.inf:
             row = pyscipopt.ExprCons(linear(entries), _side(lower), _side(upper))
             model.addCons(row, program.row_names.get(i, f"row_{i}"))
@@ -75,15 +80,19 @@ def solve_mixed_integer(
     """Minimise `cost @ z` until it is proved or the clock stops."""
     program, units = scaled(program)
     size = float(np.abs(cost * units).max()) or 1.0
-    model, columns = scip_model(program, cost * units / size)
+    try:
+        model, columns = scip_model(program, cost * units / size, clock=clock)
+    except LimitReached:
+        return Solution(None, np.inf, -np.inf, proved=False)
     model.setParam("numerics/feastol", max(feasibility, 1e-7) if program.cones else feasibility)
     model.setParam("limits/gap", _GAP)
     model.setParam("limits/time", min(max(clock.seconds_left(), 0.0), 1e9))
     model.setParam("misc/catchctrlc", False)
-    # Rounds of cuts and restarts cost more than they save on these small, weakly relaxed problems.
-    model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
-    model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
-    model.setParam("presolving/maxrestarts", 0)
+    if len(program.integers) <= _FEW_INTEGERS:
+        # Rounds of cuts and restarts cost more than they save on small, weakly relaxed problems.
+        model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
+        model.setParam("presolving/maxrestarts", 0)
     # A tighter LP tolerance than SoPlex has would only print warnings.
     model.setParam("constraints/nonlinear/tightenlpfeastol", False)
     model.includeEventhdlr(_Watch(clock), "clock", "stops the solve when the clock does")

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from robsched import __version__
 from robsched.algorithms.allocation.known_durations import best_makespan
 from robsched.algorithms.kernels import kernels
 from robsched.analysis.policies import Maker, Models, named
@@ -102,7 +103,9 @@ def run(
 def _fingerprint(instance: Instance, makers: dict[str, Maker], *settings: object) -> str:
     facts = describe_set(instance.uncertainty) | {"tasks": repr(instance.uncertainty.tasks)}
     models = [(name, getattr(maker, "__qualname__", "")) for name, maker in makers.items()]
-    text = json.dumps(encode([facts, np.asarray(instance.scenarios, float), models, settings]))
+    text = json.dumps(
+        encode([facts, np.asarray(instance.scenarios, float), models, settings, __version__])
+    )
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import robsched as rs
+from examples.eligibility import Restricted
 from examples.other_costs import Lateness, WeightedCompletionList
 from examples.outsourcing import LateOutsourcing
 from examples.overtime import Overtime
@@ -111,6 +112,13 @@ def test_the_static_bound_at_scale_is_valid_where_the_optimum_is_known(seed):
 def test_a_large_game_with_no_time_has_a_plan(model):
     U = random_budget(0, 40)
     assert_keeps_promise(model(U, 3).solve(time_limit=0), hard_points(U, 1), replan=[False])
+
+
+def test_a_large_custom_allocation_starts_from_a_good_split():
+    U = random_budget(0, 120)
+    plan = Restricted(U, 4).solve(time_limit=0)
+    assert plan.promise <= 1.1 * rs.Static(U, 4).solve().promise
+    assert plan.values["x"][0, 0] == plan.values["x"][1, 2] == 0
 
 
 class Terminal(io.StringIO):

@@ -42,6 +42,11 @@ class Counterpart:
     program: Program
     columns: dict[str, Ints]
 
+    @classmethod
+    def of(cls, formulation: Formulation, bindings: Bindings) -> "Counterpart":
+        program, where = formulation.compile()
+        return cls(program, {label: where[variable.id] for label, variable in bindings.items()})
+
     @property
     def cost(self) -> Floats:
         return unit_vector(self.program.width, 0)
@@ -74,8 +79,7 @@ def counterpart(
         _Unfolder(formulation, clock).add(
             past_decision(game, turn), region.rows.tolist(), bindings, 0.0
         )
-    program, where = formulation.compile()
-    return Counterpart(program, {label: where[variable.id] for label, variable in bindings.items()})
+    return Counterpart.of(formulation, bindings)
 
 
 class _Unfolder:

@@ -10,7 +10,6 @@ from robsched.errors import RobschedError
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.turns import Deciding
-from robsched.solvers import cvx
 from robsched.solvers.convex import GrowingProgram
 
 MOST_DECISIONS = 5_000
@@ -20,13 +19,7 @@ def all_decisions(game: Game, turn: Deciding) -> list[Values]:
     """The values that the constraints so far allow, apart from those with durations in them."""
     node, formulation = turn.node, Formulation(game)
     bindings = formulation.declare(node, node.pending)
-    for duty in node.duties:
-        if not duty.is_uncertain and duty.variables.keys() & bindings.keys():
-            swaps = [
-                (v, bindings[k] if k in bindings else node.values[k])
-                for k, v in duty.variables.items()
-            ]
-            formulation.constraints.append(cvx.substitute(duty.constraint, swaps))
+    formulation.require_certain(node.duties, bindings, node.values)
     program, where = formulation.compile()
     relaxation, point = GrowingProgram.of(program), np.zeros(program.width)
 

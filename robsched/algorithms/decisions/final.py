@@ -10,6 +10,7 @@ from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.search import allocate
 from robsched.algorithms.decisions.counterpart import Decision, counterpart, unbounded, worst_payoff
 from robsched.algorithms.decisions.generation import generate
+from robsched.algorithms.decisions.repair import FEW_ENTRIES, repaired_split
 from robsched.arrays import Floats
 from robsched.game import shape as shapes
 from robsched.game.formulas import ALLOCATION, Values
@@ -73,16 +74,28 @@ class Decider:
         best = Decision(None, np.inf, -np.inf, proved=False)
         for values in self._fitting(turn, rest):
             best = _better(best, self._appraise(rest, region, values, -np.inf, False))
+        is_large = ALLOCATION in rest.variables and self.game.symbols.x.size > FEW_ENTRIES
+        needs_start = best.values is None and is_large and not self.on_scip
+        if needs_start and (start := repaired_split(self.game, turn, rest, region, self.clock)):
+            best = self._appraise(rest, region, start, -np.inf, False)
         if best.promise <= enough:
             return replace(best, proved=True)
+        # With values in hand there is no reason to outstay the limit.
+        clock = (
+            self.clock
+            if best.values is None
+            else Clock(self.clock.seconds_left(False), parent=self.clock)
+        )
+        if best.values is not None and clock.expired():
+            return best
         if self._suits_generation(rest, region):
 
             def oracle(values: Values) -> tuple[float, Floats]:
                 return worst_payoff(_with_values(rest.payoff, values), region)
 
-            found = generate(self.game, turn, region, oracle, cutoff, enough, self.clock)
+            found = generate(self.game, turn, region, oracle, cutoff, enough, clock)
         else:
-            found = self._by_program(turn, region, rest)
+            found = replace(self, clock=clock)._by_program(turn, region, rest)
         return replace(_better(found, best), bound=found.bound, proved=found.proved)
 
     def _suits_generation(self, rest: Closing, region: Region) -> bool:

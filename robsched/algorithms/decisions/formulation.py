@@ -1,7 +1,7 @@
 """The scheduler's problem over some variables, written in CVXPY and compiled to a program."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from robsched.arrays import Floats, Ints
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, Formula
+from robsched.game.formulas import ALLOCATION, Duty, Formula, Values
 from robsched.game.game import Game
 from robsched.game.payoff import Payoff
 from robsched.game.position import NONE, allocation_matrix
@@ -89,6 +89,14 @@ class Formulation:
                 for excess in duty.excesses:
                     worsts = self._worst(excess, swaps(excess.variables), ends, durations)
                     self.constraints += [worst <= slack for worst in worsts]
+
+    def require_certain(self, duties: Sequence[Duty], bindings: Bindings, decided: Values) -> None:
+        """Add those constraints on the stand-ins that have no durations in them."""
+        for duty in duties:
+            if not duty.is_uncertain and duty.variables.keys() & bindings.keys():
+                known = {**decided, **bindings}
+                swaps = [(variable, known[label]) for label, variable in duty.variables.items()]
+                self.constraints.append(cvx.substitute(duty.constraint, swaps))
 
     def compile(self, first: cp.Variable | None = None) -> tuple[Program, dict[int, Ints]]:
         """The program, and each variable's columns by its id. `cost` comes right after `first`."""
