@@ -97,15 +97,13 @@ def _solve_custom(job: Job) -> None:
     if not turn.position.known:
         check_solvable(game, turn, isinstance(region, Points))
     valuer, method = _valuer(job), choose_method(game, turn, region, False)
-    # It rests on states that nobody has visited, so it must not prune the search.
-    unchecked = first_plan.last_resort(job, valuer)
-    job.clock.has_plan |= unchecked is not None
-    try:
+    first_plan.offer_crude_promise(job, valuer)
+    with suppress(LimitReached):
         first_plan.raise_quick_bound(job)
         if not (isinstance(turn, Deciding) and is_final(game, turn)):
             first_plan.offer_fixed_order(job, valuer)
-        if method == first_plan.METHOD and (unchecked or job.best.policy):
-            raise LimitReached
+        if method == first_plan.METHOD and job.best.policy is not None:
+            return
         if method == lists.METHOD:
             lists.search_lists(job, valuer)
             if len(valuer.order) <= 6:
@@ -114,17 +112,17 @@ def _solve_custom(job: Job) -> None:
             _search(job, valuer, method)
             if job.best.is_optimal:
                 prefer_lowest_tasks(job, valuer)
-    except LimitReached:
-        if unchecked is not None:
-            job.offer(*unchecked, first_plan.METHOD)
 
 
 def _search(job: Job, valuer: Valuer, method: str) -> None:
     was_symmetric, bound = job.game.symmetry.holds, job.best.bound
-    search_openings(job, valuer, method)
-    if was_symmetric and not job.game.symmetry.holds:
-        # A late move told the machines apart, so replies that were skipped may be better.
-        job.best.bound = bound
+    try:
+        search_openings(job, valuer, method)
+    finally:
+        # A late move may tell the machines apart, and then replies that were skipped may be better.
+        if is_void := was_symmetric and not job.game.symmetry.holds:
+            job.best.bound = bound
+    if is_void:
         search_openings(job, valuer, method)
 
 

@@ -70,12 +70,16 @@ def offer_fixed_order(job: Job, valuer: Valuer) -> None:
         job.offer(promise, follower.policy(), METHOD)
 
 
-def last_resort(job: Job, valuer: Valuer) -> tuple[float, Policy] | None:
+def offer_crude_promise(job: Job, valuer: Valuer) -> None:
     """A promise from the cost alone, where it sees only durations and completion times."""
     cost, n = _cost_on_ends(job), job.game.n
     turns = one_play(job.game, job.turn)
-    if cost is None or turns[-1].node.duties or any(isinstance(turn, Deciding) for turn in turns):
-        return None
+    if (
+        cost is None
+        or not job.game.is_unconstrained
+        or any(isinstance(turn, Deciding) for turn in turns)
+    ):
+        return
     latest = np.ones((n, n))
     if job.game.shape.is_always_busy:
         rank = np.full(n, -1)
@@ -83,7 +87,7 @@ def last_resort(job: Job, valuer: Valuer) -> tuple[float, Policy] | None:
         listed = (rank[None, :] < rank[:, None]) / job.game.machines + np.eye(n)
         latest = np.where(rank[:, None] >= 0, listed, job.turn.position.end_matrix())
     promise = _highest(job, cost.pieces({}), latest, np.eye(n))
-    return promise, _Follower(job, valuer).policy()
+    job.offer(promise, _Follower(job, valuer).policy(), METHOD)
 
 
 def _bound_with_free_variables(job: Job) -> float:

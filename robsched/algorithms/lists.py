@@ -12,6 +12,7 @@ from scipy import sparse
 from robsched.algorithms.certified_list import free_times
 from robsched.algorithms.job import SETTLED, Job
 from robsched.algorithms.kernels import kernels, run
+from robsched.algorithms.openings import below
 from robsched.algorithms.policy import Policy
 from robsched.algorithms.valuation import Valuer
 from robsched.arrays import Floats
@@ -34,7 +35,7 @@ def list_policy(job: Job, order: tuple[int, ...]) -> Policy:
 def search_lists(job: Job, valuer: Valuer) -> None:
     """Leave the best list in the job, or raise `LimitReached`."""
     search = _ListSearch(job, valuer)
-    lists = search.survivors(valuer.order, lambda: job.best.promise - SETTLED / 2 * valuer.size)
+    lists = search.survivors(valuer.order, lambda: below(job.best.promise, valuer))
     for order in lists:
         floor = max(job.best.bound, job.enough)
         promise, suspect = search.evaluate(order, floor, job.best.promise)
@@ -49,9 +50,9 @@ def search_lists(job: Job, valuer: Valuer) -> None:
 def prefer_lowest_list(job: Job, valuer: Valuer) -> None:
     """Among equally good lists, take the first in dictionary order."""
     search, best = _ListSearch(job, valuer), job.best
-    limit = best.promise + SETTLED / 3 * valuer.size
+    limit = best.promise + SETTLED / 3 * valuer.size_at(best.promise)
     for order in search.survivors(members(job.turn.position.waiting), lambda: limit):
-        promise, suspect = search.evaluate(order, best.promise - SETTLED * valuer.size, limit)
+        promise, suspect = search.evaluate(order, below(best.promise, valuer), limit)
         if promise < limit:
             job.adopt(best.promise, list_policy(job, order), best.method, suspect)
             return

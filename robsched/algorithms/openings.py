@@ -27,17 +27,17 @@ _TIED = 3e-8
 
 def search_openings(job: Job, valuer: Valuer, method: str) -> None:
     """Leave the best policy in the job, and its proof if the clock allows."""
-    first_cutoff, bounds = _below(job.best.promise, valuer), list[float]()
+    first_cutoff, bounds = below(job.best.promise, valuer), list[float]()
     floor = max(job.best.bound, job.enough)
     openings = _openings(valuer, job.turn, (), None if job.on_scip else valuer.order)
     while not job.is_done and (batch := list(itertools.islice(openings, _batch_size(job, bounds)))):
-        limits = floor, np.inf if job.on_scip else _below(job.best.promise, valuer), first_cutoff
+        limits = floor, np.inf if job.on_scip else below(job.best.promise, valuer), first_cutoff
         for (opening, turn), decision in zip(
             batch, _appraised(job, valuer, batch, limits), strict=True
         ):
             if (
                 decision.values is not None
-                and decision.promise < _below(job.best.promise, valuer)
+                and decision.promise < below(job.best.promise, valuer)
                 and not job.is_done
             ):
                 _adopt(job, valuer, opening, turn, decision, method)
@@ -60,12 +60,14 @@ def prefer_lowest_tasks(job: Job, valuer: Valuer) -> None:
     most = 8 if valuer.is_finite else 6 if job.game.region.is_polyhedral else 4
     if len(turn.tasks) > most or count_replies(turn) > 60:
         return
-    floor = best.promise + _TIED / 3 * valuer.size
+    floor, limit = (
+        best.promise + share * _TIED * valuer.size_at(best.promise) for share in (0.3, 1)
+    )
     for opening, after in _openings(valuer, turn, (), None):
         if opening[0] == best.policy.opening[0]:
             return
-        decision = valuer.appraise(after, floor, best.promise + _TIED * valuer.size)
-        if decision.values is not None and decision.promise <= best.promise + _TIED * valuer.size:
+        decision = valuer.appraise(after, floor, limit)
+        if decision.values is not None and decision.promise <= limit:
             _adopt(
                 job, valuer, opening, after, replace(decision, promise=best.promise), best.method
             )
@@ -80,8 +82,8 @@ def _adopt(
     job.adopt(decision.promise, Policy(replies, valuer.order), method, decision.suspect)
 
 
-def _below(promise: float, valuer: Valuer) -> float:
-    return promise - SETTLED / 2 * valuer.size if promise < np.inf else np.inf
+def below(promise: float, valuer: Valuer) -> float:
+    return promise - SETTLED / 2 * valuer.size_at(promise) if promise < np.inf else np.inf
 
 
 def _openings(
@@ -130,7 +132,7 @@ def _appraise(
     the openings were shared out.
     """
     if cutoff < np.inf and not valuer.is_finite and not isinstance(turn, Deciding):
-        if valuer.value(turn, cutoff - _TIED * valuer.size, cutoff)[0] >= cutoff:
+        if valuer.value(turn, cutoff - _TIED * valuer.size_at(cutoff), cutoff)[0] >= cutoff:
             return Decision(None, np.inf, cutoff, proved=True)
         return replace(valuer, shared=[]).appraise(turn, floor, first_cutoff)
     return valuer.appraise(turn, floor, cutoff)

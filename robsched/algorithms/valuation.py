@@ -13,6 +13,7 @@ from robsched.algorithms.milp.master import value_on_scip
 from robsched.algorithms.minimax import Minimax
 from robsched.algorithms.strategies.search import StrategySearch
 from robsched.arrays import Floats
+from robsched.errors import RobschedError
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
@@ -23,6 +24,7 @@ from robsched.solvers.clock import Clock
 from robsched.solvers.scip import FEASIBILITY
 
 _LENIENT = 1e-6
+_GENTLE = 1e-2
 
 
 @dataclass
@@ -32,13 +34,17 @@ class Valuer:
     clock: Clock
     order: tuple[int, ...]
     size: float
-    """The rough size of the cost."""
+    """Differences in cost far below this count for nothing, even where the cost is near 0."""
     on_scip: bool = False
     shared: list[Values] = field(default_factory=list)
 
     @property
     def is_finite(self) -> bool:
         return isinstance(self.knowledge.region, Points)
+
+    def size_at(self, cost: float) -> float:
+        """What tolerances on a cost near this one are relative to."""
+        return max(self.size, abs(cost))
 
     def decider(self, feasibility: float = FEASIBILITY) -> Decider:
         return Decider(self.game, self.clock, self.on_scip, feasibility, self.shared)
@@ -47,6 +53,10 @@ class Valuer:
         """The turn's value, clipped to [floor, cutoff], and its values if it is a decision."""
         if not isinstance(turn, Deciding):
             value, suspect = self.value(turn, floor, cutoff)
+            if value == -np.inf:
+                raise RobschedError(
+                    f"Nothing can happen at {turn.move!r}: the set is too thin to solve on."
+                )
             return Decision({}, value if value < cutoff else np.inf, value, True, suspect)
         region = self.knowledge.region
         if route_of(self.game, turn, self.is_finite, True) == "generation":
@@ -80,14 +90,16 @@ class Valuer:
 
 
 def size_of_cost(game: Game, turn: Turn) -> float:
-    """How large the cost's terms are, so that tolerances can be relative to them."""
+    """The reach of the cost's gentlest piece, since a steep penalty may never be paid."""
     region = game.region
     if game.shape.is_plain:
         return max(region.scale, float(region.box[0].sum()) / game.machines)
     end = one_play(game, turn)[-1]
     assert isinstance(end, End)
     if end.payoff.cost.terms is None:
-        return abs(end.payoff.cost_at(region.box[1])) or 1.0
+        return _GENTLE * abs(end.payoff.cost_at(region.box[0])) or _GENTLE
     pieces = end.payoff.cost.pieces(end.payoff.values)
-    reach = np.abs(pieces.slopes(end.position.end_matrix())) @ np.abs(region.box).max(axis=0)
-    return float(reach.max() / game.machines or np.abs(pieces.offset).max() or 1.0)
+    weights = np.abs(pieces.on_d) + np.abs(pieces.on_end)
+    reach = (weights * np.abs(region.box).max(axis=0)).max(axis=1)
+    sizes = reach[reach > 0] if reach.any() else _GENTLE * np.abs(pieces.offset[pieces.offset != 0])
+    return float(sizes.min()) if len(sizes) else 1.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from robsched.cli import common
 from robsched.models.builtin import POLICIES
-from robsched.plans.plan import in_full
+from robsched.plans.plan import in_full, listed_order
 from robsched.sets.base import title_of
 from robsched.sets.inputs import name_of
 
@@ -21,7 +21,7 @@ def run(options: Namespace) -> None:
         common.save_picture(options.plot, plan.simulate(plan.worst_case).plot)
     if not options.json:
         print(f"Set: {title_of(uncertainty)}")
-        print(in_full(plan) if options.policy == "static" else plan)
+        print(in_full(plan) if options.policy in ("static", "list") else plan)
         return
     facts = {
         name: getattr(plan, name)
@@ -32,4 +32,6 @@ def run(options: Namespace) -> None:
         facts["allocation"] = [
             [name_of(uncertainty.tasks, task) for task in share] for share in shares
         ]
+    if options.policy == "list":
+        facts["order"] = listed_order(plan)
     common.print_json(facts | {"policy": options.policy, "set": title_of(uncertainty)})

@@ -24,11 +24,12 @@ def read_task_rows(table: Table, options: Options) -> History:
             f"column is a task, {advice('layout', 'task-columns')}"
         )
     columns = run_columns(table, named_by)
-    dated = [column for column in columns if is_date(table.names[column])]
-    if len(columns) > len(dated) > len(columns) / 2 and options.layout is None:
-        odd = table.names[min(set(columns) - set(dated))]
+    labelled = [column for column in columns if is_run_label(table.names[column])]
+    if len(columns) > len(labelled) > len(columns) / 2 and options.layout is None:
+        odd = table.names[min(set(columns) - set(labelled))]
+        like = "a date" if is_date(table.names[labelled[0]]) else "a run"
         raise RobschedError(
-            f"{table.header.place}: column {quoted(odd)} is not a date like the others. "
+            f"{table.header.place}: column {quoted(odd)} is not {like} like the others. "
             f"Remove it, or if it is a run, {advice('layout', 'task-rows')}"
         )
     tasks = Labels(table.column(named_by), [row.place for row in table.rows])
@@ -111,7 +112,14 @@ def _labels_runs(table: Table, column: int, options: Options) -> bool:
         return meaning == "run" and name.casefold() != "run"
     steps = {b - a for a, b in pairwise(int(cell.removesuffix(".0")) for cell in cells)}
     counts = steps in ({1}, {-1})
-    if meaning in ("run", "index") or (meaning == "batch" and counts):
+    if meaning in ("run", "index"):
+        return True
+    if meaning == "batch" and counts:
+        warnings.warn(
+            f"Column {quoted(name)} counts by ones, so it is taken to number the runs. If it is a "
+            "task, rename it.",
+            stacklevel=2,
+        )
         return True
     rises = meaning == "batch" and len(cells) > 2 and (min(steps) > 0 or max(steps) < 0)
     if column == 0 and options.layout is None and (rises or (counts and len(cells) > 4)):

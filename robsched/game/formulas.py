@@ -43,11 +43,6 @@ class Pieces:
     def slopes(self, end_matrix: Floats) -> Floats:
         return self.on_d + self.on_end @ end_matrix
 
-    def sizes(self, scale: float) -> Floats:
-        """How large each row's terms can be, as the yardstick for a violation."""
-        reach = np.abs(self.on_d).sum(axis=1) + np.abs(self.on_end).sum(axis=1)
-        return np.asarray(np.maximum(np.abs(self.offset), scale * reach))
-
 
 @dataclass(frozen=True, eq=False)
 class Formula:
@@ -67,13 +62,17 @@ class Formula:
         return bool(self.expression.parameters())
 
     @cached_property
-    def terms(self) -> Terms | None:
-        """Its terms over (d, end), or None if it is not piecewise affine in them."""
+    def _terms_or_reason(self) -> Terms | str:
         try:
             terms = terms_of(self.expression, [self.symbols.d, self.symbols.end])
-        except NotPiecewiseAffine:
-            return None
-        return terms if is_convex(terms) else None
+        except NotPiecewiseAffine as error:
+            return str(error)
+        return terms if is_convex(terms) else "What multiplies a duration is not affine."
+
+    @property
+    def terms(self) -> Terms | None:
+        """Its terms over (d, end), or None if it is not piecewise affine in them."""
+        return None if isinstance(self._terms_or_reason, str) else self._terms_or_reason
 
     def __str__(self) -> str:
         """The expression, with its variables under their names on `s`."""
@@ -102,12 +101,20 @@ class Formula:
         self._assign(values)
         return self._numeric_pieces()
 
+    def reads_ends_of(self, tasks: list[int]) -> bool:
+        """Whether these completion times can matter, for any values of the variables."""
+        rng, n = np.random.default_rng(0), self.symbols.d.size
+        values = {label: rng.uniform(0.1, 0.9, v.shape) for label, v in self.variables.items()}
+        if self.terms is not None:
+            return bool(self.pieces(values).on_end[:, tasks].any())
+        ends = np.where(np.isin(np.arange(n), tasks), np.nan, 1.0)
+        return bool(np.isnan(self.value(values, np.ones(n), ends)).any())
+
     def require_terms(self) -> Terms:
         if self.terms is None:
             raise RobschedError(
-                f"In {self.move!r}, {self} is not a maximum of a few terms that are "
-                "affine in the durations, so its worst case over a continuous set cannot be "
-                "proved. Write it with max, pos, abs and sums, or use rs.Scenarios."
+                f"The worst case of {self.move!r} cannot be proved on a continuous set. "
+                f"{self._terms_or_reason} Rewrite it, or use rs.Scenarios."
             )
         return self.terms
 

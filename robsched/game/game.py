@@ -2,8 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -14,7 +13,8 @@ from robsched.game import shape as shapes
 from robsched.game.formulas import ALLOCATION, Duty, Formula, Symbols
 from robsched.game.moves import Finish, Move, Order, Reveal, Start
 from robsched.game.payoff import Payoff
-from robsched.game.position import Position, mask_of, members
+from robsched.game.position import NONE, Position, mask_of, members
+from robsched.game.source import never_constrains
 from robsched.game.tracing import Scope, Trace, Tracer, UndecidedVariable
 from robsched.game.turns import (
     Deciding,
@@ -29,7 +29,7 @@ from robsched.game.turns import (
 )
 from robsched.sets.base import UncertaintySet, region_of
 from robsched.sets.inputs import name_of
-from robsched.sets.regions.region import NEARLY, TIE
+from robsched.sets.regions.region import NEARLY
 
 _MOST_MACHINES_TO_DRAIN = 8
 
@@ -48,8 +48,9 @@ class Game:
         self.searches = searches
         self.uncertainty, self.machines, self.moves = uncertainty, machines, tuple(moves)
         self.n, self.region = uncertainty.n, region_of(uncertainty)
-        self.tie = TIE * self.region.scale
+        self.tie = self.region.tie
         self.is_nonnegative = bool(self.region.box[0].min() >= -NEARLY * self.region.scale)
+        self._reach = np.abs(self.region.box).max(axis=0)
         self.symbols = Symbols(
             d=cp.Parameter(self.n, name="d", nonneg=self.is_nonnegative),
             end=cp.Parameter(self.n, name="end", nonneg=True),
@@ -64,14 +65,25 @@ class Game:
         self.symmetry = Symmetry()
         self.reads_state = False
         """Whether any trace so far has depended on its state."""
+        self.has_memory = False
+        """Whether constraints or costs depend on the way here, so that it cannot start anew."""
         self.schedules = False
         """Whether the uncertain vector is used as durations."""
         self.is_makespan = cache(lambda f: shapes.is_last_end(f) or shapes.is_largest_load(f))
         self.is_allocation = cache(shapes.assigns_each_task)
-        self.shape = shapes.shape_of(self.moves, [self._blind(move) for move in self.moves])
+        self._blind_traces = [self._blind(move) for move in self.moves]
+        self.shape = shapes.shape_of(self.moves, self._blind_traces)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Game, (self.uncertainty, self.machines, self.moves, self.searches)
+
+    @cached_property
+    def is_unconstrained(self) -> bool:
+        """Whether it is proved that no move returns a constraint, at any state."""
+        pairs = zip(self.moves, self._blind_traces, strict=True)
+        return all(
+            never_constrains(move) if trace is None else not trace.duties for move, trace in pairs
+        )
 
     def root(self, position: Position | None = None) -> Node:
         return Node(position or Position.empty(self.n, self.machines), self._scope)
@@ -131,14 +143,14 @@ class Game:
                     return self._deciding(node)
                 after = self._after_observation(node)._replace(scope=trace.scope)
                 if finishes:
-                    return Finishing(after, move.name)
+                    return self._finishing(after, move.name)
                 if hidden:
                     return Revealing(after, move.name, hidden)
                 node = self._without_observation(move, trace, node) or after
         if node.pending:
             return self._deciding(node)
         if node.queue:
-            return Finishing(node, node.cost.move)
+            return self._finishing(node, node.cost.move)
         return End(node, node.cost.move, self.payoff(node))
 
     def under_list(self, node: Node, order: Sequence[int]) -> Turn:
@@ -152,8 +164,9 @@ class Game:
             is_makespan = self.is_allocation(node.duties) and self.shape.is_plain
         if node.position.waiting and node.cost.uses_end:
             is_makespan = False
-        scale = self.region.scale
-        payoff = Payoff(node.cost, node.duties, node.position, node.values, scale, is_makespan)
+        payoff = Payoff(
+            node.cost, node.duties, node.position, node.values, self._reach, is_makespan
+        )
         if node.position.waiting and not is_makespan:
             payoff.check_ends()
         return payoff
@@ -164,14 +177,13 @@ class Game:
 
     def _blind(self, move: Move) -> Trace | None:
         try:
-            trace = self._tracer.blind(move)
+            trace = self._tracer.blind(move, self._scope)
         except UndecidedVariable:
             return None
         if trace is not None:
-            self._note(move, trace)
-            if not trace.scope.attributes and not trace.scope.labels:
-                step = self.moves.index(move)
-                self._traces[step, self._scope] = replace(trace, scope=self._scope)
+            self._note(move, trace, self._scope)
+            if trace.scope is self._scope:
+                self._traces[self.moves.index(move), self._scope] = trace
         return trace
 
     def _trace(self, node: Node) -> Trace:
@@ -181,20 +193,21 @@ class Game:
         key = (node.step, node.scope, position.waiting, position.finished, node.round)
         if (trace := self._traces.get(key)) is None:
             trace = self._tracer.trace(move, *key[1:])
-            self._note(move, trace)
+            self._note(move, trace, node.scope)
             varies = trace.read_state or (move.repeat != 1 and trace.scope is not node.scope)
             self._traces[key if varies else key[:2]] = trace
         return trace
 
-    def _note(self, move: Move, trace: Trace) -> None:
+    def _note(self, move: Move, trace: Trace, scope: Scope) -> None:
         """Record what a trace shows of the game as a whole."""
         constrains = ALLOCATION in trace.variables
         costs = trace.cost is not None and ALLOCATION in trace.cost.variables
         self.reads_state |= trace.read_state
+        sets_terms = bool(trace.duties or trace.cost) or trace.scope is not scope
+        self.has_memory |= sets_terms and (trace.read_state or move.repeat != 1)
         if trace.duties:
             self.constraining[move.name] = None
         self.symmetry.sees_machines |= constrains or costs
-        self.symmetry.restricts_starts |= trace.action in (Start, Order) and trace.tasks >= 0
         self.symmetry.tells_machines_apart |= constrains and not self.is_allocation(trace.duties)
         self.symmetry.tells_machines_apart |= constrains and trace.action is not None
         self.symmetry.tells_machines_apart |= costs and not self.is_makespan(trace.cost)
@@ -223,6 +236,10 @@ class Game:
         if is_allocated:
             raise RobschedError(f"{move.name!r} lists tasks that s.x has allocated. Use rs.Start.")
         return Ordering(node, move.name, members(tasks), self.symmetry)
+
+    def _finishing(self, node: Node, move: str) -> Finishing:
+        self.symmetry.machines_wait |= bool(node.position.waiting) and NONE in node.position.busy
+        return Finishing(node, move)
 
     def _deciding(self, node: Node) -> Deciding:
         stages = [

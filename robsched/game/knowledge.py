@@ -8,7 +8,9 @@ import numpy as np
 from robsched.arrays import Floats
 from robsched.game.position import NONE, Position
 from robsched.sets.regions.points import Points
-from robsched.sets.regions.region import Region
+from robsched.sets.regions.region import Evidence, Region
+
+_ROUNDING = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,16 +34,18 @@ class Knowledge:
         last = self.position.last
         return 0.0 if last == NONE else float(self.begins[last] + self.durations[last])
 
+    @property
+    def _longer_than(self) -> Floats:
+        elapsed = np.full(self.prior.n, np.nan)
+        outlasting = [j for j in self.position.running if self.position.outlasting >> j & 1]
+        elapsed[outlasting] = self.now - self.begins[outlasting]
+        return elapsed
+
     @cached_property
     def _remainder(self) -> tuple[Region, float] | None:
         if not self.position.known:
             return self.prior, 0.0
-        longer_than = np.full(self.prior.n, np.nan)
-        outlasting = [
-            task for task in self.position.running if self.position.outlasting >> task & 1
-        ]
-        longer_than[outlasting] = self.now - self.begins[outlasting]
-        remainder = self.prior.closest_given(self.durations, longer_than)
+        remainder = self.prior.closest_given(self.durations, self._longer_than)
         if remainder is not None and not np.isnan(self.durations).any():
             return Points(self.durations[None]), remainder[1]
         return remainder
@@ -56,10 +60,14 @@ class Knowledge:
         assert self._remainder is not None
         return self._remainder[0]
 
-    @property
+    @cached_property
     def slack(self) -> float:
-        """How far the observations may be from the prior region."""
-        return 0.0 if self._remainder is None else self._remainder[1]
+        """How far the observations may be from the prior region. More would blur forced ties."""
+        if self._remainder is None or not self.position.known:
+            return 0.0
+        rounding = _ROUNDING * self.prior.scale
+        fits = self.prior.given(Evidence(self.durations, self._longer_than, rounding)) is not None
+        return rounding if fits and self.prior.is_polyhedral else self._remainder[1]
 
     def culprit(self, seen: list[int]) -> tuple[int, str]:
         """The task that left the region, and how. `seen` are the newest durations."""
@@ -73,4 +81,4 @@ class Knowledge:
                     return task, f"is still running after {self.now - self.begins[task]:g}"
         lower, upper = self.prior.box
         task = seen[int(np.maximum(lower - self.durations, self.durations - upper)[seen].argmax())]
-        return task, f"took {self.durations[task]:g}"
+        return task, f"took {self.durations[task]:.10g}"

@@ -21,7 +21,8 @@ class Payoff:
     duties: tuple[Duty, ...]
     position: Position
     decided: Values
-    scale: float
+    reach: Floats
+    """How large each duration can be."""
     is_makespan: bool
     """Whether the cost is the finish time of the busiest machine, and nothing else matters."""
 
@@ -68,11 +69,11 @@ class Payoff:
         rows = []
         for excess in (e for duty in self.duties if duty.is_uncertain for e in duty.excesses):
             pieces = excess.pieces(self.values)
-            sizes = pieces.sizes(self.scale)
-            sizes[sizes == 0] = 1.0
             slopes = pieces.slopes(self.position.end_matrix())
+            sizes = np.maximum(np.abs(pieces.offset), np.abs(slopes) @ self.reach)
             # A piece with no duration in it is a plain constraint, met to a solver's tolerance.
-            sizes = np.where(slopes.any(axis=1), sizes, np.maximum(sizes, self.scale))
+            sizes = np.where(slopes.any(axis=1), sizes, np.maximum(sizes, self.reach.max()))
+            sizes[sizes == 0] = 1.0
             rows += _affine(pieces.offset / sizes - 2 * VIOLATION, slopes / sizes[:, None])
         return rows
 
@@ -83,29 +84,30 @@ class Payoff:
         if self.is_makespan or all(formula.terms for formula in self.formulas):
             costs = evaluate(self.costs, rows)
             return np.where(evaluate(self.violations, rows) > -VIOLATION, np.inf, costs)
-        return np.array([np.inf if self.broken_at(d) else self.cost_at(d) for d in rows])
+        return np.array([np.inf if self.is_broken_at(d) else self.cost_at(d) for d in rows])
 
     def cost_at(self, d: Floats) -> float:
         return float(self.cost.value(self.values, d, self._ends(d))[0])
 
-    def broken_at(self, d: Floats, tolerance: float = VIOLATION) -> Duty | None:
+    def is_broken_at(self, d: Floats, tolerance: float = VIOLATION) -> bool:
+        excesses = [e for duty in self.duties if duty.is_uncertain for e in duty.excesses]
+        if all(excess.terms for excess in excesses):
+            return bool(evaluate(self.violations, d[None])[0] > tolerance - 2 * VIOLATION)
         for duty in (duty for duty in self.duties if duty.is_uncertain):
             for excess in duty.excesses:
                 worst = excess.value(self.values, d, self._ends(d)).max()
                 size = max(np.abs(side.value).max() for side in duty.constraint.args)
-                if worst > tolerance * max(size, self.scale):
-                    return duty
-        return self.broken_for_certain
+                if worst > tolerance * max(size, np.abs(d).max()):
+                    return True
+        return self.broken_for_certain is not None
 
     def check_ends(self) -> None:
         """Refuse a formula that reads the completion time of a task that never starts."""
         idle = list(members(self.position.waiting))
-        for formula in (formula for formula in self.formulas if idle and formula.uses_end):
-            slope = formula.terms.slopes.get(1) if formula.terms else None
-            is_numeric = slope is not None and hasattr(slope, "tocsc")
-            if not self.position.starts or (is_numeric and slope[:, idle].count_nonzero()):  # type: ignore[index]
+        for formula in (formula for formula in self.formulas if formula.uses_end):
+            if formula.reads_ends_of(idle):
                 raise RobschedError(
-                    f"{formula.move!r} uses s.end, but task {idle[0]} is never started or listed. "
+                    f"{formula.move!r} uses s.end of a task that is never started or listed. "
                     "Dispatch every task with repeat=True or rs.Order, or use s.x @ s.d."
                 )
 

@@ -34,7 +34,9 @@ def sorted_out(move: Move, result: object) -> tuple[Any, list[cp.Constraint], cp
             return None, [], cost
         raise RobschedError(
             f"{move.name!r} is an @adversary move, so it must return rs.Finish(), rs.Reveal(tasks) "
-            f"or the cost; got {_kind(result)}. The scheduler's moves take @stage."
+            f"or the cost; got {_kind(result)}."
+            + " The scheduler's moves take @stage."
+            * isinstance(result, Start | Order | list | cp.Constraint)
         )
     actions, constraints = [], []
     for item in _flattened(result):

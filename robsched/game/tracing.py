@@ -58,14 +58,14 @@ class Tracer:
         self.parameters: dict[int, cp.Constant] = {}
         """Each of the user's parameters keeps the value that it had when first seen."""
 
-    def blind(self, move: Move) -> Trace | None:
+    def blind(self, move: Move, empty: Scope) -> Trace | None:
         """The trace that holds at every state, or None if the move looks at one."""
 
         def peek(_: str) -> Any:
             raise _Peeked
 
         try:
-            return self._run(move, Scope(), 0, peek, peek)
+            return self._run(move, empty, 0, peek, peek)
         except _Peeked:
             return None
 

@@ -41,13 +41,13 @@ class Symmetry:
     mirror image declares the same, and what is never traced never matters."""
 
     sees_machines: bool = False
-    restricts_starts: bool = False
+    machines_wait: bool = False
     tells_machines_apart: bool = False
 
     @property
     def holds(self) -> bool:
         """Whether idle machines are interchangeable. After a wait their loads may differ."""
-        return not (self.tells_machines_apart or (self.sees_machines and self.restricts_starts))
+        return not (self.tells_machines_apart or (self.sees_machines and self.machines_wait))
 
 
 @dataclass(eq=False)

@@ -1,6 +1,7 @@
 """The base of all models."""
 
 import copy
+import inspect
 import math
 
 import cvxpy as cp
@@ -9,6 +10,7 @@ import numpy as np
 from robsched import tables
 from robsched.algorithms import driver
 from robsched.algorithms.job import Best, Job
+from robsched.algorithms.kernels import kernels
 from robsched.errors import RobschedError
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
@@ -22,6 +24,8 @@ from robsched.sets import inputs
 from robsched.sets.base import region_of, title_of
 from robsched.sets.expressions import as_set
 from robsched.solvers.clock import GRACE_SECONDS, Clock
+
+_MOST_TASKS_FOR_KERNELS = 400
 
 
 class Model:
@@ -67,6 +71,8 @@ class Model:
             clock = Clock(seconds, on_tick=tick)
             clock.has_plan = False
             model, game = frozen_game(self)
+            if game.n <= _MOST_TASKS_FOR_KERNELS:
+                kernels(clock)  # Compile now if ever, and not in a later solve or a live run.
             turn = game.turn(game.root())
             knowledge = Knowledge.of(game.region, turn.position)
             try:
@@ -96,17 +102,25 @@ class Model:
 
 
 def frozen_game(model: Model) -> tuple[Model, Game]:
-    """A copy of the model that later changes will not reach, and its game."""
+    """A copy of the model that later changes will not reach, and its game.
+
+    CVXPY reads pandas data by position, so what is labelled by task is put in the tasks' order.
+    """
     if not hasattr(model, "uncertainty"):
         raise RobschedError(
             f"{type(model).__name__}.__init__ must call super().__init__(uncertainty, machines)."
         )
     frozen = copy.copy(model)
-    for name, value in vars(model).items():
-        if isinstance(value, np.ndarray):
-            setattr(frozen, name, value.copy())
+    uncertainty = as_set(frozen.uncertainty)
+    for owner in (*reversed(type(model).__mro__), model):
+        for name in vars(owner):
+            value = inspect.getattr_static(model, name, None)
+            if isinstance(value, np.ndarray) and owner is model:
+                setattr(frozen, name, value.copy())
+            elif (ordered := inputs.in_task_order(value, uncertainty.tasks)) is not None:
+                setattr(frozen, name, ordered)
     machines = inputs.whole(frozen.machines, "machines", 1)
-    return frozen, Game(as_set(frozen.uncertainty), machines, moves_of(frozen), frozen._searches)
+    return frozen, Game(uncertainty, machines, moves_of(frozen), frozen._searches)
 
 
 def _is_scip(method: str) -> bool:

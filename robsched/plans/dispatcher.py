@@ -67,7 +67,9 @@ class Dispatcher:
         if not indices:
             raise RobschedError("finish needs at least one task.")
         for place, (task, index) in enumerate(zip(tasks, indices, strict=True)):
-            if self._run.position.finished >> index & 1 or index in indices[:place]:
+            if index in indices[:place]:
+                raise RobschedError(f"Task {task!r} is given twice.")
+            if self._run.position.finished >> index & 1:
                 raise RobschedError(f"Task {task!r} has already finished; it cannot finish twice.")
             if index not in self._running:
                 raise RobschedError(f"Task {task!r} cannot finish, as it has not started.")

@@ -20,6 +20,7 @@ from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
 from robsched.sets import inputs
+from robsched.sets.regions.region import NEARLY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -108,7 +109,7 @@ class Plan:
         durations = inputs.by_task(d, "d", game.uncertainty.tasks, game.n)
         if game.schedules:
             inputs.require_at_least(
-                durations, -100 * game.tie, game.uncertainty.tasks, "d is negative"
+                durations, -NEARLY * game.region.scale, game.uncertainty.tasks, "d is negative"
             )
             durations = np.maximum(durations, 0.0)
         return simulation.simulate(game, self._policy, self.promise, durations, replan)
@@ -183,3 +184,11 @@ class Plan:
 def in_full(plan: Plan) -> str:
     """The printed plan, with no task left out."""
     return tables.text_table(*plan._table(most=None))
+
+
+def listed_order(plan: Plan) -> list[Task]:
+    """All the tasks of a list, in the order in which they start."""
+    node = plan._run().turn.node
+    return [
+        plan._name(task) for task in [*(start[0] for start in node.position.starts), *node.queue]
+    ]

@@ -13,6 +13,7 @@ from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.turns import Turn
 from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import TIE
 from robsched.solvers.clock import Clock
 
 _WORK_TO_IMPROVE = 1_000.0
@@ -22,7 +23,11 @@ _FEW_TASKS = 8
 
 def within(promise: float, game: Game) -> float:
     """The largest value that still keeps a promise, given rounding."""
-    return promise + 1e-7 * abs(promise) + (0.0 if game.shape.is_plain else 10 * game.tie)
+    return (
+        promise
+        + 1e-7 * abs(promise)
+        + (0.0 if game.shape.is_plain else 10 * TIE * game.region.scale)
+    )
 
 
 def keep_promise(

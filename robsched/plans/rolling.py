@@ -5,14 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from robsched.algorithms.job import Best
+from robsched.algorithms.kernels import kernels
 from robsched.algorithms.policy import Policy
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
-from robsched.game.position import NONE, Position
-from robsched.game.turns import End
+from robsched.game.position import NONE, Position, mask_of, members
+from robsched.game.turns import End, Ordering, Turn
 from robsched.plans import replanning
 from robsched.plans.run import Run
+from robsched.solvers.clock import Clock
 
 
 class RollingRun(Run):
@@ -23,6 +26,7 @@ class RollingRun(Run):
     ) -> None:
         super().__init__(game, policy, promise, stays_inside)
         self._original = promise
+        kernels(Clock())  # Better to wait now than at a completion.
         self._engage_idle_machines()
 
     @property
@@ -42,24 +46,44 @@ class RollingRun(Run):
         return self._original if self._has_custom_loads else self._promise
 
     def _try_afresh(self, position: Position, engaged: tuple[int, ...], limit: float) -> bool:
-        """Start the game anew from `position`, and switch to its plan if that keeps `limit`."""
+        """Solve again from `position`, and switch to the new plan if that keeps `limit`."""
         game, knowledge = self.game, self.knowledge(position)
         if self.is_outside or not knowledge.is_possible:
             knowledge, limit = replanning.best_guess(knowledge), np.inf
-        # What was decided stays decided, apart from where the waiting tasks go.
-        kept = {label: value for label, value in self.values.items() if label != ALLOCATION}
-        node = game.root(position)._replace(
-            values=kept, closed=self._closed(position), engaged=engaged
-        )
         # A model need not make sense from the middle; the plan in force always does.
         with suppress(RobschedError):
-            turn = game.turn(node)
-            best = replanning.plan_afresh(game, turn, knowledge, self.policy)
-            if best.policy is not None and best.promise <= replanning.within(limit, game):
+            had_memory, turn = game.has_memory, self._reopened(position, engaged)
+            best = (
+                Best()
+                if turn is None
+                else replanning.plan_afresh(game, turn, knowledge, self.policy)
+            )
+            is_safe = game.has_memory == had_memory and best.promise <= replanning.within(
+                limit, game
+            )
+            if turn is not None and best.policy is not None and is_safe:
                 self._promise = min(limit, best.promise)
                 self._follow(best.policy, turn)
                 return True
         return False
+
+    def _reopened(self, position: Position, engaged: tuple[int, ...]) -> Turn | None:
+        """The turn to solve from. What was decided stays so, apart from where waiting tasks go."""
+        game, node = self.game, self.turn.node
+        kept = {label: value for label, value in self.values.items() if label != ALLOCATION}
+        start = (
+            node._replace(position=position, queue=()) if game.has_memory else game.root(position)
+        )
+        start = start._replace(values=kept, closed=self._closed(position), engaged=engaged)
+        if not game.has_memory:
+            return game.turn(start)
+        # Starting anew would forget constraints and costs, so only the last choice is made again.
+        if node.cost is None or node.pending:
+            return None
+        if ALLOCATION in self.values:
+            return game.turn(start._replace(pending={ALLOCATION: game.symbols.x}))
+        listed = members(position.waiting & ~node.position.waiting | mask_of(node.queue))
+        return Ordering(start, self.turn.move, listed, game.symmetry) if listed else None
 
     def _closed(self, position: Position) -> tuple[int, ...]:
         """A load says nothing of a wait, so a machine that has stood idle takes no more tasks."""

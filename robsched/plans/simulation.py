@@ -18,6 +18,7 @@ from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
 from robsched.sets.inputs import name_of
 from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import NEARLY, TIE
 from robsched.solvers.clock import Clock, LimitReached
 
 _BROKEN = 1e-5
@@ -26,7 +27,9 @@ _MOST_TASKS_TO_OUTPLAY = 40
 
 
 def simulate(game: Game, policy: Policy, promise: float, d: Floats, replan: bool) -> Schedule:
-    run = (RollingRun if replan else Run)(game, policy, promise, game.region.contains(d, game.tie))
+    run = (RollingRun if replan else Run)(
+        game, policy, promise, game.region.contains(d, TIE * game.region.scale)
+    )
     while run.step(d):
         pass
     return schedule_of(run, d, promise)
@@ -38,10 +41,10 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
     order = [task for task, _, _ in starts]
     ends = (run.begins + d)[order]
     payoff = replace(run.turn.payoff, position=run.position)
-    if payoff.is_makespan:
+    if run.game.shape.is_plain:
         cost = float(ends.max(initial=0.0))
     else:
-        cost = np.inf if payoff.broken_at(d, _BROKEN) else payoff.cost_at(d)
+        cost = np.inf if payoff.is_broken_at(d, _BROKEN) else payoff.cost_at(d)
     return Schedule(
         cost=cost,
         promise=promise,
@@ -69,6 +72,8 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OutsideSetWarning)
         for d in (np.maximum(d, 0.0) if game.is_nonnegative else d for d in candidates):
+            if not region.contains(d, NEARLY * region.scale):
+                continue
             if (cost := simulate(game, policy, promise, d, False).cost) > highest:
                 worst, highest = d, cost
             if highest >= promise - 1e-7 * abs(promise):
@@ -79,7 +84,8 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
 def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | None) -> Floats:
     """Let nature answer each of the plan's replies in the worst way."""
     run = Run(game, policy, promise, stays_inside=True)
-    size, d = size_of_cost(game, game.turn(game.root())), game.region.argmax(np.ones(game.n))
+    size = max(size_of_cost(game, game.turn(game.root())), abs(promise))
+    d = game.region.argmax(np.ones(game.n))
     with suppress(LimitReached), deep_recursion():
         while np.isnan(run.durations).any():
             is_last = isinstance(run.turn, End) or bool(run.turn.node.queue)

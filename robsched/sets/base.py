@@ -19,6 +19,7 @@ from robsched.sets.regions.conic import Unbounded
 from robsched.sets.regions.region import NEARLY, Region
 from robsched.sets.regions.translation import constraints_from, region_from
 from robsched.sets.regions.union import union
+from robsched.solvers import cvx
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +51,8 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
     @property
     def n(self) -> int:
         """The number of tasks."""
+        if "_n" not in vars(self):
+            raise RobschedError(f"{type(self).__name__}.__init__ must call super().__init__(n).")
         return self._n
 
     @property
@@ -72,7 +75,9 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
             with self._naming_tasks():
                 return self._region.support(self._vector(y, "y"))
         if y.shape != (self.n,) or not y.is_affine() or sets_in(y):
-            raise RobschedError(f"y must be a certain, affine vector of {self.n} entries; got {y}.")
+            raise RobschedError(
+                f"y must be a certain, affine vector of {self.n} entries; got {cvx.text(y)}."
+            )
         return self._bounded_region.support_expression(y)
 
     def argmax(self, y: ArrayLike) -> Floats:
@@ -92,7 +97,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
 
     def sample(self, k: int, seed: int | np.random.Generator | None = None) -> Floats:
         """`k` random points, one a row; uniform for a box, a budget set and an ellipsoid."""
-        return self._bounded_region.sample(inputs.whole(k, "k", 0), np.random.default_rng(seed))
+        return self._bounded_region.sample(inputs.whole(k, "k", 0), inputs.generator(seed))
 
     def given(
         self,

@@ -29,7 +29,9 @@ def robust(constraint: cp.Constraint | Iterable[cp.Constraint]) -> list[cp.Const
     if not sets_in(constraint):
         return [constraint]
     if (excesses := cvx.excesses(constraint)) is None:
-        raise RobschedError(f"{constraint} is a cone, which is not affine in the uncertain vector.")
+        raise RobschedError(
+            f"{cvx.text(constraint)} is a cone, which is not affine in the uncertain vector."
+        )
     plain = []
     for excess in excesses:
         if not excess.size:
@@ -93,7 +95,7 @@ def _convex_terms(expression: cp.Expression) -> tuple[Terms, list[Region]]:
     terms = terms_of(aligned(expression)[0], sources)
     if not is_convex(terms):
         raise RobschedError(
-            f"{expression} is not convex in the variables: what multiplies the uncertain vector "
-            "must be affine, and the rest convex."
+            f"{cvx.text(expression)} is not convex in the variables: what multiplies the "
+            "uncertain vector must be affine, and the rest convex."
         )
     return terms, [region_of(source) for source in sources]

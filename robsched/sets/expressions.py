@@ -12,6 +12,7 @@ from robsched.sets.alignment import aligned
 from robsched.sets.base import DerivedSet, UncertaintySet, region_of, sets_in, title_of
 from robsched.sets.regions.algebra import affine_image
 from robsched.sets.terms import terms_of
+from robsched.solvers import cvx
 
 
 def as_set(expression: cp.Expression, tasks: Iterable[Task] | None = None) -> UncertaintySet:
@@ -31,24 +32,25 @@ def as_set(expression: cp.Expression, tasks: Iterable[Task] | None = None) -> Un
     if not isinstance(expression, cp.Expression) or not sets_in(expression):
         raise RobschedError(
             "Expected an uncertainty set, or an affine expression of sets; got "
-            f"{type(expression).__name__}. For known durations d, use rs.Scenarios([d])."
+            f"{type(expression).__name__}. For known durations d, use rs.Scenarios([d]). "
+            "Pandas operands in an expression need .to_numpy()."
         )
     expression, names = aligned(expression)
     sources = sets_in(expression)
     if expression.ndim != 1:
         raise RobschedError(
-            f"A set is a vector, but {expression} has the shape {expression.shape}."
+            f"A set is a vector, but {cvx.text(expression)} has the shape {expression.shape}."
         )
     if expression.variables() or len(expression.parameters()) > len(sources):
         raise RobschedError(
-            f"A set never changes, but {expression} has a Variable or a Parameter in it."
+            f"A set never changes, but {cvx.text(expression)} has a Variable or a Parameter in it."
         )
     terms = terms_of(expression, sources)
     if not terms.is_affine:
-        raise RobschedError(f"{expression} is not affine in the uncertain vector.")
+        raise RobschedError(f"{cvx.text(expression)} is not affine in the uncertain vector.")
     maps = list(terms.slopes.values())
     if not all(np.isfinite(data).all() for data in (terms.offset, *(m.data for m in maps))):
-        raise RobschedError(f"{expression} has a NaN or an infinite number in it.")
+        raise RobschedError(f"{cvx.text(expression)} has a NaN or an infinite number in it.")
     region = affine_image(terms.offset, maps, [region_of(sources[i]) for i in terms.slopes])
     title = f"Affine image of {', '.join(map(title_of, sources))}"
     return DerivedSet(region, inputs.choose_names(tasks, names), title)

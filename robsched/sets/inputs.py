@@ -2,6 +2,7 @@
 
 import numbers
 import operator
+import os
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,6 +27,16 @@ def labels_of(data: object, axis: int = -1) -> Names:
     else:
         return None
     return None if labels == tuple(range(len(labels))) else labels
+
+
+def in_task_order(data: Any, names: Names) -> Any:
+    """A pandas object whose labels are the tasks in another order, reordered; else None."""
+    pandas, ordered = sys.modules.get("pandas"), None
+    if names and pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame):
+        for axis, labels in enumerate(each.tolist() for each in data.axes):
+            if tuple(labels) != names and len(labels) == len(names) and set(labels) == set(names):
+                data = ordered = data.take(positions(labels, names, "the data"), axis=axis)
+    return ordered
 
 
 def choose_names(tasks: Iterable[Task] | None, *labelled: Names) -> Names:
@@ -91,7 +102,14 @@ def array(data: Any, what: str) -> Floats:
     try:
         return np.array(list(data.values()) if isinstance(data, Mapping) else data, dtype=float)
     except (TypeError, ValueError) as error:
-        raise RobschedError(f"{what} must be numbers in rows of equal length: {error}.") from None
+        hint = " A file is read with rs.read." if isinstance(data, str | os.PathLike) else ""
+        for column, kind in (
+            getattr(data, "dtypes", {}).items() if getattr(data, "ndim", 0) == 2 else ()
+        ):
+            hint = hint or f" The column {column!r} holds {kind}." * (kind.kind not in "biuf")
+        raise RobschedError(
+            f"{what} must be numbers, with any rows of equal length: {error}.{hint}"
+        ) from None
 
 
 def by_task(
@@ -135,3 +153,10 @@ def whole(value: Any, what: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise RobschedError(f"{what} must be a whole number, at least {least}; got {value!r}.")
     return operator.index(value)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise RobschedError(f"Bad seed {seed!r}: {error}.") from None

@@ -198,7 +198,8 @@ class _Rewriter:
 
 def _not_affine(node: cp.Expression) -> NotPiecewiseAffine:
     return NotPiecewiseAffine(
-        f"{node} is not affine in the uncertain vector, nor a maximum of affine terms."
+        f"{cvx.text(node)} is not affine in the uncertain vector, nor made of such terms with "
+        "max, maximum, pos, abs, norm1, norm_inf and sums."
     )
 
 
@@ -265,7 +266,7 @@ def _weighted_sum(weights: sparse.csr_array, inner: Terms) -> Terms:
         if len(owner) + math.prod(map(len, options)) > MOST_TERMS:
             raise NotPiecewiseAffine(
                 f"A sum of {len(row)} maxima over the uncertain vector has more than "
-                f"{MOST_TERMS:,} affine pieces. Bound each maximum by a variable instead."
+                f"{MOST_TERMS:,} affine pieces."
             )
         for picked in itertools.product(*options):
             columns += picked

@@ -1,6 +1,7 @@
 """All that robsched needs of CVXPY beyond its documented interface, kept in one place."""
 
 import re
+import textwrap
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -107,6 +108,12 @@ def least(
 ) -> cp.Expression:
     """The minimum over all variables but `kept`, as a convex expression of those."""
     return partial_optimize(cp.Problem(cp.Minimize(objective), constraints), dont_opt_vars=kept)
+
+
+def text(tree: Any) -> str:
+    """An expression or constraint on one line, whatever its parameters print as."""
+    leaves = [(leaf, cp.Parameter(leaf.shape, name=leaf.name())) for leaf in tree.parameters()]
+    return textwrap.shorten(str(substitute(tree, leaves)), 200)
 
 
 def readable(name: object) -> str:

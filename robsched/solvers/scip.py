@@ -93,6 +93,10 @@ def solve_mixed_integer(
         model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
         model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
         model.setParam("presolving/maxrestarts", 0)
+    else:
+        # Neither of these looks at the clock.
+        model.setParam("misc/usesymmetry", 0)
+        model.setParam("propagating/probing/maxprerounds", 0)
     # A tighter LP tolerance than SoPlex has would only print warnings.
     model.setParam("constraints/nonlinear/tightenlpfeastol", False)
     model.includeEventhdlr(_Watch(clock), "clock", "stops the solve when the clock does")

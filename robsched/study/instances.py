@@ -58,7 +58,7 @@ def budget_instance(
 
 
 def _start(seed: Seed, n: int, scenarios: int) -> tuple[np.random.Generator, tuple[int, int]]:
-    return np.random.default_rng(seed), (
+    return inputs.generator(seed), (
         inputs.whole(scenarios, "scenarios", 1),
         inputs.whole(n, "n", 1),
     )

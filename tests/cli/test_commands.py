@@ -39,6 +39,14 @@ def test_solve_prints_json(run, policy, promise):
     assert (facts["promise"], facts["bound"]) == pytest.approx((promise, promise), abs=1e-6)
 
 
+def test_a_list_comes_whole(run):
+    assert json.loads(run("solve", *PROBLEM, "--policy", "list", "--json")[1])["order"] == [
+        "hip",
+        "knee",
+        "eye",
+    ]
+
+
 def test_solve_prints_the_allocation_and_writes_files(run, tmp_path):
     _, out, _ = run(
         "solve", *PROBLEM, "--policy", "static", "--save", "plan.json", "--plot", "plan.png"

@@ -137,3 +137,15 @@ def test_repeats_are_runs_only_when_asked(save):
 def test_a_fault_is_named_with_its_place(save, content, message):
     with pytest.raises(rs.RobschedError, match=f"times.csv: .*{message}"):
         rs.read_history(save(content))
+
+
+def test_a_column_taken_for_run_numbers_is_not_dropped_silently(tmp_path):
+    (tmp_path / "ci.csv").write_text("build,test,lint\n12,20,3\n13,31,4\n14,25,3\n")
+    with pytest.warns(UserWarning, match="'build' counts by ones"):
+        assert rs.read(tmp_path / "ci.csv").tasks == ("test", "lint")
+
+
+def test_a_stray_column_among_runs_is_refused(tmp_path):
+    (tmp_path / "ci.csv").write_text("task,run1,run2,run3,priority\na,11,12,13,1\nb,12,13,14,2\n")
+    with pytest.raises(rs.RobschedError, match="'priority' is not a run"):
+        rs.read(tmp_path / "ci.csv")

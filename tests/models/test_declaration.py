@@ -3,6 +3,7 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 
 import robsched as rs
@@ -200,6 +201,16 @@ def test_a_game_that_schedules_nothing_may_have_negative_values():
     assert (plan.promise, plan.first) == (pytest.approx(-1), (None,))
     assert plan.values["share"] == pytest.approx([0.5, 0.5])
     assert plan.simulate([-1, 3]).cost == pytest.approx(-1)
+
+
+def test_attributes_labelled_by_task_are_aligned():
+    U, due = rs.Scenarios(ROWS, tasks=list("abcd")), pd.Series({"a": 1, "b": 30, "c": 30, "d": 30})
+
+    def lateness(self, s):
+        return cp.max(s.end - self.due)
+
+    for labelled in (due, due[::-1]):
+        assert variant(rs.Adaptive, due=labelled, cost=lateness)(U, 2).solve().promise == 3.75
 
 
 def test_a_parameter_counts_as_it_is_at_each_solve():

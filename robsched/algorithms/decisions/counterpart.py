@@ -9,7 +9,7 @@ from robsched.algorithms.decisions.formulation import Bindings, Formulation
 from robsched.algorithms.observations import Rows, observations
 from robsched.arrays import Floats, Ints
 from robsched.errors import RobschedError
-from robsched.game.formulas import VIOLATION, Values
+from robsched.game.formulas import ALLOCATION, VIOLATION, Values
 from robsched.game.game import Game
 from robsched.game.lookahead import closing, past_decision
 from robsched.game.payoff import Payoff, slope_of
@@ -111,6 +111,11 @@ class _Unfolder:
                 for event, group in observations(turn, rows, self.game.tie):
                     self.add(self.game.child(turn, event), group, bindings, slack)
             case Dispatching() | Ordering():
+                if ALLOCATION in bindings:
+                    raise RobschedError(
+                        f"{turn.move!r} dispatches after s.x and continuous variables are set. "
+                        "That cannot be solved exactly: make the variables whole numbers."
+                    )
                 replies = list(turn.replies())
                 slacks = self.formulation.switches(len(replies)) if len(replies) > 1 else [0.0]
                 for reply, own_slack in zip(replies, slacks, strict=True):

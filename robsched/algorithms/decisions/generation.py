@@ -34,6 +34,7 @@ def generate(
 ) -> Decision:
     best = Decision(None, np.inf, -np.inf, proved=False)
     points, has_axes = [region.argmax(np.ones(region.n))], False
+    largest = 0.0
     try:
         while True:
             master = counterpart(game, turn, Points(np.array(points)), clock)
@@ -52,7 +53,11 @@ def generate(
             if promise < best.promise:
                 best = replace(best, values=values, promise=promise, suspect=point)
             if best.values is not None:
-                size = max(abs(best.promise), 1e-3 * region.scale)
+                # Near a promise of 0, the costs met on the way show what is negligible.
+                largest = max(
+                    largest, abs(best.promise), abs(best.bound) if best.bound > -np.inf else 0
+                )
+                size = max(abs(best.promise), 1e-2 * min(largest, region.scale))
                 if best.promise <= max(enough, best.bound + SETTLED * size):
                     return replace(best, proved=True)
                 if clock.wants_first_plan():

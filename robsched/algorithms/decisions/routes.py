@@ -20,7 +20,10 @@ def route_of(game: Game, turn: Deciding, is_finite: bool, is_first: bool) -> Rou
         return "counterpart"
     later = one_play(game, turn)[1:]
     picks = [each for each in later if isinstance(each, Dispatching | Ordering)]
-    steers = ALLOCATION in turn.node.pending and bool(picks)
+    # Dispatching must follow an allocation, so that needs numbers and cannot be left to a program.
+    steers = (
+        any(ALLOCATION in each.node.values for each in picks) and ALLOCATION not in turn.node.values
+    )
     has_choice = any(count_replies(each) > 1 for each in picks)
     if is_finite and not steers and not (has_choice and is_discrete(turn)):
         return "extensive form"

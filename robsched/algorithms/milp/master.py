@@ -39,7 +39,7 @@ def value_on_scip(decider: Decider, turn: Turn, size: float) -> tuple[float, Flo
         solution = solve_mixed_integer(_without(for_scip(tree.program), tried), cost, clock)
         if not solution.proved:
             raise LimitReached
-        if solution.point is None or -solution.value <= best + _CLOSE:
+        if solution.point is None or -solution.value <= _just_above(best):
             return best * size, witness
         point = _exactly(tree, solution.point)
         if point is not None:
@@ -52,10 +52,14 @@ def value_on_scip(decider: Decider, turn: Turn, size: float) -> tuple[float, Flo
             if value > best:
                 best = value
                 witness = point[tree.root.line] * tree.nature.unit if tree.nature else None
-            if best == np.inf or -solution.value <= best + _CLOSE:
-                return max(best, min(-solution.value, best + _CLOSE / 10)) * size, witness
+            if best == np.inf or -solution.value <= _just_above(best):
+                return max(best, -solution.value) * size, witness
         taken = [j for j in tree.program.integers if solution.point[j] > 0.5]
         tried.append([tree.program.names[j] for j in taken])
+
+
+def _just_above(value: float) -> float:
+    return value + _CLOSE * max(1.0, abs(value)) if np.isfinite(value) else value
 
 
 def for_scip(program: Program) -> Program:
@@ -108,7 +112,11 @@ def _reply(
             return -np.inf
         region = knowledge.region  # type: ignore[assignment]
     decision = decider.settle(turn, region, np.inf, -np.inf)
-    if decision.values is None or decision.promise / tree.size >= value - _CLOSE / 4:
+    if (
+        decision.values is None
+        or decision.promise / tree.size + _CLOSE / 4 * max(1.0, abs(decision.promise) / tree.size)
+        >= value
+    ):
         return value
     for earlier in decisions[branch.name]:
         if all(np.array_equal(earlier[label], new) for label, new in decision.values.items()):

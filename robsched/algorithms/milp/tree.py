@@ -89,9 +89,9 @@ class Tree:
                     for number, tie in enumerate(
                         ties + [[(j, -c) for j, c in tie] for tie in ties]
                     ):
-                        self._order(each, tie, 0.0, f"tie{number}")
+                        self._order(each, tie, False, f"tie{number}")
                     for number, lead in enumerate(leads):
-                        self._order(each, lead, 1.0, f"first{number}")
+                        self._order(each, lead, True, f"first{number}")
                     self._add(self.game.child(turn, event), each)
             case Revealing():
                 self._add(self.game.child(turn, None), branch)
@@ -160,14 +160,14 @@ class Tree:
         if line != branch.line:
             hold_in_parts(self.builder, line, nature.parts, f"{name}_in_set")
             for number, lead in enumerate(nature.history(turn)):
-                self._order(forked, lead, 1.0, f"still_running{number}")
+                self._order(forked, lead, True, f"still_running{number}")
         return forked
 
-    def _order(self, branch: Branch, lead: Entries, margins: float, name: str) -> None:
+    def _order(self, branch: Branch, lead: Entries, is_strict: bool, name: str) -> None:
+        assert self.nature is not None
         entries = [(branch.line[task], c) for task, c in lead]
-        self._require(
-            branch, [*entries, (MARGIN, -margins)], 0.0, 0.01 - self._span(entries)[0], name
-        )
+        big, least = 0.01 - self._span(entries)[0], 0.0 if is_strict else -self.nature.band
+        self._require(branch, entries + [(MARGIN, -1.0)] * is_strict, least, big, name)
 
     def _require(
         self, branch: Branch, entries: Entries, least: float, big: float, name: str

@@ -6,8 +6,7 @@ from robsched.game.game import Game
 from robsched.game.position import members
 from robsched.game.turns import Finishing, Turn
 from robsched.sets.regions.algebra import bounded_programs
-from robsched.sets.regions.conic import CONIC_TOLERANCE
-from robsched.sets.regions.region import TIE, Region
+from robsched.sets.regions.region import Region
 from robsched.solvers.program import Entries
 from robsched.solvers.scaling import scaled
 
@@ -25,8 +24,9 @@ class Nature:
         self.rows = [part.rows() for part in self.parts]
         self.work = 1.0 if region.is_polyhedral else 15.0
         self.lower, self.upper = ((side / self.unit).tolist() for side in region.box)
-        self.margin = 2 * TIE if region.is_polyhedral else 5 * CONIC_TOLERANCE
-        """Events count as apart from this distance on, so that every strategy found can happen."""
+        self.margin, self.band = region.tie / self.unit / 2, 2 * region.tie / self.unit
+        """Events may count as apart from `margin` on, and as tied up to `band`. The two overlap
+        around a run's own threshold, so that every gap is covered however it is rounded."""
         lower, upper = region.box
         # Where more news never hurts the scheduler and the durations can be nudged apart, nature
         # does as well without ties. Only those among constant durations cannot be avoided.

@@ -16,7 +16,7 @@ from robsched.algorithms.decisions.final import Decider
 from robsched.algorithms.decisions.routes import replies_at, route_of
 from robsched.algorithms.strategies.hindsight import Hindsight
 from robsched.algorithms.strategies.rules import Nature
-from robsched.algorithms.strategies.workspace import EVERY_CHOICE, MARGIN, Choices, Line, Workspace
+from robsched.algorithms.strategies.workspace import EVERY_CHOICE, Choices, Line, Workspace
 from robsched.arrays import Floats
 from robsched.game.knowledge import Knowledge
 from robsched.game.payoff import Affine
@@ -25,7 +25,8 @@ from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering,
 from robsched.solvers.convex import GrowingProgram
 
 _CEILING = 1e5
-"""In units of the cost's size. A strategy that reaches it leaves the scheduler nothing feasible."""
+_RESCALINGS = 3
+"""A value that reaches the ceiling in ever larger units leaves the scheduler nothing feasible."""
 _SHARED = 2
 
 Ending = tuple[list[Affine], Affine | None]
@@ -53,9 +54,10 @@ class StrategySearch:
         size: float,
         follows_order: bool = False,
     ) -> None:
-        """Tolerances are relative to `size`, the rough size of the cost."""
+        """Tolerances are relative to the value, or to `size` if that is larger."""
         self.follows_order = follows_order
-        self.decider, self.knowledge, self.order, self.size = decider, knowledge, order, size
+        self.decider, self.knowledge, self.order = decider, knowledge, order
+        self.size = self._least_size = size
         self.game, self.clock = decider.game, decider.clock
         self.nature = Nature(self.game, knowledge.prior, not knowledge.position.starts)
         self.tolerance = 1e-8 if knowledge.prior.is_polyhedral else 1e-7
@@ -66,13 +68,20 @@ class StrategySearch:
         """The value, clipped to [floor, cutoff], and durations that lead toward it."""
         unit = self.nature.unit
         known = {j: self.knowledge.durations[j] / unit for j in members(turn.position.known)}
-        attack = _Attack(self, 0, known, floor / self.size, cutoff / self.size)
-        attack.run(turn)
-        if attack.witness is None:
-            return floor, None
-        if attack.floor >= attack.cutoff - self.tolerance:
-            return cutoff, attack.witness
-        return attack.floor * self.size, attack.witness
+        witness = None
+        for _ in range(_RESCALINGS):
+            self.size = max(self._least_size, floor, -cutoff)
+            attack = _Attack(self, 0, known, floor / self.size, cutoff / self.size)
+            attack.run(turn)
+            if attack.witness is None:
+                return floor, witness
+            witness = attack.witness
+            if not attack.is_over:
+                return attack.floor * self.size, witness
+            if attack.cutoff < _CEILING:
+                break
+            floor = _CEILING * self.size
+        return cutoff, witness
 
 
 class _Attack:
@@ -236,12 +245,16 @@ class _Attack:
 
     def _record(self, goal: float, point: Floats) -> None:
         self.floor, self.is_over = goal, goal >= self.cutoff - self.search.tolerance
-        self.witness = point[self.first_line] * self.search.nature.unit
-        if not self.is_over and self.depth == 0:
+        if self.depth:
+            return
+        # A run must read the witness's events as they are meant.
+        clear = self.space.resolved_with(self.search.nature.band)[1]
+        self.witness = (point if clear is None else clear)[
+            self.first_line
+        ] * self.search.nature.unit
+        if not self.is_over:
             # The supremum, which the strategy approaches as its events draw together.
-            self.program.set_bounds(MARGIN, 0.0, 0.0)
-            self.floor = max(goal, min(-self.program.minimum(), self.cutoff))
-            self.program.set_bounds(MARGIN, self.search.nature.margin, self.search.nature.margin)
+            self.floor = max(goal, min(self.space.resolved_with(0.0)[0], self.cutoff))
 
     def _escape(
         self, entry: _Open, point: Floats, goal: float

@@ -1,10 +1,12 @@
 """The convex program of one of nature's strategies, in scaled units."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from robsched.algorithms.strategies.rules import Nature
+from robsched.arrays import Floats
 from robsched.game.payoff import Affine
 from robsched.game.position import members
 from robsched.game.turns import Turn
@@ -12,7 +14,7 @@ from robsched.sets.regions.conic import CONIC_TOLERANCE
 from robsched.solvers.convex import GrowingProgram
 from robsched.solvers.program import Entries
 
-COST, MARGIN = 0, 1
+COST, MARGIN, BAND = 0, 1, 2
 _ROUNDING = 1e-11
 
 Line = list[int]
@@ -44,7 +46,9 @@ class Workspace:
     @staticmethod
     def new_program(nature: Nature, ceiling: float) -> GrowingProgram:
         program = GrowingProgram()
-        program.add_columns([-np.inf, nature.margin], [ceiling, nature.margin])
+        program.add_columns(
+            [-np.inf, nature.margin, nature.band], [ceiling, nature.margin, nature.band]
+        )
         program.set_cost({COST: -1.0})
         return program
 
@@ -89,19 +93,30 @@ class Workspace:
         if any(self._highest(lead) < margin - _ROUNDING for lead in leads):
             return False
         sides = [*ties, *([(task, -c) for task, c in tie] for tie in ties)]
-        return all(self._highest(side) >= -margin / 2 for side in sides)
+        return all(self._highest(side) >= -self.nature.band for side in sides)
 
     def add_event(
         self, ties: list[Entries], leads: list[Entries], line: Line, owner: Choices
     ) -> None:
-        for tie in ties:
-            constant, entries = self._on(line, tie)
+        for tie, sign in itertools.product(ties, (1.0, -1.0)):
+            constant, entries = self._on(line, tie, sign)
             if entries:
-                self._add(entries, -constant, -constant, owner)
+                self._add([*entries, (BAND, 1.0)], -constant, np.inf, owner)
         for lead in leads:
             constant, entries = self._on(line, lead)
             if entries:
                 self._add([*entries, (MARGIN, -1.0)], -constant, np.inf, owner)
+
+    def resolved_with(self, margin: float) -> tuple[float, Floats | None]:
+        """The value and its point if ties were exact and other events this far apart."""
+        nature, program = self.nature, self.program
+        program.set_bounds(MARGIN, margin, margin)
+        program.set_bounds(BAND, 0.0, 0.0)
+        value = -program.minimum()
+        point = program.point() if np.isfinite(value) else None
+        program.set_bounds(MARGIN, nature.margin, nature.margin)
+        program.set_bounds(BAND, nature.band, nature.band)
+        return value, point
 
     def culprits(self) -> Choices:
         """The choices whose rows bound the program when it was last solved."""

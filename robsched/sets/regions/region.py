@@ -93,10 +93,15 @@ class Region(ABC):
         d = cp.Variable(self.n)
         return cvx.support_function(d, constraints_of(program, d), direction)
 
+    @property
+    def tie(self) -> float:
+        """Times this close are the same instant. A conic solver cannot resolve as much as an LP."""
+        return (TIE if self.is_polyhedral else NEARLY) * self.scale
+
     def closest_given(self, exactly: Floats, longer_than: Floats) -> "tuple[Region, float] | None":
         """What observations leave of the region, and the tolerance that was needed to find it."""
         for tolerance in (TIE * self.scale, 2 * NEARLY * self.scale):
-            left = self.given(Evidence(exactly, longer_than, tolerance, TIE * self.scale))
+            left = self.given(Evidence(exactly, longer_than, tolerance, self.tie))
             if left is not None:
                 return left, tolerance
         return None
