@@ -46,7 +46,7 @@ def raise_quick_bound(job: Job) -> None:
     if cost is None:
         job.best.raise_bound(_bound_with_free_variables(job))
         return
-    if job.game.is_makespan(cost):
+    if job.game.traces.is_makespan(cost):
         job.best.raise_bound(hindsight_bound(job.knowledge, job.clock))
     # A task ends no sooner than its own duration, and no later than all of them.
     job.best.raise_bound(
@@ -76,7 +76,7 @@ def offer_crude_promise(job: Job, valuer: Valuer) -> None:
     turns = one_play(job.game, job.turn)
     if (
         cost is None
-        or not job.game.is_unconstrained
+        or not job.game.traces.is_unconstrained
         or any(isinstance(turn, Deciding) for turn in turns)
     ):
         return
@@ -95,7 +95,7 @@ def _bound_with_free_variables(job: Job) -> float:
     game, turns = job.game, one_play(job.game, job.turn)
     stages = [turn for turn in turns[1:] if isinstance(turn, Deciding)]
     if (
-        game.reads_state
+        game.traces.reads_state
         or len(stages) != 1
         or isinstance(job.turn, Deciding)
         or job.turn.position.starts

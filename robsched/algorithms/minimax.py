@@ -17,7 +17,9 @@ class Minimax:
         self.decider, self.order = decider, order
         self.game, self.clock = decider.game, decider.clock
         cost = self.game.shape.cost
-        self.bounds_makespan = cost is not None and cost.uses_end and self.game.is_makespan(cost)
+        self.bounds_makespan = (
+            cost is not None and cost.uses_end and self.game.traces.is_makespan(cost)
+        )
         self.bounds_makespan |= self.game.shape.is_plain
 
     def value(self, turn: Turn, rows: Rows, floor: float, cutoff: float) -> float:

@@ -2,20 +2,19 @@
 
 import itertools
 from collections.abc import Sequence
-from functools import cache, cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from robsched.errors import RobschedError
-from robsched.game import shape as shapes
 from robsched.game.formulas import ALLOCATION, Duty, Formula, Symbols
-from robsched.game.moves import Finish, Move, Order, Reveal, Start
+from robsched.game.moves import Finish, Move, Reveal, Start
 from robsched.game.payoff import Payoff
 from robsched.game.position import NONE, Position, mask_of, members
-from robsched.game.source import never_constrains
-from robsched.game.tracing import Scope, Trace, Tracer, UndecidedVariable
+from robsched.game.shape import shape_of
+from robsched.game.traces import Traces
+from robsched.game.tracing import Trace
 from robsched.game.turns import (
     Deciding,
     Dispatching,
@@ -24,7 +23,6 @@ from robsched.game.turns import (
     Node,
     Ordering,
     Revealing,
-    Symmetry,
     Turn,
 )
 from robsched.sets.base import UncertaintySet, region_of
@@ -56,37 +54,15 @@ class Game:
             end=cp.Parameter(self.n, name="end", nonneg=True),
             x=cp.Variable((machines, self.n), name="x", boolean=True),
         )
-        self._tracer = Tracer(uncertainty, self.symbols)
-        self._traces: dict[tuple[Any, ...], Trace] = {}
+        self.traces = Traces(uncertainty, self.symbols, self.moves)
+        self.shape, self.symmetry = shape_of(self.moves, self.traces.blind), self.traces.symmetry
         self._drains: dict[tuple[Any, ...], bool] = {}
-        self._scope = Scope()
-        self.constraining: dict[str, None] = {}
-        """The stages seen to return constraints, in order."""
-        self.symmetry = Symmetry()
-        self.reads_state = False
-        """Whether any trace so far has depended on its state."""
-        self.has_memory = False
-        """Whether constraints or costs depend on the way here, so that it cannot start anew."""
-        self.schedules = False
-        """Whether the uncertain vector is used as durations."""
-        self.is_makespan = cache(lambda f: shapes.is_last_end(f) or shapes.is_largest_load(f))
-        self.is_allocation = cache(shapes.assigns_each_task)
-        self._blind_traces = [self._blind(move) for move in self.moves]
-        self.shape = shapes.shape_of(self.moves, self._blind_traces)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Game, (self.uncertainty, self.machines, self.moves, self.searches)
 
-    @cached_property
-    def is_unconstrained(self) -> bool:
-        """Whether it is proved that no move returns a constraint, at any state."""
-        pairs = zip(self.moves, self._blind_traces, strict=True)
-        return all(
-            never_constrains(move) if trace is None else not trace.duties for move, trace in pairs
-        )
-
     def root(self, position: Position | None = None) -> Node:
-        return Node(position or Position.empty(self.n, self.machines), self._scope)
+        return Node(position or Position.empty(self.n, self.machines), self.traces.empty_scope)
 
     def child(self, turn: Turn, reply: Any) -> Turn:
         """Like `play`, but remembered for a search. The reply must be hashable."""
@@ -118,7 +94,7 @@ class Game:
             if move.repeat != 1 and position.finished == (1 << self.n) - 1:
                 node = node._replace(step=node.step + 2, round=0)
                 continue
-            trace = self._trace(node)
+            trace = self.traces.at(node)
             is_last = node.step == len(self.moves) - 1
             if (trace.cost is not None) != is_last:
                 raise RobschedError(_misplaced_cost(move, is_last))
@@ -133,7 +109,7 @@ class Game:
             elif self._can_drain(node):
                 done = position._replace(finished=(1 << self.n) - 1)
                 last = node._replace(position=done, step=node.step + 1, round=0)
-                if (cost := self._trace(last).cost) is None:
+                if (cost := self.traces.at(last).cost) is None:
                     raise RobschedError(_misplaced_cost(self.moves[-1], True))
                 node = node._replace(cost=cost)
             else:
@@ -159,9 +135,9 @@ class Game:
 
     def payoff(self, node: Node) -> Payoff:
         assert node.cost is not None
-        is_makespan = self.is_makespan(node.cost)
+        is_makespan = self.traces.is_makespan(node.cost)
         if is_makespan and node.duties:
-            is_makespan = self.is_allocation(node.duties) and self.shape.is_plain
+            is_makespan = self.traces.is_allocation(node.duties) and self.shape.is_plain
         if node.position.waiting and node.cost.uses_end:
             is_makespan = False
         payoff = Payoff(
@@ -174,51 +150,6 @@ class Game:
     def names(self, mask: int) -> str:
         names = [repr(name_of(self.uncertainty.tasks, task)) for task in members(mask)]
         return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
-
-    def _blind(self, move: Move) -> Trace | None:
-        try:
-            trace = self._tracer.blind(move, self._scope)
-        except UndecidedVariable:
-            return None
-        if trace is not None:
-            self._note(move, trace, self._scope)
-            if trace.scope is self._scope:
-                self._traces[self.moves.index(move), self._scope] = trace
-        return trace
-
-    def _trace(self, node: Node) -> Trace:
-        position, move = node.position, self.moves[node.step]
-        if (trace := self._traces.get((node.step, node.scope))) is not None:
-            return trace
-        key = (node.step, node.scope, position.waiting, position.finished, node.round)
-        if (trace := self._traces.get(key)) is None:
-            trace = self._tracer.trace(move, *key[1:])
-            self._note(move, trace, node.scope)
-            varies = trace.read_state or (move.repeat != 1 and trace.scope is not node.scope)
-            self._traces[key if varies else key[:2]] = trace
-        return trace
-
-    def _note(self, move: Move, trace: Trace, scope: Scope) -> None:
-        """Record what a trace shows of the game as a whole."""
-        constrains = ALLOCATION in trace.variables
-        costs = trace.cost is not None and ALLOCATION in trace.cost.variables
-        self.reads_state |= trace.read_state
-        sets_terms = bool(trace.duties or trace.cost) or trace.scope is not scope
-        self.has_memory |= sets_terms and (trace.read_state or move.repeat != 1)
-        if trace.duties:
-            self.constraining[move.name] = None
-        self.symmetry.sees_machines |= constrains or costs
-        self.symmetry.tells_machines_apart |= constrains and not self.is_allocation(trace.duties)
-        self.symmetry.tells_machines_apart |= constrains and trace.action is not None
-        self.symmetry.tells_machines_apart |= costs and not self.is_makespan(trace.cost)
-        self.schedules |= constrains or costs or trace.action in (Start, Order)
-        if self.schedules and not self.is_nonnegative:
-            task = int(np.argmin(self.region.ranges[0]))
-            raise RobschedError(
-                f"The set allows task {name_of(self.uncertainty.tasks, task)!r} the negative "
-                f"duration {self.region.ranges[0][task]:g}, but {move.name!r} schedules it. "
-                "Intersect the set with an rs.Box."
-            )
 
     def _chosen(self, trace: Trace, position: Position, among: int) -> int:
         return position.waiting if trace.tasks < 0 else trace.tasks & among
@@ -304,8 +235,8 @@ class Game:
 
     def _only_waits(self, node: Node, finished: int, is_now: bool) -> bool:
         node = node._replace(position=node.position._replace(finished=finished))
-        traces = [] if is_now else [self._trace(node._replace(step=node.step - 1))]
-        traces.append(self._trace(node))
+        traces = [] if is_now else [self.traces.at(node._replace(step=node.step - 1))]
+        traces.append(self.traces.at(node))
         is_quiet = all(trace.scope is node.scope and not trace.duties for trace in traces)
         return is_quiet and traces[-1].action is Finish
 

@@ -55,7 +55,7 @@ class Tracer:
         names = uncertainty.tasks or tuple(range(n))
         self._given = {"n": n, "machines": machines, "tasks": names, **vars(symbols)}
         self._index = {name: index for index, name in enumerate(names)}
-        self.parameters: dict[int, cp.Constant] = {}
+        self._parameters: dict[int, cp.Constant] = {}
         """Each of the user's parameters keeps the value that it had when first seen."""
 
     def blind(self, move: Move, empty: Scope) -> Trace | None:
@@ -163,7 +163,7 @@ class Tracer:
                     raise RobschedError(
                         f"{move.name!r} uses the parameter {leaf}, which has no value."
                     )
-                swaps.append((leaf, self.parameters.setdefault(leaf.id, cp.Constant(leaf.value))))
+                swaps.append((leaf, self._parameters.setdefault(leaf.id, cp.Constant(leaf.value))))
         if any(np.isnan(cvx.dense(leaf.value)).any() for leaf in tree.constants()):
             raise RobschedError(f"{move.name!r} has a NaN in {tree}.")
         return cvx.substitute(tree, swaps) if swaps else tree

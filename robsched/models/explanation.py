@@ -86,7 +86,9 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
     node = turns[-1].node
     if move == game.moves[-1].name and node.cost is not None:
         cost = (
-            "the makespan" if game.is_makespan(node.cost) else textwrap.shorten(str(node.cost), 200)
+            "the makespan"
+            if game.traces.is_makespan(node.cost)
+            else textwrap.shorten(str(node.cost), 200)
         )
         return f"nature picks the durations still open to maximise the cost, {cost}"
     deeds = []

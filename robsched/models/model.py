@@ -139,7 +139,7 @@ def _progress(best: Best) -> str:
 def _no_plan(name: str, game: Game, best: Best) -> RobschedError:
     if best.bound == math.inf:
         stages = " and ".join(
-            map(repr, game.constraining or [move.name for move in game.moves[:1]])
+            map(repr, game.traces.constraining or [move.name for move in game.moves[:1]])
         )
         return RobschedError(
             f"{name} is infeasible: no choice meets the constraints of {stages} for all durations "

@@ -99,7 +99,11 @@ class Dispatcher:
         shown = {}
         for task, duration in durations.items():
             value = inputs.array(duration, f"The duration of task {task!r}")
-            if value.ndim or not np.isfinite(value) or (value < 0 and self._run.game.schedules):
+            if (
+                value.ndim
+                or not np.isfinite(value)
+                or (value < 0 and self._run.game.traces.schedules)
+            ):
                 raise RobschedError(f"The duration of task {task!r} cannot be {duration!r}.")
             shown[inputs.index_of(task, self._lookup)] = float(value)
         self._shown |= shown

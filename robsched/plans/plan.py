@@ -107,7 +107,7 @@ class Plan:
         """
         game = self._game
         durations = inputs.by_task(d, "d", game.uncertainty.tasks, game.n)
-        if game.schedules:
+        if game.traces.schedules:
             inputs.require_at_least(
                 durations, -NEARLY * game.region.scale, game.uncertainty.tasks, "d is negative"
             )

@@ -52,13 +52,13 @@ class RollingRun(Run):
             knowledge, limit = replanning.best_guess(knowledge), np.inf
         # A model need not make sense from the middle; the plan in force always does.
         with suppress(RobschedError):
-            had_memory, turn = game.has_memory, self._reopened(position, engaged)
+            had_memory, turn = game.traces.has_memory, self._reopened(position, engaged)
             best = (
                 Best()
                 if turn is None
                 else replanning.plan_afresh(game, turn, knowledge, self.policy)
             )
-            is_safe = game.has_memory == had_memory and best.promise <= replanning.within(
+            is_safe = game.traces.has_memory == had_memory and best.promise <= replanning.within(
                 limit, game
             )
             if turn is not None and best.policy is not None and is_safe:
@@ -72,10 +72,12 @@ class RollingRun(Run):
         game, node = self.game, self.turn.node
         kept = {label: value for label, value in self.values.items() if label != ALLOCATION}
         start = (
-            node._replace(position=position, queue=()) if game.has_memory else game.root(position)
+            node._replace(position=position, queue=())
+            if game.traces.has_memory
+            else game.root(position)
         )
         start = start._replace(values=kept, closed=self._closed(position), engaged=engaged)
-        if not game.has_memory:
+        if not game.traces.has_memory:
             return game.turn(start)
         # Starting anew would forget constraints and costs, so only the last choice is made again.
         if node.cost is None or node.pending:

@@ -18,23 +18,11 @@ _ATTEMPTS = ((0.0, 1e-11), (0.0, 1e-8), (2e-9, 1e-13), (2e-8, 1e-10), (1e-7, 1e-
 
 def solve_conic(program: Program, cost: Floats) -> Solution:
     """Minimise `cost @ z` over a well-scaled program."""
-    rows = sparse.vstack([program.matrix, sparse.eye_array(program.width, format="csr")], "csr")
-    lower = np.concatenate([program.row_lower, program.lower])
-    upper = np.concatenate([program.row_upper, program.upper])
-    equal = lower == upper
-    above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
-    blocks = [rows[equal], rows[above], -rows[below], *(-cone.matrix for cone in program.cones)]
-    sides = [upper[equal], upper[above], -lower[below], *(cone.offset for cone in program.cones)]
-    inequalities = int(above.sum() + below.sum())
-    cones = [clarabel.ZeroConeT(int(equal.sum())), clarabel.NonnegativeConeT(inequalities)]
-    cones += [_clarabel_cone(cone) for cone in program.cones]
-    matrix, side = sparse.vstack(blocks, "csr").tocsc(), np.concatenate(sides)
-
+    rows, side, equalities, inequalities = program.standard_form()
+    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(inequalities)]
+    matrix, cones = rows.tocsc(), cones + [_clarabel_cone(cone) for cone in program.cones]
     inward = np.concatenate(
-        [
-            np.zeros(len(side) - sum(len(c.offset) for c in program.cones)),
-            *map(_inner_point, program.cones),
-        ]
+        [np.zeros(equalities + inequalities), *map(_inner_point, program.cones)]
     )
     # Near a tangent there is next to no interior and the prices are huge, which stalls the method.
     # A slightly swollen cone cures that, and errs toward the safe side: a larger set.

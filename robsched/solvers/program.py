@@ -50,6 +50,18 @@ class Program:
     def width(self) -> int:
         return len(self.lower)
 
+    def standard_form(self) -> tuple[sparse.csr_array, Floats, int, int]:
+        """(A, b, p, q): b − A z is 0 in p rows, at least 0 in the next q, and then in the cones."""
+        rows = sparse.vstack([self.matrix, sparse.eye_array(self.width, format="csr")], "csr")
+        lower = np.concatenate([self.row_lower, self.lower])
+        upper = np.concatenate([self.row_upper, self.upper])
+        equal = lower == upper
+        above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+        blocks = [rows[equal], rows[above], -rows[below], *(-cone.matrix for cone in self.cones)]
+        sides = [upper[equal], upper[above], -lower[below], *(cone.offset for cone in self.cones)]
+        counts = int(equal.sum()), int(above.sum() + below.sum())
+        return sparse.vstack(blocks, "csr"), np.concatenate(sides), *counts
+
     def rows(self) -> list[tuple[Entries, float, float]]:
         sides = self.row_lower.tolist(), self.row_upper.tolist()
         return list(zip(entries_of(self.matrix), *sides, strict=True))

@@ -154,6 +154,24 @@ def test_an_allocation_and_then_an_adaptive_order(make):
     check(Sequenced, make(rows), rows, brute.static(rows, 2))
 
 
+@pytest.mark.parametrize("method", ["auto", "scip"])
+@pytest.mark.parametrize("base", [rs.TwoStage, rs.Hindsight])
+def test_a_variable_that_stands_for_the_makespan(base, method):
+    class Epigraph(base):
+        def allocate(self, s):
+            s.t = cp.Variable(nonneg=True)
+            return [*super().allocate(s), s.x @ s.d <= s.t, s.t <= 1.001 * expected]
+
+        def cost(self, s):
+            return 2 * s.t
+
+    U = random_budget(2, 4)
+    expected = base(U, 2).solve().promise
+    plan = Epigraph(U, 2).solve(method=method)
+    assert (plan.promise, plan.status) == (pytest.approx(2 * expected), "optimal")
+    assert_keeps_promise(plan, [plan.worst_case, *U.sample(2, 0)])
+
+
 def test_a_smooth_cost_on_scenarios():
     class Squares(rs.Static):
         @rs.adversary

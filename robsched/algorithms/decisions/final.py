@@ -32,7 +32,9 @@ def is_plain_allocation(game: Game, turn: Deciding) -> bool:
         return False
     if game.shape.is_plain:
         return True
-    return game.is_allocation(rest.payoff.duties) and shapes.is_largest_load(rest.payoff.cost)
+    return game.traces.is_allocation(rest.payoff.duties) and shapes.is_largest_load(
+        rest.payoff.cost
+    )
 
 
 @dataclass

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from robsched.algorithms.decisions.enumeration import all_decisions
+from robsched.algorithms.decisions.epigraph import without_epigraph
 from robsched.algorithms.decisions.recourse import Recourse
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
@@ -78,6 +79,8 @@ def _check_recourse(
     """Continuous values fit one observation only, if durations limit them."""
     own = turn.node.pending.keys()
     if not any(duty.is_uncertain and duty.variables.keys() & own for duty in end.payoff.duties):
+        return
+    if without_epigraph(game, turn) is not None:
         return
     observations = [
         each for each in turns if not isinstance(each, Dispatching | Ordering | Deciding | End)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robsched.algorithms.decisions.enumeration import all_decisions
+from robsched.algorithms.decisions.epigraph import after_last_decision
 from robsched.algorithms.decisions.routes import route_of
 from robsched.algorithms.observations import Rows, observations
 from robsched.algorithms.strategies.rules import Nature
@@ -111,14 +112,13 @@ class Tree:
         elif isinstance(turn, Ordering):
             for order in turn.replies():
                 yield f"list{'_'.join(map(str, order))}", self.game.child(turn, order)
-        else:
-            if route_of(self.game, turn, self.is_finite, False) == "enumeration":
-                options: Sequence[Values] = all_decisions(self.game, turn)
-            else:
-                self.last_stages.append((turn, branch))
-                options = self.decisions.get(branch.name, ())
-            for number, values in enumerate(options):
+        elif route_of(self.game, turn, self.is_finite, False) == "enumeration":
+            for number, values in enumerate(all_decisions(self.game, turn)):
                 yield f"plan{number}", self.game.play(turn, values)
+        else:
+            self.last_stages.append((turn, branch))
+            for number, values in enumerate(self.decisions.get(branch.name, ())):
+                yield f"plan{number}", after_last_decision(self.game, turn, values)
 
     def _add_end(self, turn: End, branch: Branch) -> None:
         if self.nature is None:

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robsched.algorithms.decisions.epigraph import after_last_decision
 from robsched.algorithms.decisions.final import Decider
 from robsched.algorithms.decisions.routes import replies_at, route_of
 from robsched.algorithms.strategies.hindsight import Hindsight
@@ -317,4 +318,4 @@ class _Attack:
         if key in entry.answered:
             return None
         search.decider.shared[:] = [decision.values, *search.decider.shared[: _SHARED - 1]]
-        return key, self.game.play(turn, decision.values)
+        return key, after_last_decision(self.game, turn, decision.values)

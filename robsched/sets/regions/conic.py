@@ -84,23 +84,16 @@ class Conic(Region):
 
     def dual(self, directions: cp.Expression) -> Dual:
         program, count = self.program, directions.shape[0]
-        rows = sparse.vstack([program.matrix, sparse.eye_array(program.width)], "csr")
-        lower = np.concatenate([program.row_lower, program.lower])
-        upper = np.concatenate([program.row_upper, program.upper])
-        equal = lower == upper
-        above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
-        blocks = [rows[equal], rows[above], -rows[below], *(-c.matrix for c in program.cones)]
-        sides = [upper[equal], upper[above], -lower[below], *(c.offset for c in program.cones)]
-        prices = cp.Variable((count, sum(map(len, sides))), name="price")
+        matrix, side, equalities, inequalities = program.standard_form()
+        prices = cp.Variable((count, len(side)), name="price")
         padded = directions @ sparse.eye_array(self.n, program.width, format="csc")
-        constraints = [prices @ sparse.vstack(blocks, "csc") == padded]
-        first = sum(map(len, sides[:3]))
-        if first > equal.sum():
-            constraints.append(prices[:, int(equal.sum()) : first] >= 0)
+        constraints, first = [prices @ matrix.tocsc() == padded], equalities + inequalities
+        if inequalities:
+            constraints.append(prices[:, equalities:first] >= 0)
         for cone in program.cones:
             part = slice(first, first := first + len(cone.offset))
             constraints += [in_dual_cone(cone, prices[row, part]) for row in range(count)]
-        return prices @ np.concatenate(sides), constraints
+        return prices @ side, constraints
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Random mixtures of a few extreme points, each the argmax of a random direction."""

@@ -1,0 +1,93 @@
+"""Every trace of a game so far, and what they show of it as a whole."""
+
+from collections.abc import Sequence
+from functools import cache, cached_property
+from typing import Any
+
+from robsched.errors import RobschedError
+from robsched.game import shape as shapes
+from robsched.game.formulas import ALLOCATION, Symbols
+from robsched.game.moves import Move, Order, Start
+from robsched.game.source import never_constrains
+from robsched.game.tracing import Scope, Trace, Tracer, UndecidedVariable
+from robsched.game.turns import Node, Symmetry
+from robsched.sets.base import UncertaintySet
+from robsched.sets.inputs import name_of
+
+
+class Traces:
+    """A move that reads no state is traced once, and any other once for each state."""
+
+    def __init__(
+        self, uncertainty: UncertaintySet, symbols: Symbols, moves: Sequence[Move]
+    ) -> None:
+        self.uncertainty, self._symbols, self.moves = uncertainty, symbols, moves
+        self._tracer, self.empty_scope = Tracer(uncertainty, symbols), Scope()
+        self._traces: dict[tuple[Any, ...], Trace] = {}
+        self.constraining: dict[str, None] = {}
+        """The stages seen to return constraints, in order."""
+        self.symmetry = Symmetry()
+        self.reads_state = False
+        """Whether any trace so far has depended on its state."""
+        self.has_memory = False
+        """Whether constraints or costs depend on the way here, so that it cannot start anew."""
+        self.schedules = False
+        """Whether the uncertain vector is used as durations."""
+        self.is_makespan = cache(lambda f: shapes.is_last_end(f) or shapes.is_largest_load(f))
+        self.is_allocation = cache(shapes.assigns_each_task)
+        self.blind = [self._blind(move) for move in self.moves]
+
+    @cached_property
+    def is_unconstrained(self) -> bool:
+        """Whether it is proved that no move returns a constraint, at any state."""
+        pairs = zip(self.moves, self.blind, strict=True)
+        return all(
+            never_constrains(move) if trace is None else not trace.duties for move, trace in pairs
+        )
+
+    def _blind(self, move: Move) -> Trace | None:
+        try:
+            trace = self._tracer.blind(move, self.empty_scope)
+        except UndecidedVariable:
+            return None
+        if trace is not None:
+            self._note(move, trace, self.empty_scope)
+            if trace.scope is self.empty_scope:
+                self._traces[self.moves.index(move), self.empty_scope] = trace
+        return trace
+
+    def at(self, node: Node) -> Trace:
+        """The trace of the move that `node` has come to."""
+        position, move = node.position, self.moves[node.step]
+        if (trace := self._traces.get((node.step, node.scope))) is not None:
+            return trace
+        key = (node.step, node.scope, position.waiting, position.finished, node.round)
+        if (trace := self._traces.get(key)) is None:
+            trace = self._tracer.trace(move, *key[1:])
+            self._note(move, trace, node.scope)
+            varies = trace.read_state or (move.repeat != 1 and trace.scope is not node.scope)
+            self._traces[key if varies else key[:2]] = trace
+        return trace
+
+    def _note(self, move: Move, trace: Trace, scope: Scope) -> None:
+        """Record what a trace shows of the game as a whole."""
+        constrains = ALLOCATION in trace.variables
+        costs = trace.cost is not None and ALLOCATION in trace.cost.variables
+        self.reads_state |= trace.read_state
+        sets_terms = bool(trace.duties or trace.cost) or trace.scope is not scope
+        self.has_memory |= sets_terms and (trace.read_state or move.repeat != 1)
+        if trace.duties:
+            self.constraining[move.name] = None
+        self.symmetry.sees_machines |= constrains or costs
+        self.symmetry.tells_machines_apart |= constrains and not self.is_allocation(trace.duties)
+        self.symmetry.tells_machines_apart |= constrains and trace.action is not None
+        self.symmetry.tells_machines_apart |= costs and not self.is_makespan(trace.cost)
+        self.schedules |= constrains or costs or trace.action in (Start, Order)
+        if self.schedules and not self._symbols.d.is_nonneg():
+            least = self.uncertainty.ranges()[0]
+            task = int(least.argmin())
+            raise RobschedError(
+                f"The set allows task {name_of(self.uncertainty.tasks, task)!r} the negative "
+                f"duration {least[task]:g}, but {move.name!r} schedules it. "
+                "Intersect the set with an rs.Box."
+            )
