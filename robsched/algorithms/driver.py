@@ -100,6 +100,7 @@ def _solve_custom(job: Job) -> None:
     first_plan.offer_crude_promise(job, valuer)
     with suppress(LimitReached):
         first_plan.raise_quick_bound(job)
+        first_plan.offer_promise_with_waits(job, valuer)
         if not (isinstance(turn, Deciding) and is_final(game, turn)):
             first_plan.offer_fixed_order(job, valuer)
         if method == first_plan.METHOD and job.best.policy is not None:

@@ -11,6 +11,7 @@ from robsched.algorithms.job import Job
 from robsched.algorithms.lower_bounds import hindsight_bound
 from robsched.algorithms.observations import Rows, observations
 from robsched.algorithms.policy import Policy, Reply
+from robsched.algorithms.start_times import latest_starts
 from robsched.algorithms.valuation import Valuer
 from robsched.arrays import Floats
 from robsched.game.formulas import ALLOCATION, Formula, Pieces, Values
@@ -22,6 +23,7 @@ from robsched.solvers.clock import LimitReached
 
 METHOD = "fixed order"
 _SOME_WORK = 2_000.0
+_FEW_TASKS = 20
 
 
 def promising_order(job: Job) -> tuple[int, ...]:
@@ -65,7 +67,9 @@ def offer_fixed_order(job: Job, valuer: Valuer) -> None:
             follower.valuer.clock = job.clock
             promise = follower.promise(job.turn, region.rows.tolist())
         else:
-            follower.valuer.clock = job.clock.limited(10 * _SOME_WORK)
+            # With many tasks this ends only if the set leaves nature few choices, and then soon.
+            work = 10 * _SOME_WORK if len(valuer.order) <= _FEW_TASKS else _SOME_WORK
+            follower.valuer.clock = job.clock.limited(work)
             promise = follower.valuer.search(follows_order=True).value(job.turn, -np.inf, np.inf)[0]
         job.offer(promise, follower.policy(), METHOD)
 
@@ -88,6 +92,21 @@ def offer_crude_promise(job: Job, valuer: Valuer) -> None:
         latest = np.where(rank[:, None] >= 0, listed, job.turn.position.end_matrix())
     promise = _highest(job, cost.pieces({}), latest, np.eye(n))
     job.offer(promise, _Follower(job, valuer).policy(), METHOD)
+
+
+def offer_promise_with_waits(job: Job, valuer: Valuer) -> None:
+    """A better promise than the crude one, if all the states of the order can be visited."""
+    cost, game = _cost_on_ends(job), job.game
+    if cost is None or game.shape.is_always_busy or job.turn.position.starts:
+        return
+    follower, own = _Follower(job, valuer), np.eye(game.n)
+    with suppress(LimitReached):
+        starts = latest_starts(game, job.turn, follower.rule, job.clock.limited(50 * _SOME_WORK))
+        if starts is not None:
+            pieces = cost.pieces({})
+            offset = pieces.offset + np.maximum(pieces.on_end, 0) @ starts.delay
+            promise = _highest(job, replace(pieces, offset=offset), starts.shares + own, own)
+            job.offer(promise, follower.policy(), METHOD)
 
 
 def _bound_with_free_variables(job: Job) -> float:
