@@ -12,7 +12,8 @@ import numpy as np
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.sets.duality import is_convex
-from robsched.sets.terms import NotPiecewiseAffine, Terms, terms_of
+from robsched.sets.rewriting import terms_of
+from robsched.sets.terms import NotPiecewiseAffine, Terms
 from robsched.solvers import cvx
 
 ALLOCATION = "x"

@@ -9,7 +9,8 @@ from robsched.errors import RobschedError
 from robsched.sets.alignment import aligned
 from robsched.sets.base import region_of, sets_in
 from robsched.sets.regions.region import Dual, Region
-from robsched.sets.terms import Terms, terms_of
+from robsched.sets.rewriting import terms_of
+from robsched.sets.terms import Terms
 from robsched.solvers import cvx
 
 

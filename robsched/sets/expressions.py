@@ -11,7 +11,7 @@ from robsched.sets import inputs
 from robsched.sets.alignment import aligned
 from robsched.sets.base import DerivedSet, UncertaintySet, region_of, sets_in, title_of
 from robsched.sets.regions.algebra import affine_image
-from robsched.sets.terms import terms_of
+from robsched.sets.rewriting import terms_of
 from robsched.solvers import cvx
 
 
