@@ -146,7 +146,7 @@ class Plan:
         return inputs.name_of(self._game.uncertainty.tasks, task)
 
     def _table(self, most: int | None = _MOST_NAMES) -> tuple[str, None, list[tables.Row]]:
-        def listed(tasks: list[Any]) -> str:
+        def listed(tasks: list[Any], most: int | None = most) -> str:
             more = f", ... {len(tasks) - most} more" if most and len(tasks) > most else ""
             return ", ".join(map(str, tasks[:most])) + more
 
@@ -158,7 +158,8 @@ class Plan:
         elif any(task is not None for task in self.first):
             rows.append(("first", listed(["-" if task is None else task for task in self.first])))
         if run.turn.node.queue:
-            rows.append(("then", listed(list(map(self._name, run.turn.node.queue)))))
+            queue = list(map(self._name, run.turn.node.queue))
+            rows.append(("then", listed(queue, most and tables.MOST_ROWS)))
         if ALLOCATION in run.values:
             machine_of = machines_in(run.values[ALLOCATION]).tolist()
             shares: dict[int, list[Task]] = {machine: [] for machine in range(game.machines)}
