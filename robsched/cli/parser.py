@@ -54,7 +54,7 @@ def build_parser() -> ArgumentParser:
         "--instances",
         type=int,
         metavar="N",
-        help="default: 500; for large, 5 of each size and budget",
+        help="default: 500; for large, 3 of each size and budget",
     )
     study.add_argument(
         "--scenarios", type=int, metavar="K", help="for each instance (default: 15; for large, 50)"

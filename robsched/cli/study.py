@@ -46,7 +46,7 @@ def run(options: Namespace) -> None:
 
 
 def _instances(options: Namespace, is_large: bool) -> list[study.Instance]:
-    usual = (5, 50) if is_large else (500, 15)
+    usual = (3, 50) if is_large else (500, 15)
     count = usual[0] if options.instances is None else whole(options.instances, "--instances", 1)
     scenarios = usual[1] if options.scenarios is None else options.scenarios
     seed = whole(options.seed, "--seed", 0)
