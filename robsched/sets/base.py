@@ -78,7 +78,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
             raise RobschedError(
                 f"y must be a certain, affine vector of {self.n} entries; got {cvx.text(y)}."
             )
-        return self._bounded_region.support_expression(y)
+        return cvx.opaque(self._bounded_region.support_expression(y))
 
     def argmax(self, y: ArrayLike) -> Floats:
         """A point of the set at which y·d is greatest."""

@@ -68,8 +68,9 @@ def worst_case(expression: cp.Expression) -> cp.Expression:
         else:
             values += np.array([regions[leaf].support(row) for row in cvx.dense(slope)])
     if not terms.is_affine:
+        values = cvx.opaque(values)
         values = cp.hstack([cp.max(values[terms.owner == e]) for e in range(expression.size)])
-    return cp.reshape(values, expression.shape, order="C")
+    return cvx.opaque(cp.reshape(values, expression.shape, order="C"))
 
 
 def dual_bounds(terms: Terms, regions: Sequence[Region]) -> Dual:

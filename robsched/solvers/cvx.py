@@ -9,7 +9,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.transforms.partial_optimize import partial_optimize
+from cvxpy.atoms.affine.wraps import Wrap
 from scipy import sparse
 
 from robsched.arrays import Floats, Ints
@@ -103,11 +103,21 @@ def support_function(
     return mended(direction)
 
 
-def least(
-    objective: cp.Expression, constraints: list[cp.Constraint], kept: list[cp.Variable]
-) -> cp.Expression:
-    """The minimum over all variables but `kept`, as a convex expression of those."""
-    return partial_optimize(cp.Problem(cp.Minimize(objective), constraints), dont_opt_vars=kept)
+class _Opaque(Wrap):  # type: ignore[misc]
+    def bounds_from_args(self) -> tuple[Floats, Floats]:
+        return np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
+
+    def name(self) -> str:
+        return f"({self.args[0].name()})"
+
+
+def opaque(expression: cp.Expression) -> cp.Expression:
+    """The same expression, for which CVXPY infers no bounds.
+
+    It bounds `A @ x` by NaN and `2 * (A @ x)` by [0, 0], and passes that on to solvers that take
+    bounds. So whatever goes into a nonlinear atom of ours, or out to a user, goes through this.
+    """
+    return _Opaque(expression)
 
 
 def text(tree: Any) -> str:

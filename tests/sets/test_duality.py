@@ -59,6 +59,36 @@ def test_robust_portfolio_matches_the_minimax_theorem(kind):
     assert bound == pytest.approx(found, abs=1e-4)
 
 
+@pytest.mark.parametrize("kind", [kind for kind in SETS if kind not in NO_SCIP])
+@pytest.mark.parametrize("nonneg", [False, True])
+def test_a_solver_that_takes_bounds_gets_no_false_ones(kind, nonneg):
+    U, x, t = SETS[kind](), cp.Variable(4, nonneg=nonneg), cp.Variable()
+    mixing = np.eye(4) + np.eye(4, k=1)
+    y, fixed = 2 * (mixing @ x), x == SPREAD
+    expected = pytest.approx(U.support(2 * mixing @ SPREAD), rel=1e-4)
+    assert minimum(U.support(y), [fixed], cp.SCIP) == expected
+    assert minimum(cp.pos(2 * U.support(mixing @ x)), [fixed], cp.SCIP) == expected
+    assert minimum(rs.worst_case(cp.pos(y @ U)), [fixed], cp.SCIP) == expected
+    assert minimum(cp.pos(2 * rs.worst_case(x @ (mixing.T @ U))), [fixed], cp.SCIP) == expected
+    assert minimum(t, [fixed, *rs.robust(y @ U <= t)], cp.SCIP) == expected
+
+
+@pytest.mark.parametrize("kind", NO_SCIP)
+def test_a_solver_that_lacks_a_cone_refuses_it(kind):
+    U, x = SETS[kind](), cp.Variable(4, boolean=True)
+    for constraints in rs.robust(x @ U <= 9), [rs.worst_case(x @ U) <= 9], [U.support(x) <= 9]:
+        with pytest.raises(cp.SolverError):
+            minimum(-cp.sum(x), constraints, cp.SCIP)
+
+
+@pytest.mark.parametrize("solver", [None, cp.SCS])
+def test_power_cones_reach_the_solver(solver):
+    U = rs.ConvexSet(3, lambda d: [cp.geo_mean(d, approx=False) >= 1, cp.norm(d) <= 3])
+    y = cp.Variable(3)
+    found = minimum(U.support(y) + cp.sum_squares(y), [y == -SPREAD[:3]], solver)
+    assert found == pytest.approx(U.support(-SPREAD[:3]) + SPREAD[:3] @ SPREAD[:3], abs=1e-3)
+
+
 def test_hand_derived_optima():
     # Items 0 and 1 weigh 5 + 2 at worst, 0 and 2 weigh 6 + 3, and 1 and 2 weigh 7 + 3.
     x = cp.Variable(3, boolean=True)
@@ -115,7 +145,9 @@ def test_a_robust_equality_holds_everywhere():
     assert x.value == pytest.approx([2, 2], abs=1e-6)
 
 
-@pytest.mark.parametrize("kind", ["budget", "polyhedron", "ellipsoid", "3-norm ball", "hull"])
+@pytest.mark.parametrize(
+    "kind", ["budget", "polyhedron", "ellipsoid", "3-norm ball", "hull", "power"]
+)
 def test_parameters_stay_live(kind):
     U, y, size, t = SETS[kind](), cp.Parameter(4), cp.Parameter(nonneg=True), cp.Variable()
     problems = [

@@ -11,6 +11,7 @@ from scipy import optimize, sparse
 from robsched.arrays import Floats
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Program
 
 _NEGLIGIBLE = 1e-8
@@ -51,7 +52,7 @@ class Budgeted(Region):
         return point
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
-        gains = cp.multiply(self.deviation, direction)
+        gains = opaque(cp.multiply(self.deviation, direction))
         gains = gains if gains.is_nonneg() else cp.pos(gains)
         if self.gamma == 0:
             return self.base @ direction

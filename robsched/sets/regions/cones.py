@@ -24,7 +24,22 @@ def constraints_of(program: Program, leading: cp.Expression) -> list[cp.Constrai
             constraints.append(values[below] >= lower[below])
         if (above := np.isfinite(upper) & ~equal).any():
             constraints.append(values[above] <= upper[above])
-    return constraints + [in_cone(cone, cone.matrix @ z + cone.offset) for cone in program.cones]
+    for cone in program.cones:
+        v = cone.matrix @ z + cone.offset
+        constraints += _by_entropies(cone, v) if "power" in cone.kind else [in_cone(cone, v)]
+    return constraints
+
+
+def _by_entropies(cone: Cone, v: cp.Expression) -> list[cp.Constraint]:
+    """A power cone as exponential ones, since `cp.suppfunc` cannot dualise it.
+
+    Π xᵢ^wᵢ ≥ t just where Σ wᵢ t log(t / xᵢ) ≤ 0.
+    """
+    weights = np.array(cone.weights)
+    if cone.kind == "power":
+        weights = np.append(weights, 1 - weights)
+    t = cp.Variable()
+    return [v[-1] <= t, -v[-1] <= t, weights @ cp.rel_entr(t * np.ones(len(weights)), v[:-1]) <= 0]
 
 
 def in_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:

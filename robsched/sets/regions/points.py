@@ -10,6 +10,7 @@ from scipy import sparse
 
 from robsched.arrays import Floats
 from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Program
 
 
@@ -31,10 +32,10 @@ class Vertices(Region):
         return np.array(self.rows[np.argmax(self.rows @ direction)])
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
-        return cp.max(self.rows @ direction)
+        return cp.max(opaque(self.rows @ direction))
 
     def dual(self, directions: cp.Expression) -> Dual:
-        return cp.max(directions @ self.rows.T, axis=1), []
+        return cp.max(opaque(directions @ self.rows.T), axis=1), []
 
 
 class Points(Vertices):

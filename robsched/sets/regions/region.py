@@ -87,9 +87,6 @@ class Region(ABC):
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
         (program,) = self.programs()
-        if any("power" in cone.kind for cone in program.cones):
-            bounds, constraints = self.dual(cp.reshape(direction, (1, self.n), order="C"))
-            return cvx.least(cp.sum(bounds), constraints, direction.variables())
         d = cp.Variable(self.n)
         return cvx.support_function(d, constraints_of(program, d), direction)
 

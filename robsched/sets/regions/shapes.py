@@ -12,6 +12,7 @@ from robsched.arrays import Floats
 from robsched.sets.regions.conic import restricted
 from robsched.sets.regions.points import Vertices
 from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Cone, Program
 
 
@@ -51,10 +52,10 @@ class Ellipsoidal(Region):
         return np.asarray(self.center + self.axes @ u / (np.linalg.norm(u) or 1.0))
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
-        return self.center @ direction + cp.norm(self._transposed @ direction)
+        return self.center @ direction + cp.norm(opaque(self._transposed @ direction))
 
     def dual(self, directions: cp.Expression) -> Dual:
-        return directions @ self.center + cp.norm(directions @ self.axes, axis=1), []
+        return directions @ self.center + cp.norm(opaque(directions @ self.axes), axis=1), []
 
     def given(self, evidence: Evidence) -> Region | None:
         return restricted(self, evidence)

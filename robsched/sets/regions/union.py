@@ -10,6 +10,7 @@ import numpy as np
 from robsched.arrays import Floats
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Program, unit_vector
 
 
@@ -43,11 +44,12 @@ class Union(Region):
         return max((part.argmax(direction) for part in self.parts), key=direction.dot)
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
-        return cp.maximum(*(part.support_expression(direction) for part in self.parts))
+        return cp.maximum(*(opaque(part.support_expression(direction)) for part in self.parts))
 
     def dual(self, directions: cp.Expression) -> Dual:
         duals = [part.dual(directions) for part in self.parts]
-        return cp.maximum(*(bounds for bounds, _ in duals)), [c for _, each in duals for c in each]
+        largest = cp.maximum(*(opaque(bounds) for bounds, _ in duals))
+        return largest, [c for _, each in duals for c in each]
 
     def given(self, evidence: Evidence) -> Region | None:
         parts = [left for part in self.parts if (left := part.given(evidence)) is not None]
