@@ -91,11 +91,13 @@ def whole_entries(variable: cp.Variable) -> Floats:
 def support_function(
     point: cp.Variable, constraints: list[cp.Constraint], direction: cp.Expression
 ) -> cp.Expression:
-    """`cp.suppfunc`, mended so that it shows its parameters and can be copied."""
+    """`cp.suppfunc`, mended to show its parameters, be copied, and lack a value like any atom."""
     function = cp.suppfunc(point, constraints)
 
     def mended(argument: cp.Expression) -> cp.Expression:
         atom = function(argument)
+        evaluate = atom._value_impl
+        atom._value_impl = lambda: None if argument.value is None else evaluate()
         atom.parameters = argument.parameters
         atom.copy = lambda args=None, id_objects=None: mended(args[0] if args else argument)
         return atom
@@ -107,12 +109,15 @@ class _Opaque(Wrap):  # type: ignore[misc]
     def bounds_from_args(self) -> tuple[Floats, Floats]:
         return np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
 
+    def numeric(self, values: list[Any]) -> Floats:
+        return dense(values[0])
+
     def name(self) -> str:
         return f"({self.args[0].name()})"
 
 
 def opaque(expression: cp.Expression) -> cp.Expression:
-    """The same expression, for which CVXPY infers no bounds.
+    """The same expression, with a dense value, and for which CVXPY infers no bounds.
 
     It bounds `A @ x` by NaN and `2 * (A @ x)` by [0, 0], and passes that on to solvers that take
     bounds. So whatever goes into a nonlinear atom of ours, or out to a user, goes through this.

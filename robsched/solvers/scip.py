@@ -118,7 +118,8 @@ def solve_mixed_integer(
         point[list(program.integers)] = np.round(point[list(program.integers)])
         return Solution(point, float(cost @ point), bound, status in ("optimal", "gaplimit"))
     finally:
-        model.freeProb()
+        # The model and its handler refer to each other, so it would wait for the collector.
+        model.free()
 
 
 def _side(value: float) -> float | None:

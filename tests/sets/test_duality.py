@@ -73,6 +73,14 @@ def test_a_solver_that_takes_bounds_gets_no_false_ones(kind, nonneg):
     assert minimum(t, [fixed, *rs.robust(y @ U <= t)], cp.SCIP) == expected
 
 
+@every_set
+def test_the_worst_case_of_a_maximum_can_be_minimised(kind):
+    U, x = SETS[kind](), cp.Variable(4)
+    worst = rs.worst_case(cp.max(cp.multiply(x, U)))
+    assert worst.value is None
+    assert minimum(worst, [x == SPREAD]) == pytest.approx(max(SPREAD * U.ranges()[1]), rel=1e-5)
+
+
 @pytest.mark.parametrize("kind", NO_SCIP)
 def test_a_solver_that_lacks_a_cone_refuses_it(kind):
     U, x = SETS[kind](), cp.Variable(4, boolean=True)
@@ -136,6 +144,16 @@ def test_worst_case_is_the_maximum_over_the_scenarios(expression):
     t = cp.Variable(expected.shape)
     minimum(cp.sum(t), [x == x.value, *rs.robust(expression(x, rs.Hull(rows)) <= t)])
     assert t.value == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("expression", EXPRESSIONS)
+@pytest.mark.parametrize("kind", ["budget", "polyhedron", "ellipsoid"])
+def test_worst_case_is_the_same_for_variables_as_for_numbers(expression, kind):
+    U, x, numbers = SETS[kind](), cp.Variable(4), np.array([0.4, -1.2, 0.0, 2.0])
+    expected = rs.worst_case(expression(cp.Constant(numbers), U)).value
+    worst = rs.worst_case(expression(x, U))
+    minimum(cp.sum(worst), [x == numbers])
+    assert worst.value == pytest.approx(expected, abs=1e-5)
 
 
 def test_a_robust_equality_holds_everywhere():
