@@ -1,5 +1,8 @@
 """Everything said to SCIP and to its LP solver, SoPlex."""
 
+import atexit
+import ctypes
+import weakref
 from pathlib import Path
 from typing import Any
 
@@ -155,6 +158,7 @@ class IncrementalLP:
         lp.setIntParam(pyscipopt.SCIP_LPPARAM.TIMING, 0)
         self.columns = 0
         self.rows = 0
+        _LIVING.add(self)
 
     def add_columns(self, lower: list[float], upper: list[float]) -> None:
         if lower:
@@ -210,3 +214,13 @@ class IncrementalLP:
 
     def _highs(self, values: list[float]) -> list[float]:
         return [min(value * _LP_ZOOM, self._infinity) for value in values]
+
+
+_LIVING: weakref.WeakSet[IncrementalLP] = weakref.WeakSet()
+
+
+@atexit.register
+def _leave_to_the_system() -> None:
+    """Keep the remaining LPs for good: one freed after PySCIPOpt's own module prints an error."""
+    for lp in list(_LIVING):
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(lp))
