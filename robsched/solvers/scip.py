@@ -38,6 +38,9 @@ def scip_model(
     model.hideOutput()
     # The bundled NLP solver can abort the whole process on a few dozen cones.
     model.setParam("nlp/disable", True)
+    if program.cones:
+        # So can the search for symmetry, by a division by zero.
+        model.setParam("misc/usesymmetry", 0)
     integers = set(program.integers)
     columns = []
     for j, (lower, upper) in enumerate(zip(program.lower, program.upper, strict=True)):
