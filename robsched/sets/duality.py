@@ -63,8 +63,8 @@ def worst_case(expression: cp.Expression) -> cp.Expression:
     values = cp.Expression.cast_to_const(terms.offset)
     for leaf, slope in terms.slopes.items():
         if isinstance(slope, cp.Expression):
-            rows = [cvx.opaque(slope)[row] for row in range(len(terms.owner))]
-            values += cp.hstack([regions[leaf].support_expression(row) for row in rows])
+            slope, rows = cvx.opaque(slope), range(len(terms.owner))
+            values += cp.hstack([regions[leaf].support_expression(slope[row]) for row in rows])
         else:
             values += np.array([regions[leaf].support(row) for row in cvx.dense(slope)])
     if not terms.is_affine:

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 
+from robsched.arrays import Floats
 from robsched.solvers.interior_point import matrix_order
 from robsched.solvers.program import Cone, Program
 
@@ -35,11 +36,14 @@ def _by_entropies(cone: Cone, v: cp.Expression) -> list[cp.Constraint]:
 
     Π xᵢ^wᵢ ≥ t just where Σ wᵢ t log(t / xᵢ) ≤ 0.
     """
-    weights = np.array(cone.weights)
-    if cone.kind == "power":
-        weights = np.append(weights, 1 - weights)
-    t = cp.Variable()
+    weights, t = _exponents(cone), cp.Variable()
     return [v[-1] <= t, -v[-1] <= t, weights @ cp.rel_entr(t * np.ones(len(weights)), v[:-1]) <= 0]
+
+
+def _exponents(cone: Cone) -> Floats:
+    """All of a power cone's weights. One of three dimensions stores only the first."""
+    weights = np.array(cone.weights)
+    return np.append(weights, 1 - weights) if cone.kind == "power" else weights
 
 
 def in_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
@@ -65,9 +69,7 @@ def in_dual_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
     match cone.kind:
         case "exp":
             return cp.ExpCone(-v[1], -v[0], np.e * v[2])
-        case "power":
-            return in_cone(cone, v / np.array([cone.weights[0], 1 - cone.weights[0], 1.0]))
-        case "genpower":
-            return in_cone(cone, v / np.array([*cone.weights, 1.0]))
+        case "power" | "genpower":
+            return in_cone(cone, v / np.append(_exponents(cone), 1.0))
         case _:
             return in_cone(cone, v)
