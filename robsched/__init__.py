@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from robsched.sets.hull import Hull
     from robsched.sets.polyhedron import Polyhedron
     from robsched.sets.scenarios import Scenarios
+    from robsched.shops.shop import Shop
 
 __version__ = "1.0.0"
 
@@ -55,6 +56,7 @@ _HOMES = {
     "RobschedError": "errors",
     "Scenarios": "sets.scenarios",
     "Schedule": "plans.schedule",
+    "Shop": "shops.shop",
     "Start": "game.moves",
     "State": "game.state",
     "Static": "models.builtin",
@@ -95,6 +97,7 @@ __all__ = [
     "RobschedError",
     "Scenarios",
     "Schedule",
+    "Shop",
     "Start",
     "State",
     "Static",

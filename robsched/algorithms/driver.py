@@ -6,13 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms import first_plan, lists, makespan, splits
-from robsched.algorithms.decisions.final import is_plain_allocation
-from robsched.algorithms.decisions.routes import check_solvable, route_of
+from robsched.algorithms import makespan
+from robsched.algorithms.allocation import splits
+from robsched.algorithms.exact import lists
+from robsched.algorithms.exact.openings import prefer_lowest_tasks, search_openings
+from robsched.algorithms.exact.valuation import Valuer, size_of_cost
+from robsched.algorithms.formulations.final import is_plain_allocation
+from robsched.algorithms.formulations.routes import check_solvable, route_of
+from robsched.algorithms.heuristics import fixed_order as first_plan
 from robsched.algorithms.job import Best, Job, deep_recursion
-from robsched.algorithms.openings import prefer_lowest_tasks, search_openings
 from robsched.algorithms.policy import Policy
-from robsched.algorithms.valuation import Valuer, size_of_cost
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game

@@ -15,9 +15,7 @@ from robsched.game.knowledge import Knowledge
 from robsched.game.turns import Turn
 from robsched.parallel import Jobs
 from robsched.solvers.clock import Clock
-
-SETTLED = 1e-7
-"""A relative gap that no search tries to narrow."""
+from robsched.tolerances import SETTLED
 
 
 @dataclass

@@ -4,15 +4,16 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 
-from robsched.algorithms import lists, splits
+from robsched.algorithms.allocation import splits
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import worst_points
 from robsched.algorithms.allocation.search import dominant_point
-from robsched.algorithms.certified_list import best_certified_list
+from robsched.algorithms.bounds.hindsight import hindsight_bound
+from robsched.algorithms.exact import lists
+from robsched.algorithms.exact.openings import prefer_lowest_tasks, search_openings
+from robsched.algorithms.exact.valuation import Valuer, size_of_cost
+from robsched.algorithms.heuristics.certified_list import best_certified_list
 from robsched.algorithms.job import Job
-from robsched.algorithms.lower_bounds import hindsight_bound
-from robsched.algorithms.openings import prefer_lowest_tasks, search_openings
-from robsched.algorithms.valuation import Valuer, size_of_cost
 from robsched.game.game import Game
 from robsched.game.lookahead import count_replies
 from robsched.game.turns import Deciding, Turn

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from robsched import inputs
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import loads_of
 from robsched.algorithms.allocation.known_durations import best_makespan
@@ -16,7 +17,6 @@ from robsched.errors import OutsideSetWarning, RobschedError
 from robsched.files.reading import read_history
 from robsched.game.position import NONE
 from robsched.models.builtin import Adaptive
-from robsched.sets import inputs
 from robsched.sets.fit import fit
 
 

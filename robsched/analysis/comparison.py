@@ -7,10 +7,10 @@ import time
 import cvxpy as cp
 import pandas as pd
 
+from robsched import inputs
 from robsched.analysis.policies import Models, named
 from robsched.atomic import PathLike
 from robsched.files.reading import read
-from robsched.sets import inputs
 
 
 def compare(

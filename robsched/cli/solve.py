@@ -5,10 +5,10 @@ from argparse import Namespace
 import numpy as np
 
 from robsched.cli import common
+from robsched.inputs import name_of
 from robsched.models.builtin import POLICIES
 from robsched.plans.plan import in_full, listed_order
 from robsched.sets.base import title_of
-from robsched.sets.inputs import name_of
 
 
 def run(options: Namespace) -> None:

@@ -10,9 +10,9 @@ from robsched.analysis.policies import Models
 from robsched.atomic import make_folder, replacing
 from robsched.cli import common
 from robsched.errors import RobschedError
+from robsched.inputs import whole
 from robsched.models.builtin import Static, TwoStage
 from robsched.parallel import Jobs
-from robsched.sets.inputs import whole
 from robsched.study import report
 from robsched.study.performance import LABELS
 

@@ -15,11 +15,10 @@ from robsched.sets.duality import is_convex
 from robsched.sets.rewriting import terms_of
 from robsched.sets.terms import NotPiecewiseAffine, Terms
 from robsched.solvers import cvx
+from robsched.tolerances import VIOLATION
 
 ALLOCATION = "x"
 """The label of `s.x`. Any other variable's label is made of its stage and its name."""
-VIOLATION = 2e-7
-"""A constraint counts as broken from this share of the size of its terms."""
 
 Values = Mapping[str, Floats]
 

@@ -25,9 +25,9 @@ from robsched.game.turns import (
     Revealing,
     Turn,
 )
+from robsched.inputs import name_of
 from robsched.sets.base import UncertaintySet, region_of
-from robsched.sets.inputs import name_of
-from robsched.sets.regions.region import NEARLY
+from robsched.tolerances import NEARLY
 
 _MOST_MACHINES_TO_DRAIN = 8
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, VIOLATION, Duty, Formula, Values
+from robsched.game.formulas import ALLOCATION, Duty, Formula, Values
 from robsched.game.position import NONE, Position, allocation_matrix, members
 from robsched.solvers.program import Entries
+from robsched.tolerances import VIOLATION
 
 Affine = tuple[float, Entries]
 """A constant, and a coefficient for some durations."""

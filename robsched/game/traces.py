@@ -11,8 +11,8 @@ from robsched.game.moves import Move, Order, Start
 from robsched.game.source import never_constrains
 from robsched.game.tracing import Scope, Trace, Tracer, UndecidedVariable
 from robsched.game.turns import Node, Symmetry
+from robsched.inputs import name_of
 from robsched.sets.base import UncertaintySet
-from robsched.sets.inputs import name_of
 
 
 class Traces:

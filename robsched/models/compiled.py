@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robsched.algorithms import driver
-from robsched.algorithms.decisions.counterpart import counterpart
-from robsched.algorithms.decisions.final import Decider
-from robsched.algorithms.decisions.routes import check_solvable, route_of
-from robsched.algorithms.milp.master import for_scip
-from robsched.algorithms.milp.tree import PROMISE, Tree
-from robsched.algorithms.valuation import size_of_cost
+from robsched.algorithms.exact.valuation import size_of_cost
+from robsched.algorithms.formulations.counterpart import counterpart
+from robsched.algorithms.formulations.final import Decider
+from robsched.algorithms.formulations.routes import check_solvable, route_of
+from robsched.algorithms.formulations.tree import PROMISE, Tree
+from robsched.algorithms.formulations.tree_master import for_scip
 from robsched.atomic import PathLike, replacing
 from robsched.errors import RobschedError
 from robsched.game.game import Game

@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 
 from robsched.algorithms import driver
-from robsched.algorithms.decisions.routes import check_solvable
+from robsched.algorithms.formulations.routes import check_solvable
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
 from robsched.game.lookahead import count_leaves, one_play

@@ -18,7 +18,7 @@ from robsched.models import builtin
 from robsched.models.model import Model, frozen_game
 from robsched.plans.plan import Plan
 from robsched.plans.storage import Saved, blaming, outline, read_plan
-from robsched.sets.regions.region import NEARLY
+from robsched.tolerances import NEARLY
 
 _BUILT_IN = {model.__name__: model for model in (*builtin.POLICIES.values(), builtin.Hindsight)}
 

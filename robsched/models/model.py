@@ -7,7 +7,7 @@ import math
 import cvxpy as cp
 import numpy as np
 
-from robsched import tables
+from robsched import inputs, tables
 from robsched.algorithms import driver
 from robsched.algorithms.job import Best, Job
 from robsched.algorithms.kernels import kernels
@@ -20,7 +20,6 @@ from robsched.models.explanation import Explanation, explain_game
 from robsched.parallel import Jobs, count_workers
 from robsched.plans.plan import Plan, relative_gap
 from robsched.progress import status_line
-from robsched.sets import inputs
 from robsched.sets.base import region_of, title_of
 from robsched.sets.expressions import as_set
 from robsched.solvers.clock import GRACE_SECONDS, Clock

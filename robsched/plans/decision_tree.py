@@ -9,9 +9,9 @@ from robsched.algorithms.policy import Policy
 from robsched.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.position import members
+from robsched.inputs import name_of
 from robsched.plans.run import Run
 from robsched.plots.branches import Branch
-from robsched.sets.inputs import name_of
 from robsched.sets.regions.points import Points
 
 _MOST_LEVELS, _MOST_LEAVES, _MOST_POINTS = 5, 14, 200

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from robsched import tables
+from robsched import inputs, tables
 from robsched.arrays import Task
 from robsched.errors import RobschedError
 from robsched.game.position import members
 from robsched.plans.run import Run
-from robsched.sets import inputs
 
 Starts = list[tuple[Task, int]]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robsched import tables
+from robsched import inputs, tables
 from robsched.algorithms.job import Best
 from robsched.arrays import Floats, Task
 from robsched.atomic import PathLike
@@ -19,8 +19,7 @@ from robsched.plans.dispatcher import Dispatcher
 from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
-from robsched.sets import inputs
-from robsched.sets.regions.region import NEARLY
+from robsched.tolerances import NEARLY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,8 +13,8 @@ from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.turns import Turn
 from robsched.sets.regions.points import Points
-from robsched.sets.regions.region import TIE
 from robsched.solvers.clock import Clock
+from robsched.tolerances import TIE
 
 _WORK_TO_IMPROVE = 1_000.0
 _WORK_TO_REPLAN = 50_000.0

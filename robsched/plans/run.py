@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from robsched.algorithms.certified_list import certify
-from robsched.algorithms.decisions.counterpart import worst_payoff
+from robsched.algorithms.formulations.counterpart import worst_payoff
+from robsched.algorithms.heuristics.certified_list import certify
 from robsched.algorithms.job import Best
 from robsched.algorithms.policy import Policy, Reply
 from robsched.arrays import Floats
@@ -17,7 +17,7 @@ from robsched.game.knowledge import Knowledge
 from robsched.game.position import NONE, Pairs, Position, machines_in, members
 from robsched.game.turns import Deciding, Dispatching, End, Ordering, Revealing, Turn
 from robsched.plans import replanning
-from robsched.sets.regions.region import NEARLY
+from robsched.tolerances import NEARLY
 
 
 class Run:

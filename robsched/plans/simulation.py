@@ -6,20 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from robsched.algorithms.exact.valuation import Valuer, size_of_cost
 from robsched.algorithms.job import deep_recursion
 from robsched.algorithms.policy import Policy
-from robsched.algorithms.valuation import Valuer, size_of_cost
 from robsched.arrays import Floats
 from robsched.errors import OutsideSetWarning
 from robsched.game.game import Game
 from robsched.game.turns import End
+from robsched.inputs import name_of
 from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
-from robsched.sets.inputs import name_of
 from robsched.sets.regions.points import Points
-from robsched.sets.regions.region import NEARLY, TIE
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.tolerances import NEARLY, TIE
 
 _BROKEN = 1e-5
 _WORK_PER_EVENT = 50_000.0

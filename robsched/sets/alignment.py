@@ -2,8 +2,8 @@
 
 import cvxpy as cp
 
+from robsched import inputs
 from robsched.errors import RobschedError
-from robsched.sets import inputs
 from robsched.sets.base import UncertaintySet, sets_in
 from robsched.solvers import cvx
 

@@ -10,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from robsched import tables
+from robsched import inputs, tables
 from robsched.arrays import Floats, Task
 from robsched.errors import RobschedError
-from robsched.sets import inputs
 from robsched.sets.regions.algebra import affine_image, intersection
 from robsched.sets.regions.conic import Unbounded
-from robsched.sets.regions.region import NEARLY, Region
+from robsched.sets.regions.region import Region
 from robsched.sets.regions.translation import constraints_from, region_from
 from robsched.sets.regions.union import union
 from robsched.solvers import cvx
+from robsched.tolerances import NEARLY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

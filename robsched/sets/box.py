@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robsched import inputs
 from robsched.arrays import Task
-from robsched.sets import inputs
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.budgeted import budget_region
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from robsched import inputs
 from robsched.arrays import Task
-from robsched.sets import inputs
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.shapes import Ellipsoidal

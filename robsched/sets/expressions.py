@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import cvxpy as cp
 import numpy as np
 
+from robsched import inputs
 from robsched.arrays import Task
 from robsched.errors import RobschedError
-from robsched.sets import inputs
 from robsched.sets.alignment import aligned
 from robsched.sets.base import DerivedSet, UncertaintySet, region_of, sets_in, title_of
 from robsched.sets.regions.algebra import affine_image

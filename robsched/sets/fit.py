@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from robsched import inputs
 from robsched.arrays import Floats, Task
 from robsched.errors import RobschedError
-from robsched.sets import inputs
 from robsched.sets.base import UncertaintySet, region_of
 from robsched.sets.box import Box
 from robsched.sets.budget import Budget

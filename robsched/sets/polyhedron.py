@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from robsched import inputs
 from robsched.arrays import Task
 from robsched.errors import RobschedError
-from robsched.sets import inputs
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.translation import region_from
 

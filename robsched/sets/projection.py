@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 
+from robsched import inputs
 from robsched.arrays import Task
 from robsched.errors import RobschedError
-from robsched.sets import inputs
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.sets.regions.union import parts_of

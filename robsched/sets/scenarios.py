@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
+from robsched import inputs
 from robsched.arrays import Task
-from robsched.sets import inputs
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.points import Points
 

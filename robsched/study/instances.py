@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robsched import inputs
 from robsched.arrays import Floats
-from robsched.sets import inputs
 from robsched.sets.base import UncertaintySet
 from robsched.sets.budget import Budget
 from robsched.sets.scenarios import Scenarios

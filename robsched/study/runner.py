@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from robsched import __version__
+from robsched import __version__, inputs
 from robsched.algorithms.allocation.known_durations import best_makespan
 from robsched.algorithms.kernels import kernels
 from robsched.analysis.policies import Maker, Models, named
@@ -25,7 +25,6 @@ from robsched.parallel import Jobs, count_workers, in_parallel
 from robsched.plain_data import encode
 from robsched.plans.plan import Plan
 from robsched.progress import is_watched
-from robsched.sets import inputs
 from robsched.sets.saved import describe_set
 from robsched.solvers.clock import Clock
 from robsched.study.instances import Instance

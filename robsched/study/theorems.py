@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from robsched import inputs
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.models.builtin import Static
-from robsched.sets import inputs
 from robsched.sets.budget import Budget
 from robsched.sets.scenarios import Scenarios
 

@@ -6,7 +6,7 @@ import pytest
 
 import robsched as rs
 from robsched.algorithms.policy import Policy
-from robsched.algorithms.start_times import latest_starts
+from robsched.algorithms.promises.start_times import latest_starts
 from robsched.models.model import frozen_game
 from robsched.solvers.clock import Clock
 from tests.catalogue import assert_keeps_promise, hard_points

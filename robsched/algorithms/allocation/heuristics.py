@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from robsched.algorithms.allocation.incumbent import PRECISION, Split, loads_of, worst_points
+from robsched.algorithms.allocation.incumbent import Split, loads_of, worst_points
 from robsched.arrays import Floats, Ints
 from robsched.game.position import NONE
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
+from robsched.tolerances import PRECISION
 
 _PARTNERS = 8
 _TRIES = 3

@@ -7,9 +7,7 @@ import numpy as np
 from robsched.arrays import Floats, Ints
 from robsched.game.position import allocation_matrix
 from robsched.sets.regions.region import Region
-
-PRECISION = 1e-8
-"""A search looks only for improvements of more than this share."""
+from robsched.tolerances import PRECISION
 
 
 @dataclass

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from robsched.algorithms.allocation.heuristics import by_list, rebalance
-from robsched.algorithms.allocation.incumbent import PRECISION, Split, loads_of
+from robsched.algorithms.allocation.incumbent import Split, loads_of
 from robsched.algorithms.kernels import kernels, run
 from robsched.arrays import Floats, Ints
 from robsched.game.position import NONE
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.tolerances import PRECISION
 
 _FEW = 14
 _MOST_TASKS = 400

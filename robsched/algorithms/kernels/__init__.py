@@ -11,15 +11,14 @@ EXHAUSTED, FOUND, PAUSED = 0, 1, 2
 STEPS_PER_WORK = 4000
 """About as many steps of a kernel take as long as one small LP."""
 
-_COMPILED = "robsched.algorithms.kernels.compiled"
 
-
-def kernels(clock: Clock) -> ModuleType:
-    """Load every kernel at once. Only the first load on a machine compiles, off the clock."""
-    if _COMPILED in sys.modules:
-        return importlib.import_module(_COMPILED)
+def kernels(clock: Clock, family: str = "compiled") -> ModuleType:
+    """Load a module of kernels. Only the first load on a machine compiles, off the clock."""
+    name = f"{__name__}.{family}"
+    if name in sys.modules:
+        return importlib.import_module(name)
     with clock.paused():
-        return importlib.import_module(_COMPILED)
+        return importlib.import_module(name)
 
 
 def run(step: Callable[[int], int], clock: Clock) -> bool:

@@ -14,10 +14,11 @@ from robsched.sets.regions.budgeted import Budgeted, budget_region
 from robsched.sets.regions.conic import Conic
 from robsched.sets.regions.image import Image
 from robsched.sets.regions.points import Points
-from robsched.sets.regions.region import TIE, Region
+from robsched.sets.regions.region import Region
 from robsched.sets.regions.shapes import ConvexHull, Ellipsoidal
 from robsched.sets.regions.union import parts_of, union
 from robsched.solvers.program import Program, ProgramBuilder
+from robsched.tolerances import TIE
 
 _MOST_POINTS = 1_000_000
 _MOST_PARTS = 10_000

@@ -12,12 +12,7 @@ from robsched.arrays import Floats
 from robsched.sets.regions.cones import constraints_of
 from robsched.solvers import cvx
 from robsched.solvers.program import Program, unit_vector
-
-TIE = 1e-9
-"""Times closer than this, as a share of the longest possible duration, are the same instant."""
-
-NEARLY = 1e-7
-"""A point this close to a set, on the same scale, counts as inside it."""
+from robsched.tolerances import NEARLY, TIE
 
 Dual = tuple[cp.Expression, list[cp.Constraint]]
 

@@ -10,8 +10,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.algorithms.decisions.counterpart import unbounded
-from robsched.algorithms.decisions.formulation import Formulation
+from robsched.algorithms.formulations.counterpart import unbounded
+from robsched.algorithms.formulations.formulation import Formulation
 from robsched.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.lookahead import closing

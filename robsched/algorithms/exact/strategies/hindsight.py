@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from robsched.algorithms.strategies.rules import Nature
+from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.arrays import Floats, Ints
 from robsched.game.position import NONE
 from robsched.game.turns import Dispatching

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Literal
 
-from robsched.algorithms.decisions.enumeration import all_decisions
-from robsched.algorithms.decisions.epigraph import without_epigraph
-from robsched.algorithms.decisions.recourse import Recourse
+from robsched.algorithms.formulations.enumeration import all_decisions
+from robsched.algorithms.formulations.epigraph import without_epigraph
+from robsched.algorithms.formulations.recourse import Recourse
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game

@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robsched.algorithms.decisions.epigraph import after_last_decision
-from robsched.algorithms.decisions.final import Decider
-from robsched.algorithms.decisions.routes import replies_at, route_of
-from robsched.algorithms.strategies.hindsight import Hindsight
-from robsched.algorithms.strategies.rules import Nature
-from robsched.algorithms.strategies.workspace import EVERY_CHOICE, Choices, Line, Workspace
+from robsched.algorithms.exact.strategies.hindsight import Hindsight
+from robsched.algorithms.exact.strategies.rules import Nature
+from robsched.algorithms.exact.strategies.workspace import EVERY_CHOICE, Choices, Line, Workspace
+from robsched.algorithms.formulations.epigraph import after_last_decision
+from robsched.algorithms.formulations.final import Decider
+from robsched.algorithms.formulations.routes import replies_at, route_of
 from robsched.arrays import Floats
 from robsched.game.knowledge import Knowledge
 from robsched.game.payoff import Affine

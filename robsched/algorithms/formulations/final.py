@@ -8,9 +8,14 @@ import numpy as np
 
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.search import allocate
-from robsched.algorithms.decisions.counterpart import Decision, counterpart, unbounded, worst_payoff
-from robsched.algorithms.decisions.generation import generate
-from robsched.algorithms.decisions.repair import FEW_ENTRIES, repaired_split
+from robsched.algorithms.formulations.counterpart import (
+    Decision,
+    counterpart,
+    unbounded,
+    worst_payoff,
+)
+from robsched.algorithms.formulations.generation import generate
+from robsched.algorithms.formulations.repair import FEW_ENTRIES, repaired_split
 from robsched.arrays import Floats
 from robsched.game import shape as shapes
 from robsched.game.formulas import ALLOCATION, Values

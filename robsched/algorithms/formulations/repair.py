@@ -6,8 +6,8 @@ import cvxpy as cp
 
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.search import allocate
-from robsched.algorithms.decisions.counterpart import Counterpart
-from robsched.algorithms.decisions.formulation import Formulation
+from robsched.algorithms.formulations.counterpart import Counterpart
+from robsched.algorithms.formulations.formulation import Formulation
 from robsched.game.formulas import ALLOCATION, Values
 from robsched.game.game import Game
 from robsched.game.lookahead import Closing

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from robsched.algorithms.decisions.final import Decider
-from robsched.algorithms.milp.tree import MARGIN, PROMISE, Branch, Tree
+from robsched.algorithms.formulations.final import Decider
+from robsched.algorithms.formulations.tree import MARGIN, PROMISE, Branch, Tree
 from robsched.arrays import Floats
 from robsched.game.formulas import Values
 from robsched.game.knowledge import Knowledge

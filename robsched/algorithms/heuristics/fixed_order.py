@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms.decisions.counterpart import Counterpart, worst_payoff
-from robsched.algorithms.decisions.formulation import Formulation
+from robsched.algorithms.bounds.hindsight import hindsight_bound
+from robsched.algorithms.exact.valuation import Valuer
+from robsched.algorithms.formulations.counterpart import Counterpart, worst_payoff
+from robsched.algorithms.formulations.formulation import Formulation
 from robsched.algorithms.job import Job
-from robsched.algorithms.lower_bounds import hindsight_bound
-from robsched.algorithms.observations import Rows, observations
 from robsched.algorithms.policy import Policy, Reply
-from robsched.algorithms.start_times import latest_starts
-from robsched.algorithms.valuation import Valuer
+from robsched.algorithms.promises.start_times import latest_starts
 from robsched.arrays import Floats
 from robsched.game.formulas import ALLOCATION, Formula, Pieces, Values
 from robsched.game.lookahead import closing, one_play
+from robsched.game.observations import Rows, observations
 from robsched.game.position import members
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.points import Points

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robsched.algorithms.strategies.rules import Nature
+from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.arrays import Floats
 from robsched.game.payoff import Affine
 from robsched.game.position import members

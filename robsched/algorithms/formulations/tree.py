@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robsched.algorithms.decisions.enumeration import all_decisions
-from robsched.algorithms.decisions.epigraph import after_last_decision
-from robsched.algorithms.decisions.routes import route_of
-from robsched.algorithms.observations import Rows, observations
-from robsched.algorithms.strategies.rules import Nature
+from robsched.algorithms.exact.strategies.rules import Nature
+from robsched.algorithms.formulations.enumeration import all_decisions
+from robsched.algorithms.formulations.epigraph import after_last_decision
+from robsched.algorithms.formulations.routes import route_of
 from robsched.game.formulas import Values
 from robsched.game.game import Game
+from robsched.game.observations import Rows, observations
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.algebra import hold_in_parts
 from robsched.sets.regions.points import Points

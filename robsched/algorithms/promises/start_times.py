@@ -16,8 +16,8 @@ from robsched.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.position import members
 from robsched.game.turns import Dispatching, End, Finishing, Revealing, Turn
-from robsched.sets.regions.region import NEARLY
 from robsched.solvers.clock import Clock
+from robsched.tolerances import NEARLY
 
 _WORK_A_STEP = 0.5
 

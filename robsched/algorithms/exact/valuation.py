@@ -4,14 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from robsched.algorithms.decisions.counterpart import Decision, worst_payoff
-from robsched.algorithms.decisions.final import Decider
-from robsched.algorithms.decisions.generation import generate
-from robsched.algorithms.decisions.recourse import Recourse
-from robsched.algorithms.decisions.routes import route_of
-from robsched.algorithms.milp.master import value_on_scip
-from robsched.algorithms.minimax import Minimax
-from robsched.algorithms.strategies.search import StrategySearch
+from robsched.algorithms.exact.minimax import Minimax
+from robsched.algorithms.exact.strategies.search import StrategySearch
+from robsched.algorithms.formulations.counterpart import Decision, worst_payoff
+from robsched.algorithms.formulations.final import Decider
+from robsched.algorithms.formulations.generation import generate
+from robsched.algorithms.formulations.recourse import Recourse
+from robsched.algorithms.formulations.routes import route_of
+from robsched.algorithms.formulations.tree_master import value_on_scip
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.game.formulas import Values

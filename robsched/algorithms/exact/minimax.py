@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from robsched.algorithms.allocation.incumbent import PRECISION, Split
+from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.known_durations import split_known
-from robsched.algorithms.decisions.final import Decider
-from robsched.algorithms.decisions.routes import replies_at, route_of
-from robsched.algorithms.observations import Rows, observations
+from robsched.algorithms.formulations.final import Decider
+from robsched.algorithms.formulations.routes import replies_at, route_of
+from robsched.game.observations import Rows, observations
 from robsched.game.position import NONE, members
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.points import Points
+from robsched.tolerances import PRECISION
 
 
 class Minimax:

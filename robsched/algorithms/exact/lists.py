@@ -9,17 +9,18 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from robsched.algorithms.certified_list import free_times
-from robsched.algorithms.job import SETTLED, Job
+from robsched.algorithms.exact.openings import below
+from robsched.algorithms.exact.valuation import Valuer
+from robsched.algorithms.heuristics.certified_list import free_times
+from robsched.algorithms.job import Job
 from robsched.algorithms.kernels import kernels, run
-from robsched.algorithms.openings import below
 from robsched.algorithms.policy import Policy
-from robsched.algorithms.valuation import Valuer
 from robsched.arrays import Floats
 from robsched.game.formulas import Pieces
 from robsched.game.position import members
 from robsched.game.turns import Dispatching, Ordering
 from robsched.sets.regions.points import Points
+from robsched.tolerances import SETTLED
 
 METHOD = "list search"
 _MOST_POINTS = 400

@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from robsched.algorithms.allocation.heuristics import by_list
-from robsched.algorithms.allocation.incumbent import PRECISION, Split, worst_points
+from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.allocation.on_budget import budget_bound
 from robsched.algorithms.allocation.search import allocate, dominant_point
-from robsched.algorithms.certified_list import free_times
+from robsched.algorithms.exact.lists import list_policy
+from robsched.algorithms.heuristics.certified_list import free_times
 from robsched.algorithms.job import Job
-from robsched.algorithms.lists import list_policy
 from robsched.algorithms.policy import Policy
 from robsched.arrays import Floats, Ints
 from robsched.game.formulas import ALLOCATION
@@ -22,6 +22,7 @@ from robsched.game.turns import Deciding, Dispatching
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.tolerances import PRECISION
 
 METHOD, HEURISTIC = "branch and bound", "allocation heuristic"
 _MOST_BITS, _MOST_KNOWN_TASKS = 80, 100

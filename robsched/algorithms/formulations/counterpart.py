@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from robsched.algorithms.decisions.formulation import Bindings, Formulation
-from robsched.algorithms.observations import Rows, observations
+from robsched.algorithms.formulations.formulation import Bindings, Formulation
 from robsched.arrays import Floats, Ints
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, VIOLATION, Values
+from robsched.game.formulas import ALLOCATION, Values
 from robsched.game.game import Game
 from robsched.game.lookahead import closing, past_decision
+from robsched.game.observations import Rows, observations
 from robsched.game.payoff import Payoff, slope_of
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.points import Points
@@ -20,6 +20,7 @@ from robsched.solvers.clock import Clock
 from robsched.solvers.convex import ConvexSolver
 from robsched.solvers.program import Program, Solution, unit_vector
 from robsched.solvers.scip import FEASIBILITY, solve_mixed_integer
+from robsched.tolerances import VIOLATION
 
 _MOST_LEAVES = 20_000
 

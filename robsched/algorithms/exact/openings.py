@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from robsched.algorithms.decisions.counterpart import Decision
-from robsched.algorithms.decisions.enumeration import all_decisions
-from robsched.algorithms.decisions.routes import route_of
-from robsched.algorithms.job import SETTLED, Job, deep_recursion
+from robsched.algorithms.exact.valuation import Valuer
+from robsched.algorithms.formulations.counterpart import Decision
+from robsched.algorithms.formulations.enumeration import all_decisions
+from robsched.algorithms.formulations.routes import route_of
+from robsched.algorithms.job import Job, deep_recursion
 from robsched.algorithms.policy import Policy, Reply
-from robsched.algorithms.valuation import Valuer
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.lookahead import count_replies
 from robsched.game.turns import Deciding, Dispatching, Ordering, Turn
 from robsched.parallel import count_workers, in_parallel
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.tolerances import SETTLED
 
 Opening = tuple[Reply, ...]
 _TIED = 3e-8

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robsched.algorithms.decisions.formulation import Formulation
+from robsched.algorithms.formulations.formulation import Formulation
 from robsched.errors import RobschedError
 from robsched.game.formulas import Values
 from robsched.game.game import Game

@@ -10,8 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms.decisions.counterpart import Decision, counterpart, unbounded
-from robsched.algorithms.job import SETTLED
+from robsched.algorithms.formulations.counterpart import Decision, counterpart, unbounded
 from robsched.arrays import Floats
 from robsched.game.formulas import Values
 from robsched.game.game import Game
@@ -19,6 +18,7 @@ from robsched.game.turns import Deciding
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.tolerances import SETTLED
 
 Oracle = Callable[[Values], tuple[float, Floats | None]]
 

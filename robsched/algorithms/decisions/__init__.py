@@ -1,1 +1,0 @@
-"""Choosing a stage's CVXPY variables."""

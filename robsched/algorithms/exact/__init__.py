@@ -1,0 +1,1 @@
+"""Exact searches, which end with a proof."""

@@ -1,0 +1,1 @@
+"""Programs for SCIP: the variables of a stage, and the scenario tree (P)."""

@@ -1,0 +1,1 @@
+"""Plans with a promise at any size."""

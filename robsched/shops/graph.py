@@ -1,0 +1,61 @@
+"""Precedence graphs, given as arrays of (before, after) pairs. Nothing here recurses."""
+
+import heapq
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from robsched.arrays import Ints
+
+
+def as_arcs(pairs: Iterable[Sequence[int]]) -> Ints:
+    return np.array(list(pairs), dtype=np.int64).reshape(-1, 2)
+
+
+def predecessors_in(arcs: Ints, n: int) -> list[list[int]]:
+    before: list[list[int]] = [[] for _ in range(n)]
+    for first, then in arcs.tolist():
+        before[then].append(first)
+    return before
+
+
+def in_order(arcs: Ints, n: int, preferred: Sequence[int] | Ints = ()) -> list[int]:
+    """The tasks with each after its predecessors, and otherwise as preferred, or else by index.
+
+    Those on a cycle, or behind one, are left out.
+    """
+    ranked = list(dict.fromkeys([*map(int, preferred), *range(n)]))
+    rank = np.argsort(ranked).tolist()
+    successors = predecessors_in(arcs[:, ::-1], n)
+    missing = np.bincount(arcs[:, 1], minlength=n).tolist()
+    ready, order = [place for place, task in enumerate(ranked) if not missing[task]], []
+    while ready:
+        order.append(task := ranked[heapq.heappop(ready)])
+        for then in successors[task]:
+            missing[then] -= 1
+            if not missing[then]:
+                heapq.heappush(ready, rank[then])
+    return order
+
+
+def cycle_in(arcs: Ints, n: int) -> list[int]:
+    """Tasks of which each comes before the next, and the last before the first; or none."""
+    stuck = set(range(n)).difference(in_order(arcs, n))
+    if not stuck:
+        return []
+    before, task, walk = predecessors_in(arcs, n), min(stuck), dict[int, int]()
+    while task not in walk:
+        walk[task] = len(walk)
+        task = next(first for first in before[task] if first in stuck)
+    cycle = list(walk)[walk[task] :][::-1]
+    lowest = cycle.index(min(cycle))
+    return cycle[lowest:] + cycle[:lowest]
+
+
+def ancestors_in(arcs: Ints, n: int) -> list[int]:
+    """For each task, the bit mask of all that come before it."""
+    before, masks = predecessors_in(arcs, n), [0] * n
+    for task in in_order(arcs, n):
+        for first in before[task]:
+            masks[task] |= masks[first] | 1 << first
+    return masks

@@ -1,0 +1,89 @@
+"""A shop as arrays over the tasks' indices, which is all that the algorithms see of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from robsched.arrays import Bools, Floats, Ints
+from robsched.shops.graph import as_arcs, predecessors_in
+from robsched.tolerances import CANCELLATION
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    arcs: Ints
+    """(before, after) pairs, with no cycle and none twice."""
+    release: Floats
+    available: Floats
+    speeds: Floats
+    """It broadcasts to machines × tasks, and so does `eligibility`."""
+    eligibility: Bools
+    capacity: Floats
+    demand: Floats
+    """Tasks × resources."""
+    has_own_machines: bool = False
+    """Whether task j has machine j to itself. No array of machines × tasks fits in memory then."""
+
+    @classmethod
+    def plain(cls, n: int, machines: int) -> "Rules":
+        everywhere = np.ones((1, 1)), np.ones((1, 1), bool)
+        no_resources = np.zeros(0), np.zeros((n, 0))
+        return cls(as_arcs([]), np.zeros(n), np.zeros(machines), *everywhere, *no_resources)
+
+    @property
+    def n(self) -> int:
+        return len(self.release)
+
+    @property
+    def machines(self) -> int:
+        return len(self.available)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether it is no more than a number of machines."""
+        waits = len(self.arcs) or len(self.moments) or self.has_resources
+        return not waits and self.are_machines_alike and bool((self.speeds == 1).all())
+
+    @cached_property
+    def are_machines_alike(self) -> bool:
+        """Whether every machine may run every task, equally fast and from the same time."""
+        same = (self.speeds == self.speeds[0]).all() and (self.available == self.available[0]).all()
+        return bool(same and self.eligibility.all() and not self.has_own_machines)
+
+    @cached_property
+    def has_resources(self) -> bool:
+        return bool(self.demand.any())
+
+    @cached_property
+    def room(self) -> Floats:
+        """The capacities to compare sums of demands with, so that 0.1 and 0.2 fit in 0.3."""
+        return self.capacity * (1 + CANCELLATION)
+
+    @cached_property
+    def moments(self) -> tuple[float, ...]:
+        """The times that are events whatever the durations, in rising order."""
+        times = np.unique(np.concatenate([self.release, self.available]))
+        return tuple(times[times > 0].tolist())
+
+    @cached_property
+    def predecessors(self) -> list[list[int]]:
+        return predecessors_in(self.arcs, self.n)
+
+    def machines_for(self, task: int) -> list[int]:
+        if self.has_own_machines:
+            return [task]
+        column = self.eligibility[:, task % self.eligibility.shape[1]]
+        machines: list[int] = np.flatnonzero(np.broadcast_to(column, self.machines)).tolist()
+        return machines
+
+    def pace(self, machine_of: Ints) -> Floats:
+        """The time that one unit of each task's duration takes on its machine; 0 with none."""
+        speeds = np.broadcast_to(self.speeds, (self.machines, self.n))
+        return np.where(machine_of < 0, 0.0, 1 / speeds[machine_of, np.arange(self.n)])
+
+    @cached_property
+    def pace_range(self) -> tuple[Floats, Floats]:
+        """Each task's least and greatest pace, over the machines that may run it."""
+        paces = np.where(self.eligibility, 1 / self.speeds, np.nan)
+        return np.nanmin(paces, 0) * np.ones(self.n), np.nanmax(paces, 0) * np.ones(self.n)

@@ -1,0 +1,47 @@
+"""A fixed plan: each task's machine, and who waits for whom."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from robsched.arrays import Floats, Ints
+from robsched.shops.graph import as_arcs, predecessors_in
+from robsched.shops.rules import Rules
+
+
+@dataclass(frozen=True, eq=False)
+class Sequences:
+    """Each task starts as soon as its machine's sequence, `after` and the shop allow.
+
+    Any tasks that those leave mutually unordered fit within the capacities together.
+    """
+
+    machine_of: Ints
+    """Negative for a task that is not run. It starts and ends at 0, and delays nothing."""
+    order: Ints
+    """All the tasks, each behind all that it waits for. It gives every machine its sequence."""
+    after: Ints = field(default_factory=lambda: as_arcs([]))
+    """Extra (before, after) pairs, which keep the resources within their capacities."""
+
+    def arcs(self, rules: Rules) -> Ints:
+        """All the waits: of the shop, of the machines and of the resources."""
+        grouped = self.order[np.argsort(self.machine_of[self.order], kind="stable")]
+        in_turn = np.column_stack([grouped[:-1], grouped[1:]])
+        in_turn = in_turn[self.machine_of[grouped[:-1]] == self.machine_of[grouped[1:]]]
+        arcs = np.concatenate([rules.arcs, in_turn, self.after])
+        return np.asarray(arcs[(self.machine_of[arcs] >= 0).all(axis=1)])
+
+    def earliest(self, rules: Rules) -> Floats:
+        """When each task could start if it waited for no other."""
+        ready = np.maximum(rules.release, rules.available[self.machine_of])
+        return np.where(self.machine_of < 0, 0.0, ready)
+
+    def times(self, rules: Rules, rows: Floats) -> tuple[Floats, Floats]:
+        """The starts and the ends, for each row of durations."""
+        lengths = (rows * rules.pace(self.machine_of)).T
+        starts = np.repeat(self.earliest(rules)[:, None], len(rows), axis=1)
+        before = predecessors_in(self.arcs(rules), rules.n)
+        for task in self.order.tolist():
+            for first in before[task]:
+                np.maximum(starts[task], starts[first] + lengths[first], out=starts[task])
+        return starts.T, (starts + lengths).T

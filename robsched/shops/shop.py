@@ -1,0 +1,300 @@
+"""The shop that a user describes."""
+
+import numbers
+from collections import Counter
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from robsched import inputs
+from robsched.arrays import Ints, Task
+from robsched.errors import RobschedError
+from robsched.shops.entries import (
+    Entries,
+    Names,
+    amount,
+    entries,
+    is_blank,
+    is_single,
+    items,
+    names_in,
+)
+from robsched.shops.graph import as_arcs, cycle_in
+from robsched.shops.rules import Rules
+
+_MOST_NAMES = 12
+
+
+class Shop:
+    """What may run where, and when. It goes wherever a number of machines goes, and never changes.
+
+    Each rule is a sequence in order, a mapping, or pandas data. What a mapping leaves out has no
+    predecessor, time 0, speed 1, every machine and no demand.
+
+    Parameters
+    ----------
+    machines
+        A count, a list of names, or None for as many as are ever needed.
+    after
+        By task: the tasks that must end before it starts.
+    release
+        By task: its earliest start.
+    available
+        By machine: when it can first be used.
+    speed
+        By machine, or machines × tasks: a task takes its duration divided by this.
+    eligible
+        By task: the machines that may run it.
+    capacity
+        By resource: the units that there are.
+    demand
+        By task, then by resource: the units that it holds while it runs.
+    """
+
+    __slots__ = ("_given",)
+    _given: dict[str, Any]
+
+    def __init__(
+        self,
+        machines: int | Iterable[Hashable] | None = None,
+        *,
+        after: Any = None,
+        release: Any = None,
+        available: Any = None,
+        speed: Any = None,
+        eligible: Any = None,
+        capacity: Any = None,
+        demand: Any = None,
+    ) -> None:
+        rules = {
+            "after": (after, "task", _predecessors),
+            "release": (release, "task", _release),
+            "available": (available, "machine", _available),
+            "speed": (speed, "machine", _speed),
+            "eligible": (eligible, "task", _eligible),
+            "capacity": (capacity, "resource", _capacity),
+            "demand": (demand, "task", _demand),
+        }
+        given: dict[str, Any] = {"machines": _machines(machines)}
+        for name, (data, kind, clean) in rules.items():
+            if data is not None:
+                given[name] = entries(data, name, kind, clean)
+        if machines is None and (
+            named := sorted(given.keys() & {"available", "speed", "eligible"})
+        ):
+            raise RobschedError(f"{named[0]} needs machines: give their number or their names.")
+        object.__setattr__(self, "_given", given)
+        _check_alone(given)
+
+    @property
+    def machines(self) -> int | tuple[Hashable, ...] | None:
+        """The count or the names, or None for as many as are ever needed."""
+        machines: int | tuple[Hashable, ...] | None = self._given["machines"]
+        return machines
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise ImmutableShop(f"A shop never changes: make a new one rather than assign {name}.")
+
+    __delattr__ = __setattr__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return shop_from, (self._given,)
+
+    def __repr__(self) -> str:
+        given, machines = self._given, self.machines
+        count = len(machines) if isinstance(machines, tuple) else machines
+        counts = {
+            "arc": sum(len(names) for _, names in items(given.get("after", ()))),
+            "release time": sum(time > 0 for _, time in items(given.get("release", ()))),
+            "resource": len(given.get("capacity", ())),
+        }
+        parts = ["unlimited machines" if count is None else f"{count} machine{'s' * (count > 1)}"]
+        parts += [f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
+        nouns = {"available": "available times", "speed": "speeds", "eligible": "eligibility"}
+        return f"Shop({', '.join(parts + [noun for name, noun in nouns.items() if name in given])})"
+
+
+class ImmutableShop(RobschedError, AttributeError):
+    """An assignment to a shop."""
+
+
+def arguments_of(shop: Shop) -> dict[str, Any]:
+    """The arguments that make this shop, as plain data."""
+    return dict(shop._given)
+
+
+def shop_from(arguments: dict[str, Any]) -> Shop:
+    return Shop(**arguments)
+
+
+def as_shop(machines: "int | Shop") -> Shop:
+    return machines if isinstance(machines, Shop) else Shop(inputs.whole(machines, "machines", 1))
+
+
+def machine_names(shop: Shop, n: int) -> Names:
+    machines = shop.machines
+    if isinstance(machines, tuple):
+        return Names("machine", machines, len(machines))
+    return Names("machine", None, machines or n)
+
+
+def resource_names(shop: Shop) -> Names:
+    return _resources(shop._given)
+
+
+def rules_of(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
+    """The shop for these n tasks."""
+    given, tasks, machines = shop._given, Names("task", names, n), machine_names(shop, n)
+    resources, count = resource_names(shop), len(machines.names)
+
+    def each(rule: str, owners: Names) -> Iterable[tuple[int, Any]]:
+        return owners.each(given.get(rule, {}), rule)
+
+    def filled(rule: str, owners: Names) -> Any:
+        values = np.zeros(len(owners.names))
+        for index, value in each(rule, owners):
+            values[index] = value
+        return values
+
+    pairs = {
+        (tasks.index(name, f"after, for task {tasks.names[task]!r},"), task)
+        for task, before in each("after", tasks)
+        for name in before
+    }
+    _refuse_cycle(arcs := as_arcs(sorted(pairs)), tasks.names)
+
+    is_by_task = any(not isinstance(row, float) for _, row in each("speed", machines))
+    speeds = np.ones((count if "speed" in given else 1, n if is_by_task else 1))
+    for machine, row in each("speed", machines):
+        what = f"The speed of machine {machines.names[machine]!r}"
+        for task, value in (
+            [(slice(None), row)] if isinstance(row, float) else tasks.each(row, what)
+        ):
+            speeds[machine, task] = value
+
+    eligibility = np.ones((count, n) if "eligible" in given else (1, 1), bool)
+    for task, allowed in each("eligible", tasks):
+        if allowed is not None:
+            what = f"eligible, for task {tasks.names[task]!r},"
+            eligibility[:, task] = False
+            eligibility[[machines.index(name, what) for name in allowed], task] = True
+
+    demand = np.zeros((n, len(resources.names)))
+    for task, row in each("demand", tasks):
+        for resource, units in _held(given, tasks.names[task], row, resources):
+            demand[task, resource] = units
+
+    times = filled("release", tasks), filled("available", machines)
+    capacity = filled("capacity", resources)
+    return Rules(arcs, *times, speeds, eligibility, capacity, demand, shop.machines is None)
+
+
+def _check_alone(given: dict[str, Any]) -> None:
+    """Refuse at once what is wrong whatever the tasks are."""
+    if isinstance(after := given.get("after"), dict):
+        index = {name: place for place, name in enumerate(after)}
+        pairs = [(index[one], index[task]) for task in after for one in after[task] if one in index]
+        _refuse_cycle(as_arcs(pairs), list(after))
+    machines = given["machines"]
+    if machines is not None:
+        names = machines if isinstance(machines, tuple) else None
+        known = Names("machine", names, len(names) if names else machines)
+        for rule in ("available", "speed"):
+            list(known.each(given.get(rule, {}), rule))
+        for task, allowed in items(given.get("eligible", ())):
+            for name in allowed or ():
+                known.index(name, f"eligible, for task {task!r},")
+    resources = _resources(given)
+    for task, row in items(given.get("demand", ())):
+        _held(given, task, row, resources)
+
+
+def _resources(given: dict[str, Any]) -> Names:
+    capacity = given.get("capacity", ())
+    return Names("resource", tuple(capacity) if isinstance(capacity, dict) else None, len(capacity))
+
+
+def _held(
+    given: dict[str, Any], task: Task, row: Entries | float, resources: Names
+) -> list[tuple[int, float]]:
+    """The resources that one task holds, and their units."""
+    what = f"The demand of task {task!r}"
+    if isinstance(row, float):
+        row = (row,) if row else {}
+    if isinstance(row, dict):
+        row = {name: units for name, units in row.items() if units}
+    if not resources.names and any(units for _, units in items(row)):
+        name = next(name for name, units in items(row) if units)
+        raise RobschedError(f"{what} is for the resource {name!r}, which has no capacity.")
+    try:
+        held = list(resources.each(row, what)) if resources.names else []
+    except RobschedError as error:
+        raise RobschedError(f"{error} Each resource needs a capacity.") from None
+    for resource, units in held:
+        if units > (capacity := given["capacity"][resources.names[resource]]):
+            raise RobschedError(
+                f"{what} for the resource {resources.names[resource]!r} is {units:g}, above its "
+                f"capacity of {capacity:g}."
+            )
+    return held
+
+
+def _refuse_cycle(arcs: Ints, names: Sequence[Task]) -> None:
+    if cycle := cycle_in(arcs, len(names)):
+        raise RobschedError(f"after has a cycle, so none of these can start: {ring(cycle, names)}.")
+
+
+def ring(cycle: list[int], names: Sequence[Task]) -> str:
+    shown = [repr(names[task]) for task in cycle[:_MOST_NAMES]]
+    more = [f"{len(cycle) - _MOST_NAMES:,} more"] * (len(cycle) > _MOST_NAMES)
+    return " -> ".join([*shown, *more, shown[0]])
+
+
+def _machines(machines: Any) -> int | tuple[Hashable, ...] | None:
+    if machines is None or isinstance(machines, numbers.Number):
+        return None if machines is None else inputs.whole(machines, "machines", 1)
+    names = None if isinstance(machines, set | frozenset) else names_in(machines, "machines")
+    if not names or (is_single(machines) and not isinstance(machines, str)):
+        raise RobschedError(f"machines must be a count, a list of names or None; got {machines!r}.")
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise RobschedError(f"The machine {twice[0]!r} is named more than once.")
+    return names
+
+
+def _predecessors(task: Task, names: Any) -> tuple[Hashable, ...]:
+    return names_in(names, f"after, for task {task!r},") or ()
+
+
+def _release(task: Task, time: Any) -> float:
+    return amount(time, f"The release time of task {task!r}")
+
+
+def _available(machine: Hashable, time: Any) -> float:
+    return amount(time, f"The available time of machine {machine!r}")
+
+
+def _speed(machine: Hashable, row: Any) -> Entries | float:
+    what = f"The speed of machine {machine!r}"
+    if is_single(row):
+        return amount(row, what, True)
+    return entries(row, what, "task", lambda j, speed: amount(speed, f"{what} on task {j!r}", True))
+
+
+def _eligible(task: Task, names: Any) -> tuple[Hashable, ...] | None:
+    if (allowed := names_in(names, f"eligible, for task {task!r},")) == ():
+        raise RobschedError(f"Task {task!r} has no eligible machine.")
+    return allowed
+
+
+def _capacity(resource: Hashable, units: Any) -> float:
+    return amount(units, f"The capacity of the resource {resource!r}")
+
+
+def _demand(task: Task, row: Any) -> Entries | float:
+    what, is_table = f"The demand of task {task!r}", hasattr(row, "iloc")
+
+    def units(resource: Hashable, value: Any) -> float:
+        return 0.0 if is_table and is_blank(value) else amount(value, f"{what} for {resource!r}")
+
+    return amount(row, what) if is_single(row) else entries(row, what, "resource", units)
