@@ -39,9 +39,14 @@ def operation(node: cp.Expression) -> str:
     return "linear" if hasattr(node, "is_atom_affine") and node.is_atom_affine() else "other"
 
 
+def as_expression(value: Any) -> cp.Expression:
+    """An expression as it is, and numbers as a constant."""
+    return value if isinstance(value, cp.Expression) else cp.Constant(value)
+
+
 def substitute(tree: Any, pairs: Iterable[tuple[cp.Expression, Any]]) -> Any:
     """A copy of an expression or constraint with some leaves replaced."""
-    return tree.tree_copy({id(leaf): cp.Expression.cast_to_const(new) for leaf, new in pairs})
+    return tree.tree_copy({id(leaf): as_expression(new) for leaf, new in pairs})
 
 
 def assign(leaf: cp.Expression, value: Floats) -> None:

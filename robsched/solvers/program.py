@@ -75,6 +75,8 @@ class Solution:
     value: float
     bound: float
     proved: bool = True
+    doubt: str = ""
+    """Why nothing is proved, where the numbers are to blame and not the clock."""
 
 
 INFEASIBLE = Solution(None, np.inf, np.inf)

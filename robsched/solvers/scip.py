@@ -81,9 +81,17 @@ def write_model(model: Any, path: Path) -> None:
 
 
 def solve_mixed_integer(
-    program: Program, cost: Floats, clock: Clock, feasibility: float = FEASIBILITY
+    program: Program,
+    cost: Floats,
+    clock: Clock,
+    feasibility: float = FEASIBILITY,
+    start: Floats | None = None,
+    gap: float = _GAP,
 ) -> Solution:
-    """Minimise `cost @ z` until it is proved or the clock stops."""
+    """Minimise `cost @ z` until it is proved to within `gap`, or the clock stops.
+
+    `start` is a point to begin from. NaN, or stopping short, leaves a column free.
+    """
     program, units = scaled(program)
     size = float(np.abs(cost * units).max()) or 1.0
     try:
@@ -91,7 +99,13 @@ def solve_mixed_integer(
     except LimitReached:
         return Solution(None, np.inf, -np.inf, proved=False)
     model.setParam("numerics/feastol", max(feasibility, 1e-7) if program.cones else feasibility)
-    model.setParam("limits/gap", _GAP)
+    model.setParam("limits/gap", gap)
+    if start is not None:
+        model.setParam("heuristics/completesol/maxunknownrate", 1.0)
+        partial = model.createPartialSol()
+        for j in np.flatnonzero(~np.isnan(start)):
+            model.setSolVal(partial, columns[j], start[j] / units[j])
+        model.addSol(partial)
     model.setParam("limits/time", min(max(clock.seconds_left(), 0.0), 1e9))
     model.setParam("misc/catchctrlc", False)
     if len(program.integers) <= _FEW_INTEGERS:
