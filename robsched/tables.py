@@ -18,6 +18,13 @@ def percent(share: float) -> str:
     return f"{share:.4%}" if 1e-6 < share < 1e-4 else f"{share:.2%}"
 
 
+def printable(text: str) -> str:
+    """With a space for each character that would steer a terminal or break a picture."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def shortened(rows: Sequence[Row], most: int = MOST_ROWS) -> list[Row]:
     """The first rows, and a line that counts the others."""
     if len(rows) <= most:
@@ -29,7 +36,7 @@ def text_table(title: str, header: Row | None, rows: Sequence[Row]) -> str:
     cells = [[_cell(value) for value in row] for row in ([header] if header else []) + list(rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-    return "\n".join([title, *lines])
+    return "\n".join([printable(title), *lines])
 
 
 def html_table(title: str, header: Row | None, rows: Sequence[Row]) -> str:
@@ -46,8 +53,7 @@ def html_table(title: str, header: Row | None, rows: Sequence[Row]) -> str:
 
 
 def _cell(value: object) -> str:
-    text = number(value) if isinstance(value, float) else str(value)
-    return "".join(letter if letter.isprintable() else " " for letter in text)
+    return printable(number(value) if isinstance(value, float) else str(value))
 
 
 def _escape(text: str) -> str:
