@@ -60,7 +60,7 @@ def worst_case(expression: cp.Expression) -> cp.Expression:
     if not sets_in(expression):
         return expression
     terms, regions = _convex_terms(expression)
-    values = cp.Expression.cast_to_const(terms.offset)
+    values = cvx.as_expression(terms.offset)
     for leaf, slope in terms.slopes.items():
         if isinstance(slope, cp.Expression):
             slope, rows = cvx.opaque(slope), range(len(terms.owner))
@@ -75,7 +75,7 @@ def worst_case(expression: cp.Expression) -> cp.Expression:
 
 def dual_bounds(terms: Terms, regions: Sequence[Region]) -> Dual:
     """For each term, a bound on its maximum that the dual variables can make tight."""
-    bounds, constraints = cp.Expression.cast_to_const(terms.offset), list[cp.Constraint]()
+    bounds, constraints = cvx.as_expression(terms.offset), list[cp.Constraint]()
     for leaf, slope in terms.slopes.items():
         if isinstance(slope, cp.Expression):
             bound, duals = regions[leaf].dual(slope)
@@ -88,7 +88,7 @@ def dual_bounds(terms: Terms, regions: Sequence[Region]) -> Dual:
 def is_convex(terms: Terms) -> bool:
     """Whether every term is convex in the variables, whatever the uncertain leaves are."""
     slopes = [slope for slope in terms.slopes.values() if isinstance(slope, cp.Expression)]
-    offset = cp.Expression.cast_to_const(terms.offset)
+    offset = cvx.as_expression(terms.offset)
     return bool(offset.is_convex() and all(slope.is_affine() for slope in slopes))
 
 

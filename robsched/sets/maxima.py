@@ -1,11 +1,13 @@
 """Convex piecewise-affine functions in a form that stays small: maxima, and sums of those."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from robsched.arrays import Floats, Ints
+from robsched.sets.terms import Terms, stack, weighted_sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,11 @@ class Layer:
     matrix: sparse.csr_array
     owner: Ints
 
+    @cached_property
+    def firsts(self) -> Ints:
+        """Each output's first term."""
+        return np.flatnonzero(np.diff(self.owner, prepend=-1))
+
 
 @dataclass(frozen=True, eq=False)
 class Maxima:
@@ -33,9 +40,72 @@ class Maxima:
 
     def at(self, rows: Floats) -> Floats:
         """The value at each row of arguments."""
-        inputs = rows.T
+        return np.asarray(self.terms_at(rows)[-1].max(axis=0))
+
+    def terms_at(self, rows: Floats) -> list[Floats]:
+        """For each layer, its terms × the rows."""
+        inputs, terms = np.empty((self.layers[-1].matrix.shape[1], len(rows))), []
+        inputs[: self.width] = rows.T
         for layer in self.layers:
-            terms = layer.matrix @ inputs + layer.offset[:, None]
-            outputs = np.maximum.reduceat(terms, np.flatnonzero(np.diff(layer.owner, prepend=-1)))
-            inputs = np.vstack([inputs, outputs])
-        return np.asarray(outputs.max(axis=0))
+            known = layer.matrix.shape[1]
+            terms.append(layer.matrix @ inputs[:known] + layer.offset[:, None])
+            if layer is not self.layers[-1]:
+                outputs = np.maximum.reduceat(terms[-1], layer.firsts)
+                inputs[known : known + len(outputs)] = outputs
+        return terms
+
+    def gradient(self, point: Floats) -> Floats:
+        """The slope of a piece that is greatest at the point."""
+        terms, last = self.terms_at(point[None]), self.layers[-1]
+        slope = np.zeros(last.matrix.shape[1] + len(last.firsts))
+        slope[last.matrix.shape[1] + last.owner[terms[-1].argmax()]] = 1.0
+        for layer, values in zip(self.layers[::-1], terms[::-1], strict=True):
+            known, weights = layer.matrix.shape[1], np.zeros(len(values))
+            weights[np.lexsort((-values[:, 0], layer.owner))[layer.firsts]] = slope[known:]
+            slope = slope[:known] + weights @ layer.matrix
+        return slope
+
+    def rises_with(self, columns: slice) -> bool:
+        """Whether it is proved never to fall when these entries of the argument rise."""
+        return bool((self.slopes[0][columns] >= 0).all())
+
+    @cached_property
+    def slopes(self) -> tuple[Floats, Floats]:
+        """The least and the greatest slope that any piece has, in each entry of the argument."""
+        return self._least_slopes(1.0), -self._least_slopes(-1.0)
+
+    def _least_slopes(self, sign: float) -> Floats:
+        least = sign * sparse.eye_array(self.width, format="csr")
+        for layer in self.layers:
+            terms = (layer.matrix @ least).tocoo()
+            owner = 0 * layer.owner if layer is self.layers[-1] else layer.owner
+            cells = owner[terms.row] * self.width + terms.col
+            cells, cell, counts = np.unique(cells, return_inverse=True, return_counts=True)
+            # A term without the entry has the slope 0 in it.
+            values = np.where(counts < np.bincount(owner)[cells // self.width], 0.0, np.inf)
+            np.minimum.at(values, cell, terms.data)
+            shape = owner[-1] + 1, self.width
+            outputs = sparse.csr_array((values, np.divmod(cells, self.width)), shape=shape)
+            least = sparse.vstack([least, outputs], "csr")
+        return np.asarray(outputs.toarray()[0])
+
+    def count_pieces(self) -> float:
+        """How many `pieces` lists. It is infinite where a float cannot hold it."""
+        counts = np.ones(self.width)
+        with np.errstate(over="ignore"):
+            for layer in self.layers:
+                terms, entries = np.ones(len(layer.owner)), layer.matrix.tocoo()
+                np.multiply.at(terms, entries.row, counts[entries.col])
+                counts = np.append(counts, np.bincount(layer.owner, terms))
+            return float(terms.sum())
+
+    def pieces(self) -> tuple[Floats, sparse.csr_array]:
+        """The offsets and slopes of the affine functions whose maximum this is."""
+        identity = sparse.eye_array(self.width, format="csr")
+        inputs = Terms(np.zeros(self.width), {0: identity}, np.arange(self.width))
+        for layer in self.layers:
+            sums = weighted_sum(layer.matrix, inputs)
+            offset = sums.offset + layer.offset[sums.owner]
+            outputs = Terms(offset, sums.slopes, layer.owner[sums.owner])
+            inputs = stack([inputs, outputs], apart=True)
+        return outputs.offset, outputs.slopes[0]

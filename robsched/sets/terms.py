@@ -1,7 +1,5 @@
 """Maxima of terms that are affine in the uncertain vectors, and their sums."""
 
-import itertools
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +7,18 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Ints
+from robsched.arrays import Floats, Ints
 from robsched.errors import RobschedError
-from robsched.solvers.program import entries_of
 
 MOST_TERMS = 70_000
 
 
 class NotPiecewiseAffine(RobschedError):
     """An expression is no maximum of terms that are affine in the uncertain vector."""
+
+
+class TooManyPieces(NotPiecewiseAffine):
+    """A sum of maxima has too many affine pieces to list."""
 
 
 @dataclass(frozen=True)
@@ -79,23 +80,36 @@ def stack(parts: list[Terms], apart: bool = False) -> Terms:
     return Terms(joined([part.offset for part in parts], cp.hstack, np.concatenate), slopes, owner)
 
 
+def count_sums(size: int, rows: Ints, options: Floats) -> Floats:
+    """The pieces of each sum, given each summand's row and pieces. Too many are refused."""
+    counts = np.ones(size)
+    with np.errstate(over="ignore"):
+        np.multiply.at(counts, rows, options)
+    maxima = np.bincount(rows[options > 1], minlength=1).max()
+    if maxima > 1 and counts.sum() > MOST_TERMS:
+        raise TooManyPieces(
+            f"A sum of {maxima} maxima over the uncertain vector has more than "
+            f"{MOST_TERMS:,} affine pieces."
+        )
+    return counts
+
+
 def weighted_sum(weights: sparse.csr_array, inner: Terms) -> Terms:
     """A sum of maxima is the maximum over every way to pick one term from each."""
+    size, summands = weights.shape[0], np.diff(weights.indptr)
     if inner.is_affine:
-        return inner.mixed(weights, np.arange(weights.shape[0]))
-    ends = np.searchsorted(inner.owner, np.arange(weights.shape[1] + 1)).tolist()
-    data, columns, owner, row_ends = list[float](), list[int](), list[int](), [0]
-    for entry, row in enumerate(entries_of(weights)):
-        options = [range(ends[column], ends[column + 1]) for column, _ in row]
-        if len(owner) + math.prod(map(len, options)) > MOST_TERMS:
-            raise NotPiecewiseAffine(
-                f"A sum of {len(row)} maxima over the uncertain vector has more than "
-                f"{MOST_TERMS:,} affine pieces."
-            )
-        for picked in itertools.product(*options):
-            columns += picked
-            data += [weight for _, weight in row]
-            owner.append(entry)
-            row_ends.append(len(columns))
-    mixing = sparse.csr_array((data, columns, row_ends), shape=(len(owner), len(inner.owner)))
-    return inner.mixed(mixing, np.array(owner))
+        return inner.mixed(weights, np.arange(size))
+    ends = np.searchsorted(inner.owner, np.arange(weights.shape[1] + 1))
+    options, rows = np.diff(ends)[weights.indices], np.repeat(np.arange(size), summands)
+    counts = count_sums(size, rows, options.astype(float)).astype(np.int64)
+    owner = np.repeat(np.arange(size), counts)
+    # A piece's number within its sum has a digit for each summand: the term that it picks.
+    logs = np.cumsum(np.log2(options))
+    strides = np.rint(np.exp2(logs[weights.indptr[rows + 1] - 1] - logs)).astype(np.int64)
+    number = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    row_ends = np.append(0, np.cumsum(summands[owner]))
+    piece = np.repeat(np.arange(len(owner)), summands[owner])
+    summand = np.arange(len(piece)) + (weights.indptr[owner] - row_ends[:-1])[piece]
+    picked = ends[weights.indices[summand]] + number[piece] // strides[summand] % options[summand]
+    content = weights.data[summand], picked, row_ends
+    return inner.mixed(sparse.csr_array(content, shape=(len(owner), len(inner.owner))), owner)
