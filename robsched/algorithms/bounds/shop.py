@@ -1,0 +1,145 @@
+"""Makespans that no policy beats in a shop, even with hindsight."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from robsched.algorithms.bounds.pools import pools_of
+from robsched.algorithms.grid import common_step
+from robsched.algorithms.heuristics.priority import topological
+from robsched.algorithms.kernels import kernels
+from robsched.algorithms.layout import layout_of
+from robsched.algorithms.problem import Found, Problem
+from robsched.algorithms.promises.makespan import worst_length
+from robsched.algorithms.promises.network import Network
+from robsched.arrays import Floats, Ints
+from robsched.sets.regions.points import Vertices
+from robsched.sets.regions.union import parts_of
+from robsched.solvers.clock import Clock
+from robsched.tolerances import TIE
+
+_ANCESTORS_IN_ALL = 1_000_000
+_ANCESTORS_PER_WORK = 1500
+_WORK_ON_POINTS = 10_000.0
+_WORK_ON_PATH = 2000.0
+_MOST_LENGTHS = 1_000_000
+_CLIMBS = 4
+
+
+def makespan_bounds(problem: Problem, clock: Clock) -> Iterator[Found]:
+    """Rising bounds, each with the point of the region that proves it. It stops with the clock."""
+    best = -np.inf
+    for found in _Bounds(problem, clock).each():
+        if found.bound > best:
+            best = found.bound
+            yield found
+
+
+class _Bounds:
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self.rules, self.region, self.clock = problem.rules, problem.region, clock
+        rules, self.layout = problem.rules, layout_of(problem.rules)
+        paces, available = self.layout.paces, self.layout.available
+        opens = np.where(paces < np.inf, available, np.inf).min(axis=1) if paces.size else 0.0
+        self.earliest, self.pace = np.maximum(rules.release, opens), rules.pace_range[0]
+        order = topological(rules, clock)
+        self.forwards = Network.of(rules.arcs, order, self.earliest, self.pace, clock)
+        self.backwards = Network.of(
+            rules.arcs[:, ::-1], order[::-1], 0 * self.pace, self.pace, clock
+        )
+        self.pools = [pool for pool in pools_of(self.layout, self.pace) if pool.share.any()]
+        self.shares = np.array([pool.share for pool in self.pools]).reshape(-1, rules.n)
+        self.reach = min(rules.n, _ANCESTORS_IN_ALL // rules.n)
+
+    def each(self) -> Iterator[Found]:
+        region, clock = self.region, self.clock
+        path = worst_length(self.forwards, region, clock.limited(_WORK_ON_PATH)).suspect
+        assert path is not None
+        quick = [Found(suspect=path, bound=self.forwards.length(self.pace * path))]
+        for pool in self.pools:
+            point, tasks = region.argmax(pool.share), pool.share > 0
+            loads = (pool.share * point)[tasks]
+            quick.append(
+                Found(suspect=point, bound=pool.span(self.earliest[tasks], loads, 0 * loads))
+            )
+            if clock.expired(1 + 5 * self.forwards.work):
+                break
+        quick.sort(key=lambda found: -found.bound)
+        yield quick[0]
+        rows = (row for part in parts_of(region) if isinstance(part, Vertices) for row in part.rows)
+        points = itertools.chain(
+            (found.suspect for found in quick if found.suspect is not None),
+            [region.argmax(self.pace)],
+            rows,
+        )
+        seen, work = set[bytes](), clock.limited(_WORK_ON_POINTS)
+        for point in points:
+            # The bound at a point is a weighted sum, which another point may make larger still.
+            for _ in range(_CLIMBS):
+                if point.tobytes() in seen:
+                    break
+                seen.add(point.tobytes())
+                if (result := self.at(point.clip(0), work if len(seen) > 1 else clock)) is None:
+                    return
+                yield Found(suspect=point, bound=self.rounded(result[0], point))
+                point = region.argmax(result[1])
+
+    def at(self, point: Floats, clock: Clock) -> tuple[float, Floats] | None:
+        """A bound for known durations, and about the weight that each has in it."""
+        forwards = self.heads(self.forwards, point, clock)
+        backwards = forwards and self.heads(self.backwards, point, clock)
+        if forwards is None or backwards is None:
+            return None
+        heads, tails = forwards[0], backwards[0]
+        through = heads + self.pace * point + tails
+        bound, group, weights = float(through.max()), np.array([through.argmax()]), self.pace
+        rising = np.argsort(heads, kind="stable")
+        for pool in self.pools:
+            if clock.expired(2 + 10 * self.forwards.work):
+                break
+            tasks, loads = rising[pool.share[rising] > 0], pool.share * point
+            tail = kernels(clock, "heads").preemptive_tail(heads[tasks], loads[tasks], tails[tasks])
+            urgent = tasks[tails[tasks] >= tail]
+            urgent = urgent[(heads[urgent] + loads[urgent][::-1].cumsum()[::-1]).argmax() :]
+            for some in (tasks, urgent):
+                if (span := pool.span(heads[some], loads[some], tails[some])) > bound:
+                    bound, group, weights = span, some, pool.share
+        direction = np.zeros(len(point))
+        direction[group] = weights[group]
+        for times, reasons in (forwards, backwards):
+            task = group[times[group].argmin()]
+            while reasons[task, 0] >= 0:
+                (other, which), until = reasons[task], times[task]
+                if which < 0:
+                    direction[other] += self.pace[other]
+                elif not clock.expired(self.forwards.work):
+                    direction += self.shares[which] * ((times >= times[other]) & (times < until))
+                task = other
+        return bound, direction
+
+    def heads(self, network: Network, point: Floats, clock: Clock) -> tuple[Floats, Ints] | None:
+        """By task: how soon it can start, and the ancestor and pool that are the reason."""
+        n, order = len(point), network.task
+        heads, reasons = network.earliest.copy(), np.full((n, 2), -1)
+        data = (self.pace * point)[order], (self.shares * point).T[order].copy(), heads, reasons
+        work = n * (1 + self.reach) * (1 + len(self.pools) / 20) / _ANCESTORS_PER_WORK
+        rounds = int(work / 100) + 1
+        for k in range(rounds):
+            if clock.expired(1 + work / rounds):
+                return None
+            part = n * k // rounds, n * (k + 1) // rounds
+            kernels(clock, "heads").raise_heads(*network.graph, *data, self.reach, *part)
+        reasons[:, 0] = np.where(reasons[:, 0] < 0, -1, order[reasons[:, 0]])
+        return heads[np.argsort(order)], reasons[np.argsort(order)]
+
+    def rounded(self, bound: float, point: Floats) -> float:
+        """Some best schedule ends at a sum of lengths and a release or available time."""
+        paces, rules = self.layout.paces, self.rules
+        if np.array_equal(*rules.pace_range):
+            paces = self.pace[:, None]
+        if paces.shape[1] * rules.n > _MOST_LENGTHS:
+            return bound
+        lengths = np.where(paces < np.inf, paces, 0.0) * point[:, None]
+        step = common_step(np.concatenate([lengths.ravel(), rules.moments]))
+        return max(bound, step * float(np.ceil(bound / step * (1 - TIE)))) if step else bound

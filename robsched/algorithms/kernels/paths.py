@@ -1,0 +1,74 @@
+"""Longest paths in a graph whose nodes are numbered in topological order."""
+
+import numpy as np
+
+from robsched.algorithms.kernels.jit import compiled
+from robsched.arrays import Floats, Ints
+
+
+@compiled("f8[::1](i8[::1], i8[::1], f8[::1], f8[::1])")
+def path_ends(first: Ints, before: Ints, earliest: Floats, lengths: Floats) -> Floats:
+    ends = np.empty(len(lengths))
+    for node in range(len(lengths)):
+        start = earliest[node]
+        for arc in range(first[node], first[node + 1]):
+            start = max(start, ends[before[arc]])
+        ends[node] = start + lengths[node]
+    return ends
+
+
+@compiled("i8[::1](i8[::1], i8[::1], f8[::1], f8[::1], i8)")
+def path_to(first: Ints, before: Ints, earliest: Floats, ends: Floats, node: int) -> Ints:
+    """A longest path that ends with this node, backwards."""
+    path, count = np.empty(len(ends), np.int64), 0
+    while node >= 0:
+        path[count], count = node, count + 1
+        start, previous = earliest[node], -1
+        for arc in range(first[node], first[node + 1]):
+            if ends[before[arc]] >= start:
+                start, previous = ends[before[arc]], before[arc]
+        node = previous
+    return path[:count]
+
+
+@compiled("i8[::1](i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def worst_budget_path(
+    first: Ints,
+    before: Ints,
+    earliest: Floats,
+    base: Floats,
+    deviation: Floats,
+    cap: Floats,
+    levels: Floats,
+) -> Ints:
+    """The longest path, backwards, when the budget spent so far is always one of the `levels`."""
+    n, top = len(base), len(levels) - 1
+    ends, starts, node = np.empty((n, top + 1)), np.empty(top + 1), 0
+    for j in range(n):
+        for level in range(top + 1):
+            starts[level] = earliest[j]
+        for arc in range(first[j], first[j + 1]):
+            i = before[arc]
+            for level in range(top + 1):
+                starts[level] = max(starts[level], ends[i, level])
+        for level in range(top + 1):
+            end, lower = starts[level], level - 1
+            while lower >= 0 and levels[level] - levels[lower] <= cap[j]:
+                end = max(end, starts[lower] + deviation[j] * (levels[level] - levels[lower]))
+                lower -= 1
+            ends[j, level] = end + base[j]
+        node = j if ends[j, top] >= ends[node, top] else node
+    path, count = np.empty(n, np.int64), 0
+    while node >= 0:
+        path[count], count = node, count + 1
+        latest, previous, left, lower = -np.inf, -1, top, top
+        while lower >= 0 and levels[top] - levels[lower] <= cap[node]:
+            overrun = deviation[node] * (levels[top] - levels[lower])
+            if earliest[node] + overrun > latest:
+                latest, previous = earliest[node] + overrun, -1
+            for arc in range(first[node], first[node + 1]):
+                if ends[before[arc], lower] + overrun >= latest:
+                    latest, previous, left = ends[before[arc], lower] + overrun, before[arc], lower
+            lower -= 1
+        node, top = previous, left
+    return path[:count]

@@ -1,0 +1,171 @@
+"""Turns an order of the tasks into fixed sequences.
+
+Each task in turn goes to the machine where it ends soonest, and takes over its resources from
+earlier tasks, for which it then waits. Since every unit is handed along a chain, tasks that are
+left unordered fit together whatever the durations.
+
+Every time is a vector. Its columns are scenarios or, given `overrun`, the overruns spent so far.
+"""
+
+import heapq
+
+import numpy as np
+
+from robsched.algorithms.kernels.jit import compiled
+from robsched.arrays import Floats, Ints
+
+LAYOUT = "i8[::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], i8[::1], i8[:, ::1]"
+SHOP = f"Tuple(({LAYOUT}))"
+PLACED = "Tuple((f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], i8[::1]))"
+SCRATCH = "Tuple((f8[::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1], b1[::1]))"
+
+Shop = tuple[Ints, Ints, Floats, Floats, Floats, Ints, Ints]
+Placed = tuple[Floats, Floats, Ints, Ints, Ints, Ints]
+"""Starts, ends, machines, each task's forerunner on its machine, and a graph of who hands
+resources to each place in the order. Row n of the ends is time 0, and then each machine has one."""
+Scratch = tuple[Floats, Ints, Ints, Ints, Ints, np.ndarray]
+
+
+@compiled(f"void({SHOP}, f8[:, ::1], f8[::1], i8[::1], i8[::1], {PLACED}, {SCRATCH}, i8, i8)")
+def place(
+    shop: Shop,
+    base: Floats,
+    overrun: Floats,
+    order: Ints,
+    pinned: Ints,
+    placed: Placed,
+    scratch: Scratch,
+    begin: int,
+    end: int,
+) -> None:
+    """Place order[begin:end], each on its `pinned` machine unless that is negative."""
+    first, before, release, available, paces, capacity, demand = shop
+    starts, ends, machine_of, forerunner, handed, givers = placed
+    key, last, holder, held, holders, is_counted = scratch
+    n, width = base.shape
+    if begin == 0:
+        for k in range(len(available)):
+            last[k], key[n + 1 + k] = n + 1 + k, width * available[k]
+            for c in range(width):
+                ends[n + 1 + k, c] = available[k]
+        for r in range(len(capacity)):
+            holder[r, 0], held[r, 0], holders[r] = n, capacity[r], 1
+    for at in range(begin, end):
+        j = order[at]
+        for c in range(width):
+            starts[j, c] = release[j]
+        for arc in range(first[j], first[j + 1]):
+            i = before[arc]
+            for c in range(width):
+                starts[j, c] = max(starts[j, c], ends[i, c])
+
+        # Count the units that are free anyway, and then wait for those that come free first.
+        for r in range(len(capacity)):
+            missing, h = demand[j, r], 0
+            while missing > 0 and h < holders[r]:
+                i, c = holder[r, h], width - 1
+                while c >= 0 and ends[i, c] <= starts[j, c]:
+                    c -= 1
+                is_counted[h] = c < 0
+                missing -= held[r, h] if c < 0 else 0
+                h += 1
+                if c >= 0 and width == 1:
+                    break
+            seen, h = h, 0
+            while missing > 0:
+                if h >= seen or not is_counted[h]:
+                    i, missing = holder[r, h], missing - held[r, h]
+                    for c in range(width):
+                        starts[j, c] = max(starts[j, c], ends[i, c])
+                h += 1
+
+        pace, row, machine = 1.0, j if len(paces) > 1 else 0, pinned[j]
+        if len(available) and machine < 0:
+            soonest, tightest, length, ready = np.inf, 0.0, 0.0, 0.0
+            for c in range(width):
+                length, ready = length + base[j, c], ready + starts[j, c]
+            for k in range(len(available)):
+                i = last[k]
+                if (
+                    paces[row, k] < np.inf
+                    and max(key[i], ready) + paces[row, k] * length <= soonest
+                ):
+                    total = 0.0
+                    for c in range(width):
+                        total += max(starts[j, c], ends[i, c])
+                    total += paces[row, k] * length
+                    if total < soonest or (total == soonest and key[i] > tightest):
+                        machine, soonest, tightest = k, total, key[i]
+        if len(available):
+            i, pace = last[machine], paces[row, machine]
+            machine_of[j], forerunner[j], last[machine] = machine, i, j
+            for c in range(width):
+                starts[j, c] = max(starts[j, c], ends[i, c])
+
+        total = 0.0
+        for c in range(width):
+            start = starts[j, c]
+            if c and len(overrun):
+                start = max(start, starts[j, c - 1] + pace * overrun[j])
+            ends[j, c] = start + pace * base[j, c]
+            total += ends[j, c]
+        key[j] = total
+
+        # Take the units that came free last, and leave the earlier ones to others.
+        count = handed[at]
+        for r in range(len(capacity)):
+            missing, h = demand[j, r], holders[r]
+            if missing == 0:
+                continue
+            while missing > 0:
+                h -= 1
+                i, c = holder[r, h], width - 1
+                while c >= 0 and ends[i, c] <= starts[j, c]:
+                    c -= 1
+                if c < 0:
+                    taken = min(missing, held[r, h])
+                    missing, held[r, h] = missing - taken, held[r, h] - taken
+                    givers[count], count = i, count + 1
+            size = h
+            for other in range(h, holders[r]):
+                if held[r, other]:
+                    holder[r, size], held[r, size] = holder[r, other], held[r, other]
+                    size += 1
+            holders[r] = size + 1
+            while size and key[holder[r, size - 1]] > total:
+                holder[r, size], held[r, size] = holder[r, size - 1], held[r, size - 1]
+                size -= 1
+            holder[r, size], held[r, size] = j, demand[j, r]
+        handed[at + 1] = count
+
+
+@compiled("i8[::1](i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def dispatch(
+    first: Ints, after: Ints, release: Floats, lengths: Floats, loads: Floats, priority: Floats
+) -> Ints:
+    """The order in which one server would take the tasks: of those ready, the highest priority.
+
+    A task occupies the server for its load, and holds its successors up for its length.
+    """
+    n, now = len(release), 0.0
+    order, missing, ready_at = np.empty(n, np.int64), np.zeros(n, np.int64), release.copy()
+    for j in after:
+        missing[j] += 1
+    coming, ready = [(0.0, 0)], [(0.0, 0)]
+    coming.pop(), ready.pop()
+    for j in range(n):
+        if missing[j] == 0:
+            heapq.heappush(coming, (ready_at[j], j))
+    for at in range(n):
+        while len(coming) and (coming[0][0] <= now or len(ready) == 0):
+            time, j = heapq.heappop(coming)
+            now = max(now, time)
+            heapq.heappush(ready, (-priority[j], j))
+        order[at] = i = heapq.heappop(ready)[1]
+        for arc in range(first[i], first[i + 1]):
+            j = after[arc]
+            ready_at[j], missing[j] = max(ready_at[j], now + lengths[i]), missing[j] - 1
+            if missing[j] == 0:
+                heapq.heappush(coming, (ready_at[j], j))
+        now += loads[i]
+    return order

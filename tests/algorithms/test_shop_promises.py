@@ -1,0 +1,96 @@
+"""The promises and bounds of shops, against brute force."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from robsched.algorithms.bounds.shop import makespan_bounds
+from robsched.algorithms.heuristics.priority import first_list, first_sequences
+from robsched.algorithms.problem import Problem
+from robsched.algorithms.promises.lists import latest_ends, worst_list_makespan
+from robsched.algorithms.promises.makespan import worst_makespan
+from robsched.sets.regions.budgeted import Budgeted
+from robsched.sets.regions.points import Points
+from robsched.shops.graph import in_order
+from robsched.shops.rules import Rules
+from robsched.solvers.clock import Clock
+from tests import small_shops as small
+
+SEEDS = range(18)
+
+
+def case(seed, kind, n):
+    rng = np.random.default_rng([seed, small.KINDS.index(kind)])
+    rules, (region, points) = small.random_rules(rng, n), small.random_region(rng, n, kind)
+    return rng, Problem(rules, region), points
+
+
+@pytest.mark.parametrize("kind", small.KINDS)
+def test_the_worst_case_of_sequences_is_attained_and_never_beaten(kind):
+    for seed in SEEDS:
+        rng, problem, points = case(seed, kind, 7)
+        plan = first_sequences(problem, Clock(), rng.permutation(7)[: seed % 8].tolist())
+        found = worst_makespan(problem, plan, Clock())
+        ends = small.times_of(problem.rules, plan, np.vstack([found.suspect, points]))[1]
+        assert ends.max() == pytest.approx(found.promise) == ends[0].max(), seed
+        assert problem.region.contains(found.suspect, 1e-6)
+        assert worst_makespan(problem, plan, Clock(0.0)).promise >= found.promise - 1e-7
+
+
+@pytest.mark.parametrize("kind", small.KINDS)
+def test_no_point_beats_the_promise_of_a_list(kind):
+    for seed in SEEDS:
+        rng, problem, points = case(seed, kind, 7)
+        rules, region = problem.rules, problem.region
+        order = (
+            in_order(rules.arcs, 7, rng.permutation(7))
+            if seed % 2
+            else first_list(problem, Clock())
+        )
+        points = np.vstack([rng.permutation(points)[:25], region.sample(8, rng)])
+        worst = max(small.list_ends(rules, order, d).max() for d in points)
+        promise = worst_list_makespan(problem, order, Clock()).promise
+        assert worst <= promise + 1e-7, seed
+        assert kind != "scenarios" or promise == pytest.approx(worst), seed
+
+
+def test_no_shorter_durations_pass_the_latest_ends():
+    for seed in range(4 * len(SEEDS)):
+        rng = np.random.default_rng(seed)
+        rules, upper = small.random_rules(rng, 8), rng.integers(0, 7, 8) * 1.0
+        order = in_order(rules.arcs, 8, rng.permutation(8))
+        latest = latest_ends(rules, order, upper)
+        for d in upper * rng.choice([0, 0.3, 0.9, 1, 1, 1], (12, 8)):
+            assert (small.list_ends(rules, order, d) <= latest + 1e-9).all(), seed
+
+
+@pytest.mark.parametrize("kind", small.KINDS)
+def test_each_bound_holds_with_hindsight_at_its_point(kind):
+    for seed in SEEDS[::3]:
+        _, problem, _ = case(seed, kind, 4)
+        bounds = list(makespan_bounds(problem, Clock()))
+        assert np.all(np.diff([found.bound for found in bounds]) > 0)
+        last = bounds[-1]
+        assert problem.region.contains(last.suspect, 1e-6)
+        assert last.bound <= small.best_static(problem.rules, last.suspect[None]) + 1e-7, seed
+        assert next(makespan_bounds(problem, Clock(0.0))).bound <= last.bound
+
+
+def test_a_fork_and_join_is_bounded_by_its_head_its_load_and_its_tail():
+    arcs = np.array([*((0, j) for j in range(1, 9)), *((j, 9) for j in range(1, 9))])
+    region = Budgeted(np.array([5.0, *[2] * 8, 3]), np.array([4.0, *[2] * 8, 0]), np.ones(10), 3.0)
+    problem = Problem(replace(Rules.plain(10, 2), arcs=arcs), region)
+    assert list(makespan_bounds(problem, Clock()))[-1].bound == pytest.approx(9 + 10 + 3)
+
+
+def test_started_tasks_keep_their_starts():
+    for seed in SEEDS:
+        rng, problem, points = case(seed, "scenarios", 7)
+        plan = first_sequences(problem, Clock(), rng.permutation(7).tolist())
+        starts, ends = (times[0] for times in small.times_of(problem.rules, plan, points[:1]))
+        started = sorted(plan.order.tolist(), key=lambda j: (starts[j], ends[j]))
+        held = np.arange(problem.rules.machines)[:, None] == plan.machine_of
+        rules = replace(problem.rules, release=starts, eligibility=held)
+        again = first_sequences(Problem(rules, Points(points[:1])), Clock(), started)
+        assert small.times_of(rules, again, points[:1])[0][0] == pytest.approx(starts), seed
