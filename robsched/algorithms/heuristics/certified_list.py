@@ -3,10 +3,11 @@
 Under a list, task j starts no later than the average load of the tasks before it. So the makespan
 is at most the largest of the terms support(before(j)/m + e_j). A term only grows with the tasks
 before it, so Lawler's rule gives the best order: place last the task whose term is least.
+The same goes for the largest of the tasks' costs, such as lateness.
 """
 
 import heapq
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -18,25 +19,40 @@ from robsched.sets.regions.points import Points, Vertices
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
+Cost = Callable[[Ints, Floats], Floats]
+"""What these tasks cost if they end at these times. It never falls when an end rises."""
+
 
 def best_certified_list(knowledge: Knowledge, clock: Clock) -> tuple[tuple[int, ...], float]:
     """Lawler's order of the waiting tasks, and its promise."""
-    region, position = knowledge.region, knowledge.position
-    machines, upper = len(position.busy), region.box[1]
+    position = knowledge.position
+    waiting = np.array(members(position.waiting), dtype=np.int64)
+    counts = len(position.busy), len(position.idle)
+    order, level = lawler_order(knowledge.region, waiting, *counts, clock)
+    return order, _tightened(knowledge, order, level)
+
+
+def lawler_order(
+    region: Region,
+    tasks: Ints,
+    machines: int,
+    at_once: int,
+    clock: Clock,
+    cost: Cost = lambda tasks, ends: ends,
+) -> tuple[tuple[int, ...], float]:
+    """The order, and the largest term among the tasks that do not start at once."""
     share = np.full(region.n, 1 / machines)
-    left = np.array(members(position.waiting), dtype=np.int64)
-    left = left[np.lexsort((-left, upper[left]))]
+    left = tasks[np.lexsort((-tasks, region.box[1][tasks]))]
     backwards: list[int] = []
     level = -np.inf
-    while len(left) > len(position.idle):
-        terms = _terms(region, share, left, machines, level, clock)
+    while len(left) > at_once:
+        terms = _terms(region, share, left, machines, level, clock, cost)
         level = max(level, float(terms.min()))
         # Any task within the level may go last, and then the others' terms can only fall.
         placed = terms <= level
         backwards += left[placed].tolist()
         share[left[placed]], left = 0.0, left[~placed]
-    order = (*left[::-1].tolist(), *backwards[::-1])
-    return order, _tightened(knowledge, order, level)
+    return (*left[::-1].tolist(), *backwards[::-1]), level
 
 
 def certify(knowledge: Knowledge, order: Sequence[int]) -> float:
@@ -82,26 +98,33 @@ def _tightened(knowledge: Knowledge, order: Sequence[int], level: float) -> floa
 
 
 def _terms(
-    region: Region, share: Floats, tasks: Ints, machines: int, level: float, clock: Clock
+    region: Region,
+    share: Floats,
+    tasks: Ints,
+    machines: int,
+    level: float,
+    clock: Clock,
+    cost: Cost,
 ) -> Floats:
     """Upper bounds on the tasks' terms. The least is exact, or else within the level."""
     extra = 1 - 1 / machines
     if isinstance(region, Vertices):
-        return np.asarray(
-            ((region.rows @ share)[:, None] + extra * region.rows[:, tasks]).max(axis=0)
-        )
+        ends = (region.rows @ share)[:, None] + extra * region.rows[:, tasks]
+        return cost(tasks, ends.max(axis=0))
     point = region.argmax(share)
     total = float(share @ point)
     if isinstance(region, Budgeted) and np.all(region.cap[region.deviation > 0] == 1):
-        return total + extra * region.base[tasks] + _overrun_gains(region, share, tasks)
-    terms, floors = total + extra * region.box[1][tasks], total + extra * point[tasks]
+        return cost(
+            tasks, total + extra * region.base[tasks] + _overrun_gains(region, share, tasks)
+        )
+    terms, floors = (cost(tasks, total + extra * each[tasks]) for each in (region.box[1], point))
     for place in np.argsort(floors, kind="stable").tolist():
         if terms.min() <= max(level, floors[place]) or (clock.expired(1.0) and len(tasks) > 32):
             break
         direction = share.copy()
         direction[tasks[place]] = 1.0
-        terms[place] = region.support(direction)
-    return np.asarray(terms)
+        terms[place] = cost(tasks[[place]], np.array([region.support(direction)]))[0]
+    return terms
 
 
 def _overrun_gains(region: Budgeted, share: Floats, tasks: Ints) -> Floats:

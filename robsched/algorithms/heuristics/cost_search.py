@@ -1,0 +1,139 @@
+"""The search that lists and sequences share: rules of thumb, and then annealing.
+
+The scheduler answers nature's latest points, and each plan's valuation gives nature's next one.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from robsched.algorithms.heuristics.cost_rules import Urgency
+from robsched.algorithms.kernels import kernels
+from robsched.algorithms.problem import Found, Problem
+from robsched.algorithms.promises.costs import QUICK, THOROUGH
+from robsched.algorithms.promises.task_costs import split_of
+from robsched.arrays import Floats, Ints
+from robsched.sets.maxima import Maxima
+from robsched.solvers.clock import Clock
+from robsched.tolerances import PRECISION
+
+Draft = tuple[Ints, Ints]
+"""An order of all the tasks, and each task's machine."""
+
+_RULES_TRIED = 24
+_ROUNDS = 16
+_POOL = 8
+_STEPS_PER_WORK = 15_000
+_MOST_WORK_A_ROUND = 500
+_REAL_GAIN = 0.003
+
+
+class Search(ABC):
+    share = 1.0
+    """What the annealing kernel takes a task to delay its machine by."""
+
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        self.problem, self.clock, self.split = problem, clock, split_of(problem)
+        self.machines = min(problem.rules.machines, problem.rules.n)
+        self.point = problem.region.argmax(np.ones(problem.rules.n))
+        self.urgency = Urgency(self.split, self.point)
+        self._rng, self._pool = np.random.default_rng(0), list[Floats]()
+        self._promise, self._best = (
+            np.inf,
+            (np.inf, self.placed(np.argsort(self.point), self.point)),
+        )
+
+    @abstractmethod
+    def placed(self, order: Ints, point: Floats) -> Draft: ...
+
+    @abstractmethod
+    def valued(self, draft: Draft, work: float) -> Found: ...
+
+    def special(self) -> Iterator[Draft]:
+        """Drafts from methods that suit only this kind of plan."""
+        return iter(())
+
+    def rows(self, suspects: list[Floats]) -> Floats:
+        """The durations to anneal against."""
+        return np.array(suspects)
+
+    def tidied(self, draft: Draft) -> Draft:
+        """The same plan, with tasks that run at about the same time near each other."""
+        return draft[0].copy(), draft[1].copy()
+
+    def plans(self, start: Draft | None, patient: bool) -> Iterator[Found]:
+        if start is not None:
+            yield from self._try(start, THOROUGH)
+        for rule in (self.urgency.by_ratio, self.urgency.by_due_date):
+            yield from self._try(self.placed(rule(self.point), self.point))
+            self.clock.spend()
+        for draft in itertools.chain(self.special(), self._by_rules()):
+            yield from self._try(draft)
+            self.clock.spend()
+        kept, links = self._best, _links(self.split.cost)
+        yield from self._try(kept[1], THOROUGH, is_known=True)
+        for turn in itertools.count():
+            yield from self._anneal(links, turn)
+            if self._best is not kept:
+                yield from self._try(self._best[1], THOROUGH, is_known=True)
+            has_gained = kept[0] - self._best[0] > _REAL_GAIN * abs(kept[0])
+            if turn and not (patient or has_gained):
+                return
+            kept = self._best
+
+    def _try(self, draft: Draft, work: float = QUICK, is_known: bool = False) -> Iterator[Found]:
+        found = self.valued(draft, work)
+        assert found.suspect is not None
+        if found.promise < self._best[0] and not is_known:
+            self._best = found.promise, draft
+        self._suspect = found.suspect
+        others = [row for row in self._pool if (row != found.suspect).any()]
+        self._pool = [*others[1 - _POOL :], found.suspect]
+        if found.promise + PRECISION * abs(found.promise) < self._promise:
+            self._promise = found.promise
+            yield found
+
+    def _by_rules(self) -> Iterator[Draft]:
+        """Each rule is applied to the mean of nature's answers so far, as in fictitious play."""
+        point, clock = self.point, self.clock
+        for turn in range(max(min(_RULES_TRIED, 10_000 // len(point)), 2)):
+            foresight = (2.0, 0.5, 8.0, 1.0)[turn % 4]
+            order = self.urgency.by_apparent_cost(point, self.machines, foresight, clock)
+            yield self.placed(order, point)
+            point = point + (self._suspect - point) / (turn / 2 + 2)
+
+    def _anneal(self, links: tuple[Ints, Floats], turn: int) -> Iterator[Found]:
+        """Cool down once, from the best plan, and let nature answer after every round."""
+        n, cost, rng = self.split.n, self.split.cost, self._rng
+        anneal, draft = kernels(self.clock, "cost_annealing").anneal, self._best[1]
+        steps = len(links[0]) + n * (1 if self.share else 1 + self.machines / 2)
+        moves = min(n * n * (2 + turn), _MOST_WORK_A_ROUND * _STEPS_PER_WORK / steps)
+        slope = np.abs(cost.slopes).max(axis=0)[n:].sum() / n
+        heat = slope * self.point.mean() * min(moves / n**2, 1) * (0.3, 0.1, 1.0)[turn % 3]
+        for temperature in np.append(heat * np.geomspace(1, 0.02, _ROUNDS - 3), [0, 0, 0]):
+            self.clock.spend(1 + moves * steps / _STEPS_PER_WORK)
+            draft, rows = self.tidied(draft), self.rows(self._pool)
+            values = np.zeros((cost.layers[-1].matrix.shape[1] + 1, len(rows)))
+            values[:n] = rows.T
+            draws = rng.random((int(moves) + 1, 4))
+            allowances = temperature * rng.exponential(size=len(draws))
+            anneal(*draft, values, self.machines, self.share, *links, draws, allowances)
+            yield from self._try(draft)
+
+
+def _links(cost: Maxima) -> tuple[Ints, Floats]:
+    """The cost as the kernel reads it."""
+    links, weights = [], []
+    for layer in cost.layers:
+        matrix, owner = layer.matrix, layer.owner * (layer is not cost.layers[-1])
+        counts = np.diff(matrix.indptr)
+        empty, lasts = matrix.indptr[:-1][counts == 0], np.maximum(counts, 1).cumsum() - 1
+        sources, slopes = np.insert(matrix.indices, empty, 0), np.insert(matrix.data, empty, 0)
+        targets, offsets = np.zeros(len(sources), np.int64), np.zeros(len(sources))
+        targets[lasts] = (matrix.shape[1] + owner) * np.where(np.diff(owner, prepend=-1), -1, 1)
+        offsets[lasts] = layer.offset
+        links.append(np.column_stack([sources, targets]))
+        weights.append(np.column_stack([slopes, offsets]))
+    return np.concatenate(links), np.concatenate(weights)

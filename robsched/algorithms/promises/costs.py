@@ -1,0 +1,192 @@
+"""Promises for any cost that is layers of maxima, on any region and at any size.
+
+None of these raises `LimitReached`: a crude promise comes first, and the clock limits the rest.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from robsched.algorithms.problem import Found, Problem
+from robsched.algorithms.promises.adversary import by_adversary
+from robsched.algorithms.promises.chain_costs import along_chains
+from robsched.algorithms.promises.chords import by_chords
+from robsched.algorithms.promises.reach import CELLS_PER_WORK, Reach
+from robsched.algorithms.promises.task_costs import Split, split_of
+from robsched.algorithms.promises.timings import Chains, ListTimes, Waits, timing_of
+from robsched.arrays import Floats
+from robsched.sets.maxima import Maxima
+from robsched.sets.regions.budgeted import Budgeted
+from robsched.sets.regions.points import Points, Vertices
+from robsched.sets.regions.region import Region
+from robsched.sets.regions.union import parts_of
+from robsched.shops.sequences import Sequences
+from robsched.solvers.clock import Clock
+from robsched.tolerances import PRECISION
+
+QUICK, THOROUGH = 200.0, 4000.0
+"""The work that each step of a valuation may take: within a search, and for a plan to keep."""
+_MOST_PIECES = 20_000
+_MOST_CELLS = 4_000_000
+_CLIMBS = 12
+_TRIALS = 48
+
+
+def worst_of(cost: Maxima, region: Region, clock: Clock, work: float = THOROUGH) -> Found:
+    """For a function of the durations alone."""
+    return _worst(cost, None, region, Reach, clock, work)
+
+
+def worst_cost(
+    problem: Problem, sequences: Sequences, clock: Clock, work: float = THOROUGH
+) -> Found:
+    def timing(part: Region) -> Reach:
+        return timing_of(part, problem.rules, sequences)
+
+    split = split_of(problem)
+    return replace(_worst(split.cost, split, problem.region, timing, clock, work), plan=sequences)
+
+
+def worst_cost_of_list(
+    problem: Problem, order: Sequence[int], clock: Clock, work: float = THOROUGH
+) -> Found:
+    """On plain machines."""
+
+    def timing(part: Region) -> Reach:
+        return ListTimes(part, order, problem.rules.machines)
+
+    split, plan = split_of(problem), tuple(map(int, order))
+    return replace(_worst(split.cost, split, problem.region, timing, clock, work), plan=plan)
+
+
+def _worst(
+    cost: Maxima,
+    split: Split | None,
+    region: Region,
+    timing: Callable[[Region], Reach],
+    clock: Clock,
+    work: float,
+) -> Found:
+    cases = list[_Case]()
+    for part in parts_of(region):
+        if is_late := bool(cases) and clock.expired():
+            part = region
+        cases.append(_Case(cost, timing(part), clock, work))
+        cases[-1].tighten(split)
+        if is_late:
+            break
+    promise = max(max(case.promise, case.reached) for case in cases)
+    return Found(None, promise, max(cases, key=lambda case: case.reached).suspect)
+
+
+class _Case:
+    """A promise and a point, which each step brings closer together."""
+
+    def __init__(self, cost: Maxima, reach: Reach, clock: Clock, work: float) -> None:
+        self._cost, self._reach, self._clock, self._work = cost, reach, clock, work
+        self.promise, self.reached, self.suspect = np.inf, -np.inf, reach.region.box[0]
+        self._size = cost.width + sum(layer.matrix.nnz for layer in cost.layers)
+        self._direction = np.ones(reach.region.n)
+
+    def tighten(self, split: Split | None) -> None:
+        cost, reach, region = self._cost, self._reach, self._reach.region
+        rises = cost.rises_with(slice(region.n, None))
+        is_convex = reach.is_linear or (rises and isinstance(reach, Waits))
+        if isinstance(region, Points) or (isinstance(region, Vertices) and is_convex):
+            count = max(_MOST_CELLS // self._size, 1)
+            for first in range(0, len(region.rows), count):
+                if first and self._clock.expired():
+                    self._by_chords(reach)
+                    return
+                self._try(region.rows[first : first + count])
+            self.promise = self.reached
+            return
+        self._climb(self._direction)
+        if self._by_pieces() and reach.is_linear:
+            return
+        is_summed = False
+        if split and isinstance(reach, Chains) and split.offset.shape[1] > 1:
+            promise, direction = along_chains(split, reach, self._clock, self._work)
+            if split.rest and promise < np.inf:
+                promise += _worst(split.rest, None, region, lambda _: reach, *self._limits).promise
+            self._offer(promise, direction)
+            is_summed = promise < np.inf and isinstance(region, Budgeted)
+        if self._is_open() and not (is_summed and self._work <= QUICK):
+            self._by_chords(reach)
+        if isinstance(reach, ListTimes):
+            if rises and not is_summed and self._is_open():
+                mean = Chains(region, reach.chains, reach.begins, reach.pace, reach.share)
+                self._by_chords(mean)
+            self._wander()
+
+    @property
+    def _limits(self) -> tuple[Clock, float]:
+        return self._clock, min(self._work, QUICK)
+
+    def _is_open(self) -> bool:
+        return bool(self.promise - self.reached > PRECISION * abs(self.reached))
+
+    def _offer(self, promise: float, direction: Floats) -> None:
+        self.promise = min(self.promise, promise)
+        self._climb(direction)
+
+    def _by_pieces(self) -> bool:
+        """Bound every affine piece, if they are few. Tells whether there was time for all."""
+        count, reach = self._cost.count_pieces(), self._reach
+        if len(self._cost.layers) > 1 and count > min(_MOST_PIECES, _MOST_CELLS / self._size):
+            return False
+        if count > 1 and self._clock.expired(5 + count / 100):
+            return False
+        (offset, matrix), clock = self._cost.pieces(), self._clock.limited(5 * self._work)
+        bounds = reach.highest(offset, matrix, clock, each=False)
+        slope = matrix[[bounds.argmax()]].toarray()[0]
+        self._offer(float(bounds.max()), reach.direction(slope, self.suspect))
+        return not self._is_open()
+
+    def _by_chords(self, reach: Reach) -> None:
+        chords = by_chords(self._cost, reach, self._clock, self._work)
+        self._offer(chords.promise, reach.direction(chords.slope, self.suspect))
+        is_due = self._work > QUICK and self._is_open() and reach.region.is_convex
+        if is_due and not self._clock.expired():
+            clock = self._clock.limited(self._work / 4)
+            found = by_adversary(self._cost, reach, chords.ranges, clock)
+            if (point := found.suspect) is not None:
+                if reach.region.contains(point, reach.region.tie):
+                    self._try(point[None])
+                slope = self._cost.gradient(reach.at(point[None])[0])
+                self._offer(found.promise, reach.direction(slope, point))
+
+    def _climb(self, direction: Floats) -> None:
+        """From one piece to the next, for as long as the cost rises."""
+        reach, last = self._reach, -np.inf
+        for _ in range(_CLIMBS):
+            point = reach.region.argmax(direction)
+            argument = reach.at(point[None])
+            value = float(self._cost.at(argument)[0])
+            if value > self.reached:
+                self.reached, self.suspect, self._direction = value, point, direction
+            if self._clock.expired(3 + reach.work + self._size / 200) or value <= last:
+                return
+            direction, last = reach.direction(self._cost.gradient(argument[0]), point), value
+
+    def _wander(self) -> None:
+        """A list's cost is not convex, so points near the suspect are tried at random."""
+        rng, region = np.random.default_rng(0), self._reach.region
+        clock, stale = self._clock.limited(self._work - QUICK), 0
+        work = _TRIALS * (self._reach.work + self._size / CELLS_PER_WORK) + region.n / 8
+        while self._is_open() and stale < region.n and not clock.expired(work):
+            is_moved = rng.random((_TRIALS, region.n)) < rng.uniform(2, 12) / region.n
+            noise = np.exp(is_moved * rng.normal(0, 0.5, is_moved.shape))
+            directions, before = self._direction * noise, self.reached
+            best = self._try(np.array([region.argmax(each) for each in directions]))
+            stale += 1
+            if self.reached > before:
+                self._direction, stale = directions[best], 0
+
+    def _try(self, rows: Floats) -> int:
+        self._clock.expired(1 + len(rows) * self._size / CELLS_PER_WORK)
+        values = self._cost.at(self._reach.at(rows))
+        if values[best := int(values.argmax())] > self.reached:
+            self.reached, self.suspect = float(values[best]), rows[best]
+        return best
