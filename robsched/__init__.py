@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from robsched.analysis.backtesting import backtest
     from robsched.analysis.comparison import compare
     from robsched.errors import OutsideSetWarning, RobschedError
-    from robsched.files.reading import read, read_history
+    from robsched.files.reading import read, read_history, read_shop
     from robsched.game.moves import Finish, Order, Reveal, Start
     from robsched.game.state import State
     from robsched.models.builtin import Adaptive, Hindsight, Static, StaticList, TwoStage
@@ -72,6 +72,7 @@ _HOMES = {
     "plot_comparison": "plots.comparison",
     "read": "files.reading",
     "read_history": "files.reading",
+    "read_shop": "files.reading",
     "robust": "sets.duality",
     "stage": "models.declaration",
     "worst_case": "sets.duality",
@@ -113,6 +114,7 @@ __all__ = [
     "plot_comparison",
     "read",
     "read_history",
+    "read_shop",
     "robust",
     "stage",
     "study",

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 from robsched.cli.parser import build_parser
 from robsched.errors import RobschedError
+from robsched.tables import printable
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -21,12 +22,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(
-                f"warning: {message}", file=sys.stderr
+                printable(f"warning: {message}"), file=sys.stderr
             )
+            if "files" in options:
+                from robsched.cli.source import read_source
+
+                options.source = read_source(options)
             importlib.import_module(f"robsched.cli.{options.command}").run(options)
         sys.stdout.flush()
     except RobschedError as error:
-        print(f"robsched: error: {error}", file=sys.stderr)
+        print(*map(printable, f"robsched: error: {error}".split("\n")), sep="\n", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED

@@ -1,16 +1,18 @@
 """The commands and their flags."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 from typing import NoReturn
 
 from robsched import __version__
+from robsched.files.options import ROLES
+from robsched.tables import printable
 
 _POLICIES = ("adaptive", "two-stage", "list", "static")
 
 
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"{self.prog}: error: {message} (see {self.prog} --help)\n")
+        self.exit(2, f"{self.prog}: error: {printable(message)} (see {self.prog} --help)\n")
 
 
 def build_parser() -> ArgumentParser:
@@ -28,25 +30,27 @@ def build_parser() -> ArgumentParser:
         return added
 
     solve = command("solve", "Find a plan and its promise.")
-    _add_problem(solve, has_policy=True)
+    _add_problem(solve, "solve")
     solve.add_argument("--save", metavar="PLAN.json", help="save the plan, for rs.load")
     solve.add_argument("--plot", metavar="OUT.png", help="draw the plan's worst case")
+    solve.add_argument("--out", metavar="OUT.csv", help="write its schedule, as CSV or XLSX")
+
+    show = command("show", "Print the tasks that a saved static plan gives to a machine.")
+    show.add_argument("plan", metavar="PLAN.json")
+    show.add_argument("--machine", metavar="K", help="its name, or its number from 0")
 
     compare = command("compare", "Solve every policy on one file, within one time limit.")
-    _add_problem(compare, has_policy=False)
+    _add_problem(compare, "compare")
     compare.add_argument("--plot", metavar="OUT.png", help="draw the promises")
 
     backtest = command(
         "backtest", "Fit to the earlier runs of a history, and replay the later ones."
     )
-    _add_problem(backtest, has_policy=True)
+    _add_problem(backtest, "backtest")
     backtest.add_argument(
         "--train", type=int, metavar="K", help="runs to fit to (default: two thirds)"
     )
     backtest.add_argument("--replan", action="store_true", help="solve again at each completion")
-    backtest.add_argument(
-        "--dates", choices=("dmy", "mdy"), help="whether 01/02/2026 has the day or the month first"
-    )
 
     study = command("study", "Repeat one of the paper's numerical studies.")
     study.add_argument("name", choices=("type1", "type2", "large"))
@@ -72,12 +76,21 @@ def build_parser() -> ArgumentParser:
     return parser
 
 
-def _add_problem(command: ArgumentParser, has_policy: bool) -> None:
+def _add_problem(command: ArgumentParser, name: str) -> None:
     add = command.add_argument
-    add("files", nargs="+", metavar="FILE", help="estimates or a history: CSV, TSV, XLSX or JSON")
-    add("--machines", type=int, required=True, metavar="M", help="how many machines there are")
-    if has_policy:
+    add("files", nargs="+", metavar="FILE", help="tables, test reports, logs or benchmarks")
+    add("--machines", type=int, metavar="M", help="how many; optional if the file has a shop")
+    add(
+        "--capacity",
+        type=_capacity,
+        action="append",
+        default=[],
+        metavar="NAME=UNITS",
+        help="of a resource, or of the one whose demands are in this column",
+    )
+    if name != "compare":
         add("--policy", choices=_POLICIES, default="adaptive", help="default: adaptive")
+    add = command.add_mutually_exclusive_group().add_argument
     add("--time-limit", type=float, default=60.0, metavar="S", help="seconds (default: 60)")
     add = command.add_argument_group("the set").add_argument
     add(
@@ -94,13 +107,41 @@ def _add_problem(command: ArgumentParser, has_policy: bool) -> None:
         metavar="C",
         help="the share of past runs to hold (default: 1)",
     )
+    if name != "backtest":
+        add("--overrun", metavar="50%", help="for one duration a task: how far each may overrun")
+        add("--tasks", metavar="FILE", help="today's tasks, one a line")
     add = command.add_argument_group("reading, where the file leaves it open").add_argument
+    add(
+        "--column",
+        type=_pair,
+        action="append",
+        default=[],
+        metavar="ROLE=NAME",
+        help=f"the column for a role: {', '.join(ROLES)}",
+    )
     add("--layout", choices=("estimates", "task-rows", "task-columns", "long"))
     add("--decimal", metavar="MARK", help="the decimal mark: . or ,")
     add(
         "--unit",
-        choices=("ms", "s", "min", "h"),
+        choices=("ms", "s", "min", "h", "d"),
         help="of the results, and of numbers that state none",
     )
     add("--encoding", metavar="NAME", help="the text encoding, such as cp1251")
     add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--dates", choices=("dmy", "mdy"), help="whether 01/02/2026 has the day or the month first")
+    add("--hours-per-day", type=float, metavar="H", help="default: 8 in a project, and else 24")
+
+
+def _pair(text: str) -> tuple[str, str]:
+    key, sign, value = text.partition("=")
+    if not sign:
+        raise ArgumentTypeError(f"{text!r} needs a '='")
+    return key, value
+
+
+def _capacity(text: str) -> tuple[str, float]:
+    name, _, units = text.rpartition("=")
+    try:
+        return name, float(units if name else "")
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not like crew=4") from None

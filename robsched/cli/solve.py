@@ -1,10 +1,13 @@
 """`robsched solve`."""
 
+import re
 from argparse import Namespace
+from dataclasses import asdict
 
 import numpy as np
 
-from robsched.cli import common
+from robsched.cli import output
+from robsched.cli.problem import read_problem
 from robsched.inputs import name_of
 from robsched.models.builtin import POLICIES
 from robsched.plans.plan import in_full, listed_order
@@ -12,16 +15,23 @@ from robsched.sets.base import title_of
 
 
 def run(options: Namespace) -> None:
-    common.check_outputs(options)
-    uncertainty = common.read_set(options)
-    plan = POLICIES[options.policy](uncertainty, options.machines).solve(options.time_limit)
+    uncertainty, shop, account = read_problem(options)
+    plan = POLICIES[options.policy](uncertainty, shop).solve(options.time_limit)
     if options.save:
         plan.save(options.save)
-    if options.plot:
-        common.save_picture(options.plot, plan.simulate(plan.worst_case).plot)
+    if options.plot or options.out:
+        schedule = plan.simulate(plan.worst_case)
+        if options.out:
+            output.save_schedule(options.out, schedule)
+        if options.plot:
+            output.save_picture(options.plot, schedule.plot)
     if not options.json:
-        print(f"Set: {title_of(uncertainty)}")
-        print(in_full(plan) if options.policy in ("static", "list") else plan)
+        shown = in_full(plan) if options.policy in ("static", "list") else repr(plan)
+        if account.unit:
+            shown = re.sub(r"(?m)^  (promise|bound) .*", rf"\g<0> {account.unit}", shown)
+        print(f"Set: {title_of(uncertainty)}", shown, account, sep="\n")
+        if account.runs == 1 and options.overrun is None:
+            print("One duration a task allows for no overrun. To allow for one: --overrun 50%")
         return
     facts = {
         name: getattr(plan, name)
@@ -34,4 +44,5 @@ def run(options: Namespace) -> None:
         ]
     if options.policy == "list":
         facts["order"] = listed_order(plan)
-    common.print_json(facts | {"policy": options.policy, "set": title_of(uncertainty)})
+    facts |= {"policy": options.policy, "set": title_of(uncertainty)}
+    output.print_json(facts | {"unit": account.unit, "read": asdict(account)})

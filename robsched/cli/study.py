@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from robsched import study
 from robsched.analysis.policies import Models
 from robsched.atomic import make_folder, replacing
-from robsched.cli import common
+from robsched.cli import output
 from robsched.errors import RobschedError
 from robsched.inputs import whole
 from robsched.models.builtin import Static, TwoStage
@@ -39,7 +39,7 @@ def run(options: Namespace) -> None:
             frame.to_csv(draft, index=False)
     (report.write_large_figures if is_large else report.write_small_figures)(table, folder)
     if options.json:
-        common.print_json(table.groupby("policy", sort=False)[list(LABELS)].mean().to_dict("index"))
+        output.print_json(table.groupby("policy", sort=False)[list(LABELS)].mean().to_dict("index"))
     else:
         print(summary.to_string(index=False, float_format="{:.4g}".format))
     print(f"Tables and figures are in {folder}", file=sys.stderr)

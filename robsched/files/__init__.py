@@ -1,1 +1,1 @@
-"""From a user's file to a set: bytes → rows → table → estimates or history → set."""
+"""Reading goes one way: bytes, a table, the roles of its columns, then a set and a shop."""

@@ -1,16 +1,17 @@
-"""Read a set, or a history of runs, from a user's files."""
+"""Read a set, a shop or a history of runs from a user's files."""
+
+from collections.abc import Hashable, Iterable, Mapping
 
 import pandas as pd
 
-from robsched.errors import RobschedError
-from robsched.files.estimates import Estimates
-from robsched.files.options import Options, advice
-from robsched.files.run_order import time_order
-from robsched.files.source import Paths, load, naming
+from robsched.files.content.today import Tasks
+from robsched.files.options import Columns, Options
+from robsched.files.problem import durations_of, history_of, set_of
+from robsched.files.rules.shop import shop_of
+from robsched.files.source import Paths, Source, load, naming
+from robsched.files.table import listed
 from robsched.sets.base import UncertaintySet
-from robsched.sets.box import Box
-from robsched.sets.budget import Budget
-from robsched.sets.fit import fit
+from robsched.shops.shop import Shop
 
 
 def read(
@@ -24,14 +25,19 @@ def read(
     unit: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    dates: str | None = None,
+    columns: Columns | None = None,
+    hours_per_day: float | None = None,
+    tasks: Tasks | None = None,
+    overrun: float | str | None = None,
 ) -> UncertaintySet:
     """Read an uncertainty set from estimates or from a history of runs.
 
     Parameters
     ----------
     path
-        A CSV, TSV, XLSX or JSON file. For ``{task: seconds}`` JSON with one file a run, also
-        several paths or a folder. The limits are 50 MB and 2,000,000 cells.
+        A CSV, TSV, XLSX or JSON file, a test report, a workflow, a job log or a benchmark. For one
+        file a run or a shard, several paths or a folder. The limits are 50 MB and 2,000,000 cells.
     kind
         The kind of set. A history becomes a "budget" by default, or any other kind that `fit`
         takes. Estimates become a "budget" if `gamma` is given, and else a "box".
@@ -45,11 +51,24 @@ def read(
     decimal
         The decimal mark, "." or ",".
     unit
-        "ms", "s", "min" or "h": the unit of the result, and of the numbers that state none.
+        "ms", "s", "min", "h" or "d": the unit of the result, and of the numbers that state none.
     encoding
         The encoding of a text file, such as "cp1251".
     sheet
-        The name of the sheet in a workbook.
+        The name of the sheet in a workbook, or of the instance in a collection of job shops.
+    dates
+        "dmy" or "mdy": whether 01/02/2026 has the day or the month first.
+    columns
+        The name of the column for each role, as in ``{"task": "Case", "duration": "Minutes"}``.
+        None says that no column has the role, and "ignore" takes a list of names.
+    hours_per_day
+        The length of a day. It is 8 in a project sheet, and else 24.
+    tasks
+        Today's tasks, or a file with one a line. Others are dropped, and a new one gets the mean
+        duration of the rest.
+    overrun
+        For a file with one duration a task: the share by which each may overrun, as 0.5 or "50%".
+        The file then counts as estimates.
 
     Returns
     -------
@@ -60,13 +79,63 @@ def read(
     ------
     RobschedError
         If the file is unreadable, wrong or ambiguous. The message names the place and the remedy.
+
+    Warns
+    -----
+    UserWarning
+        Of each column and row that is left out, of what is assumed, and of rules for `read_shop`.
     """
-    content, source = load(path, Options(layout, decimal, unit, encoding, sheet))
-    with naming(source):
-        if isinstance(content, Estimates):
-            return _estimated_set(content, kind, gamma, coverage)
-        kind = "budget" if kind is None else kind
-        return fit(content.values, kind, coverage=coverage, gamma=gamma, tasks=content.tasks.names)
+    how = layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day
+    source = load(path, Options(*how, overrun=overrun))
+    uncertainty = set_of(source, durations_of(source, tasks), kind, gamma, coverage)
+    _note_rules(source)
+    source.report.warn()
+    return uncertainty
+
+
+def read_shop(
+    path: Paths,
+    machines: int | Iterable[Hashable] | None = None,
+    *,
+    layout: str | None = None,
+    decimal: str | None = None,
+    unit: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    dates: str | None = None,
+    columns: Columns | None = None,
+    hours_per_day: float | None = None,
+    tasks: Tasks | None = None,
+    capacity: Mapping[str, float] | None = None,
+) -> Shop:
+    """Read the shop that a file describes: its links, release times, machines and resources.
+
+    Parameters
+    ----------
+    path, layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day, tasks
+        As for `read`. With the same ones, the shop has the tasks and the unit of that set.
+    machines
+        A count or a list of names. By default the file's own, or else as many as are needed.
+    capacity
+        The units of each resource, by its name or by that of the column of its demands.
+
+    Returns
+    -------
+    Shop
+        The shop, by the file's names.
+
+    Raises
+    ------
+    RobschedError
+        As for `read`, and if a link is not finish-to-start or has a lag.
+    """
+    how = layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day
+    source = load(path, Options(*how, capacity=capacity))
+    times = source.times if tasks is None else durations_of(source, tasks)
+    with naming(source.name):
+        shop = shop_of(source, times, machines)
+    source.report.warn()
+    return shop
 
 
 def read_history(
@@ -78,16 +147,15 @@ def read_history(
     encoding: str | None = None,
     sheet: str | None = None,
     dates: str | None = None,
+    columns: Columns | None = None,
+    hours_per_day: float | None = None,
 ) -> pd.DataFrame:
     """Read the durations of past runs.
 
     Parameters
     ----------
-    path, layout, decimal, unit, encoding, sheet
-        As for `read`.
-    dates
-        "dmy" or "mdy": whether 01/02/2026 has the day or the month first. It is needed only
-        where the order of the runs depends on it.
+    path, layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day
+        As for `read`. `dates` is needed only where the order of the runs depends on it.
 
     Returns
     -------
@@ -100,38 +168,18 @@ def read_history(
     RobschedError
         If the file is unreadable, wrong or ambiguous, or holds estimates.
     """
-    content, source = load(path, Options(layout, decimal, unit, encoding, sheet, dates))
-    with naming(source):
-        if isinstance(content, Estimates):
-            raise RobschedError(
-                "the file holds estimates, not a history of runs. If its columns are runs, "
-                + advice("layout", "task-rows")
-            )
-        order = time_order(content.runs.names, content.runs.places, dates)
-    runs = pd.Index(content.runs.names, name="run")
-    tasks = pd.Index(content.tasks.names, name="task")
-    return pd.DataFrame(content.values, index=runs, columns=tasks).iloc[order]
+    how = layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day
+    source = load(path, Options(*how))
+    history = history_of(source)
+    _note_rules(source)
+    source.report.warn()
+    return history
 
 
-def _estimated_set(
-    estimates: Estimates, kind: str | None, gamma: float | None, coverage: float
-) -> UncertaintySet:
-    if coverage != 1:
-        raise RobschedError(
-            "coverage (--coverage) needs a history of runs, and the file holds estimates. "
-            "For a tighter promise, pass gamma (--gamma)"
+def _note_rules(source: Source) -> None:
+    names = {each.table.label(c): None for each in source.sheets for c in each.rule_columns}
+    if names:
+        source.report.doubt(
+            f"{source.name} has rules in {listed(list(names))}, which are not durations. Read them "
+            "with rs.read_shop, and give the model that shop in place of a number of machines."
         )
-    if kind not in (None, "box", "budget"):
-        raise RobschedError(
-            f"estimates cannot become a set of kind {kind!r}: {advice('kind', 'budget', 'box')}"
-        )
-    if gamma is None:
-        if kind == "budget":
-            raise RobschedError(
-                "a budget set from estimates needs gamma (--gamma), the number of tasks that may "
-                "overrun in full at once"
-            )
-        return Box(estimates.lower, estimates.upper, tasks=estimates.tasks)
-    if kind == "box":
-        raise RobschedError("gamma (--gamma) applies to a budget set, not to a box")
-    return Budget(estimates.nominal, estimates.deviation, gamma, tasks=estimates.tasks)

@@ -2,11 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 from robsched.errors import RobschedError
+from robsched.files.limits import check_cells
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 _FIXED_SPACE = re.compile("[\u00a0\u2009\u202f]")
@@ -14,6 +15,18 @@ _FIXED_SPACE = re.compile("[\u00a0\u2009\u202f]")
 
 class Numeral(str):
     """A number that the file stores as one, so that its point is surely a decimal point."""
+
+
+class Items(str):
+    """A list in one cell, whose entries need no splitting."""
+
+    entries: list[str]
+
+    def __new__(cls, entries: Iterable[str]) -> "Items":
+        listing = list(entries)
+        cell = super().__new__(cls, "[...]" if listing else "")
+        cell.entries = listing
+        return cell
 
 
 class Row(NamedTuple):
@@ -25,30 +38,73 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """A header and rows of the same width.
-
-    ``decimal`` is the mark to assume for a number such as 1.234, if the format suggests one.
-    ``units`` holds the unit that the header states for each column, if any.
-    """
+    """A header and rows of the same width."""
 
     header: Row
     rows: list[Row]
     units: list[str | None]
+    """The unit that the header states for each column, if any."""
     decimal: str | None
+    """The mark to assume for a number such as 1.234, if the format suggests one."""
+    roles: list[str | None]
+    stated: frozenset[str] = frozenset()
+    """The roles that the user or the format has settled."""
+    format: str | None = None
+    """The name of a format that is more than a table. Its rows are never totals."""
+    repeats: Literal["add up", "are runs"] | None = None
+    """What the format means by rows of one name."""
+    capacity: Mapping[str, float] = field(default_factory=dict)
+    machines: Sequence[str] = ()
 
     @property
     def names(self) -> list[str]:
         """The names of the columns."""
         return self.header.cells
 
+    @property
+    def is_project(self) -> bool:
+        """Whether people have drawn it up as a plan, with links or an outline."""
+        return not self.format and bool(self.having("predecessors", "successors", "outline"))
+
     def column(self, index: int) -> list[str]:
         """Return the cells of one column."""
         return [row.cells[index] for row in self.rows]
+
+    def having(self, *roles: str) -> list[int]:
+        """Return the columns that have one of these roles, those of the first role first."""
+        return [c for wanted in roles for c, role in enumerate(self.roles) if role == wanted]
+
+    def label(self, column: int) -> str:
+        """Return a column's name, or else its number."""
+        return self.names[column] or f"#{column + 1}"
 
     def place(self, row: Row, column: int) -> str:
         """Refer to one cell."""
         name = self.names[column]
         return f"{row.place}, column {quoted(name) if name else column + 1}"
+
+    def with_column(
+        self, name: str, role: str, cells: Iterable[str], unit: str | None = None
+    ) -> "Table":
+        """Add a column that is worked out from others, and that alone has this role."""
+        return replace(
+            self,
+            header=Row(self.header.place, [*self.names, name]),
+            rows=[Row(r.place, [*r.cells, c]) for r, c in zip(self.rows, cells, strict=True)],
+            units=[*self.units, unit],
+            roles=[*("ignore" if each == role else each for each in self.roles), role],
+            stated=self.stated | {role},
+        )
+
+
+def format_table(
+    name: str, roles: Mapping[str, str | None], rows: list[Row], unit: str | None = None
+) -> Table:
+    """Return the table of a format that knows its columns' roles, and the unit of its times."""
+    check_cells(len(roles) * len(rows))
+    units = [unit if role in ("duration", "release") else None for role in roles.values()]
+    stated = frozenset(filter(None, roles.values()))
+    return Table(Row(f"the {name}", list(roles)), rows, units, ".", [*roles.values()], stated, name)
 
 
 def tidy(cell: str) -> str:
@@ -63,9 +119,9 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 100 else f"{text[:60]}...{text[-30:]}")
 
 
-def listed(texts: Sequence[str]) -> str:
+def listed(texts: Sequence[str], most: int = 6) -> str:
     """Quote the first few of many cells."""
-    return ", ".join(map(quoted, texts[:6])) + (", ..." if len(texts) > 6 else "")
+    return ", ".join(map(quoted, texts[:most])) + (", ..." if len(texts) > most else "")
 
 
 def check_task_names(names: Iterable[str], places: Iterable[str], remedy: str = "") -> None:

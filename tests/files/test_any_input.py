@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import warnings
+from pathlib import Path
 
 import openpyxl
 import pytest
@@ -11,12 +12,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import robsched as rs
+from robsched.shops.shop import rules_of
 
+FORMATS = Path(__file__).parent / "formats"
 WORDS = "task nominal deviation lower upper run date seconds id build note Total max min a b r1 r2"
+WORDS += " after failed hours 1FS 2SS+1d a;b 1.1 Ann[50%] 08:00 1-02:00:00 COMPLETED 1.batch"
 VALUES = '0 1 2 3 1.5 1,5 1.234 -1 1e400 1:30 1:30:00 2h 2026-01-02 2026-13-45 01/02/2026 - " ٣ ²'
 CELLS = st.sampled_from(["", *WORDS.split(), *VALUES.split()])
 HEADERS = st.sampled_from(
-    ["task nominal deviation", "run task seconds", "task r1 r2", "date a b", "a b c", " 1 2"]
+    [
+        *("task nominal deviation", "run task seconds", "task r1 r2", "date a b", "a b c", " 1 2"),
+        *(
+            f"task duration {more}"
+            for more in ["after", "release", "machine", "resources", "unit", "wbs"]
+        ),
+        *("id duration successors", "task start end", "task time status", "job machine time"),
+        *("JobID Elapsed State", "name realtime hash", "nominal deviation after"),
+    ]
 ).map(lambda header: header.split(" "))
 ROWS = st.lists(st.lists(CELLS, min_size=3, max_size=3) | st.lists(CELLS, max_size=4), max_size=5)
 GRIDS = ROWS | st.builds(lambda header, rows: [header, *rows], HEADERS, ROWS)
@@ -57,16 +69,29 @@ WHOLE = TABLES | DOCUMENTS | GRIDS.map(as_workbook)
 DAMAGED = st.builds(damaged, WHOLE, st.integers(0, 5000), st.binary(max_size=4))
 
 
-@pytest.mark.parametrize(
-    "contents", [st.binary(), TABLES, DOCUMENTS, DAMAGED], ids=["bytes", "table", "json", "damaged"]
+NUMBERS = st.lists(st.lists(st.sampled_from("0112234"), min_size=1, max_size=6), max_size=5).map(
+    lambda lines: "\n".join(map(" ".join, lines)).encode()
 )
+SAMPLES = st.sampled_from([path.read_bytes() for path in sorted(FORMATS.glob("*.*"))])
+PATCHES = CELLS.map(str.encode) | st.binary(max_size=4)
+CONTENTS = {
+    "bytes": st.binary(),
+    "table": TABLES,
+    "json": DOCUMENTS,
+    "damaged": DAMAGED,
+    "numbers": NUMBERS,
+    "formats": st.builds(damaged, SAMPLES, st.integers(0, 5000), PATCHES),
+}
+
+
+@pytest.mark.parametrize("contents", CONTENTS.values(), ids=CONTENTS)
 @given(data=st.data(), options=OPTIONS)
 def test_readers_raise_nothing_else(tmp_path_factory, contents, data, options):
     path = tmp_path_factory.getbasetemp() / "any-input"
     path.write_bytes(data.draw(contents))
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", ".*is not UTF-8|Left out")
+        warnings.simplefilter("ignore", UserWarning)
         with contextlib.suppress(rs.RobschedError):
             lower, upper = rs.read(path, **options).ranges()
             assert ((lower >= 0) & (lower <= upper) & (upper < float("inf"))).all()
@@ -74,6 +99,9 @@ def test_readers_raise_nothing_else(tmp_path_factory, contents, data, options):
             history = rs.read_history(path, **options)
             assert history.columns.is_unique
             assert (history.min() >= 0).all()
+        with contextlib.suppress(rs.RobschedError):
+            shop, durations = rs.read_shop(path, **options), rs.read(path, **options)
+            assert rules_of(shop, durations.tasks, durations.n).n == durations.n
 
 
 @pytest.mark.parametrize("path", ["", [], None, 3, [None], "no such file", "a\0b", "x" * 5000])

@@ -1,0 +1,53 @@
+"""Writing JSON, pictures and schedules."""
+
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from robsched.atomic import replacing
+from robsched.tables import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from robsched.plans.schedule import Schedule
+
+
+def print_json(data: Any) -> None:
+    def strict(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: strict(item) for key, item in value.items()}
+        if isinstance(value, list | tuple):
+            return list(map(strict, value))
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(strict(data), allow_nan=False))
+
+
+def save_picture(path: str, draw: Callable[[], "Axes"]) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    with replacing(path) as draft:
+        draw().figure.savefig(draft, dpi=130)  # type: ignore[union-attr]
+
+
+def save_schedule(path: str, schedule: "Schedule") -> None:
+    if Path(path).suffix.lower() == ".csv":
+        schedule.to_csv(path)
+        return
+    import openpyxl
+
+    frame, book = schedule.to_frame(), openpyxl.Workbook()
+    sheet = book.active
+    sheet.title = "schedule"
+    for i, row in enumerate([list(frame), *frame.astype(object).to_numpy().tolist()], start=1):
+        for j, value in enumerate(row, start=1):
+            cell = sheet.cell(i, j, printable(value) if isinstance(value, str) else value)
+            if isinstance(value, str):
+                # Else "=1+1" would be a formula, and "007" a number once it is edited.
+                cell.data_type, cell.number_format = "s", "@"
+    with replacing(path) as draft:
+        book.save(draft)

@@ -1,0 +1,68 @@
+"""The problem in the user's files, and the account of what was read."""
+
+from argparse import Namespace
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+from robsched import tables
+from robsched.errors import RobschedError
+from robsched.files.content.estimates import Estimates
+from robsched.files.content.history import History
+from robsched.files.problem import durations_of, set_of
+from robsched.files.report import counted
+from robsched.files.rules.shop import shop_of
+from robsched.files.source import Source, naming
+from robsched.files.table import listed
+from robsched.sets.base import UncertaintySet
+from robsched.shops.entries import items
+from robsched.shops.shop import Shop, arguments_of
+
+
+@dataclass(frozen=True)
+class Account:
+    """What was read."""
+
+    format: str
+    files: int
+    tasks: int
+    runs: int | None
+    links: int
+    unit: str | None
+    columns: dict[str, list[str]]
+
+    def __str__(self) -> str:
+        counts = {"file": self.files if self.files > 1 else None, "task": self.tasks}
+        counts |= {"run": self.runs, "link": self.links}
+        facts = ", ".join(counted(n, noun) for noun, n in counts.items() if n is not None)
+        unit = f"times in {self.unit}" if self.unit else "no unit stated"
+        rows = [(role, listed(names)) for role, names in self.columns.items()]
+        return tables.text_table(f"Read ({self.format}): {facts}; {unit}", None, rows)
+
+
+def read_problem(options: Namespace) -> tuple[UncertaintySet, Any, Account]:
+    """Return the set, the shop or else the number of machines, and what was read."""
+    source: Source = options.source
+    times = durations_of(source, options.tasks)
+    uncertainty = set_of(source, times, options.kind, options.gamma, options.coverage)
+    return uncertainty, *read_shop(options, times)
+
+
+def read_shop(options: Namespace, times: Estimates | History) -> tuple[Any, Account]:
+    source: Source = options.source
+    if options.machines is None and not source.sheets:
+        raise RobschedError(f"--machines is required, as {source.name} describes no shop.")
+    with naming(source.name):
+        shop = shop_of(source, times, options.machines)
+    source.report.warn()
+    return shop if source.sheets else options.machines, _account(source, shop, times)
+
+
+def _account(source: Source, shop: Shop, times: Estimates | History) -> Account:
+    report, columns = source.report, defaultdict(list)
+    for name, role in report.roles.items():
+        columns[role].append(name)
+    tasks = len(times.tasks if isinstance(times, Estimates) else times.tasks.names)
+    runs = len(source.times.values) if isinstance(source.times, History) else None
+    links = sum(len(before) for _, before in items(arguments_of(shop).get("after", ())))
+    return Account(report.format, len(source.files), tasks, runs, links, report.unit, dict(columns))

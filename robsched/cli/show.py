@@ -1,0 +1,81 @@
+"""`robsched show`. It runs on every CI machine, so it reads the plan as bare JSON."""
+
+import json
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from robsched import tables
+from robsched.cli.output import print_json
+from robsched.errors import RobschedError
+from robsched.plain_data import decode
+
+_FORMAT, _VERSIONS, _MOST_BYTES = "robsched plan", (1, 2), 200_000_000
+Shares = list[tuple[Any, list[Any]]]
+
+
+def run(options: Namespace) -> None:
+    shares = _read_shares(options.plan)
+    if options.machine is None:
+        if options.json:
+            print_json({"machines": [m for m, _ in shares], "allocation": [t for _, t in shares]})
+        else:
+            rows = [(machine, task) for machine, tasks in shares for task in tasks]
+            print(tables.text_table(options.plan, ("machine", "task"), rows))
+        return
+    named = [share for share in shares if str(share[0]) == options.machine]
+    if all(isinstance(machine, str) and not machine.isdecimal() for machine, _ in shares):
+        named = named or [share for k, share in enumerate(shares) if str(k) == options.machine]
+    if not named:
+        raise RobschedError(
+            f"{options.plan} has no machine {options.machine!r}. Its machines go from "
+            f"{shares[0][0]!r} to {shares[-1][0]!r}."
+        )
+    machine, tasks = named[0]
+    if options.json:
+        print_json({"machine": machine, "tasks": tasks})
+    else:
+        print("".join(f"{tables.printable(str(task))}\n" for task in tasks), end="")
+
+
+def _read_shares(path: str) -> Shares:
+    try:
+        with Path(path).open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise RobschedError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
+    if len(content) > _MOST_BYTES:
+        raise RobschedError(f"{path} is larger than the limit of {_MOST_BYTES:,} bytes.")
+    try:
+        document = json.loads(content)
+        if not isinstance(document, dict) or document.get("format") != _FORMAT:
+            raise RobschedError(f"{path} is not a saved robsched plan.")
+        if document["version"] not in _VERSIONS:
+            raise RobschedError(
+                f"{path} has format version {document['version']}. A plan from a newer release "
+                "needs that release."
+            )
+        shares = _shares(document)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise RobschedError(f"{path} is damaged, or not a saved plan: {error}") from error
+    if not shares:
+        raise RobschedError(
+            f"{path} fixes no allocation: its plan chooses machines as it runs. For a fixed "
+            "split, solve with --policy static."
+        )
+    return shares
+
+
+def _shares(document: dict[str, Any]) -> Shares:
+    if document["version"] > 1:
+        pairs = document["allocation"] or ()
+        return [(decode(machine), [decode(task) for task in tasks]) for machine, tasks in pairs]
+    policy, names = document["policy"], decode(document["set"]["tasks"])
+    opening = policy["opening"][:1]
+    if not (opening and isinstance(opening[0], dict) and "x" in opening[0]):
+        return []
+    rank = {task: place for place, task in enumerate(policy["order"])}
+    shares = [
+        sorted(tasks, key=lambda task: rank.get(task, len(rank))) for tasks in opening[0]["x"]
+    ]
+    return [(k, [names[t] if names else t for t in tasks]) for k, tasks in enumerate(shares)]

@@ -1,0 +1,209 @@
+"""From cells to durations: decimal marks, clock times and units."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from robsched.arrays import Floats
+from robsched.errors import RobschedError
+from robsched.files.columns.words import ALL_UNITS
+from robsched.files.options import Options, advice, column_advice
+from robsched.files.report import Report
+from robsched.files.table import Numeral, Table, quoted
+
+_CALENDAR = {"d", "wk", "mo"}
+_MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"}
+_LONGEST_CELL = 60
+_LARGEST_DURATION = 1e18
+
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_CLOCK = re.compile(r"(?:(\d+)(?: days?,? |-))?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?")
+_WITH_UNIT = re.compile(r"(\d[\d.,]*) ?([a-z]+) ?")
+
+
+class _Reading(NamedTuple):
+    """A cell's amount under one decimal mark. The unit "a:b" is either h:mm or m:ss."""
+
+    amount: float
+    unit: str | None
+    larger: tuple[tuple[float, str], ...] = ()
+    """The earlier terms of such as "1d 2h"."""
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell says that there is no value."""
+    return cell.lower() in _MISSING
+
+
+def is_duration(cell: str) -> bool:
+    """Tell whether a cell is a duration under either decimal mark."""
+    return _parse(cell, ".") is not None or _parse(cell, ",") is not None
+
+
+def seconds_in(table: Table, options: Options) -> dict[str, float]:
+    """Return the length of each unit. People plan in working days, and machines run all day."""
+    hours = options.hours_per_day or (8 if table.is_project else 24)
+    week, month = (7, 30) if hours == 24 else (5, 20)
+    days = {"d": 1, "wk": week, "mo": month}
+    fixed = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
+    return fixed | {unit: count * hours * 3600.0 for unit, count in days.items()}
+
+
+def read_durations(
+    table: Table, columns: Sequence[int], options: Options, report: Report
+) -> tuple[Floats, str | None]:
+    """Return these columns as durations, with NaN for missing cells, and their unit if known."""
+    mark, seconds = (
+        options.decimal or _find_decimal_mark(table, columns),
+        seconds_in(table, options),
+    )
+    amounts = np.full((len(table.rows), len(columns)), np.nan)
+    units = np.full(amounts.shape, "", dtype="U3")
+    row_units, met = _row_units(table, report), set[str]()
+    for i, j, cell in _filled_cells(table, columns):
+        reading = _parse(cell, mark)
+        if reading is None or not 0 <= reading.amount <= _LARGEST_DURATION:
+            place = table.place(table.rows[i], columns[j])
+            raise RobschedError(f"{place}: {quoted(cell)} {_fault(cell, reading, mark)}")
+        amounts[i, j] = reading.amount
+        if unit := reading.unit or row_units[i] or table.units[columns[j]]:
+            units[i, j] = unit
+            for amount, larger in reading.larger:
+                amounts[i, j] += amount * (seconds[larger] / seconds[unit])
+                met.add(larger)
+    unit = _into_one_unit(amounts, units, table, columns, options)
+    met.update(units[amounts > 0].tolist(), [unit or ""])
+    if met & _CALENDAR and len(met - {""}) > 1 and not (table.format or options.hours_per_day):
+        hours, week, month = seconds["d"] / 3600, *(seconds[u] / seconds["d"] for u in ("wk", "mo"))
+        longer = f", a week {week:g} days and a month {month:g}" * bool(met & {"wk", "mo"})
+        report.doubt(
+            f"A day is taken to be {hours:g} hours{longer}. If it is not, pass hours_per_day "
+            "(--hours-per-day)."
+        )
+    return amounts, unit
+
+
+def _row_units(table: Table, report: Report) -> list[str | None]:
+    units: list[str | None] = [None] * len(table.rows)
+    for column in table.having("unit")[:1]:
+        report.use(table, "unit", [column])
+        for i, _, cell in _filled_cells(table, [column]):
+            if (unit := ALL_UNITS.get(cell.lower().removesuffix("."))) is None:
+                raise RobschedError(
+                    f"{table.place(table.rows[i], column)}: {quoted(cell)} is not a unit of time. "
+                    f"To do without the column, {column_advice('ignore', table.label(column))}"
+                )
+            units[i] = unit
+    return units
+
+
+def _fault(cell: str, reading: _Reading | None, mark: str) -> str:
+    if reading is not None:
+        return "is negative" if reading.amount < 0 else "is too large for a duration"
+    if is_duration(cell):
+        other = "," if mark == "." else "."
+        return f"does not fit the decimal mark {mark!r}. Write all numbers alike, or " + advice(
+            "decimal", other
+        )
+    return "is not a number or a duration such as 1:30:00"
+
+
+def _filled_cells(table: Table, columns: Sequence[int]) -> Iterator[tuple[int, int, str]]:
+    for i, row in enumerate(table.rows):
+        for j, column in enumerate(columns):
+            if not is_missing(row.cells[column]):
+                yield i, j, row.cells[column]
+
+
+def _find_decimal_mark(table: Table, columns: Sequence[int]) -> str:
+    """Let the first number that allows only one mark decide for the whole table."""
+    doubtful = None
+    for i, j, cell in _filled_cells(table, columns):
+        point, comma = _parse(cell, "."), _parse(cell, ",")
+        if (point is None) != (comma is None):
+            return "," if point is None else "."
+        if point != comma and doubtful is None and ("," in cell or table.decimal is None):
+            doubtful = f"{table.place(table.rows[i], columns[j])}: {quoted(cell)}"
+    if doubtful:
+        raise RobschedError(
+            f"{doubtful} has either a decimal or a thousands mark: {advice('decimal', ',', '.')}"
+        )
+    return "."
+
+
+def _into_one_unit(
+    amounts: Floats, units: np.ndarray, table: Table, columns: Sequence[int], options: Options
+) -> str | None:
+    # Zero is the same in every unit, and so has no say.
+    found = set(np.unique(units[amounts > 0]).tolist())
+    headed = {unit for column in columns if (unit := table.units[column])}
+    wanted = options.unit or (min(headed) if len(headed) == 1 and "" not in found else None)
+    if wanted is None and len(found) <= 1:
+        return min(found - {"", "a:b"}, default=None)
+    if wanted is None and (vague := found & {"", "a:b"}):
+        if len(headed) == 1 and found == {"", *headed}:
+            return min(headed)  # The header states the table's unit once, for every column.
+        i, j = np.argwhere((units == min(vague)) & (amounts > 0))[0]
+        row, likely = table.rows[i], ("d", "h") if found & _CALENDAR else ("s", "min")
+        raise RobschedError(
+            f"{table.place(row, columns[j])}: the unit of {quoted(row.cells[columns[j]])} is "
+            f"unclear, as other durations are written differently: {advice('unit', *likely)}"
+        )
+    wanted = wanted or ("d" if table.is_project and found & _CALENDAR else "s")
+    seconds = seconds_in(table, options)
+    target = seconds[wanted]
+    seconds |= {"": target, "a:b": 60.0 if target >= 60 else 1.0}
+    for unit in found:
+        if seconds[unit] != target:
+            amounts[units == unit] = amounts[units == unit] * seconds[unit] / target
+    return wanted
+
+
+def _parse(cell: str, mark: str) -> _Reading | None:
+    if isinstance(cell, Numeral):
+        return _Reading(float(cell), None)
+    if len(cell) > _LONGEST_CELL:
+        return None
+    if not cell.isascii():
+        # Only full-width forms are folded: "10²" must not become 102.
+        cell = re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
+    if (amount := _number(cell, mark)) is not None:
+        return _Reading(amount, None)
+    if clock := _CLOCK.fullmatch(cell):
+        days, first, second, third, fraction = clock.groups()
+        rest = float("0." + fraction[1:]) if fraction else 0.0
+        if third is None:
+            return None if days else _Reading(int(first) * 60 + int(second) + rest, "a:b")
+        hours = int(days or 0) * 24 + int(first)
+        return _Reading(hours * 3600 + int(second) * 60 + int(third) + rest, "s")
+    # Microsoft Project marks an estimated duration with a question mark.
+    return _parse_with_units(cell.lower().removesuffix("?"), mark)
+
+
+def _parse_with_units(cell: str, mark: str) -> _Reading | None:
+    """Read "90 min" or "1h 30m", in the last unit named."""
+    if not cell[:1].isdigit() or _WITH_UNIT.sub("", cell):
+        return None
+    terms = []
+    for text, word in _WITH_UNIT.findall(cell):
+        if word not in ALL_UNITS or (amount := _number(text, mark)) is None or len(text) > 20:
+            return None
+        terms.append((amount, ALL_UNITS[word]))
+    return _Reading(*terms[-1], tuple(terms[:-1]))
+
+
+def _number(text: str, mark: str) -> float | None:
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    for grouping in " '’" + ("," if mark == "." else "."):
+        text = text.replace(grouping, "")
+    return float(text.replace(",", "."))

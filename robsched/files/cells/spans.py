@@ -1,0 +1,98 @@
+"""Durations from a start and an end."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from robsched.arrays import Floats
+from robsched.errors import RobschedError
+from robsched.files.cells.dates import is_date, moment
+from robsched.files.cells.durations import is_missing, read_durations
+from robsched.files.options import Options, advice, column_advice
+from robsched.files.report import Report
+from robsched.files.table import Numeral, Table, listed, quoted
+
+_TIME_OF_DAY = re.compile(r"([01]?\d|2[0-4]):[0-5]\d(:[0-5]\d(\.\d+)?)? ?([ap]m)?", re.IGNORECASE)
+_DAY, _ORIGIN = 86400, dt.datetime(2000, 1, 1)
+
+
+def is_time_of_day(cell: str) -> bool:
+    return _TIME_OF_DAY.fullmatch(cell) is not None
+
+
+def with_spans(table: Table, start: int, end: int, options: Options, report: Report) -> Table:
+    """Add each row's time from its start to its end, as the duration."""
+    columns = [start, end]
+    cells = [cell for column in columns for cell in table.column(column) if not is_missing(cell)]
+    if any(is_time_of_day(cell) or is_date(cell) for cell in cells[:1]):
+        spans = _seconds_between(table, columns, options)
+        if all(map(is_time_of_day, cells)) and (spans < 0).any():
+            late = [table.rows[k].place for k in np.flatnonzero(spans < 0)]
+            report.doubt(f"These are taken to end on the next day: {listed(late)}.")
+            spans[spans < 0] += _DAY
+        has_hours = any(":" in cell for cell in cells) or np.nansum(spans % _DAY)
+        if not has_hours and "end" not in table.stated:
+            raise RobschedError(
+                f"{table.header.place}: dates alone do not say whether last days and weekends "
+                "count. Add a column 'duration', or for the calendar days from one date to the "
+                f"other, {column_advice('end', table.label(end))}"
+            )
+        size, unit = (
+            (1, "s") if np.nansum(spans % 60) else (60, "min") if has_hours else (_DAY, "d")
+        )
+        spans, known = spans / size, unit or None
+    else:
+        times, known = read_durations(table, columns, options, report)
+        spans = times[:, 1] - times[:, 0]
+    if (spans < 0).any():
+        row = table.rows[int((spans < 0).argmax())]
+        raise RobschedError(
+            f"{table.place(row, end)}: {quoted(row.cells[end])} is before the start"
+        )
+    report.use(table, "start", [start])
+    report.use(table, "end", [end])
+    # A column of units has had its effect.
+    table = replace(table, roles=["ignore" if role == "unit" else role for role in table.roles])
+    lengths = ["" if np.isnan(span) else Numeral(span) for span in spans.tolist()]
+    return table.with_column(
+        f"{table.label(end)} - {table.label(start)}", "duration", lengths, known
+    )
+
+
+def _seconds_between(table: Table, columns: list[int], options: Options) -> Floats:
+    readings, failures = [], []
+    for style in [options.dates] if options.dates else ["dmy", "mdy"]:
+        try:
+            times = np.array([_seconds(table, column, style) for column in columns])
+            readings.append(np.round(times[1] - times[0], 6))
+        except RobschedError as error:
+            failures.append(error)
+    if not readings:
+        raise failures[0]
+    readings = [spans for spans in readings if not (spans < 0).any()] or readings[:1]
+    if (differs := np.abs(readings[0] - readings[-1]) > 0).any():
+        raise RobschedError(
+            f"{table.rows[int(differs.argmax())].place}: the dates have either the day or the "
+            f"month first, and the duration depends on it: {advice('dates', 'dmy', 'mdy')}"
+        )
+    spans: Floats = readings[0]
+    return spans
+
+
+def _seconds(table: Table, column: int, style: str) -> list[float]:
+    """Return the times in a column. All starts and ends have a date, or none has."""
+    cells = (row.cells[c] for row in table.rows for c in table.having("start", "end"))
+    day = "" if is_date(next(cell for cell in cells if not is_missing(cell))) else "2000-01-01 "
+    times = []
+    for row in table.rows:
+        cell = row.cells[column]
+        time = moment(day + cell, style) if not day or is_time_of_day(cell) else None
+        if time is None and not is_missing(cell):
+            like = "a time of day" if day else "a date"
+            raise RobschedError(
+                f"{table.place(row, column)}: {quoted(cell)} is not {like} like the others"
+            )
+        times.append(np.nan if time is None else (time - _ORIGIN).total_seconds())
+    return times

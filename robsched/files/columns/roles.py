@@ -1,0 +1,135 @@
+"""Give each column its role: as the user says, or else by its name and its content."""
+
+from dataclasses import replace
+
+from robsched.errors import RobschedError
+from robsched.files.cells.dates import is_date
+from robsched.files.cells.durations import is_duration, is_missing
+from robsched.files.cells.outcomes import outcome
+from robsched.files.cells.spans import is_time_of_day
+from robsched.files.columns.words import ALL_UNITS, ESTIMATE_ROLES, sheet_role, words_in
+from robsched.files.options import Options, column_advice
+from robsched.files.table import Table, listed, quoted, tidy
+
+_THREE_POINTS = (("a", "m", "b"), ("o", "m", "p"), ("o", "ml", "p"), ("to", "tm", "tp"))
+_PERT_WORDS = {"optimistic", "likely", "pessimistic"}
+_LINKS = ("predecessors", "successors")
+
+
+def with_named_roles(table: Table, options: Options) -> Table:
+    """Apply the user's choices. A column that loses its role to another is "spare"."""
+    named, roles = options.named, list(table.roles)
+    displaced = set(named) - {"ignore"} | ({"batch"} if "run" in named else set())
+    roles = ["spare" if role in displaced else role for role in roles]
+    for role, names in named.items():
+        for column in (column for name in names for column in _called(table, name)):
+            if role != "id" or roles[column] != "task" or "task" not in named:
+                roles[column] = role
+    for resource in options.capacity or ():
+        for column in _matching(table, str(resource)):
+            roles[column] = "demand"
+    return replace(table, roles=roles, stated=table.stated.union(named))
+
+
+def with_sheet_roles(table: Table) -> Table:
+    """Add the roles that columns have only where the rows are tasks. Else "release" is a task."""
+    if table.format:
+        return table
+    roles, units = list(table.roles), list(table.units)
+    has_times = table.having("duration", "nominal")
+    for column, name in enumerate(table.names):
+        role = sheet_role(name)
+        if not name and column and roles[column - 1] in _LINKS:
+            roles[column] = roles[column - 1]  # A list with commas and no quotation marks.
+        elif (
+            role is None
+            or role in table.stated
+            or roles[column] not in (None, "note")
+            or (role in ("duration", "nominal") and has_times)
+        ):
+            continue
+        elif (column or table.having("task", "id") or role == "id") and _fits(table, column, role):
+            roles[column] = role
+    symbols = {words[-1]: c for c, name in enumerate(table.names) if (words := words_in(name))}
+    are_tasks = holds_text(table, 0) or roles[0] == "task" or "predecessors" in roles
+    for triple in _THREE_POINTS:
+        if are_tasks and symbols.keys() >= set(triple) and not table.stated & ESTIMATE_ROLES:
+            for symbol, role in zip(triple, ("lower", "nominal", "upper"), strict=True):
+                roles[symbols[symbol]], units[symbols[symbol]] = role, None
+    return replace(table, roles=roles, units=units)
+
+
+def holds_text(table: Table, column: int) -> bool:
+    """Tell whether a column has words and no durations."""
+    cells = table.column(column)
+    return not any(map(is_duration, cells)) and not all(map(is_missing, cells))
+
+
+def only_column(table: Table, wanted: str) -> int | None:
+    """Return the column with this role, if any, and refuse to choose among several."""
+    found = table.having(wanted)
+    if len(found) > 1:
+        found = [column for column in found if not holds_text(table, column)] or found
+        # "Expected" is worked out from the three points of PERT.
+        found = [c for c in found if _PERT_WORDS.intersection(words_in(table.names[c]))] or found
+    if len(found) > 1:
+        names = [table.label(column) for column in found]
+        raise RobschedError(
+            f"{table.header.place}: the columns {listed(names)} could each be the {wanted} column. "
+            f"Choose one: for example, {column_advice(wanted, names[0])}"
+        )
+    return found[0] if found else None
+
+
+def task_column(table: Table) -> int | None:
+    """Return the column that names the tasks, if any."""
+    candidates = table.having("task")
+    called_task = [c for c in candidates if table.names[c].casefold() == "task"]
+    if called_task:
+        return called_task[0]
+    if not candidates and "task" not in table.stated:
+        candidates = unknown_text(table)[:1] + table.having("id", "group")
+    # Of "suite" and "test", the one with more different names is the task.
+    return max(candidates, key=lambda column: len(set(table.column(column))), default=None)
+
+
+def unknown_text(table: Table) -> list[int]:
+    """Return the columns of words that have no role."""
+    unknown = [column for column, role in enumerate(table.roles) if role is None]
+    return [c for c in unknown if holds_text(table, c) and not is_date(table.rows[0].cells[c])]
+
+
+def _fits(table: Table, column: int, role: str) -> bool:
+    """Tell whether the cells bear out the name: a "release" may be v1.2, and a "unit" m³."""
+    cells = [cell for cell in table.column(column) if not is_missing(cell)]
+    match role:
+        case "duration" | "nominal" | "release":
+            return any(is_duration(cell) or (role == "release" and is_date(cell)) for cell in cells)
+        case "start" | "end":
+            return any(is_duration(c) or is_date(c) or is_time_of_day(c) for c in cells)
+        case "unit":
+            return any(cell.lower() in ALL_UNITS and cell != "m" for cell in cells)
+        case "status":
+            return any(map(outcome, cells)) or table.names[column].casefold() == "active"
+        case "resources" | "machine":
+            # A number under "machines" is as likely to be how many.
+            counts = role == "resources" or words_in(table.names[column]) == ["machines"]
+            return not (counts and all(cell.replace(".", "").isdecimal() for cell in cells))
+    return True
+
+
+def _matching(table: Table, name: str) -> list[int]:
+    for form in (str, lambda text: tidy(text).casefold(), words_in):
+        if found := [c for c in range(len(table.names)) if form(table.label(c)) == form(name)]:
+            return found
+    return []
+
+
+def _called(table: Table, name: str) -> list[int]:
+    if found := _matching(table, name):
+        return found
+    names = [table.label(column) for column in range(len(table.names))]
+    raise RobschedError(
+        f"{table.header.place}: columns (--column) names {quoted(name)}, which is none of "
+        + listed(names, 30)
+    )

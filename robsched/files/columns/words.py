@@ -1,0 +1,155 @@
+"""What the words in a header mean."""
+
+import re
+from functools import lru_cache
+
+_UNIT_WORDS = {
+    "ms": "ms msec millis millisecond milliseconds",
+    "s": "s sec secs second seconds",
+    "min": "m min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "d": "d days",
+    "wk": "weeks wks",
+    "mo": "months",
+}
+UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
+# Alone, these label a run. They are units only after a number or in brackets.
+ALL_UNITS = UNITS | {"day": "d", "dy": "d", "dys": "d", "w": "wk", "wk": "wk", "week": "wk"}
+ALL_UNITS |= dict.fromkeys(("mo", "mon", "mons", "month"), "mo")
+
+_ROLE_WORDS = {
+    "task": "task job test testcase nodeid name file item activity operation surgery procedure "
+    "case suite step",
+    "run": "run date day timestamp datetime scenario sample observation",
+    # These label runs, but may well be the name of a task too.
+    "batch": "build commit sha revision pipeline week month batch iteration trial attempt",
+    "id": "id index idx no nr number row unnamed",
+    "duration": "duration time elapsed runtime value actual took",
+    "nominal": "nominal estimate estimated expected planned typical base baseline likely mean "
+    "average avg median",
+    "deviation": "deviation dev overrun delay delta extra",
+    "lower": "lower low lo lb min minimum best optimistic shortest",
+    "upper": "upper high hi ub max maximum worst pessimistic longest",
+    "note": "note comment remark description status owner",
+}
+_ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
+_ROLES |= {f"{word}s": role for word, role in _ROLES.items() if len(word) > 2 and word != "min"}
+_QUALIFIERS = {"bound", "case", "most", "in", "of", "the", "largest", "limit", "wall", "path"}
+ESTIMATE_ROLES = {"nominal", "deviation", "lower", "upper"}
+
+# What two words mean together, where it is not simply "nominal time" or "task id".
+_PAIRS = {
+    frozenset({"upper", "deviation"}): "deviation",
+    frozenset({"run", "duration"}): "duration",
+    frozenset({"task", "duration"}): "duration",
+    frozenset({"task", "run"}): "run",
+    frozenset({"batch", "run"}): "run",
+    frozenset({"batch", "id"}): "run",
+}
+
+_TASK = "(?:task|activity|job|case|surgery|procedure|operation|test)"
+_NAMES = r"(?: (?:tasks?|activit(?:y|ies)|jobs?|ids?|names?|list|details|\d+|s))*"
+_SHEET_PHRASES = {
+    "link": "(?:(?:link|dependency|relationship|relation|predecessor) )?(?:lag|lead)(?: or lead)?"
+    "(?: days| hours)?|(?:link|dependency|relationship|relation|predecessor|pred) type",
+    "predecessors": "(?:(?:immediate(?:ly)?|direct|required|task|activity) )?(?:pred[ei]ce+ss?ors?|"
+    "preds?|preceding|preceded by|precedences?|precedents?|prerequisites?|prereqs?|dependenc(?:y|"
+    "ies)|deps?|depends(?: on)?|dependent on|(?:starts? |runs? )?after|follows|requires|needs|"
+    "(?:is )?blocked by|parents|upstream|inward issue link blocks|vorgänger|prédécesseurs?|"
+    f"predecesoras?|predecessoras?){_NAMES}",
+    "successors": "(?:immediate |direct )?(?:successors?|succs?|followed by|precedes|blocks|"
+    f"downstream|outward issue link blocks|nachfolger){_NAMES}",
+    "release": "(?:release|ready|arrival|available)(?: (?:times?|dates?|day|at|from))?|"
+    "earliest start(?: time| date)?|not before|start no earlier than|r j",
+    "start": f"(?:{_TASK} |actual )?(?:start(?:ed)?|begin)(?: (?:time|date|datetime|at))*|in time",
+    "end": f"(?:{_TASK} |actual )?(?:end(?:ed)?|finish(?:ed)?|stop|completed)"
+    "(?: (?:time|date|datetime|at))*|time out|out time",
+    "unit": "(?:(?:time|duration) )?units?(?: of (?:time|measure))?|uom",
+    "status": f"(?:{_TASK} |run )?(?:status|state|result|outcome|conclusion)|active",
+    "machine": "(?:eligible |allowed |assigned )?(?:machines?|work ?stations?|work cent(?:er|re)s?)"
+    "(?: (?:ids?|names?|no|number))?|eligible|eligibility",
+    "resources": "(?:required |assigned )?resources?(?: (?:names?|ids?|required|needed))?",
+    "outline": "(?:outline|indent|wbs)(?: (?:level|number|code|id))?",
+    "group": "(?:test )?(?:class ?(?:name)?|module|package)",
+    "id": r"(?:\w+ )?(?:id|key)|uid|(?:s|sr|sl|serial) no",
+    "duration": f"(?:{_TASK}|original|normal|actual|total|proc|process|processing|exec|execution|"
+    "burst|cycle) (?:duration|time)s?|length|dur|p j",
+    "nominal": "(?:most )?(?:probable|realistic)(?: time| duration)?|(?:original|time) estimate|"
+    "est (?:duration|time)",
+}
+_SHEET_FORMS = {role: re.compile(phrases) for role, phrases in _SHEET_PHRASES.items()}
+_TIMES = re.compile("|".join(_SHEET_PHRASES[role] for role in ("duration", "nominal", "release")))
+_MEASURES = "id code cost costs price priority headcount quantity qty age weight room year points %"
+
+
+@lru_cache(maxsize=4096)
+def role(name: str) -> str | None:
+    """Return what a column of this name holds, or None if the name does not say."""
+    words = words_in(name)
+    if words == ["date", "time"]:
+        return "run"
+    if words in (["#"], ["unnamed", "0"]):
+        return "id"
+    if stated_unit(name):
+        words = words[:-1] or ["duration"]
+    if len(words) > 1:
+        words = [word for word in words if word not in _QUALIFIERS]
+    if not words or any(word not in _ROLES for word in words):
+        return None
+    roles = {_ROLES[word] for word in words}
+    if frozenset(roles) in _PAIRS:
+        return _PAIRS[frozenset(roles)]
+    for weak in ("id", "duration"):
+        roles = roles - {weak} or roles
+    return roles.pop() if len(roles) == 1 else None
+
+
+@lru_cache(maxsize=4096)
+def stated_unit(name: str) -> str | None:
+    """Return the unit in a column name such as "nominal (min)", "time_s" or "seconds"."""
+    words = words_in(name)
+    is_bracketed = len(words) > 1 and name.endswith((")", "]"))
+    if not words or words[-1] not in (ALL_UNITS if is_bracketed else UNITS):
+        return None
+    if len(words) == 1:
+        is_unit = len(words[0]) > 1 and words[0] != "min"
+    elif is_bracketed:
+        is_unit = True
+    elif words[-1] == "min" and _ROLES.get(words[0]) == "duration":
+        is_unit = False  # "duration_min" may be the minimum.
+    else:
+        is_unit = _ROLES.get(words[0]) in {*ESTIMATE_ROLES, "duration"} or bool(
+            _TIMES.fullmatch(" ".join(words[:-1]).removesuffix(" in"))
+        )
+    return ALL_UNITS[words[-1]] if is_unit else None
+
+
+@lru_cache(maxsize=4096)
+def sheet_role(name: str) -> str | None:
+    """Return the role that this name suggests where the rows are tasks, and not runs."""
+    words = words_in(name)
+    phrase = " ".join(words[:-1] if stated_unit(name) else words).removesuffix(" in")
+    if words == ["time", "in"]:
+        return "start"
+    return next((role for role, form in _SHEET_FORMS.items() if form.fullmatch(phrase)), None)
+
+
+def is_measure(name: str) -> bool:
+    """Tell whether a name says that its numbers are not durations."""
+    return not stated_unit(name) and "".join(words_in(name)[-1:]) in _MEASURES.split()
+
+
+def names_columns(cells: list[str]) -> bool:
+    """Tell whether these cells are surely a header."""
+    roles = {role(cell) for cell in cells if cell}
+    if len(roles & ESTIMATE_ROLES) > 1 or ("task" in roles and roles & {"duration", "nominal"}):
+        return True
+    more = {sheet_role(cell) for cell in cells if cell}
+    has_times = (roles | more) & {"duration", "nominal"} or {"start", "end"} <= more
+    return bool(roles & {"task", "id"} and has_times) or (len(cells) > 2 and "predecessors" in more)
+
+
+def words_in(name: str) -> list[str]:
+    without_clock = re.sub(r"[(\[](h+:mm(:ss)?|m+:ss)[)\]]", "", name, flags=re.IGNORECASE)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", without_clock)
+    return re.findall(r"[^\W_]+|[#%]", spaced.casefold())

@@ -1,0 +1,107 @@
+"""Tables with one row a task and a range for its duration."""
+
+import re
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from robsched.arrays import Floats
+from robsched.errors import RobschedError
+from robsched.files.cells.durations import read_durations
+from robsched.files.cells.summaries import is_summary, real_tasks
+from robsched.files.columns.roles import only_column, task_column
+from robsched.files.columns.words import words_in
+from robsched.files.content.sheet import Sheet, task_sheet
+from robsched.files.options import Options, column_advice
+from robsched.files.report import Report
+from robsched.files.table import Table, check_task_names, listed, quoted
+
+_ROLES = ("lower", "nominal", "deviation", "upper")
+_SPREAD = re.compile(r"(?:std?|stdev|stddev|sd|sigma|σ|standard deviation|var|variance)\b.*")
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Each task's least and greatest duration, and its nominal one with the overrun beyond it."""
+
+    lower: Floats
+    nominal: Floats
+    deviation: Floats
+    upper: Floats
+    tasks: list[str]
+    are_named: bool = True
+    """If not, `tasks` are their places in the file."""
+
+
+def read_estimates(table: Table, options: Options, report: Report) -> tuple[Estimates, Sheet]:
+    """Read nominal and deviation, lower and upper, or another pair that gives a range."""
+    columns, named_by = _find_columns(table, options), task_column(table)
+    sheet = task_sheet(table, named_by, list(columns.values()), report)
+    for role, column in columns.items():
+        report.use(table, role, [column])
+    table, names = sheet.tasks, sheet.task_names
+    values, report.unit = read_durations(table, list(columns.values()), options, report)
+    places = [row.place for row in table.rows]
+    # The word "Total" need not stand in the column of names.
+    labels = [
+        name or next(filter(is_summary, row.cells), "")
+        for name, row in zip(names, table.rows, strict=True)
+    ]
+    keep = real_tasks(labels, values, places)
+    report.leave_out("summary", compress(labels, ~keep))
+    values, rows = values[keep], list(compress(table.rows, keep))
+    names, places = list(compress(names, keep)), list(compress(places, keep))
+    if not names:
+        raise RobschedError("no row is a task")
+    check_task_names(names, places, f". If another column names the tasks, {column_advice('task')}")
+    if np.isnan(values).any():
+        i, j = np.argwhere(np.isnan(values))[0]
+        place = table.place(rows[i], list(columns.values())[j])
+        raise RobschedError(f"{place}: the duration is missing")
+
+    given = dict(zip(columns, values.T, strict=True))
+    for low, high in (("lower", "nominal"), ("nominal", "upper"), ("lower", "upper")):
+        if low in given and high in given and (given[low] > given[high]).any():
+            raise RobschedError(
+                f"{places[(given[low] > given[high]).argmax()]}: "
+                f"{quoted(table.names[columns[low]])} is above {quoted(table.names[columns[high]])}"
+            )
+    nominal = given["nominal"] if "nominal" in given else given["lower"]
+    deviation = given.get("deviation", given.get("upper", nominal) - nominal)
+    upper = given.get("upper", nominal + deviation)
+    if (differs := ~np.isclose(upper, nominal + deviation, rtol=0.01, atol=0)).any():
+        raise RobschedError(
+            f"{places[differs.argmax()]}: nominal plus deviation is not the upper duration. "
+            "Remove one of the three columns"
+        )
+    lower = given.get("lower", nominal)
+    return Estimates(lower, nominal, deviation, upper, names, named_by is not None), sheet
+
+
+def _find_columns(table: Table, options: Options) -> dict[str, int]:
+    found = {wanted: only_column(table, wanted) for wanted in _ROLES}
+    if "duration" in table.stated - {"nominal"} or found["nominal"] is found["lower"] is None:
+        found["nominal"] = only_column(table, "duration")
+    columns = {wanted: column for wanted, column in found.items() if column is not None}
+    if columns.keys() & {"nominal", "lower"} and columns.keys() & {"deviation", "upper"}:
+        return columns
+    spreads = [name for name in table.names if _SPREAD.fullmatch(" ".join(words_in(name)))]
+    is_enough = "nominal" in table.stated or (table.is_project and not spreads)
+    if "nominal" in columns and (options.overrun is not None or is_enough):
+        return {"nominal": columns["nominal"]}
+    remedy = f"To say which is which, {column_advice('deviation')}, and so on"
+    if spreads:
+        remedy = (
+            f"{quoted(spreads[0])} gives no range, as it sets no limit to a duration. Add a column "
+            "'deviation' with the largest overrun, such as three standard deviations, or a column "
+            "'upper'"
+        )
+    elif others := table.having("duration"):
+        remedy = f"For measured times, {column_advice('duration', table.label(others[0]))}"
+    if "nominal" in columns:
+        remedy += ". To let each task overrun by a share, pass overrun=0.5 (--overrun 50%)"
+    raise RobschedError(
+        f"{table.header.place}: estimates need the columns nominal and deviation, or lower "
+        f"and upper, but the columns are {listed(table.names)}. {remedy}"
+    )

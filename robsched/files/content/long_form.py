@@ -1,0 +1,180 @@
+"""Histories with one row a measurement: a task, its duration, and perhaps its run."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from robsched.arrays import Floats
+from robsched.errors import RobschedError
+from robsched.files.cells.dates import is_date
+from robsched.files.cells.durations import is_missing, read_durations
+from robsched.files.cells.spans import is_time_of_day, with_spans
+from robsched.files.columns.roles import holds_text, only_column, task_column, unknown_text
+from robsched.files.columns.words import is_measure
+from robsched.files.content.history import History, Labels, table_history
+from robsched.files.content.run_keys import find_run_columns, is_total, run_keys
+from robsched.files.content.sheet import Sheet, task_sheet
+from robsched.files.limits import check_cells
+from robsched.files.options import Options, advice, column_advice
+from robsched.files.report import Report
+from robsched.files.table import Table, check_task_names, listed, quoted
+
+_OBSERVED = ("release", "machine", "resources")
+
+
+def read_long_form(table: Table, options: Options, report: Report) -> tuple[History, Sheet]:
+    """Read a history in long form. A table of tasks and durations alone is one run."""
+    table, task, duration = _find_task_and_duration(table, options, report)
+    run_columns = find_run_columns(table, task, duration)
+    report.use(table, "run", run_columns)
+    report.leave_out(
+        "summary", (r.cells[task] or r.place for r in table.rows if is_total(r, task, run_columns))
+    )
+    table = replace(table, rows=[r for r in table.rows if not is_total(r, task, run_columns)])
+    is_log = bool(run_columns) or _is_log(table, options)
+    if is_log and not table.format:
+        # A log says where and when a task ran, which binds no later run.
+        seen = set(_OBSERVED) - table.stated
+        table = replace(table, roles=["spare" if role in seen else role for role in table.roles])
+    labels = [" ".join(row.cells[c] for c in run_columns) for row in table.rows]
+    sheet = task_sheet(table, task, [duration], report, labels)
+    report.use(table, "duration", [duration])
+    values, report.unit = read_durations(sheet.tasks, [duration], options, report)
+    names, places = sheet.task_names, [row.place for row in sheet.tasks.rows]
+    durations, one_run = values[:, 0], Labels(["1"], [table.header.place])
+    if table.repeats == "add up":
+        return _added_up(durations, one_run, Labels(names, places), report), sheet
+    if run_columns or (is_log and len(set(names)) < len(names)):
+        keys = run_keys(sheet.tasks, names, run_columns, options)
+        return _by_run(sheet, durations, keys, options, report), sheet
+    if table.format:
+        check_task_names(names, places)
+        return History(durations[None], one_run, Labels(names, places)), sheet
+    remedy = (
+        f". If each repeat is another run, {advice('layout', 'long')}. If another column names "
+        f"the tasks, {column_advice('task')}"
+    )
+    return table_history(durations[None], one_run, Labels(names, places), report, remedy), sheet
+
+
+def _is_log(table: Table, options: Options) -> bool:
+    """Tell whether rows of one name are runs of one task."""
+    if table.format or options.layout == "long":
+        return table.repeats == "are runs" or options.layout == "long"
+    names = table.column(task_column(table) or 0)
+    is_marked = table.having("start", "end", "status") or "task" in table.stated
+    return bool(is_marked) and not table.is_project and len(set(names)) < len(names)
+
+
+def _find_task_and_duration(
+    table: Table, options: Options, report: Report
+) -> tuple[Table, int, int]:
+    start, end = table.having("start"), table.having("end")
+    is_asked = table.stated & {"start", "end"} and "duration" not in table.stated
+    task = task_column(table)
+    if start and end and (is_asked or not table.having("duration")):
+        first, last = only_column(table, "start") or 0, only_column(table, "end") or 0
+        table = with_spans(table, first, last, options, report)
+    duration = only_column(table, "duration")
+    unknown = [c for c, role in enumerate(table.roles) if c != task and role is None]
+    numeric = [c for c in unknown if not holds_text(table, c) and any(table.column(c))]
+    numeric = [column for column in numeric if not is_measure(table.names[column])]
+    if duration is None and len(numeric) == 1 and not is_asked:
+        duration = numeric[0]
+        report.doubt(
+            f"Column {quoted(table.label(duration))} is taken to hold the durations. If another "
+            f"does, {column_advice('duration')}."
+        )
+    elif duration is not None and numeric and _may_be_time_of_day(table, duration):
+        raise RobschedError(
+            f"{table.header.place}: column {quoted(table.names[duration])} may be a time of day. "
+            f"Name the duration: for example, {column_advice('duration', table.label(numeric[0]))}"
+        )
+    if task is None or duration is None:
+        raise RobschedError(
+            f"{table.header.place}: the long form needs the columns task and duration, or task, "
+            f"start and end, but the columns are {listed(table.names)}. To name them, "
+            + column_advice("task" if task is None else "duration")
+        )
+    return table, task, duration
+
+
+def _may_be_time_of_day(table: Table, column: int) -> bool:
+    if "duration" in table.stated or table.names[column].casefold() != "time":
+        return False
+    cells = [cell for cell in table.column(column) if not is_missing(cell)]
+    # Hardly anything starts in the hour after midnight, and most durations are under an hour.
+    return all(map(is_time_of_day, cells)) and not all(c.startswith(("0:", "00:")) for c in cells)
+
+
+def _added_up(durations: Floats, run: Labels, tasks: Labels, report: Report) -> History:
+    """A test that runs once for each of its parameters takes all those times."""
+    parts: dict[str, list[float]] = defaultdict(list)
+    for name, duration in zip(tasks.names, durations.tolist(), strict=True):
+        parts[name].append(duration)
+    report.added_up |= dict.fromkeys(name for name, times in parts.items() if len(times) > 1)
+    places = dict(zip(tasks.names, tasks.places, strict=True))
+    values = np.array([[math.fsum(times) for times in parts.values()]])
+    return History(values, run, Labels(list(parts), list(places.values())))
+
+
+def _by_run(
+    sheet: Sheet, durations: Floats, keys: list[str], options: Options, report: Report
+) -> History:
+    """Lay out the rows by run. A task that comes again on one date starts another run."""
+    table, names = sheet.tasks, sheet.task_names
+    places = [row.place for row in table.rows]
+    labels, seen, counts = list(keys), dict[tuple[str, str], int](), Counter[tuple[str, str]]()
+    # Within a date, the order of the rows must not matter.
+    for k in np.argsort(durations, kind="stable").tolist() if any(keys) else range(len(keys)):
+        pair = keys[k], names[k]
+        if pair in seen and keys[k] and not is_date(keys[k]):
+            first, again = sorted((seen[pair], k))
+            raise RobschedError(
+                f"{places[again]}: duplicate task {quoted(names[k])} in run {quoted(keys[k])}, "
+                f"first seen in {places[first]}. If each repeat is another run, "
+                + column_advice("run", "")
+            )
+        seen[pair], counts[pair] = k, counts[pair] + 1
+        if counts[pair] > 1 or not keys[k]:
+            labels[k] = f"{keys[k]} ({counts[pair]})" if keys[k] else str(counts[pair])
+    if is_log := len(seen) < len(keys):
+        _check_log(table, options, report)
+    runs, tasks = _first_rows(labels), _first_rows(names)
+    check_cells(len(runs) * len(tasks))
+    values = np.full((len(runs), len(tasks)), np.nan)
+    run_index = {label: i for i, label in enumerate(runs)}
+    task_index = {name: j for j, name in enumerate(tasks)}
+    values[[run_index[label] for label in labels], [task_index[n] for n in names]] = durations
+    history = table_history(
+        values,
+        Labels(list(runs), [places[k] for k in runs.values()]),
+        Labels(list(tasks), [places[k] for k in tasks.values()]),
+        report,
+    )
+    return replace(history, is_log=is_log)
+
+
+def _check_log(table: Table, options: Options, report: Report) -> None:
+    rivals = [table.label(column) for column in unknown_text(table)]
+    if not table.having("task") and len(rivals) > 1:
+        raise RobschedError(
+            f"{table.header.place}: the columns {listed(rivals)} could each name the tasks. "
+            f"Choose one: for example, {column_advice('task', rivals[0])}"
+        )
+    if options.layout != "long" and "task" not in options.named:
+        ids = [table.label(column) for column in table.having("id")]
+        report.doubt(
+            "Rows of one name are taken as runs of one task, which is scheduled once. If each "
+            "row is a task, name a column that tells them apart: "
+            f"{column_advice('task', *ids[:1])}."
+        )
+
+
+def _first_rows(cells: list[str]) -> dict[str, int]:
+    first: dict[str, int] = {}
+    for k, cell in enumerate(cells):
+        first.setdefault(cell, k)
+    return first

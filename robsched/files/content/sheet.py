@@ -1,0 +1,166 @@
+"""The rows of a table as tasks: their names, and which rows are none."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from robsched.files.cells.durations import is_missing
+from robsched.files.cells.outcomes import outcome
+from robsched.files.columns.words import words_in
+from robsched.files.report import Report
+from robsched.files.table import Table, listed
+
+_RULES = (
+    "predecessors",
+    "successors",
+    "link",
+    "release",
+    "machine",
+    "speed",
+    "resources",
+    "demand",
+)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """All the rows stay, as links count them and may lead through those that are left out."""
+
+    table: Table
+    names: list[str]
+    kept: list[int]
+    members: dict[int, list[int]]
+    """The rows under each summary row."""
+    times: list[int]
+    """The columns of durations."""
+
+    @cached_property
+    def tasks(self) -> Table:
+        return replace(self.table, rows=[self.table.rows[k] for k in self.kept])
+
+    @property
+    def task_names(self) -> list[str]:
+        return [self.names[k] for k in self.kept]
+
+    @property
+    def rule_columns(self) -> list[int]:
+        """The columns that say something about the shop."""
+        found = self.table.having(*_RULES)
+        return [c for c in found if not all(map(is_missing, self.table.column(c)))]
+
+    def tasks_in(self, row: int) -> list[str]:
+        """The task of a row, or those under it."""
+        return [self.names[k] for k in self.members.get(row, [row]) if k not in self.members]
+
+
+def task_sheet(
+    table: Table, task: int | None, times: list[int], report: Report, runs: Sequence[str] = ()
+) -> Sheet:
+    """Find the tasks. ``runs`` has each row's run, where a name may come once in each."""
+    members = _outline(table, report)
+    reasons = _reasons(table, task, times, report) | dict.fromkeys(members, "summary")
+    if not runs:
+        # Only a measurement is spoilt by a failure. The estimate of a task that failed still holds.
+        reasons = {k: reason for k, reason in reasons.items() if reason != "failed"}
+    kept = [k for k in range(len(table.rows)) if k not in reasons]
+    names = [row.place for row in table.rows]
+    if task is not None:
+        report.use(table, "task", [task])
+        names = _distinct_names(table, task, kept, runs or [""] * len(names), report)
+    for k, reason in sorted(reasons.items()):
+        report.leave_out(reason, [names[k] or table.rows[k].place])
+    report.use(table, "id", table.having("id", *["task"] * table.is_project))
+    for column in table.having(*_RULES):
+        report.use(table, str(table.roles[column]), [column])
+    return Sheet(table, names, kept, members, times)
+
+
+def _reasons(table: Table, task: int | None, times: list[int], report: Report) -> dict[int, str]:
+    """Return why each row that does not count is left out."""
+    reasons = {}
+    for column in table.having("status"):
+        report.use(table, "status", [column])
+        is_switch, cells = table.names[column].casefold() == "active", table.column(column)
+        meanings = {cell: outcome(cell) for cell in set(cells)}
+        for k, cell in enumerate(cells):
+            is_off = is_switch and cell.casefold() in ("no", "false", "0")
+            if (reason := "inactive" if is_off else meanings[cell]) not in (None, "passed"):
+                reasons[k] = str(reason)
+    if table.is_project and task is not None:
+        labels = {task, *table.having("task", "id", "outline")}
+        primavera = [c for c in labels if words_in(table.names[c]) == ["activity", "name"]]
+        for k, row in enumerate(table.rows):
+            is_heading = not any(cell for c, cell in enumerate(row.cells) if c not in labels)
+            is_unlinked = not any(row.cells[c] for c in table.having("predecessors", "successors"))
+            # Primavera writes a band's title as its ID, and leaves the name empty.
+            if is_heading or (is_unlinked and any(not row.cells[c] for c in primavera)):
+                reasons[k] = "heading"
+    return reasons
+
+
+def _outline(table: Table, report: Report) -> dict[int, list[int]]:
+    """Return the rows under each summary row, by levels such as 2 or by codes such as 1.2."""
+    is_level = {c: "level" in words_in(table.names[c]) for c in table.having("outline")}
+    columns = sorted(is_level, key=lambda column: not is_level[column])
+    for column in columns + table.having("id") * table.is_project:
+        cells = [cell.removesuffix(".0").removesuffix(".") for cell in table.column(column)]
+        members: dict[int, list[int]] = {}
+        filled = [(k, cell) for k, cell in enumerate(cells) if cell]
+        rows = {cell: k for k, cell in filled}
+        are_numbers = all(cell.isdecimal() and len(cell) < 4 for cell in rows)
+        if are_numbers and (
+            is_level.get(column) or (column in is_level and len(rows) < len(filled))
+        ):
+            if not is_level[column] and "wbs" in words_in(table.names[column]):
+                continue
+            above: list[int] = []
+            for k, cell in filled:
+                above = [each for each in above if int(cells[each]) < int(cell)]
+                for each in above:
+                    members.setdefault(each, []).append(k)
+                above.append(k)
+        elif len(rows) == len(filled):
+            for k, cell in filled:
+                while cell := cell[:100].rpartition(".")[0]:
+                    if cell in rows:
+                        members.setdefault(rows[cell], []).append(k)
+        else:
+            continue
+        report.use(table, "outline", [column] if members or column in is_level else [])
+        return members
+    return {}
+
+
+def _distinct_names(
+    table: Table, task: int, kept: list[int], runs: Sequence[str], report: Report
+) -> list[str]:
+    """Tell tasks of one name apart by their class or suite, or in a plan by their ID."""
+
+    def count(labels: list[str]) -> int:
+        return len({(runs[k], labels[k]) for k in kept})
+
+    names = table.column(task)
+    groups = [] if table.is_project else table.having("task")
+    for column in table.having("group") + groups:
+        cells = table.column(column)
+        pairs = (
+            zip(cells, names, strict=True)
+            if column < task or column not in groups
+            else zip(names, cells, strict=True)
+        )
+        joined = [f"{first}::{last}" if first and last else first + last for first, last in pairs]
+        is_asked = "group" in table.stated and column not in groups
+        if column != task and (is_asked or count(joined) > count(names)):
+            report.use(table, "group", [column])
+            names = joined
+    if not table.is_project or count(names) == len(kept) or any(runs):
+        return names
+    repeats = Counter(names[k] for k in kept)
+    ids = [table.column(column) for column in table.having("id", "task", "outline")]
+    numbers = next((cells for cells in ids if count(cells) == len(kept)), None)
+    if numbers is None:
+        return names
+    twice = [name for name, times in repeats.items() if times > 1]
+    report.doubt(f"Tasks that share a name have their ID added to it: {listed(twice)}.")
+    return [f"{n} ({k})" if repeats[n] > 1 else n for n, k in zip(names, numbers, strict=True)]

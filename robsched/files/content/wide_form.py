@@ -1,0 +1,170 @@
+"""Histories with tasks as rows and runs as columns, or the other way round."""
+
+from dataclasses import replace
+from itertools import pairwise
+
+from robsched.errors import RobschedError
+from robsched.files.cells.dates import are_numbered, is_date, is_run_label
+from robsched.files.cells.durations import is_duration, is_missing, read_durations
+from robsched.files.cells.spans import is_time_of_day
+from robsched.files.cells.summaries import is_summary
+from robsched.files.columns.roles import holds_text, task_column
+from robsched.files.columns.words import ESTIMATE_ROLES, is_measure, sheet_role, words_in
+from robsched.files.content.history import History, Labels, table_history
+from robsched.files.content.sheet import Sheet, task_sheet
+from robsched.files.options import Options, advice, column_advice
+from robsched.files.report import Report
+from robsched.files.table import Table, listed, quoted
+
+_PLAIN_ROLES = {None, "run", "batch", "duration", "note", *ESTIMATE_ROLES}
+
+
+def read_task_rows(table: Table, options: Options, report: Report) -> tuple[History, Sheet]:
+    """Read a history with one row a task."""
+    named_by = task_column(table) or 0
+    if is_run_label(table.names[named_by]) and not holds_text(table, named_by):
+        raise RobschedError(
+            f"{table.header.place}: no column names the tasks. Add a column 'task', or if each "
+            f"column is a task, {advice('layout', 'task-columns')}"
+        )
+    columns = run_columns(table, named_by)
+    labelled = [column for column in columns if is_run_label(table.names[column])]
+    if len(columns) > len(labelled) > len(columns) / 2 and options.layout is None:
+        odd = table.names[min(set(columns) - set(labelled))]
+        like = "a date" if is_date(table.names[labelled[0]]) else "a run"
+        raise RobschedError(
+            f"{table.header.place}: column {quoted(odd)} is not {like} like the others. "
+            f"To leave it out, {column_advice('ignore', odd)}. If it is a run, "
+            + advice("layout", "task-rows")
+        )
+    names = [table.names[column] for column in columns]
+    if not (labelled or options.layout or are_numbered(names)):
+        report.doubt(
+            f"Each of these columns is taken to hold a run's durations: {listed(names, 30)}. If "
+            f"only one does, {column_advice('duration')}."
+        )
+    sheet = task_sheet(table, named_by, columns, report)
+    report.use(table, "runs", columns)
+    values, report.unit = read_durations(sheet.tasks, columns, options, report)
+    tasks = Labels(sheet.task_names, [row.place for row in sheet.tasks.rows])
+    return table_history(values.T, _column_labels(table, columns), tasks, report), sheet
+
+
+def run_columns(table: Table, named_by: int) -> list[int]:
+    """Return the columns that hold runs, if the rows are tasks."""
+    return [
+        column
+        for column, name in enumerate(table.names)
+        if column != named_by
+        and name
+        and not is_summary(name)
+        and (table.roles[column] in _PLAIN_ROLES or is_run_label(name))
+        and table.roles[column] != "ignore"
+        and not _is_remark(table, column)
+    ]
+
+
+def read_task_columns(table: Table, options: Options, report: Report) -> tuple[History, None]:
+    """Read a history with one row a run."""
+    wanted = [column for column, role in enumerate(table.roles) if role != "ignore"]
+    labels = [column for column in wanted if _labels_runs(table, column, options, report)]
+    report.leave_out(
+        "summary", filter(is_summary, (r.cells[c] for r in table.rows for c in labels))
+    )
+    rows = [row for row in table.rows if not any(is_summary(row.cells[c]) for c in labels)]
+    table = replace(table, rows=rows)
+    if not rows:
+        raise RobschedError("the table holds no durations")
+    columns = [c for c in wanted if c not in labels and not _is_remark(table, c)]
+    if options.layout is None:
+        _refuse_log(table, labels, columns)
+    report.use(table, "run", labels)
+    report.use(table, "tasks", columns)
+    values, report.unit = read_durations(table, columns, options, report)
+    names = [str(number) for number in range(1, len(rows) + 1)]
+    if labels:
+        dated = [column for column in labels if is_date(rows[0].cells[column])]
+        stated = table.having("run") if "run" in table.stated else []
+        names = table.column((stated or dated or labels)[0])
+        if not names[-1] and all(names[:-1]) and len(names) > 1:
+            raise RobschedError(
+                f"{rows[-1].place}: the last row has no label. Label it 'Total' if it is one"
+            )
+    runs = Labels(names, [row.place for row in rows])
+    return table_history(values, runs, _column_labels(table, columns), report), None
+
+
+def _refuse_log(table: Table, labels: list[int], columns: list[int]) -> None:
+    """Refuse rows that look like cases, whose numbers are codes and times of day."""
+    first = table.rows[0].cells
+    codes = [c for c in columns if is_measure(table.names[c]) and first[c].isdecimal()]
+    times = [
+        column
+        for column, name in enumerate(table.names)
+        if (is_time_of_day(first[column]) or (is_date(first[column]) and ":" in first[column]))
+        and (sheet_role(name) in ("start", "end") or words_in(name)[-1:] in (["in"], ["out"]))
+    ]
+    has_text = any(holds_text(table, c) and not is_date(first[c]) for c in range(1, len(first)))
+    has_own_labels = any(len(set(table.column(c))) == len(table.rows) for c in labels)
+    is_odd = has_text or not has_own_labels or any(sheet_role(table.names[c]) for c in codes)
+    if set(times).intersection(columns) or ((codes or len(times) > 1) and is_odd):
+        raise RobschedError(
+            f"{table.header.place}: the columns {listed([table.names[c] for c in codes + times])} "
+            f"suggest that each row is one case. If so, {column_advice('task')}, and likewise for "
+            "duration, or for start and end. If each column is a task, "
+            + advice("layout", "task-columns")
+        )
+
+
+def _column_labels(table: Table, columns: list[int]) -> Labels:
+    places = [f"{table.header.place}, column {column + 1}" for column in columns]
+    return Labels([table.names[column] for column in columns], places)
+
+
+def _is_remark(table: Table, column: int) -> bool:
+    """Tell a column of notes from one of durations that is mistyped."""
+    name, cells = table.names[column], table.column(column)
+    if table.roles[column] == "note":
+        return not any(map(is_duration, cells))
+    if is_run_label(name) or not holds_text(table, column):
+        return False
+    words = [cell for cell in cells if not is_missing(cell)]
+    # Cells such as "12 days?" or "1.2.3" are durations gone wrong.
+    return not name or (len(words) > 1 and not all(word[0] in "0123456789~<>#" for word in words))
+
+
+def _labels_runs(table: Table, column: int, options: Options, report: Report) -> bool:
+    name = table.names[column]
+    cells = [cell for cell in table.column(column) if cell and not is_summary(cell)]
+    meaning = table.roles[column]
+    if meaning == "run" and "run" in table.stated:
+        return True
+    if not name or (cells and all(map(is_date, cells))):
+        return True
+    if not cells:
+        return meaning in ("run", "id")
+    if not all(map(is_duration, cells)):
+        # A commit such as 1234e56 may look like a number, but most do not.
+        mostly_text = 2 * sum(map(is_duration, cells)) <= len(cells)
+        if meaning in ("run", "batch", "id"):
+            return mostly_text
+        return column == 0 and holds_text(table, column)
+    if not all(cell.removesuffix(".0").isdecimal() and len(cell) < 30 for cell in cells):
+        return meaning == "run" and name.casefold() != "run"
+    steps = {b - a for a, b in pairwise(int(cell.removesuffix(".0")) for cell in cells)}
+    counts = steps in ({1}, {-1})
+    if meaning in ("run", "id"):
+        return True
+    if meaning == "batch" and counts:
+        report.doubt(
+            f"Column {quoted(name)} counts by ones, so it is taken to number the runs. If it is a "
+            "task, rename it."
+        )
+        return True
+    rises = meaning == "batch" and len(cells) > 2 and (min(steps) > 0 or max(steps) < 0)
+    if column == 0 and options.layout is None and (rises or (counts and len(cells) > 4)):
+        raise RobschedError(
+            f"{table.header.place}: column {quoted(name)} may number the runs. If so, "
+            f"{column_advice('run', name)}. If it is a task, {advice('layout', 'task-columns')}"
+        )
+    return False

@@ -1,0 +1,71 @@
+"""From bytes to text."""
+
+import codecs
+import re
+import warnings
+
+from robsched.errors import RobschedError
+from robsched.files.options import advice
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NAME_IT = f"name its encoding: for example, {advice('encoding', 'cp1251')}"
+
+
+def decode(content: bytes, encoding: str | None, file_name: str) -> str:
+    """Return the text of a file, without its byte-order mark."""
+    encoding = _marked_encoding(content) or encoding or _unmarked_utf16(content)
+    encoding = encoding or _declared_encoding(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        if encoding or b"\0\0" in content:
+            raise RobschedError(
+                f"row {line} is not {encoding or 'utf-8'} text. If this is a CSV, TSV or JSON "
+                f"file, {_NAME_IT}"
+            ) from None
+        text = _decode_mixed(content)
+        # A wrong guess garbles names but no numbers, so it does not stop the reading.
+        warnings.warn(
+            f"{file_name}: row {line} is not UTF-8 and was read as Western European (cp1252). "
+            f"If task names look wrong, {_NAME_IT}",
+            stacklevel=2,
+        )
+    except (LookupError, ValueError):
+        raise RobschedError(f"encoding (--encoding) {encoding!r} is not a text encoding") from None
+    return text.lstrip("\ufeff")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    return next((e for mark, e in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+
+
+def _declared_encoding(content: bytes) -> str | None:
+    """Return what XML declares. Where that is UTF-16 and legible as it is, it is untrue."""
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", content[:200], re.I)
+    return declared[1].decode() if declared else None
+
+
+def _unmarked_utf16(content: bytes) -> str | None:
+    """Recognise UTF-16 by the zero byte that goes with each digit and separator."""
+    start = content[:4000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) <= max(len(start) // 6, 4 * min(even, odd)):
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def _decode_mixed(content: bytes) -> str:
+    """Read as cp1252 only what is not UTF-8, as a file edited on two systems mixes them."""
+
+    def as_cp1252(stray: re.Match[str]) -> str:
+        # Escapes keep names distinct where cp1252 has no letter for a byte.
+        return stray[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
+
+    return re.sub("[\udc80-\udcff]+", as_cp1252, content.decode(errors="surrogateescape"))

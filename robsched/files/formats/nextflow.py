@@ -1,0 +1,42 @@
+"""Nextflow's trace files."""
+
+from collections import Counter
+from dataclasses import replace
+
+from robsched.files.report import Report
+from robsched.files.table import Table
+
+_OWN_FIELDS = {"hash", "native_id", "realtime", "%cpu", "peak_rss", "peak_vmem", "rchar", "workdir"}
+
+
+def as_trace(table: Table, report: Report) -> Table | None:
+    """Give a trace its roles, or return None for any other table."""
+    fields = {name.casefold(): table.column(c) for c, name in enumerate(table.names)}
+    # "duration" includes the wait in the queue.
+    time = next((name for name in ("realtime", "duration") if name in fields), None)
+    name = next((name for name in ("name", "process") if name in fields), None)
+    if time is None or name is None or len(fields.keys() & {"task_id", *_OWN_FIELDS}) < 2:
+        return None
+    report.doubt("A Nextflow trace holds no links, so its tasks are taken to be independent.")
+    blank = [""] * len(table.rows)
+    states = [
+        "passed" if state.upper() in ("COMPLETED", "CACHED", "") else _state(state)
+        for state in fields.get("status", blank)
+    ]
+    tags = fields.get("tag", blank) if name == "process" else blank
+    names, counts = [], Counter[str]()
+    for label, tag, state in zip(fields[name], tags, states, strict=True):
+        label = label if tag in ("", "-") else f"{label} ({tag})"
+        counts[label] += state == "passed"
+        names.append(f"{label} #{counts[label]}" if counts[label] > 1 else label)
+    # A raw trace has milliseconds.
+    times = [f"{cell} ms" if cell.isdecimal() else cell for cell in fields[time]]
+    used = {name, time, "status", *["tag"] * (name == "process")}
+    roles: list[str | None] = ["ignore" if n.casefold() in used else "spare" for n in table.names]
+    table = replace(table, roles=roles, format="Nextflow trace")
+    table = table.with_column(name, "task", names).with_column("status", "status", states)
+    return table.with_column(time, "duration", times, "s")
+
+
+def _state(state: str) -> str:
+    return "failed" if state.upper() in ("FAILED", "ABORTED") else "unfinished"

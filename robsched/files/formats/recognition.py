@@ -1,0 +1,70 @@
+"""Choose the adapter by the content, as names lie: Excel saves tab-separated UTF-16 as .csv."""
+
+from pathlib import Path
+
+from robsched.errors import RobschedError
+from robsched.files.formats import foreign, go_test, job_shop, junit, psplib, sacct, timings
+from robsched.files.formats.decoding import decode
+from robsched.files.formats.delimited import delimited_rows
+from robsched.files.formats.header import find_table
+from robsched.files.formats.json_document import json_rows, looks_like_json, parse_json
+from robsched.files.formats.nextflow import as_trace
+from robsched.files.formats.number_lines import are_number_lines
+from robsched.files.formats.wfformat import workflow_table
+from robsched.files.formats.workbook import workbook_rows
+from robsched.files.limits import load_bytes
+from robsched.files.options import Options
+from robsched.files.report import Report
+from robsched.files.table import Table
+
+
+def load_table(path: Path, options: Options, report: Report) -> Table:
+    """Return the table in a file of any format."""
+    content = load_bytes(path)
+    foreign.refuse_binary(content, path.suffix.lower())
+    if content.startswith(b"PK\x03\x04"):
+        table = find_table(workbook_rows(content, options.sheet), ".", options)
+    else:
+        text = decode(content, options.encoding, str(path))
+        table = _text_table(text, path.suffix.lower(), options, report)
+    if table.format:
+        return table
+    return sacct.as_jobs(table) or as_trace(table, report) or table
+
+
+def _text_table(text: str, suffix: str, options: Options, report: Report) -> Table:
+    if not text.strip():
+        raise RobschedError("the file is empty")
+    if job_shop.holds_instances(text):
+        return job_shop.chosen_instance(text, options.sheet)
+    if options.sheet is not None:
+        raise RobschedError("sheet (--sheet) applies to XLSX workbooks only")
+    if junit.looks_like_xml(text):
+        return junit.report_table(text)
+    if suffix == ".json" or (suffix not in (".csv", ".tsv") and looks_like_json(text)):
+        return _json_table(text, options, report)
+    foreign.refuse_text(text, suffix)
+    if psplib.is_psplib(text):
+        return psplib.psplib_table(text)
+    if suffix in (".rcp", ".fjs") or (suffix not in (".csv", ".tsv") and are_number_lines(text)):
+        return job_shop.benchmark_table(text, suffix)
+    if table := timings.log_table(text):
+        return table
+    if rows := sacct.aligned_rows(text):
+        return find_table(rows, ".", options)
+    rows, separator = delimited_rows(text)
+    # Semicolons are the custom where a point separates thousands.
+    return find_table(rows, None if separator == ";" else ".", options)
+
+
+def _json_table(text: str, options: Options, report: Report) -> Table:
+    document = parse_json(text)
+    foreign.refuse_json(document)
+    known = (
+        workflow_table(document)
+        or go_test.events_table(document)
+        or timings.json_table(document, options)
+    )
+    if known:
+        return known
+    return find_table([row for row in json_rows(document, report) if any(row.cells)], ".", options)

@@ -1,0 +1,80 @@
+"""From what the files hold to a set, or to a table of runs."""
+
+import os
+
+import pandas as pd
+
+from robsched.errors import RobschedError
+from robsched.files.cells.dates import time_order
+from robsched.files.content.estimates import Estimates
+from robsched.files.content.history import History
+from robsched.files.content.preparation import prepared
+from robsched.files.content.today import Tasks, todays_tasks
+from robsched.files.options import advice
+from robsched.files.source import Source, naming
+from robsched.sets.base import UncertaintySet
+from robsched.sets.box import Box
+from robsched.sets.budget import Budget
+from robsched.sets.fit import fit
+
+
+def durations_of(source: Source, tasks: Tasks | None) -> Estimates | History:
+    """Return the durations of today's tasks."""
+    with naming(tasks if isinstance(tasks, str | os.PathLike) else "tasks"):
+        today = None if tasks is None else todays_tasks(tasks, source.options.encoding)
+    with naming(source.name):
+        return prepared(source.times, today, source.options, source.report)
+
+
+def set_of(
+    source: Source,
+    times: Estimates | History,
+    kind: str | None,
+    gamma: float | None,
+    coverage: float,
+) -> UncertaintySet:
+    with naming(source.name):
+        if isinstance(times, Estimates):
+            return _estimated_set(times, kind, gamma, coverage)
+        kind = "budget" if kind is None else kind
+        return fit(times.values, kind, coverage=coverage, gamma=gamma, tasks=times.tasks.names)
+
+
+def history_of(source: Source) -> pd.DataFrame:
+    """Return the runs in time order."""
+    history = source.times
+    with naming(source.name):
+        if isinstance(history, Estimates):
+            raise RobschedError(
+                "the file holds estimates, not a history of runs. If its columns are runs, "
+                + advice("layout", "task-rows")
+            )
+        order = time_order(history.runs.names, history.runs.places, source.options.dates)
+    runs = pd.Index(history.runs.names, name="run")
+    tasks = pd.Index(history.tasks.names, name="task")
+    return pd.DataFrame(history.values, index=runs, columns=tasks).iloc[order]
+
+
+def _estimated_set(
+    estimates: Estimates, kind: str | None, gamma: float | None, coverage: float
+) -> UncertaintySet:
+    if coverage != 1:
+        raise RobschedError(
+            "coverage (--coverage) needs a history of runs, and the file holds estimates. "
+            "For a tighter promise, pass gamma (--gamma)"
+        )
+    if kind not in (None, "box", "budget"):
+        raise RobschedError(
+            f"estimates cannot become a set of kind {kind!r}: {advice('kind', 'budget', 'box')}"
+        )
+    tasks = estimates.tasks if estimates.are_named else None
+    if gamma is None:
+        if kind == "budget":
+            raise RobschedError(
+                "a budget set from estimates needs gamma (--gamma), the number of tasks that may "
+                "overrun in full at once"
+            )
+        return Box(estimates.lower, estimates.upper, tasks=tasks)
+    if kind == "box":
+        raise RobschedError("gamma (--gamma) applies to a budget set, not to a box")
+    return Budget(estimates.nominal, estimates.deviation, gamma, tasks=tasks)

@@ -1,0 +1,75 @@
+"""The shop that some tables describe."""
+
+from typing import Any
+
+import numpy as np
+
+from robsched.errors import RobschedError
+from robsched.files.cells.dates import is_date
+from robsched.files.cells.durations import read_durations, seconds_in
+from robsched.files.content.estimates import Estimates
+from robsched.files.content.history import History
+from robsched.files.content.sheet import Sheet
+from robsched.files.options import column_advice
+from robsched.files.rules.links import among, read_links
+from robsched.files.rules.machines import machine_rules
+from robsched.files.rules.resources import Demands, read_demands, with_capacities
+from robsched.files.source import Source
+from robsched.files.table import quoted
+from robsched.shops.shop import Shop
+
+
+def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
+    """Return the shop for the tasks of `times`. The links of all the files hold."""
+    given, report = Shop(machines).machines, source.report
+    if not source.sheets:
+        if source.options.capacity:
+            raise RobschedError("capacity (--capacity) names no column and no resource")
+        return Shop(given)
+    tasks = times.tasks if isinstance(times, Estimates) else times.tasks.names
+    links, release, demands, kept = set(), dict[str, float](), Demands(), set(tasks)
+    for sheet in source.sheets:
+        links |= read_links(sheet, report)
+        release |= _releases(sheet, source)
+        demands |= read_demands(sheet, report)
+    if len(source.sheets) > 1 and any(each.table.having("machine") for each in source.sheets):
+        raise RobschedError(
+            f"several files name the tasks' machines: {column_advice('ignore')} for that column"
+        )
+    demands, capacity = with_capacities(demands, sheet, source.options.capacity or {}, report)
+    rules: dict[str, Any] = machine_rules(sheet, tasks, given) | {
+        "after": among(links, tasks),
+        "release": {task: time for task, time in release.items() if task in kept},
+        "demand": {task: held for task, held in demands.items() if task in kept},
+        "capacity": capacity,
+    }
+    if isinstance(times, Estimates) and not times.are_named:
+        index = {task: k for k, task in enumerate(tasks)}
+        rules["after"] = {
+            task: [index[t] for t in before] for task, before in rules["after"].items()
+        }
+        for name in rules.keys() & {"after", "release", "demand", "eligible"}:
+            rules[name] = {index[task]: value for task, value in rules[name].items()}
+    return Shop(**{name: rule for name, rule in rules.items() if rule})
+
+
+def _releases(sheet: Sheet, source: Source) -> dict[str, float]:
+    """Return the release times in the unit of the durations."""
+    table, report, release = sheet.table, source.report, dict[str, float]()
+    if not (columns := table.having("release")):
+        return release
+    for column, row in ((column, row) for column in columns for row in table.rows):
+        if is_date(row.cells[column]):
+            raise RobschedError(
+                f"{table.place(row, column)}: {quoted(row.cells[column])} is a date, and a release "
+                "time counts from the start of the plan. Write it as a duration, or to do without "
+                f"the column, {column_advice('ignore', table.label(column))}"
+            )
+    # Beside the durations, a plain number has their unit and their decimal mark, or is refused.
+    values, unit = read_durations(table, [*columns, *sheet.times], source.options, report)
+    seconds = seconds_in(table, source.options)
+    scale = seconds[unit] / seconds[report.unit] if unit and report.unit else 1.0
+    for k, time in enumerate(np.nan_to_num(values[:, : len(columns)]).max(axis=1).tolist()):
+        for task in sheet.tasks_in(k) if time else ():
+            release[task] = max(release.get(task, 0.0), time * scale)
+    return release
