@@ -130,6 +130,20 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
             f"The set is empty given finished={finished} and running={running}: no point agrees."
         )
 
+    def select(self, tasks: Iterable[Task]) -> "UncertaintySet":
+        """The set of just these tasks, in this order and with their names.
+
+        The other tasks may take any durations that the set allows.
+        """
+        lookup = inputs.lookup_of(self.tasks, self.n)
+        chosen = [inputs.index_of(task, lookup) for task in inputs.choose_names(tasks) or ()]
+        if not chosen:
+            raise RobschedError("select needs at least one task.")
+        labels = inputs.choose_names([inputs.name_of(self.tasks, index) for index in chosen])
+        choice = sparse.eye_array(self.n, format="csr")[chosen]
+        region = affine_image(np.zeros(len(chosen)), [choice], [self._bounded_region])
+        return DerivedSet(region, self.tasks and labels, f"Part of {self._formula()}")
+
     def plot(
         self, x: Task | None = None, y: Task | None = None, ax: "Axes | None" = None
     ) -> "Axes":
@@ -189,7 +203,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
     def _region(self) -> Region:
         return region_from(self.n, self.constraints, type(self).__name__)
 
-    @cached_property
+    @property
     def _bounded_region(self) -> Region:
         """An unbounded set is of use only inside an intersection."""
         with self._naming_tasks():

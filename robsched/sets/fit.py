@@ -17,6 +17,7 @@ from robsched.sets.budget import Budget
 from robsched.sets.ellipsoid import Ellipsoid
 from robsched.sets.hull import Hull
 from robsched.sets.scenarios import Scenarios
+from robsched.tolerances import CANCELLATION
 
 KINDS = ("budget", "box", "ellipsoid", "hull", "scenarios")
 
@@ -70,7 +71,7 @@ def fit(
         )
     runs, names = _complete_runs(history, tasks)
     # 0.28 * 25 is a little over 7 in floating point.
-    count = max(1, math.ceil(float(share) * len(runs) - 1e-9))
+    count = max(1, math.ceil(float(share) * len(runs) * (1 - CANCELLATION)))
     lightest = runs[np.sort(np.argsort(runs.sum(axis=1), kind="stable")[:count])]
     if kind == "box":
         return Box(runs.min(axis=0), lightest.max(axis=0), tasks=names)

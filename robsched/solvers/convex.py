@@ -1,10 +1,14 @@
 """A convex program that a search extends, solves and takes back."""
 
+import threading
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from robsched.arrays import Floats
+from robsched.errors import NumericalTrouble
+from robsched.solvers.checking import Audit
 from robsched.solvers.interior_point import solve_conic
 from robsched.solvers.program import (
     INFEASIBLE,
@@ -15,8 +19,11 @@ from robsched.solvers.program import (
     ProgramBuilder,
     Solution,
 )
+from robsched.solvers.refinement import Refinement
 from robsched.solvers.scaling import scaled
-from robsched.solvers.scip import IncrementalLP
+from robsched.solvers.simplex import IncrementalLP
+from robsched.solvers.stack import Stack
+from robsched.tolerances import CONIC_ATTEMPTS, NOISE, VIOLATION
 
 Mark = tuple[int, int, int]
 
@@ -97,25 +104,95 @@ class GrowingProgram:
         return self._lp.point() if self._conic_point is None else self._conic_point
 
 
+def minimise_convex(program: Program, cost: Floats) -> Solution:
+    """Minimise over a continuous program in any unit, precisely relative to the minimum itself."""
+    return Refinement(cost, lambda small, weights, _: _Scaled(small).minimise(weights)).minimise(
+        program
+    )
+
+
 class ConvexSolver:
-    """Minimises any linear cost over one continuous program, in any unit."""
+    """Minimises any linear cost over one continuous program, in any unit and from any thread."""
 
     def __init__(self, program: Program, known_units: Floats | None = None) -> None:
-        self._program, self._units = scaled(program, known_units)
-        self._linear = None if program.cones else GrowingProgram.of(self._program)
+        self._program, self._known = program, known_units
 
     def minimise(self, cost: Floats) -> Solution:
-        """`cost` may stop short of the last columns."""
-        weights = np.zeros(len(self._units))
-        weights[: len(cost)] = cost * self._units[: len(cost)]
+        """A checked minimum. `cost` may stop short of the last columns."""
+        padded = np.append(cost, np.zeros(self._program.width - len(cost)))
+        solution = minimise_convex(self._program, padded)
+        if solution.point is None and not solution.proved:
+            raise NumericalTrouble(solution.doubt)
+        return solution
+
+    def argmin(self, cost: Floats) -> Solution:
+        """Much faster when repeated, but precise only relative to the size of the program."""
+        solver, units = self._scaled
+        weights = cost * units[: len(cost)]
         size = float(np.abs(weights).max()) or 1.0
-        if self._linear is None:
-            solution = solve_conic(self._program, weights / size)
-            value, point = solution.value, solution.point
-        else:
-            self._linear.set_cost({int(j): weights[j] / size for j in np.flatnonzero(weights)})
-            value = self._linear.minimum()
-            point = self._linear.point() if np.isfinite(value) else None
-        if point is None:
-            return INFEASIBLE if value > 0 else UNBOUNDED
-        return Solution(point * self._units, value * size, value * size)
+        try:
+            solution = solver.minimise(weights / size)
+        except NumericalTrouble:
+            return self.minimise(cost)
+        if solution.point is None:
+            return solution
+        point = np.minimum(
+            np.maximum(solution.point * units, self._program.lower), self._program.upper
+        )
+        if not self._holds(point):
+            return self.minimise(cost)
+        return Solution(point, solution.value * size, solution.bound * size)
+
+    @cached_property
+    def _scaled(self) -> tuple["_Scaled", Floats]:
+        program, units = scaled(self._program, self._known)
+        return _Scaled(program), units
+
+    @cached_property
+    def _stack(self) -> Stack:
+        return Stack(self._program)
+
+    def _holds(self, point: Floats) -> bool:
+        program = self._program
+        if not program.cones:
+            floor, ceiling = self._sides
+            activity = program.matrix @ point
+            if ((activity >= floor) & (activity <= ceiling)).all():
+                return True
+        tolerance = CONIC_ATTEMPTS[-1][0] if program.cones else VIOLATION
+        return Audit(self._stack, point, self._scaled[1]).holds(tolerance, NOISE)
+
+    @cached_property
+    def _sides(self) -> tuple[Floats, Floats]:
+        """Within these a row holds whatever the size of its terms."""
+        lower, upper = self._program.row_lower, self._program.row_upper
+        return lower - VIOLATION * np.abs(lower), upper + VIOLATION * np.abs(upper)
+
+
+class _Scaled:
+    """A well-scaled program. No answer depends on earlier ones, or on other threads."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._lock = program, threading.Lock()
+        self._cost = np.zeros(program.width)
+        if not program.cones:
+            self._lp = IncrementalLP(forgets=True)
+            self._lp.add_columns(program.lower.tolist(), program.upper.tolist())
+            for row in program.rows():
+                self._lp.add_row(*row)
+
+    def minimise(self, cost: Floats) -> Solution:
+        padded = np.zeros(self._program.width)
+        padded[: len(cost)] = cost
+        if self._program.cones:
+            return solve_conic(self._program, padded)
+        with self._lock:
+            changed = np.flatnonzero(padded != self._cost)
+            self._cost[changed] = np.nan  # Until all are set, in case of Ctrl-C.
+            for column, weight in zip(changed.tolist(), padded[changed].tolist(), strict=True):
+                self._lp.set_cost(column, weight)
+            self._cost = padded
+            value = self._lp.solve()
+            if -np.inf < value < np.inf:
+                return Solution(self._lp.point(), value, value)
+        return INFEASIBLE if value > 0 else UNBOUNDED

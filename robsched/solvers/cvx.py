@@ -2,7 +2,6 @@
 
 import re
 import textwrap
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,9 @@ from cvxpy.atoms.affine.wraps import Wrap
 from scipy import sparse
 
 from robsched.arrays import Floats, Ints
+from robsched.errors import RobschedError
+from robsched.solvers.canonical import conic_data, quietly
+from robsched.solvers.canonical import translation_seconds as translation_seconds
 from robsched.solvers.program import Cone, Program
 
 _V = cp.Variable(2)
@@ -46,7 +48,7 @@ def as_expression(value: Any) -> cp.Expression:
 
 def substitute(tree: Any, pairs: Iterable[tuple[cp.Expression, Any]]) -> Any:
     """A copy of an expression or constraint with some leaves replaced."""
-    return tree.tree_copy({id(leaf): as_expression(new) for leaf, new in pairs})
+    return quietly(tree.tree_copy, {id(leaf): as_expression(new) for leaf, new in pairs})
 
 
 def assign(leaf: cp.Expression, value: Floats) -> None:
@@ -150,10 +152,7 @@ def to_program(
     """
     flat = cp.hstack([cp.vec(variable, order="C") for variable in leading])
     # Distinct costs mark where each entry ends up, whatever CVXPY does with the variables.
-    problem = cp.Problem(cp.Minimize(np.arange(1.0, flat.size + 1) @ flat), list(constraints))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        data = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)[0]
+    data = conic_data(cp.Minimize(np.arange(1.0, flat.size + 1) @ flat), constraints)
     order = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
     matrix, side, dims = (
         sparse.csr_array(sparse.csc_array(data["A"])[:, order]),
@@ -161,6 +160,8 @@ def to_program(
         data["dims"],
     )
     matrix.eliminate_zeros()
+    if not np.isfinite(matrix.data).all() or np.isnan(side).any():
+        raise RobschedError("A constraint or a cost has a NaN or an infinite coefficient in it.")
 
     first = linear = dims.zero + dims.nonneg
     shapes: list[tuple[str, int, tuple[float, ...]]] = [("soc", size, ()) for size in dims.soc]

@@ -1,6 +1,5 @@
 """Everything said to Clarabel, which solves the continuous conic programs."""
 
-import math
 from typing import Any
 
 import clarabel
@@ -8,17 +7,36 @@ import numpy as np
 from scipy import sparse
 
 from robsched.arrays import Floats
-from robsched.errors import RobschedError
+from robsched.errors import NumericalTrouble
 from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Cone, Program, Solution
-
-_TOLERANCE = 1e-10
-_ACCEPTABLE = 2e-8
-_ATTEMPTS = ((0.0, 1e-11), (0.0, 1e-8), (2e-9, 1e-13), (2e-8, 1e-10), (1e-7, 1e-8), (1e-6, 1e-10))
+from robsched.tolerances import CONIC_ACCEPTED, CONIC_ATTEMPTS, CONIC_SOUGHT, STEEP
 
 
 def solve_conic(program: Program, cost: Floats) -> Solution:
     """Minimise `cost @ z` over a well-scaled program."""
     rows, side, equalities, inequalities = program.standard_form()
+    # Clarabel's tolerances follow the largest side, so far ones are left out unless they matter.
+    is_far = np.zeros(len(side), dtype=bool)
+    is_far[equalities:][:inequalities] = side[equalities:][:inequalities] > STEEP
+    if is_far.any():
+        near = rows[~is_far], side[~is_far], equalities, inequalities - int(is_far.sum())
+        solution = _minimise(program, cost, *near)
+        if solution.point is None:
+            if solution is INFEASIBLE:
+                return solution
+        elif (rows[is_far] @ solution.point <= side[is_far]).all():
+            return solution
+    return _minimise(program, cost, rows, side, equalities, inequalities)
+
+
+def _minimise(
+    program: Program,
+    cost: Floats,
+    rows: sparse.csr_array,
+    side: Floats,
+    equalities: int,
+    inequalities: int,
+) -> Solution:
     cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(inequalities)]
     matrix, cones = rows.tocsc(), cones + [_clarabel_cone(cone) for cone in program.cones]
     inward = np.concatenate(
@@ -26,16 +44,26 @@ def solve_conic(program: Program, cost: Floats) -> Solution:
     )
     # Near a tangent there is next to no interior and the prices are huge, which stalls the method.
     # A slightly swollen cone cures that, and errs toward the safe side: a larger set.
-    for swell, regularisation in _ATTEMPTS:
-        result = _solve(matrix, side + swell * inward, cones, cost, swell, regularisation)
+    for swell, regularisation in CONIC_ATTEMPTS:
+        try:
+            result = _solve(matrix, side + swell * inward, cones, cost, swell, regularisation)
+        except BaseException as error:
+            # A panic in Clarabel's Rust is no Exception.
+            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                raise
+            status = str(error)
+            continue
         status = str(result.status)
-        if status in ("Solved", "AlmostSolved"):
-            return Solution(np.array(result.x), result.obj_val, result.obj_val)
+        # An "Almost" status meets the reduced tolerances, which are set below to those of a proof.
+        if status in ("Solved", "AlmostSolved") and np.isfinite(result.x).all():
+            bound = min(result.obj_val, result.obj_val_dual)
+            return Solution(np.array(result.x), result.obj_val, bound)
         if status == "PrimalInfeasible" or (status == "AlmostPrimalInfeasible" and swell):
             return INFEASIBLE
-        if status in ("DualInfeasible", "AlmostDualInfeasible"):
-            return UNBOUNDED
-    raise RobschedError(f"The conic solver failed ({status}). Look for badly scaled numbers.")
+        if status == "DualInfeasible" and cost.any():
+            # A ray shows only that the program is unbounded if it has a point.
+            return INFEASIBLE if solve_conic(program, 0 * cost).point is None else UNBOUNDED
+    raise NumericalTrouble(f"The conic solver failed ({status}). Look for badly scaled numbers.")
 
 
 def _solve(
@@ -49,8 +77,9 @@ def _solve(
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.static_regularization_constant = regularisation
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = max(_TOLERANCE, swell / 2)
-    acceptable = max(_ACCEPTABLE, 2 * swell)
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = max(CONIC_SOUGHT, swell / 2)
+    acceptable = max(CONIC_ACCEPTED, 2 * swell)
+    settings.reduced_tol_infeas_abs = settings.reduced_tol_infeas_rel = acceptable
     settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = (
         acceptable
     )
@@ -58,17 +87,12 @@ def _solve(
     return clarabel.DefaultSolver(no_squares, cost, matrix, side, cones, settings).solve()
 
 
-def matrix_order(cone: Cone) -> int:
-    """The order of the matrix whose triangle a semidefinite cone holds."""
-    return (math.isqrt(8 * len(cone.offset) + 1) - 1) // 2
-
-
 def _clarabel_cone(cone: Cone) -> Any:
     match cone.kind:
         case "soc":
             return clarabel.SecondOrderConeT(len(cone.offset))
         case "psd":
-            return clarabel.PSDTriangleConeT(matrix_order(cone))
+            return clarabel.PSDTriangleConeT(cone.order)
         case "exp":
             return clarabel.ExponentialConeT()
         case "power":
@@ -83,7 +107,7 @@ def _inner_point(cone: Cone) -> Floats:
         case "soc":
             point[0] = 1.0
         case "psd":
-            point[np.cumsum(np.arange(1, matrix_order(cone) + 1)) - 1] = 1.0
+            point[np.cumsum(np.arange(1, cone.order + 1)) - 1] = 1.0
         case "exp":
             point[:] = -1.0, 1.0, 1.0
         case _:

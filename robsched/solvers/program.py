@@ -1,5 +1,6 @@
 """A mixed-integer conic program as plain arrays, and a way to build one row by row."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
@@ -21,6 +22,17 @@ class Cone:
     matrix: sparse.csr_array
     offset: Floats
     weights: tuple[float, ...] = ()
+
+    @property
+    def order(self) -> int:
+        """The order of the matrix whose triangle a semidefinite cone holds."""
+        return (math.isqrt(8 * len(self.offset) + 1) - 1) // 2
+
+    @property
+    def exponents(self) -> Floats:
+        """All of a power cone's weights. One of three dimensions stores only the first."""
+        weights = np.array(self.weights)
+        return np.append(weights, 1 - weights) if self.kind == "power" else weights
 
     def moved(self, columns: Sequence[int] | Ints, width: int) -> Self:
         """The same cone in a wider program, where column j has become `columns[j]`."""

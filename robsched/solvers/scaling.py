@@ -6,89 +6,102 @@ import numpy as np
 from scipy import sparse
 
 from robsched.arrays import Floats
-from robsched.solvers.program import Program
+from robsched.solvers.program import Cone, Program
+from robsched.solvers.stack import Stack, finite_size, medians
+from robsched.solvers.tightening import implied_bounds
+from robsched.tolerances import STEEP
 
-_SWEEPS = 6
+_SWEEPS = 12
 
 
 def scaled(program: Program, known: Floats | None = None) -> tuple[Program, Floats]:
     """The program over z / units, and those units.
 
-    `known` gives the units of the leading columns. Integer columns keep the unit 1.
+    `known` gives the units of the leading columns, or 0 for none. Integer columns keep the unit 1.
     """
-    units = _column_units(program, known)
-    matrix = _times_columns(program.matrix, units)
-    sizes = _row_maxima(matrix)
-    sizes[sizes == 0] = 1.0
-    sizes = _power_of_two(sizes)
-    matrix.data /= np.repeat(sizes, np.diff(matrix.indptr))
-    cones = []
-    for cone in program.cones:
-        rows = _times_columns(cone.matrix, units)
-        size = max(np.abs(rows.data).max(initial=0.0), np.abs(cone.offset).max()) or 1.0
-        cones.append(replace(cone, matrix=rows / size, offset=cone.offset / size))
+    stack = Stack(program)
+    units = column_units(stack, known)
+    terms = stack.maxima(np.abs(stack.values) * units[stack.columns])
+    sizes = power_of_two(terms[: stack.linear])
     result = replace(
         program,
         lower=program.lower / units,
         upper=program.upper / units,
-        matrix=matrix,
+        matrix=_rescaled(program.matrix, sizes, units),
         row_lower=program.row_lower / sizes,
         row_upper=program.row_upper / sizes,
-        cones=tuple(cones),
+        cones=_cones(stack, units, np.maximum(terms, stack.constants)) if program.cones else (),
     )
     return result, units
 
 
-def _column_units(program: Program, known: Floats | None) -> Floats:
-    """Spread magnitudes from the constants and the settled columns to the other columns."""
+def _cones(stack: Stack, units: Floats, sizes: Floats) -> tuple[Cone, ...]:
+    """Each cone with heads of one size, and no number over 1. Neither changes its points."""
+    divisors = np.ones(stack.count)
+    divisors[stack.heads] = power_of_two(sizes[stack.heads])
+    divisors[stack.tails] = stack.means(divisors)[stack.tails]
+    divisors *= power_of_two(stack.by_cone(sizes / divisors))
+    return stack.cones(_rescaled(stack.matrix, divisors, units), stack.offset / divisors)
+
+
+def column_units(stack: Stack, known: Floats | None = None, by_middle: bool = False) -> Floats:
+    """Spread magnitudes from the constants and the settled columns to the other columns.
+
+    A row is as large as its largest term, or `by_middle` as its middle one.
+    """
+    program, rows, columns, values = stack.program, stack.rows, stack.columns, np.abs(stack.values)
     units = np.zeros(program.width)
-    units[list(program.integers)] = 1.0
     if known is not None:
         units[: len(known)] = known
-    matrix = sparse.vstack([program.matrix, *(cone.matrix for cone in program.cones)], "csr")
-    constants = [_finite_size(program.row_lower, program.row_upper)]
-    constants += [np.full(len(cone.offset), np.abs(cone.offset).max()) for cone in program.cones]
-    constant = np.concatenate(constants)
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    by_bounds = _finite_size(program.lower, program.upper)
+    units[list(program.integers)] = 1.0
+    if units.all():
+        return units
+    lower, upper = implied_bounds(stack)
+    least, most = np.maximum(np.maximum(lower, -upper), 0.0), np.maximum(-lower, upper)
+    most[most == 0] = np.inf
+    # A row that holds at 0 may be redundant, and its side any large number.
+    is_loose = np.zeros(stack.count, dtype=bool)
+    is_loose[: stack.linear] = (program.row_lower <= 0) & (program.row_upper >= 0)
+    by_bounds = finite_size(lower, upper)
     for _ in range(_SWEEPS):
-        sizes = np.maximum(constant, _row_maxima(_times_columns(matrix, units)))
-        first = program.matrix.shape[0]
-        for cone in program.cones:
-            together = slice(first, first := first + len(cone.offset))
-            sizes[together] = sizes[together].max()
-        voting = (sizes[rows] > 0) & (units[matrix.indices] == 0) & (matrix.data != 0)
-        columns = matrix.indices[voting]
-        if len(columns):
-            votes = np.log(sizes[rows[voting]] / np.abs(matrix.data[voting]))
-            counts = np.bincount(columns, minlength=program.width)
-            totals = np.bincount(columns, votes, minlength=program.width)
-            units[counts > 0] = _power_of_two(np.exp(totals[counts > 0] / counts[counts > 0]))
+        terms, is_open = values * units[columns], units[columns] == 0
+        largest = stack.maxima(terms)
+        sizes = stack.middles(terms) if by_middle else np.maximum(stack.constants, largest)
+        sizes[is_loose & (stack.constants > STEEP * largest)] = 0.0
+        if program.cones:
+            sizes = _across_cones(stack, sizes)
+        if not (is_open & (sizes[rows] > 0)).any():
+            sizes = stack.constants
+        if (voting := is_open & (sizes[rows] > 0)).any():
+            voted, votes = medians(columns[voting], sizes[rows[voting]] / values[voting])
+            units[voted] = power_of_two(np.clip(votes, least[voted], most[voted]))
         elif (bounded := (units == 0) & (by_bounds > 0)).any():
-            units[bounded] = _power_of_two(by_bounds[bounded])
+            units[bounded] = power_of_two(by_bounds[bounded])
         else:
+            break
+        if units.all():
             break
     return np.where(units > 0, units, 1.0)
 
 
-def _finite_size(lower: Floats, upper: Floats) -> Floats:
-    sides = np.abs([lower, upper])
-    return np.asarray(np.where(np.isfinite(sides), sides, 0.0).max(axis=0, initial=0.0))
+def _across_cones(stack: Stack, sizes: Floats) -> Floats:
+    """Size a tail by its heads, and a head that has no size yet by its tails."""
+    tails, heads = stack.tails, stack.heads
+    shared, unknown = stack.by_cone(sizes), sizes[heads] == 0
+    shared[heads] = sizes[heads]
+    shared[tails] = np.maximum(sizes, stack.means(sizes))[tails]
+    shares = np.bincount(tails, stack.weights * unknown, stack.count)[tails[unknown]]
+    rest = (sizes / stack.means(np.where(sizes > 0, sizes, 1.0)))[tails[unknown]]
+    with np.errstate(over="ignore"):
+        np.maximum.at(shared, heads[unknown], np.nan_to_num(rest ** (1 / shares), posinf=0.0))
+    return shared
 
 
-def _times_columns(matrix: sparse.csr_array, units: Floats) -> sparse.csr_array:
-    data = (matrix.data * units[matrix.indices], matrix.indices, matrix.indptr)
-    return sparse.csr_array(data, shape=matrix.shape)
+def _rescaled(matrix: sparse.csr_array, divisors: Floats, units: Floats) -> sparse.csr_array:
+    data = matrix.data * units[matrix.indices] / np.repeat(divisors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def _row_maxima(matrix: sparse.csr_array) -> Floats:
-    maxima = np.zeros(matrix.shape[0])
-    np.maximum.at(
-        maxima, np.repeat(np.arange(len(maxima)), np.diff(matrix.indptr)), abs(matrix.data)
-    )
-    return maxima
-
-
-def _power_of_two(sizes: Floats) -> Floats:
-    """Scaling by a power of two loses no digit."""
-    return np.asarray(np.exp2(np.round(np.log2(sizes))))
+def power_of_two(sizes: Floats) -> Floats:
+    """Scaling by a power of two loses no digit. A size of 0 gives 1."""
+    return np.asarray(np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0)))))

@@ -3,37 +3,50 @@
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 def compiled(signature: str) -> Callable[[Kernel], Kernel]:
-    """Numba caches beside the source, or else in the user's cache folder."""
+    """Numba caches beside the source, or else in the user's cache folder.
+
+    A cache that is damaged, read-only or full costs only time.
+    """
 
     def decorate(function: Kernel) -> Kernel:
-        try:
-            return cast(Kernel, numba.njit(signature, cache=True)(function))
-        except RuntimeError:
-            return cast(Kernel, _without_a_home(signature, function))
+        for way in (_cached, _without_a_home):
+            with suppress(Exception):
+                return cast(Kernel, way(signature, function))
+        return cast(Kernel, numba.njit(signature)(function))
 
     return decorate
+
+
+def _cached(signature: str, function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(signature, cache=True)(function)
+    except Exception:  # Unpickling a damaged file can raise anything.
+        FunctionCache(function).flush()
+        return numba.njit(signature, cache=True)(function)
 
 
 def _without_a_home(signature: str, function: Callable[..., Any]) -> Any:
     """Cache in a temporary folder, provided that no one else can write to it."""
     user = os.getuid() if hasattr(os, "getuid") else 0
     folder = os.path.join(tempfile.gettempdir(), f"robsched-kernels-{user}")
-    usual = numba.config.CACHE_DIR
-    try:
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        facts = os.lstat(folder)
-        numba.config.CACHE_DIR = folder
-        is_private = facts.st_uid == user and not facts.st_mode & 0o022
-        return numba.njit(signature, cache=is_private)(function)
-    except (OSError, RuntimeError):
-        return numba.njit(signature)(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+    os.makedirs(folder, mode=0o700, exist_ok=True)
+    facts = os.lstat(folder)
+    if facts.st_uid != user or facts.st_mode & 0o022:
+        raise PermissionError(folder)
+    with global_compiler_lock:
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            return _cached(signature, function)
+        finally:
+            numba.config.CACHE_DIR = usual

@@ -46,7 +46,7 @@ def _overlap(one: Region, other: Region) -> Region | None:
     shared = list(map(builder.column, lower, upper))
     for part in parts:
         builder.embed(part, shared + list(map(builder.column, part.lower[n:], part.upper[n:])))
-    return Conic.nonempty(n, builder.build())
+    return Conic.conditioned(n, builder.build())
 
 
 def _holds(region: Region, point: Floats, tolerance: float) -> bool:
@@ -98,7 +98,8 @@ def _convex_image(offset: Floats, terms: list[tuple[sparse.csr_array, Region]]) 
         if isinstance(source, Budgeted) and _keeps_tasks_apart(matrix):
             deviation = matrix @ source.deviation
             cap = (matrix != 0) @ source.cap
-            return Budgeted(offset + matrix @ source.base, deviation, cap, source.gamma)
+            gamma = min(source.gamma, float(len(offset)))
+            return Budgeted(offset + matrix @ source.base, deviation, cap, gamma)
     return Image(offset, *zip(*terms, strict=True))
 
 

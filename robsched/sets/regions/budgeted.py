@@ -13,8 +13,9 @@ from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Program
+from robsched.tolerances import NEGLIGIBLE
 
-_NEGLIGIBLE = 1e-8
+_LEAST_TILT = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ class Budgeted(Region):
 
     def programs(self) -> Iterator[Program]:
         lower, upper = self.ranges
-        counted = (self.deviation > _NEGLIGIBLE * self.scale) & (not self.is_box)
+        counted = (self.deviation > NEGLIGIBLE * self.scale) & (not self.is_box)
         weights = np.divide(1.0, self.deviation, out=np.zeros(self.n), where=counted)
         matrix = sparse.csr_array(weights[None][: int(counted.any())])
         limit = self.gamma + matrix @ self.base
@@ -126,6 +127,6 @@ def _tilt(caps: Floats, gamma: float) -> float:
         tails = caps * np.exp(-rate * caps) / -np.expm1(-rate * caps)
         return float((1 / rate - tails).sum() - gamma)
 
-    if not len(caps) or surplus(1e-3) <= 0:
+    if not len(caps) or surplus(_LEAST_TILT) <= 0:
         return 0.0
-    return float(optimize.brentq(surplus, 1e-3, 2 * len(caps) / gamma + 1))
+    return float(optimize.brentq(surplus, _LEAST_TILT, 2 * len(caps) / gamma + 1))

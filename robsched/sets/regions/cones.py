@@ -3,8 +3,6 @@
 import cvxpy as cp
 import numpy as np
 
-from robsched.arrays import Floats
-from robsched.solvers.interior_point import matrix_order
 from robsched.solvers.program import Cone, Program
 
 
@@ -36,14 +34,8 @@ def _by_entropies(cone: Cone, v: cp.Expression) -> list[cp.Constraint]:
 
     Π xᵢ^wᵢ ≥ t just where Σ wᵢ t log(t / xᵢ) ≤ 0.
     """
-    weights, t = _exponents(cone), cp.Variable()
+    weights, t = cone.exponents, cp.Variable()
     return [v[-1] <= t, -v[-1] <= t, weights @ cp.rel_entr(t * np.ones(len(weights)), v[:-1]) <= 0]
-
-
-def _exponents(cone: Cone) -> Floats:
-    """All of a power cone's weights. One of three dimensions stores only the first."""
-    weights = np.array(cone.weights)
-    return np.append(weights, 1 - weights) if cone.kind == "power" else weights
 
 
 def in_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
@@ -57,7 +49,7 @@ def in_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
         case "genpower":
             return cp.PowConeND(v[:-1], v[-1], np.array(cone.weights))
         case _:
-            order = matrix_order(cone)
+            order = cone.order
             rows, columns = np.tril_indices(order)
             entry = np.zeros((order, order), dtype=int)
             entry[rows, columns] = entry[columns, rows] = np.arange(len(rows))
@@ -70,6 +62,6 @@ def in_dual_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
         case "exp":
             return cp.ExpCone(-v[1], -v[0], np.e * v[2])
         case "power" | "genpower":
-            return in_cone(cone, v / np.append(_exponents(cone), 1.0))
+            return in_cone(cone, v / np.append(cone.exponents, 1.0))
         case _:
             return in_cone(cone, v)

@@ -1,6 +1,7 @@
 """Any convex region, as the projection of a conic program."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,11 +14,10 @@ from robsched.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.sets.regions.cones import in_dual_cone
 from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.conditioning import conditioned, has_far_sides
 from robsched.solvers.convex import ConvexSolver
 from robsched.solvers.program import Program
-
-CONIC_TOLERANCE = 2e-8
-"""How closely, relative to the scale, an interior-point solver can pin a duration down."""
+from robsched.tolerances import CONIC_TOLERANCE as CONIC_TOLERANCE
 
 
 class Unbounded(RobschedError):
@@ -47,7 +47,26 @@ class Conic(Region):
         if (program.lower > program.upper).any():
             return None
         region = cls(n, program)
-        return None if region._solver.minimise(np.zeros(n)).point is None else region
+        return None if region._solver.argmin(np.zeros(n)).point is None else region
+
+    @classmethod
+    def conditioned(cls, n: int, program: Program) -> "Conic | None":
+        """Like `nonempty`, for a program as a user spelled it.
+
+        Its huge redundant numbers and thin directions would reach every dual and every search.
+        """
+        if (program.lower > program.upper).any():
+            return None
+        region = cls.nonempty(n, conditioned(program))
+        if region is not None and has_far_sides(region.program):
+            with suppress(Unbounded):
+                (least, most), program = region.ranges, region.program
+                lower, upper = program.lower.copy(), program.upper.copy()
+                room = float(np.abs([least, most]).max())
+                lower[:n] = np.maximum(lower[:n], least - room)
+                upper[:n] = np.minimum(upper[:n], most + room)
+                return cls.nonempty(n, conditioned(replace(program, lower=lower, upper=upper)))
+        return region
 
     @cached_property
     def _solver(self) -> ConvexSolver:
@@ -71,10 +90,10 @@ class Conic(Region):
         return self.ranges
 
     def argmax(self, direction: Floats) -> Floats:
-        point = self._solver.minimise(-direction).point
+        point = self._solver.argmin(-direction).point
         if point is None:
             raise Unbounded(direction)
-        return np.asarray(np.clip(point, self.program.lower, self.program.upper)[: self.n])
+        return point[: self.n]
 
     def programs(self) -> Iterator[Program]:
         yield self.program

@@ -14,6 +14,7 @@ from robsched.sets.regions.points import Vertices
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Cone, Program
+from robsched.tolerances import CANCELLATION, THIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +37,7 @@ class Ellipsoidal(Region):
         moving = self.axes[np.diff(self.axes.indptr) > 0]
         if moving.nnz == moving.shape[0] == len(set(moving.indices)):
             return True
-        return bool(np.linalg.matrix_rank(moving.toarray(), 1e-4 * self.scale) == moving.shape[0])
+        return bool(np.linalg.matrix_rank(moving.toarray(), THIN * self.scale) == moving.shape[0])
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
@@ -76,7 +77,7 @@ class Ellipsoidal(Region):
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Uniform within the ellipsoid's own span."""
         left, lengths, _ = np.linalg.svd(self.axes.toarray(), full_matrices=False)
-        kept = lengths > 1e-12 * lengths.max()
+        kept = lengths > CANCELLATION * lengths.max()
         if not kept.any():
             return np.tile(self.center, (count, 1))
         u = rng.normal(size=(count, kept.sum()))

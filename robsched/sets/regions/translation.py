@@ -37,7 +37,7 @@ def region_from(n: int, describe: Callable[[cp.Variable], object], owner: str) -
             )
         if any(np.isnan(cvx.dense(leaf.value)).any() for leaf in constraint.constants()):
             raise RobschedError(f"{owner}: the constraint {constraint} has a NaN in it.")
-    region = Conic.nonempty(n, cvx.to_program(constraints, [d])[0])
+    region = Conic.conditioned(n, cvx.to_program(constraints, [d])[0])
     if region is None:
         raise RobschedError(f"{owner} is empty: no point meets all its constraints.")
     return region

@@ -1,0 +1,128 @@
+"""Everything said to SoPlex, the LP solver inside SCIP."""
+
+import atexit
+import ctypes
+import weakref
+
+import numpy as np
+import pyscipopt
+
+from robsched.arrays import Floats
+from robsched.errors import NumericalTrouble
+from robsched.solvers.program import Entries
+from robsched.tolerances import LP_FEASIBILITY, LP_OPTIMALITY
+
+_LP_ZOOM = 1024.0
+"""SoPlex takes no tolerance under 1e-10, so its LPs are enlarged to make one of 1e-8 that tight."""
+_PARAMETERS = pyscipopt.SCIP_LPPARAM
+
+
+class IncrementalLP:
+    """A minimisation LP that grows and shrinks at its end, and solves from a warm start.
+
+    One that `forgets` starts each solve afresh, so that no answer depends on the earlier ones.
+    """
+
+    def __init__(self, forgets: bool = False) -> None:
+        self._lp = lp = pyscipopt.LP()
+        self._infinity = lp.infinity()
+        lp.setRealParam(_PARAMETERS.FEASTOL, LP_FEASIBILITY * _LP_ZOOM)
+        lp.setRealParam(_PARAMETERS.DUALFEASTOL, LP_OPTIMALITY)
+        lp.setIntParam(_PARAMETERS.PRESOLVING, 0)
+        lp.setIntParam(_PARAMETERS.SCALING, 0)
+        lp.setIntParam(_PARAMETERS.TIMING, 0)
+        lp.setIntParam(_PARAMETERS.FROMSCRATCH, int(forgets))
+        self._forgets = int(forgets)
+        self._costs: dict[int, float] = {}
+        self.columns = 0
+        self.rows = 0
+        _LIVING.add(self)
+
+    def add_columns(self, lower: list[float], upper: list[float]) -> None:
+        if lower:
+            self._lp.addCols([[]] * len(lower), None, self._lows(lower), self._highs(upper))
+            self.columns += len(lower)
+
+    def add_row(self, entries: Entries, lower: float, upper: float) -> None:
+        top = self._infinity
+        self._lp.addRow(entries, max(lower * _LP_ZOOM, -top), min(upper * _LP_ZOOM, top))
+        self.rows += 1
+
+    def set_cost(self, column: int, cost: float) -> None:
+        self._lp.chgObj(column, cost)
+        self._costs[column] = cost
+
+    def set_bounds(self, column: int, lower: float, upper: float) -> None:
+        self._lp.chgBound(column, *self._lows([lower]), *self._highs([upper]))
+
+    def shrink(self, columns: int, rows: int) -> None:
+        if rows < self.rows:
+            self._lp.delRows(rows, self.rows - 1)
+        if columns < self.columns:
+            self._lp.delCols(columns, self.columns - 1)
+            self._costs = {j: cost for j, cost in self._costs.items() if j < columns}
+        self.columns, self.rows = columns, rows
+
+    def solve(self) -> float:
+        """The minimum: infinite when infeasible, and minus infinite when unbounded."""
+        if (value := self._verdict(dual=True)) is not None:
+            return value
+        lp = self._lp
+        lp.setIntParam(_PARAMETERS.FROMSCRATCH, 1)
+        try:
+            for scaling, dual in ((0, False), (0, True), (1, False), (2, True)):
+                lp.setIntParam(_PARAMETERS.SCALING, scaling)
+                if (value := self._verdict(dual)) is not None:
+                    return value
+        finally:
+            lp.setIntParam(_PARAMETERS.SCALING, 0)
+            lp.setIntParam(_PARAMETERS.FROMSCRATCH, self._forgets)
+        raise NumericalTrouble("The LP solver proved nothing. Look for badly scaled numbers.")
+
+    def _verdict(self, dual: bool) -> float | None:
+        """The minimum, if this solve proves it. Only a ray proves that it is not finite."""
+        lp = self._lp
+        try:
+            value = lp.solve(dual)
+        except Exception:  # PySCIPOpt has no class of its own.
+            return None
+        if lp.isOptimal():
+            return float(value) / _LP_ZOOM
+        if lp.getDualRay() is not None:
+            return np.inf
+        costs = {j: cost for j, cost in self._costs.items() if cost}
+        if lp.getPrimalRay() is None or not costs:
+            return None
+        for column in costs:
+            self.set_cost(column, 0.0)
+        try:
+            return -np.inf if self.solve() < np.inf else np.inf
+        finally:
+            for column, cost in costs.items():
+                self.set_cost(column, cost)
+
+    def multipliers(self) -> list[float] | None:
+        """The rows' weights in the proof of the last minimum, or of infeasibility."""
+        weights: list[float] | None = (
+            self._lp.getDual() if self._lp.isOptimal() else self._lp.getDualRay()
+        )
+        return weights
+
+    def point(self) -> Floats:
+        return np.array(self._lp.getPrimal(), dtype=np.float64) / _LP_ZOOM
+
+    def _lows(self, values: list[float]) -> list[float]:
+        return [max(value * _LP_ZOOM, -self._infinity) for value in values]
+
+    def _highs(self, values: list[float]) -> list[float]:
+        return [min(value * _LP_ZOOM, self._infinity) for value in values]
+
+
+_LIVING: weakref.WeakSet[IncrementalLP] = weakref.WeakSet()
+
+
+@atexit.register
+def _leave_to_the_system() -> None:
+    """Keep the remaining LPs for good: one freed after PySCIPOpt's own module prints an error."""
+    for lp in list(_LIVING):
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(lp))
