@@ -47,7 +47,7 @@ def conic_data(objective: cp.Minimize, constraints: Sequence[cp.Constraint]) -> 
 
 
 def _as_squares(form: QuadForm, arguments: list[Any], solver_context: None = None) -> Any:
-    """CVXPY's own rule drops the directions in which a form is 1e10 times flatter than in others."""
+    """CVXPY's own rule drops the directions in which a form is far flatter than in others."""
     x, matrix = arguments[0], arguments[1].value
     if sparse.issparse(matrix) or not np.any(matrix):
         return CANON_METHODS[QuadForm](form, arguments)

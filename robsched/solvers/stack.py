@@ -47,12 +47,12 @@ class Stack:
     @cached_property
     def constants(self) -> Floats:
         """The size of each row's constant."""
-        sizes = np.abs(self.offset)
+        sizes: Floats = np.abs(self.offset)
         sizes[: self.linear] = finite_size(self.program.row_lower, self.program.row_upper)
         return sizes
 
     def sums(self, terms: Floats) -> Floats:
-        return np.asarray(np.bincount(self.rows, terms, self.count), dtype=float)
+        return np.asarray(np.bincount(self.rows, terms, self.count), dtype=np.float64)
 
     def maxima(self, terms: Floats) -> Floats:
         maxima = np.zeros(self.count)
