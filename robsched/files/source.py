@@ -8,6 +8,7 @@ from pathlib import Path
 
 from robsched.errors import RobschedError
 from robsched.files.cells.durations import seconds_in
+from robsched.files.columns.implied_links import with_implied_links
 from robsched.files.columns.layout import check_header, find_layout
 from robsched.files.columns.roles import with_named_roles, with_sheet_roles
 from robsched.files.content.estimates import Estimates, read_estimates
@@ -17,7 +18,6 @@ from robsched.files.content.run_files import files_in, join_runs
 from robsched.files.content.sheet import Sheet
 from robsched.files.content.wide_form import read_task_columns, read_task_rows
 from robsched.files.formats.recognition import load_table
-from robsched.files.formats.routing import with_routing
 from robsched.files.limits import MAX_FILES, check_bytes
 from robsched.files.options import Options
 from robsched.files.report import Report
@@ -106,7 +106,7 @@ def _as_paths(paths: Paths) -> list[Path]:
 def _read_table(table: Table, options: Options, report: Report) -> _Read:
     report.format = table.format or "table"
     plain = with_named_roles(table, options)
-    table = with_routing(with_sheet_roles(plain), report)
+    table = with_implied_links(with_sheet_roles(plain), report)
     if table.format:
         layout = "long"
     else:

@@ -78,3 +78,36 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused(workbook):
 def test_a_sparse_sheet_counts_its_empty_cells(workbook):
     with pytest.raises(rs.RobschedError, match="limit of 2,000,000 cells"):
         rs.read(workbook(plan=[{"XFD": 1}] * 200))
+
+
+def with_sheet(path, rows, start=""):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    space = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
+    sheet = f'{start}<worksheet xmlns="{space}"><sheetData>{rows}</sheetData></worksheet>'
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, content in (parts | {"xl/worksheets/sheet1.xml": sheet}).items():
+            archive.writestr(name, content)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("row", "count"),
+    [
+        ("<row>" + "<c><v>1</v></c>" * 100 + "</row>", 20_001),
+        ('<row><c r="XFD1"><v>1</v></c></row>', 200),
+        ('<row r="2000002"><c r="A2000002"><v>1</v></c></row>', 1),
+    ],
+    ids=["dense", "wide", "tall"],
+)
+def test_too_many_cells_are_refused_unparsed(workbook, monkeypatch, row, count):
+    path = with_sheet(workbook(plan=[HEADER]), row * count)
+    monkeypatch.delattr(openpyxl, "load_workbook")
+    with pytest.raises(rs.RobschedError, match="limit of 2,000,000 cells"):
+        rs.read(path)
+
+
+def test_entities_are_never_expanded(workbook):
+    start = '<!DOCTYPE w [<!ENTITY e "7">]>'
+    with pytest.raises(rs.RobschedError, match="entities"):
+        rs.read(with_sheet(workbook(plan=[HEADER]), "<row><c><v>&e;</v></c></row>", start))

@@ -171,6 +171,8 @@ def _into_one_unit(
 def _parse(cell: str, mark: str) -> _Reading | None:
     if isinstance(cell, Numeral):
         return _Reading(float(cell), None)
+    if cell == "~0":
+        return _Reading(0.0, None)  # A milestone in Smartsheet.
     if len(cell) > _LONGEST_CELL:
         return None
     if not cell.isascii():

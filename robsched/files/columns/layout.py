@@ -75,12 +75,15 @@ def find_layout(table: Table, options: Options) -> str:
 
 def _is_long(table: Table, named_by: int, roles: Sequence[str | None]) -> bool:
     named = roles[named_by] == "task"
+    if "duration" in roles and _is_linked(table):
+        return True
     if "duration" in roles:
         # With numbers under "test" as well, "test" and "time" are two of many tasks.
         is_known = None not in roles and (named or roles[named_by] == "id")
-        return holds_text(table, named_by) or is_known or _is_linked(table)
+        is_numbered = roles[0] in ("task", "id") and table.names[0].casefold() not in ("test", "")
+        return holds_text(table, named_by) or is_known or (is_numbered and "run" not in roles)
     if "start" in roles and "end" in roles:
-        return named and (holds_text(table, named_by) or None not in roles)
+        return named and (holds_text(table, named_by) or (named_by == 0 and None not in roles))
     names = table.column(named_by)
     others = [c for c in range(len(roles)) if c != named_by]
     runs = [c for c in others if roles[c] in ("run", "batch") or _are_runs(table.column(c))]
@@ -151,7 +154,7 @@ def _are_counted(labels: list[str]) -> bool:
 
 def _unclear(table: Table, *layouts: str) -> RobschedError:
     return RobschedError(
-        f"{table.header.place}: the columns {listed(table.names)} do not show the layout. "
+        f"{table.header.place}: the columns {listed(table.names, 30)} do not show the layout. "
         f"If one holds the durations, {column_advice('duration')}, and likewise for task, "
         "start and end, nominal and deviation, or lower and upper. If the table is all past runs, "
         + advice("layout", *layouts)

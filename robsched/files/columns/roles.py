@@ -36,20 +36,19 @@ def with_sheet_roles(table: Table) -> Table:
     if table.format:
         return table
     roles, units = list(table.roles), list(table.units)
-    has_times = table.having("duration", "nominal")
+    taken = table.stated | (
+        {"duration", "nominal"} if table.having("duration", "nominal") else set()
+    )
+    # With no "task", the first column of words names the tasks, be it a "module" or a "machine".
+    naming = [] if table.having("task") else unknown_text(table)[:1]
     for column, name in enumerate(table.names):
         role = sheet_role(name)
         if not name and column and roles[column - 1] in _LINKS:
             roles[column] = roles[column - 1]  # A list with commas and no quotation marks.
-        elif (
-            role is None
-            or role in table.stated
-            or roles[column] not in (None, "note")
-            or (role in ("duration", "nominal") and has_times)
-        ):
-            continue
-        elif (column or table.having("task", "id") or role == "id") and _fits(table, column, role):
-            roles[column] = role
+        elif role and role not in taken and roles[column] in (None, "note"):
+            may_name = role == "group" or (role == "machine" and "id" not in roles[:column])
+            if _fits(table, column, role) and not (column in naming and (may_name or not column)):
+                roles[column] = role
     symbols = {words[-1]: c for c, name in enumerate(table.names) if (words := words_in(name))}
     are_tasks = holds_text(table, 0) or roles[0] == "task" or "predecessors" in roles
     for triple in _THREE_POINTS:

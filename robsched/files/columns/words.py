@@ -134,6 +134,11 @@ def sheet_role(name: str) -> str | None:
     return next((role for role, form in _SHEET_FORMS.items() if form.fullmatch(phrase)), None)
 
 
+def is_duration_name(name: str) -> bool:
+    """Tell "duration" and "time (min)" from "test time", which may be a task."""
+    return role(name) == "duration" and "task" not in map(role, words_in(name))
+
+
 def is_measure(name: str) -> bool:
     """Tell whether a name says that its numbers are not durations."""
     return not stated_unit(name) and "".join(words_in(name)[-1:]) in _MEASURES.split()

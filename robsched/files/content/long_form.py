@@ -64,7 +64,7 @@ def _is_log(table: Table, options: Options) -> bool:
     if table.format or options.layout == "long":
         return table.repeats == "are runs" or options.layout == "long"
     names = table.column(task_column(table) or 0)
-    is_marked = table.having("start", "end", "status") or "task" in table.stated
+    is_marked = table.having("start", "end", "status") or table.stated & {"task", "run"}
     return bool(is_marked) and not table.is_project and len(set(names)) < len(names)
 
 
@@ -164,7 +164,7 @@ def _check_log(table: Table, options: Options, report: Report) -> None:
             f"{table.header.place}: the columns {listed(rivals)} could each name the tasks. "
             f"Choose one: for example, {column_advice('task', rivals[0])}"
         )
-    if options.layout != "long" and "task" not in options.named:
+    if options.layout != "long":
         ids = [table.label(column) for column in table.having("id")]
         report.doubt(
             "Rows of one name are taken as runs of one task, which is scheduled once. If each "

@@ -8,6 +8,7 @@ from functools import cached_property
 from robsched.files.cells.durations import is_missing
 from robsched.files.cells.outcomes import outcome
 from robsched.files.columns.words import words_in
+from robsched.files.content.outline import outline
 from robsched.files.report import Report
 from robsched.files.table import Table, listed
 
@@ -21,6 +22,7 @@ _RULES = (
     "resources",
     "demand",
 )
+_OUTER = {"file", "suite", "job"}
 
 
 @dataclass(frozen=True)
@@ -58,8 +60,8 @@ def task_sheet(
     table: Table, task: int | None, times: list[int], report: Report, runs: Sequence[str] = ()
 ) -> Sheet:
     """Find the tasks. ``runs`` has each row's run, where a name may come once in each."""
-    members = _outline(table, report)
-    reasons = _reasons(table, task, times, report) | dict.fromkeys(members, "summary")
+    members = outline(table, report)
+    reasons = _reasons(table, task, report) | dict.fromkeys(members, "summary")
     if not runs:
         # Only a measurement is spoilt by a failure. The estimate of a task that failed still holds.
         reasons = {k: reason for k, reason in reasons.items() if reason != "failed"}
@@ -76,7 +78,7 @@ def task_sheet(
     return Sheet(table, names, kept, members, times)
 
 
-def _reasons(table: Table, task: int | None, times: list[int], report: Report) -> dict[int, str]:
+def _reasons(table: Table, task: int | None, report: Report) -> dict[int, str]:
     """Return why each row that does not count is left out."""
     reasons = {}
     for column in table.having("status"):
@@ -99,39 +101,6 @@ def _reasons(table: Table, task: int | None, times: list[int], report: Report) -
     return reasons
 
 
-def _outline(table: Table, report: Report) -> dict[int, list[int]]:
-    """Return the rows under each summary row, by levels such as 2 or by codes such as 1.2."""
-    is_level = {c: "level" in words_in(table.names[c]) for c in table.having("outline")}
-    columns = sorted(is_level, key=lambda column: not is_level[column])
-    for column in columns + table.having("id") * table.is_project:
-        cells = [cell.removesuffix(".0").removesuffix(".") for cell in table.column(column)]
-        members: dict[int, list[int]] = {}
-        filled = [(k, cell) for k, cell in enumerate(cells) if cell]
-        rows = {cell: k for k, cell in filled}
-        are_numbers = all(cell.isdecimal() and len(cell) < 4 for cell in rows)
-        if are_numbers and (
-            is_level.get(column) or (column in is_level and len(rows) < len(filled))
-        ):
-            if not is_level[column] and "wbs" in words_in(table.names[column]):
-                continue
-            above: list[int] = []
-            for k, cell in filled:
-                above = [each for each in above if int(cells[each]) < int(cell)]
-                for each in above:
-                    members.setdefault(each, []).append(k)
-                above.append(k)
-        elif len(rows) == len(filled):
-            for k, cell in filled:
-                while cell := cell[:100].rpartition(".")[0]:
-                    if cell in rows:
-                        members.setdefault(rows[cell], []).append(k)
-        else:
-            continue
-        report.use(table, "outline", [column] if members or column in is_level else [])
-        return members
-    return {}
-
-
 def _distinct_names(
     table: Table, task: int, kept: list[int], runs: Sequence[str], report: Report
 ) -> list[str]:
@@ -144,11 +113,8 @@ def _distinct_names(
     groups = [] if table.is_project else table.having("task")
     for column in table.having("group") + groups:
         cells = table.column(column)
-        pairs = (
-            zip(cells, names, strict=True)
-            if column < task or column not in groups
-            else zip(names, cells, strict=True)
-        )
+        is_within = column in groups and _OUTER.intersection(words_in(table.names[task]))
+        pairs = zip(*((names, cells) if is_within else (cells, names)), strict=True)
         joined = [f"{first}::{last}" if first and last else first + last for first, last in pairs]
         is_asked = "group" in table.stated and column not in groups
         if column != task and (is_asked or count(joined) > count(names)):

@@ -1,15 +1,22 @@
 """Histories with tasks as rows and runs as columns, or the other way round."""
 
+import re
 from dataclasses import replace
 from itertools import pairwise
 
 from robsched.errors import RobschedError
-from robsched.files.cells.dates import are_numbered, is_date, is_run_label
+from robsched.files.cells.dates import is_date, is_run_label
 from robsched.files.cells.durations import is_duration, is_missing, read_durations
 from robsched.files.cells.spans import is_time_of_day
 from robsched.files.cells.summaries import is_summary
 from robsched.files.columns.roles import holds_text, task_column
-from robsched.files.columns.words import ESTIMATE_ROLES, is_measure, sheet_role, words_in
+from robsched.files.columns.words import (
+    ESTIMATE_ROLES,
+    is_duration_name,
+    is_measure,
+    sheet_role,
+    words_in,
+)
 from robsched.files.content.history import History, Labels, table_history
 from robsched.files.content.sheet import Sheet, task_sheet
 from robsched.files.options import Options, advice, column_advice
@@ -17,6 +24,7 @@ from robsched.files.report import Report
 from robsched.files.table import Table, listed, quoted
 
 _PLAIN_ROLES = {None, "run", "batch", "duration", "note", *ESTIMATE_ROLES}
+_MACHINE = re.compile(r"m(?:achine)?[ _]?\d+", re.IGNORECASE)
 
 
 def read_task_rows(table: Table, options: Options, report: Report) -> tuple[History, Sheet]:
@@ -38,7 +46,13 @@ def read_task_rows(table: Table, options: Options, report: Report) -> tuple[Hist
             + advice("layout", "task-rows")
         )
     names = [table.names[column] for column in columns]
-    if not (labelled or options.layout or are_numbered(names)):
+    if options.layout is None and all(map(_MACHINE.fullmatch, names)):
+        raise RobschedError(
+            f"{table.header.place}: the columns {listed(names)} may be a job's steps on machines. "
+            "If so, write one row an operation, with the columns job, machine and duration. If "
+            f"each is a run, {advice('layout', 'task-rows')}"
+        )
+    if not (labelled or options.layout or all(map(str.isdecimal, names))):
         report.doubt(
             f"Each of these columns is taken to hold a run's durations: {listed(names, 30)}. If "
             f"only one does, {column_advice('duration')}."
@@ -78,6 +92,11 @@ def read_task_columns(table: Table, options: Options, report: Report) -> tuple[H
     columns = [c for c in wanted if c not in labels and not _is_remark(table, c)]
     if options.layout is None:
         _refuse_log(table, labels, columns)
+        if not labels:
+            report.doubt(
+                "Each row is taken to be a run, and each column a task. If each row is a task, "
+                f"{column_advice('duration')}."
+            )
     report.use(table, "run", labels)
     report.use(table, "tasks", columns)
     values, report.unit = read_durations(table, columns, options, report)
@@ -97,7 +116,9 @@ def read_task_columns(table: Table, options: Options, report: Report) -> tuple[H
 def _refuse_log(table: Table, labels: list[int], columns: list[int]) -> None:
     """Refuse rows that look like cases, whose numbers are codes and times of day."""
     first = table.rows[0].cells
-    codes = [c for c in columns if is_measure(table.names[c]) and first[c].isdecimal()]
+    codes = [
+        c for c in columns if is_measure(table.names[c]) and "".join(table.column(c)).isdecimal()
+    ]
     times = [
         column
         for column, name in enumerate(table.names)
@@ -107,10 +128,13 @@ def _refuse_log(table: Table, labels: list[int], columns: list[int]) -> None:
     has_text = any(holds_text(table, c) and not is_date(first[c]) for c in range(1, len(first)))
     has_own_labels = any(len(set(table.column(c))) == len(table.rows) for c in labels)
     is_odd = has_text or not has_own_labels or any(sheet_role(table.names[c]) for c in codes)
-    if set(times).intersection(columns) or ((codes or len(times) > 1) and is_odd):
+    # Beside "build" and "lint", a plain "duration" is no third task.
+    sums = [c for c in columns if len(columns) > 1 and is_duration_name(table.names[c])]
+    if sums or set(times).intersection(columns) or ((codes or len(times) > 1) and is_odd):
+        names = [table.names[column] for column in sorted({*codes, *times, *sums})]
         raise RobschedError(
-            f"{table.header.place}: the columns {listed([table.names[c] for c in codes + times])} "
-            f"suggest that each row is one case. If so, {column_advice('task')}, and likewise for "
+            f"{table.header.place}: the columns {listed(names)} suggest that each row is one case. "
+            f"If so, {column_advice('task')}, and likewise for "
             "duration, or for start and end. If each column is a task, "
             + advice("layout", "task-columns")
         )

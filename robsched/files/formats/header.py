@@ -45,7 +45,8 @@ def _find_header(rows: list[Row], options: Options) -> int:
     wide = [k for k, row in enumerate(top) if _filled(row) >= max(usual - 1, min(usual, 2))]
     named = next((k for k, row in enumerate(top) if _names_its_columns(row)), None)
     if named is not None and not any(_is_data(rows[k], usual) for k in wide if k < named):
-        return named
+        # Primavera has a row of field codes above that of their names.
+        return named + (named + 2 < len(rows) and _names_its_columns(rows[named + 1]))
     # Export details such as "Author,Ann" are only one cell short of a table of three columns.
     full = [k for k in wide if _filled(rows[k]) >= usual][:1]
     start = next((k for k in full if not _looks_like_data(rows[k])), wide[0] if wide else 0)

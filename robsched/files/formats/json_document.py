@@ -42,12 +42,13 @@ def parse_json(text: str) -> Any:
 def json_rows(document: Any, report: Report) -> list[Row]:
     """Lay out a document as a header and rows."""
     if isinstance(document, dict):
-        nested = [value for value in document.values() if is_nested(value)]
+        nested = [key for key, value in document.items() if is_nested(value)]
+        if len(nested) > 1 and not _all_are(dict, list(document.values())):
+            nested = [key for key in nested if key.casefold() in ("tasks", "activities", "jobs")]
         # Records may come in a wrapper, as in {"version": 1, "tasks": [{...}, ...]}.
-        if len(nested) == 1 and _all_are(dict, _values(nested[0])):
-            if others := [key for key, value in document.items() if not is_nested(value)]:
-                report.doubt(f"Left out, as they are no part of the table: {listed(others)}.")
-            (inner,) = nested
+        if len(nested) == 1 and _all_are(dict, _values(inner := document[nested[0]])):
+            if others := [key for key in document if key not in nested]:
+                report.doubt(f"Left out, as they are no part of the table: {listed(others, 30)}.")
             return _record_rows(inner) if isinstance(inner, list) else _object_rows(inner)
         return _object_rows(document)
     if isinstance(document, list) and _all_are(dict, document):

@@ -31,9 +31,13 @@ def as_trace(table: Table, report: Report) -> Table | None:
         names.append(f"{label} #{counts[label]}" if counts[label] > 1 else label)
     # A raw trace has milliseconds.
     times = [f"{cell} ms" if cell.isdecimal() else cell for cell in fields[time]]
+    units = [
+        ("ms" if n.casefold() == "duration" else u)
+        for n, u in zip(table.names, table.units, strict=True)
+    ]
     used = {name, time, "status", *["tag"] * (name == "process")}
     roles: list[str | None] = ["ignore" if n.casefold() in used else "spare" for n in table.names]
-    table = replace(table, roles=roles, format="Nextflow trace")
+    table = replace(table, roles=roles, units=units, format="Nextflow trace")
     table = table.with_column(name, "task", names).with_column("status", "status", states)
     return table.with_column(time, "duration", times, "s")
 

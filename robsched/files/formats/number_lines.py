@@ -1,6 +1,7 @@
 """Benchmark files, which are numbers in a set order."""
 
 import re
+from itertools import takewhile
 
 from robsched.errors import RobschedError
 from robsched.files.limits import MAX_CELLS, check_cells
@@ -10,8 +11,10 @@ _NUMBERS = re.compile(r"[-\d.\s]+", re.ASCII)
 
 
 def are_number_lines(text: str) -> bool:
-    """Tell whether it starts with whole numbers, apart from comments."""
+    """Tell whether it starts with whole numbers, apart from comments and a title."""
     lines = [line for line in text[:5000].splitlines() if line.strip()[:1] not in ("", "#")]
+    titles = takewhile(lambda line: re.fullmatch(r"[^\t;|]*[a-z][^\t;|]*", line, re.I), lines[:3])
+    lines = lines[len(list(titles)) :]
     is_count = bool(lines) and re.fullmatch(r"\s*\d+\s+\d+[\d.\s]*", lines[0]) is not None
     return is_count and all(map(_NUMBERS.fullmatch, lines[:3]))
 

@@ -35,6 +35,10 @@ def as_jobs(table: Table) -> Table | None:
     fields = {name.casefold(): table.column(c) for c, name in enumerate(table.names)}
     ids = fields.get("jobid", fields.get("jobidraw"))
     time = next((name for name in ("elapsed", "elapsedraw") if name in fields), None)
+    if ids is None and time and {"batch", "extern"} & set(fields.get("jobname", ())):
+        raise RobschedError(
+            f"this output of sacct has no JobID to tell jobs from steps. {_COMMAND}"
+        )
     if ids is None or not ids[0][:1].isdigit():
         return None
     has_span = {"start", "end"} <= fields.keys()

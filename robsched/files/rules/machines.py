@@ -65,5 +65,6 @@ def _counted(own: list[str], count: int) -> tuple[Hashable, ...]:
     """Return so many machines: the file's own, and then others with the numbers that are free."""
     check_cells(count)
     free = (str(k) for k in itertools.count(0 if "0" in own else 1) if str(k) not in own)
-    names = sorted(itertools.islice(itertools.chain(own, free), count), key=natural_key)
+    names = list(itertools.islice(itertools.chain(own, free), count))
+    names.sort(key=lambda name: natural_key(name) if name.isdecimal() else [])
     return tuple(range(count) if names == [str(k) for k in range(count)] else names)
