@@ -6,6 +6,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.atom import Atom
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from cvxpy.reductions.dcp2cone.dcp2cone import Dcp2Cone
@@ -14,7 +15,8 @@ from scipy import sparse
 from robsched.errors import RobschedError
 
 _SECONDS_PER_NODE = 2e-4
-_SECONDS_PER_ENTRY = 2e-6
+_SECONDS_PER_ENTRY = 6e-7
+_SECONDS_PER_CONE = 1e-4
 
 quietly: Callable[..., Any] = types.FunctionType(
     (lambda function, *arguments, **options: function(*arguments, **options)).__code__,
@@ -77,6 +79,8 @@ def translation_seconds(constraints: Sequence[cp.Constraint]) -> float:
             elif parts:
                 entries = max(entries, sum(count for _, count in parts))
             own = _SECONDS_PER_NODE + _SECONDS_PER_ENTRY * entries
+            if isinstance(node, Atom) and not node.is_atom_affine() and not node.is_pwl():
+                own += _SECONDS_PER_CONE * node.size
             measures[id(node)] = own + sum(seconds for seconds, _ in parts), entries
         return measures[id(node)]
 

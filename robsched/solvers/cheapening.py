@@ -14,6 +14,7 @@ from robsched.solvers.checking import Audit
 from robsched.solvers.program import Program
 from robsched.solvers.scaling import column_units
 from robsched.solvers.stack import Stack
+from robsched.solvers.tightening import implied_bounds
 from robsched.tolerances import BLUNT, FAR, NOISE, STEEP
 
 
@@ -31,7 +32,7 @@ def cheapened(program: Program, audit: Audit | None) -> Program:
     ordinary = sizes if audit is None else stack.sums(np.abs(values * audit.point[columns]))
     steps, is_near = np.zeros(program.width), stack.constants <= STEEP * ordinary
     np.maximum.at(steps, columns, (sizes * is_near)[rows] / np.abs(values))
-    steps = np.where(is_whole, 1.0, np.minimum(steps, program.upper))
+    steps = np.where(is_whole, 1.0, np.minimum(steps, implied_bounds(stack)[1]))
     signs = np.zeros(stack.count)
     signs[: stack.linear] = 1.0 * np.isinf(program.row_lower) - np.isinf(program.row_upper)
     is_unused = (program.lower == 0) & (audit is None or audit.point <= NOISE * steps)

@@ -3,8 +3,10 @@
 import threading
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
@@ -26,6 +28,7 @@ from robsched.solvers.stack import Stack
 from robsched.tolerances import CONIC_ATTEMPTS, NOISE, VIOLATION
 
 Mark = tuple[int, int, int]
+_MOST_DENSE = 10_000
 
 
 class GrowingProgram:
@@ -155,18 +158,22 @@ class ConvexSolver:
     def _holds(self, point: Floats) -> bool:
         program = self._program
         if not program.cones:
-            floor, ceiling = self._sides
-            activity = program.matrix @ point
-            if ((activity >= floor) & (activity <= ceiling)).all():
+            rows, sides = self._inequalities
+            if not len(sides) or (rows.dot(point) - sides).max() <= 0:
                 return True
         tolerance = CONIC_ATTEMPTS[-1][0] if program.cones else VIOLATION
         return Audit(self._stack, point, self._scaled[1]).holds(tolerance, NOISE)
 
     @cached_property
-    def _sides(self) -> tuple[Floats, Floats]:
-        """Within these a row holds whatever the size of its terms."""
-        lower, upper = self._program.row_lower, self._program.row_upper
-        return lower - VIOLATION * np.abs(lower), upper + VIOLATION * np.abs(upper)
+    def _inequalities(self) -> tuple[Any, Floats]:
+        """Where `rows @ point ≤ sides`, every row holds whatever the size of its terms."""
+        program = self._program
+        sides = np.append(program.row_upper, -program.row_lower)
+        if len(sides) * program.width <= _MOST_DENSE:
+            rows = np.vstack([dense := program.matrix.toarray(), -dense])
+        else:
+            rows = sparse.vstack([program.matrix, -program.matrix], "csr")
+        return rows, sides + VIOLATION * np.abs(sides)
 
 
 class _Scaled:
@@ -174,7 +181,6 @@ class _Scaled:
 
     def __init__(self, program: Program) -> None:
         self._program, self._lock = program, threading.Lock()
-        self._cost = np.zeros(program.width)
         if not program.cones:
             self._lp = IncrementalLP(forgets=True)
             self._lp.add_columns(program.lower.tolist(), program.upper.tolist())
@@ -182,16 +188,10 @@ class _Scaled:
                 self._lp.add_row(*row)
 
     def minimise(self, cost: Floats) -> Solution:
-        padded = np.zeros(self._program.width)
-        padded[: len(cost)] = cost
         if self._program.cones:
-            return solve_conic(self._program, padded)
+            return solve_conic(self._program, np.pad(cost, (0, self._program.width - len(cost))))
         with self._lock:
-            changed = np.flatnonzero(padded != self._cost)
-            self._cost[changed] = np.nan  # Until all are set, in case of Ctrl-C.
-            for column, weight in zip(changed.tolist(), padded[changed].tolist(), strict=True):
-                self._lp.set_cost(column, weight)
-            self._cost = padded
+            self._lp.set_costs(cost.tolist())
             value = self._lp.solve()
             if -np.inf < value < np.inf:
                 return Solution(self._lp.point(), value, value)

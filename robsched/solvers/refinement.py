@@ -102,6 +102,8 @@ class Refinement:
                 audit = Audit(Stack(exact), self.best.point, units)
             elif audit.steepness().max(initial=0.0) > FAR:
                 return self._branch(program, audit, bound)
+            else:
+                audit = Audit(Stack(exact), result.point, units)
             known = self._units_at(audit, number)
         return replace(NOTHING, bound=bound, doubt=DOUBT)
 

@@ -108,6 +108,8 @@ def solve_mixed_integer(
 
     `start` is a point to begin from. NaN, or stopping short, leaves a column free.
     """
+    if clock.seconds_left() <= 0:
+        return NOTHING
     failures = 0
 
     def attempt(small: Program, weights: Floats, units: Floats) -> Solution:

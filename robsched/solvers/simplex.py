@@ -52,6 +52,15 @@ class IncrementalLP:
         self._lp.chgObj(column, cost)
         self._costs[column] = cost
 
+    def set_costs(self, costs: list[float]) -> None:
+        """The costs of the leading columns. The others get none."""
+        change, known = self._lp.chgObj, self._costs
+        for column in known.keys() - range(len(costs)):
+            self.set_cost(column, 0.0)
+        known.update(enumerate(costs))
+        for column, cost in enumerate(costs):
+            change(column, cost)
+
     def set_bounds(self, column: int, lower: float, upper: float) -> None:
         self._lp.chgBound(column, *self._lows([lower]), *self._highs([upper]))
 
@@ -88,15 +97,16 @@ class IncrementalLP:
             return None
         if lp.isOptimal():
             return float(value) / _LP_ZOOM
-        if lp.getDualRay() is not None:
-            return np.inf
-        costs = {j: cost for j, cost in self._costs.items() if cost}
-        if lp.getPrimalRay() is None or not costs:
-            return None
-        for column in costs:
-            self.set_cost(column, 0.0)
+        if lp.isDualFeasible() or not (costs := {j: c for j, c in self._costs.items() if c}):
+            return None if lp.getDualRay() is None else np.inf
+        # Neither ray tells unbounded from infeasible. Without costs, only one can happen.
+        has_ray = lp.getPrimalRay() is not None
         try:
-            return -np.inf if self.solve() < np.inf else np.inf
+            for column in costs:
+                self.set_cost(column, 0.0)
+            if self.solve() == np.inf:
+                return np.inf
+            return -np.inf if has_ray else None
         finally:
             for column, cost in costs.items():
                 self.set_cost(column, cost)

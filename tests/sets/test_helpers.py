@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import robsched as rs
+from robsched.sets.base import region_of
 from tests.catalogue import LOADINGS, NOMINAL, ROWS, SETS, SPREAD, budget
 
 every_set = pytest.mark.parametrize("kind", SETS)
@@ -177,3 +178,27 @@ def test_names_stay_text_in_html():
 def test_bad_input_is_named(make, message):
     with pytest.raises(rs.RobschedError, match=message):
         make()
+
+
+@every_set
+def test_select_is_the_projection(kind):
+    U = SETS[kind]()
+    part = U.select([3, 1])
+    for y in np.random.default_rng(0).normal(size=(4, 2)):
+        assert part.support(y) == pytest.approx(U.support([0, y[1], 0, y[0]]), abs=1e-6)
+    assert part.contains(U.sample(1, seed=0)[0, [3, 1]])
+
+
+def test_select_keeps_names_and_structure():
+    names = ["a", "b", "c", "d"]
+    for U in (
+        rs.Budget(NOMINAL, SPREAD, 3.5, names),
+        rs.Scenarios(ROWS, names),
+        rs.Hull(ROWS, names),
+        rs.Ellipsoid(NOMINAL, SPREAD, tasks=names),
+    ):
+        part = U.select(["d", "a"])
+        assert part.tasks == ("d", "a") and type(region_of(part)) is type(region_of(U))
+    for tasks, message in (([], "at least"), (["a", 0], "more than once"), (["z"], "no task")):
+        with pytest.raises(rs.RobschedError, match=message):
+            U.select(tasks)

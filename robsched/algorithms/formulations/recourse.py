@@ -4,7 +4,7 @@ The recourse cost Q(d) = min c·y subject to G y + H d ≤ h is convex, so its m
 branching on complementary slackness: each row is tight, or its price is zero. No big-M is needed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cvxpy as cp
 import numpy as np
@@ -13,30 +13,34 @@ from scipy import sparse
 from robsched.algorithms.formulations.counterpart import unbounded
 from robsched.algorithms.formulations.formulation import Formulation
 from robsched.arrays import Floats
+from robsched.errors import NumericalTrouble
 from robsched.game.game import Game
 from robsched.game.lookahead import closing
 from robsched.game.turns import Deciding, Revealing, Turn
 from robsched.sets.regions.algebra import bounded_programs
 from robsched.sets.regions.region import Region
+from robsched.solvers.cheapening import cheapened
+from robsched.solvers.checking import Audit, is_even
 from robsched.solvers.clock import Clock
-from robsched.solvers.convex import GrowingProgram
-from robsched.solvers.program import Program, entries_of
+from robsched.solvers.convex import ConvexSolver, GrowingProgram
+from robsched.solvers.program import Program, Solution, entries_of, unit_vector
+from robsched.solvers.refinement import DOUBT
 from robsched.solvers.scaling import scaled
+from robsched.solvers.scip import solve_mixed_integer
+from robsched.solvers.stack import Stack
+from robsched.solvers.tightening import trimmed
+from robsched.tolerances import FAR, PRECISION, SETTLED, SHORTFALL
 
-_CLOSE = 1e-8
-_SHORTFALL = 1e-7
-_CEILING = 1e6
+_ROUNDS = 12
 
 
 @dataclass(frozen=True)
 class Recourse:
-    """`rows @ (d, y) ≤ sides` in scaled units. The first entry of y is the cost."""
+    """A linear program over (d, y). The first entry of y is the cost."""
 
     turn: Deciding
     n: int
-    rows: sparse.csr_array
-    sides: Floats
-    cost_unit: float
+    program: Program
 
     @classmethod
     def after(cls, game: Game, turn: Turn) -> "Recourse | None":
@@ -52,36 +56,78 @@ class Recourse:
         formulation.charge(rest.payoff, formulation.declare(last.node, rest.variables), d)
         if not all(constraint.is_dcp() for constraint in formulation.constraints):
             return None
-        program, units = scaled(formulation.compile(first=d)[0], np.full(game.n, game.region.scale))
-        if program.cones:
-            return None
-        rows = sparse.vstack([program.matrix, sparse.eye_array(program.width)], "csr")
-        sides = np.concatenate(
-            [program.row_upper, program.upper, -program.row_lower, -program.lower]
-        )
-        finite = np.isfinite(sides)
-        return cls(
-            last, game.n, sparse.vstack([rows, -rows], "csr")[finite], sides[finite], units[game.n]
-        )
+        program = formulation.compile(first=d)[0]
+        return None if program.cones else cls(last, game.n, program)
 
     def worst(self, region: Region, scale: float, clock: Clock) -> tuple[float, Floats]:
-        """The greatest recourse cost, infinite where there is no recourse, and its durations."""
+        """The greatest recourse cost, infinite where there is no recourse, and its durations.
+
+        A prohibitive option would drown the other costs, so it is barred until some point needs it.
+        """
+        point, cost = region.argmax(np.ones(self.n)), unit_vector(self.program.width, self.n)
+        known, highest = np.append(np.full(self.n, scale), 0.0), np.inf
+        for _ in range(_ROUNDS):
+            reply = self._reply(point)
+            if reply.value == -np.inf:
+                raise unbounded(self.turn)
+            if reply.point is None:
+                if not reply.proved:
+                    break
+                return np.inf, point
+            audit = Audit(Stack(self.program), reply.point, np.abs(reply.point))
+            size = audit.cost_size(cost)
+            if highest <= reply.value + SETTLED * size:
+                return highest, point
+            upper = self.program.upper.copy()
+            dear = (cheapened(self.program, audit).matrix != self.program.matrix).indices
+            upper[dear := dear[dear > self.n]] = 0.0
+            program = trimmed(replace(self.program, upper=upper))
+            known[self.n] = 0.0
+            units = scaled(program, known)[1]
+            if size > units[self.n] or not is_even(Stack(program), units):
+                known[self.n] = size
+            program, units = scaled(program, known)
+            highest, point = self._maximum(program, region, scale, clock)
+            if FAR / 2 <= highest < np.inf:
+                highest = np.inf
+            elif not len(dear):
+                return highest * units[self.n], point
+            highest *= units[self.n]
+        raise NumericalTrouble(DOUBT)
+
+    def _reply(self, d: Floats) -> Solution:
+        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        lower[: self.n] = upper[: self.n] = d
+        fixed = replace(self.program, lower=lower, upper=upper)
+        cost = unit_vector(fixed.width, self.n)
+        if (reply := ConvexSolver(fixed).minimise(cost)).value < np.inf:
+            return reply
+        # The earlier decisions are themselves a solver's, and hold only to its tolerance.
+        return solve_mixed_integer(fixed, cost, Clock(), SHORTFALL)
+
+    def _maximum(
+        self, small: Program, region: Region, scale: float, clock: Clock
+    ) -> tuple[float, Floats]:
+        """The same for a scaled program, in its unit of cost, and up to FAR."""
+        rows = sparse.vstack([small.matrix, sparse.eye_array(small.width)], "csr")
+        sides = np.concatenate([small.row_upper, small.upper, -small.row_lower, -small.lower])
+        rows, sides = sparse.vstack([rows, -rows], "csr")[sides < np.inf], sides[sides < np.inf]
         parts = [scaled(part, np.full(self.n, scale))[0] for part in bounded_programs(region)]
         start = region.argmax(np.ones(self.n)) / scale
         # First the least amount by which all rows would have to give way.
-        give = sparse.csr_array(-np.ones((len(self.sides), 1)))
-        elastic = sparse.hstack([self.rows[:, : self.n], give, self.rows[:, self.n :]], "csr")
+        give = sparse.csr_array(-np.ones((len(sides), 1)))
+        elastic = sparse.hstack([rows[:, : self.n], give, rows[:, self.n :]], "csr")
         floor = sparse.csr_array(([-1.0], ([0], [self.n])), shape=(1, elastic.shape[1]))
-        rows, sides = sparse.vstack([elastic, floor], "csr"), np.append(self.sides, 0.0)
-        shortfall, point = _Branching(self.n, rows, sides, clock).maximise(parts, start, _SHORTFALL)
-        if shortfall > _SHORTFALL:
-            return np.inf, point * scale
-        cost, point = _Branching(self.n, self.rows, self.sides, clock).maximise(
-            parts, start, -np.inf
+        lenient = _Branching(
+            self.n, sparse.vstack([elastic, floor], "csr"), np.append(sides, 0.0), clock
         )
+        shortfall, point = lenient.maximise(parts, start, SHORTFALL)
+        if shortfall > SHORTFALL:
+            return np.inf, point * scale
+        cost, point = _Branching(self.n, rows, sides, clock).maximise(parts, start, -np.inf)
         if cost == -np.inf:
-            raise unbounded(self.turn)
-        return cost * self.cost_unit, point * scale
+            raise NumericalTrouble(DOUBT)
+        return cost, point * scale
 
 
 class _Branching:
@@ -110,7 +156,8 @@ class _Branching:
             for entries, lower, upper in part.rows():
                 outer.add_row([(columns[j], value) for j, value in entries], lower, upper)
             outer.add_cones(part.cones, columns)
-            outer.add_row([(self.n, 1.0)], -np.inf, _CEILING)
+            # At a far higher ceiling, rounding would pass for infeasibility.
+            outer.add_row([(self.n, 1.0)], -np.inf, FAR)
             outer.set_cost({self.n: -1.0})
             self._branch(outer, frozenset())
         return self.best, self.worst
@@ -131,7 +178,7 @@ class _Branching:
     def _branch(self, outer: GrowingProgram, tight: frozenset[int]) -> None:
         self.clock.spend(3.0)
         ceiling = -outer.minimum(-self.best)
-        margin = _CLOSE * max(1.0, abs(ceiling))
+        margin = PRECISION * max(1.0, abs(ceiling))
         if ceiling == -np.inf or ceiling <= self.best + margin:
             return
         point = outer.point()[: self.rows.shape[1]]
