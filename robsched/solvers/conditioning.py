@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from robsched.arrays import Floats
 from robsched.solvers.program import Program
 from robsched.solvers.scaling import column_units, scaled
-from robsched.solvers.stack import Stack, signatures
+from robsched.solvers.stack import Stack, finite_size, signatures
 from robsched.solvers.tightening import implied_bounds, trimmed
 from robsched.tolerances import BLUNT, CANCELLATION, FAR
 
@@ -22,14 +23,13 @@ def conditioned(program: Program) -> Program:
     return replace(program, cones=cones)
 
 
-def has_far_sides(program: Program) -> bool:
-    """Whether some bound or side is far larger than others, and so may be redundant."""
-    stack = Stack(program)
-    steepest = stack.maxima(np.abs(stack.values))
-    sides = stack.constants[steepest > 0] / steepest[steepest > 0]
-    sizes = np.concatenate([sides, np.abs(program.lower), np.abs(program.upper)])
-    sizes = sizes[(sizes > 0) & (sizes < np.inf)]
-    return bool(len(sizes) and sizes.max() > FAR * sizes.min())
+def has_far_sides(program: Program, point: Floats) -> bool:
+    """Whether some bound or side on the leading columns lies far beyond this point of them."""
+    stack, n = Stack(program), len(point)
+    slopes = stack.sums(np.abs(stack.values) * (stack.columns < n))
+    sides = stack.constants[slopes > 0] / slopes[slopes > 0]
+    sizes = np.append(sides, finite_size(program.lower[:n], program.upper[:n]))
+    return bool(sizes.max() > FAR * np.abs(point).max())
 
 
 def _with_signs(program: Program) -> Program:

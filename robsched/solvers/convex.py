@@ -11,7 +11,8 @@ from scipy import sparse
 from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
 from robsched.solvers.checking import Audit
-from robsched.solvers.interior_point import solve_conic
+from robsched.solvers.clock import Clock, LimitReached
+from robsched.solvers.interior_point import ConicForm, solve_conic
 from robsched.solvers.program import (
     INFEASIBLE,
     UNBOUNDED,
@@ -21,7 +22,7 @@ from robsched.solvers.program import (
     ProgramBuilder,
     Solution,
 )
-from robsched.solvers.refinement import Refinement
+from robsched.solvers.refinement import NOTHING, Refinement
 from robsched.solvers.scaling import scaled
 from robsched.solvers.simplex import IncrementalLP
 from robsched.solvers.stack import Stack
@@ -107,11 +108,16 @@ class GrowingProgram:
         return self._lp.point() if self._conic_point is None else self._conic_point
 
 
-def minimise_convex(program: Program, cost: Floats) -> Solution:
+def minimise_convex(program: Program, cost: Floats, clock: Clock | None = None) -> Solution:
     """Minimise over a continuous program in any unit, precisely relative to the minimum itself."""
-    return Refinement(cost, lambda small, weights, _: _Scaled(small).minimise(weights)).minimise(
-        program
-    )
+
+    def attempt(small: Program, weights: Floats, _: Floats) -> Solution:
+        try:
+            return _Scaled(small, clock).minimise(weights)
+        except LimitReached:
+            return NOTHING
+
+    return Refinement(cost, attempt).minimise(program)
 
 
 class ConvexSolver:
@@ -120,11 +126,11 @@ class ConvexSolver:
     def __init__(self, program: Program, known_units: Floats | None = None) -> None:
         self._program, self._known = program, known_units
 
-    def minimise(self, cost: Floats) -> Solution:
+    def minimise(self, cost: Floats, clock: Clock | None = None) -> Solution:
         """A checked minimum. `cost` may stop short of the last columns."""
         padded = np.append(cost, np.zeros(self._program.width - len(cost)))
-        solution = minimise_convex(self._program, padded)
-        if solution.point is None and not solution.proved:
+        solution = minimise_convex(self._program, padded, clock)
+        if solution.point is None and solution.doubt:
             raise NumericalTrouble(solution.doubt)
         return solution
 
@@ -179,17 +185,23 @@ class ConvexSolver:
 class _Scaled:
     """A well-scaled program. No answer depends on earlier ones, or on other threads."""
 
-    def __init__(self, program: Program) -> None:
-        self._program, self._lock = program, threading.Lock()
-        if not program.cones:
+    def __init__(self, program: Program, clock: Clock | None = None) -> None:
+        self._width, self._clock, self._lock = program.width, clock, threading.Lock()
+        self._form = ConicForm(program) if program.cones else None
+        if self._form is None:
             self._lp = IncrementalLP(forgets=True)
             self._lp.add_columns(program.lower.tolist(), program.upper.tolist())
             for row in program.rows():
                 self._lp.add_row(*row)
+                if clock is not None and not self._lp.rows % 512:
+                    clock.spend(0.0)
+            if clock is not None:
+                self._lp.stop_after(clock.seconds_left())
 
     def minimise(self, cost: Floats) -> Solution:
-        if self._program.cones:
-            return solve_conic(self._program, np.pad(cost, (0, self._program.width - len(cost))))
+        if self._form is not None:
+            padded = np.append(cost, np.zeros(self._width - len(cost)))
+            return self._form.minimise(padded, self._clock)
         with self._lock:
             self._lp.set_costs(cost.tolist())
             value = self._lp.solve()

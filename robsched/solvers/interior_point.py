@@ -8,72 +8,81 @@ from scipy import sparse
 
 from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
+from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Cone, Program, Solution
 from robsched.tolerances import CONIC_ACCEPTED, CONIC_ATTEMPTS, CONIC_SOUGHT, STEEP
 
 
 def solve_conic(program: Program, cost: Floats) -> Solution:
     """Minimise `cost @ z` over a well-scaled program."""
-    rows, side, equalities, inequalities = program.standard_form()
-    # Clarabel's tolerances follow the largest side, so far ones are left out unless they matter.
-    is_far = np.zeros(len(side), dtype=bool)
-    is_far[equalities:][:inequalities] = side[equalities:][:inequalities] > STEEP
-    if is_far.any():
-        near = rows[~is_far], side[~is_far], equalities, inequalities - int(is_far.sum())
-        solution = _minimise(program, cost, *near)
-        if solution.point is None:
-            if solution is INFEASIBLE:
-                return solution
-        elif (rows[is_far] @ solution.point <= side[is_far]).all():
+    return ConicForm(program).minimise(cost)
+
+
+class ConicForm:
+    """A well-scaled program as Clarabel takes it."""
+
+    def __init__(self, program: Program, keeps_far_sides: bool = False) -> None:
+        self.program = program
+        rows, side, equalities, inequalities = program.standard_form()
+        # The tolerances follow the largest side, so far ones are left out unless they matter.
+        is_far = np.zeros(len(side), dtype=bool)
+        if not keeps_far_sides:
+            is_far[equalities:][:inequalities] = side[equalities:][:inequalities] > STEEP
+        self._far = (rows[is_far], side[is_far]) if is_far.any() else None
+        if self._far is not None:
+            rows, side, inequalities = rows[~is_far], side[~is_far], inequalities - is_far.sum()
+        self._matrix, self._side, self._counts = rows.tocsc(), side, (equalities, int(inequalities))
+
+    def minimise(self, cost: Floats, clock: Clock | None = None) -> Solution:
+        solution = self._minimise(cost, clock)
+        if self._far is None or solution is INFEASIBLE:
             return solution
-    return _minimise(program, cost, rows, side, equalities, inequalities)
+        if solution.point is not None and (self._far[0] @ solution.point <= self._far[1]).all():
+            return solution
+        return ConicForm(self.program, keeps_far_sides=True).minimise(cost, clock)
+
+    def _minimise(self, cost: Floats, clock: Clock | None) -> Solution:
+        cones = [clarabel.ZeroConeT(self._counts[0]), clarabel.NonnegativeConeT(self._counts[1])]
+        cones += map(_clarabel_cone, self.program.cones)
+        inward = np.concatenate(
+            [np.zeros(sum(self._counts)), *map(_inner_point, self.program.cones)]
+        )
+        # Near a tangent there is next to no interior and the prices are huge, which stalls the
+        # method. A slightly swollen cone cures that, and errs toward the safe side: a larger set.
+        for swell, regularisation in CONIC_ATTEMPTS:
+            settings = _settings(swell, regularisation)
+            settings.time_limit = np.inf if clock is None else max(clock.seconds_left(), 0.0)
+            problem = cost, self._matrix, self._side + swell * inward, cones, settings
+            try:
+                result = clarabel.DefaultSolver(
+                    sparse.csc_array((len(cost),) * 2), *problem
+                ).solve()
+            except BaseException as error:
+                # A panic in Clarabel's Rust is no Exception.
+                if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                    raise
+                status = str(error)
+                continue
+            # An "Almost" status meets the reduced tolerances, which are set to those of a proof.
+            status = str(result.status)
+            if (
+                status in ("Solved", "AlmostSolved")
+                and np.isfinite(point := np.array(result.x)).all()
+            ):
+                return Solution(point, result.obj_val, min(result.obj_val, result.obj_val_dual))
+            if status == "PrimalInfeasible" or (status == "AlmostPrimalInfeasible" and swell):
+                return INFEASIBLE
+            if status == "DualInfeasible" and cost.any():
+                # A ray shows only that the program is unbounded if it has a point.
+                return INFEASIBLE if self._minimise(0 * cost, clock).point is None else UNBOUNDED
+            if status == "MaxTime":
+                raise LimitReached
+        raise NumericalTrouble(
+            f"The conic solver failed ({status}). Look for badly scaled numbers."
+        )
 
 
-def _minimise(
-    program: Program,
-    cost: Floats,
-    rows: sparse.csr_array,
-    side: Floats,
-    equalities: int,
-    inequalities: int,
-) -> Solution:
-    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(inequalities)]
-    matrix, cones = rows.tocsc(), cones + [_clarabel_cone(cone) for cone in program.cones]
-    inward = np.concatenate(
-        [np.zeros(equalities + inequalities), *map(_inner_point, program.cones)]
-    )
-    # Near a tangent there is next to no interior and the prices are huge, which stalls the method.
-    # A slightly swollen cone cures that, and errs toward the safe side: a larger set.
-    for swell, regularisation in CONIC_ATTEMPTS:
-        try:
-            result = _solve(matrix, side + swell * inward, cones, cost, swell, regularisation)
-        except BaseException as error:
-            # A panic in Clarabel's Rust is no Exception.
-            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
-                raise
-            status = str(error)
-            continue
-        status = str(result.status)
-        # An "Almost" status meets the reduced tolerances, which are set below to those of a proof.
-        if status in ("Solved", "AlmostSolved") and np.isfinite(result.x).all():
-            bound = min(result.obj_val, result.obj_val_dual)
-            return Solution(np.array(result.x), result.obj_val, bound)
-        if status == "PrimalInfeasible" or (status == "AlmostPrimalInfeasible" and swell):
-            return INFEASIBLE
-        if status == "DualInfeasible" and cost.any():
-            # A ray shows only that the program is unbounded if it has a point.
-            return INFEASIBLE if solve_conic(program, 0 * cost).point is None else UNBOUNDED
-    raise NumericalTrouble(f"The conic solver failed ({status}). Look for badly scaled numbers.")
-
-
-def _solve(
-    matrix: sparse.csc_array,
-    side: Floats,
-    cones: list[Any],
-    cost: Floats,
-    swell: float,
-    regularisation: float,
-) -> Any:
+def _settings(swell: float, regularisation: float) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.static_regularization_constant = regularisation
@@ -83,8 +92,7 @@ def _solve(
     settings.reduced_tol_feas = settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = (
         acceptable
     )
-    no_squares = sparse.csc_array((len(cost), len(cost)))
-    return clarabel.DefaultSolver(no_squares, cost, matrix, side, cones, settings).solve()
+    return settings
 
 
 def _clarabel_cone(cone: Cone) -> Any:

@@ -23,6 +23,7 @@ __all__ = ["FEASIBILITY", "scip_model", "solve_mixed_integer", "write_model"]
 
 _WORK_PER_SOLVE = 100.0
 _FEW_INTEGERS = 200
+_FEW_ENTRIES = 10_000
 _LONGEST = 1e9
 _STOPPED = ("timelimit", "userinterrupt", "memlimit")
 
@@ -132,19 +133,11 @@ def solve_mixed_integer(
                 model.free()
 
     def polish(fixed: Program) -> Solution:
-        return (
-            minimise_convex(fixed, cost)
-            if clock.seconds_left() > 0 or _is_small(fixed)
-            else NOTHING
-        )
+        is_quick = len(fixed.matrix.data) + fixed.width <= _FEW_ENTRIES
+        return minimise_convex(fixed, cost, None if is_quick else clock)
 
     refinement = Refinement(cost, attempt, polish, feasibility, gap)
     return refinement.minimise(program)
-
-
-def _is_small(program: Program) -> bool:
-    """Whether its continuous part is solved in a small fraction of a second."""
-    return len(program.matrix.data) + program.width <= 10_000
 
 
 def _configure(

@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import time
 import weakref
 
 import numpy as np
@@ -9,12 +10,14 @@ import pyscipopt
 
 from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
+from robsched.solvers.clock import LimitReached
 from robsched.solvers.program import Entries
 from robsched.tolerances import LP_FEASIBILITY, LP_OPTIMALITY
 
 _LP_ZOOM = 1024.0
 """SoPlex takes no tolerance under 1e-10, so its LPs are enlarged to make one of 1e-8 that tight."""
 _PARAMETERS = pyscipopt.SCIP_LPPARAM
+_WALL_CLOCK = 2
 
 
 class IncrementalLP:
@@ -32,7 +35,7 @@ class IncrementalLP:
         lp.setIntParam(_PARAMETERS.SCALING, 0)
         lp.setIntParam(_PARAMETERS.TIMING, 0)
         lp.setIntParam(_PARAMETERS.FROMSCRATCH, int(forgets))
-        self._forgets = int(forgets)
+        self._forgets, self._deadline = int(forgets), np.inf
         self._costs: dict[int, float] = {}
         self.columns = 0
         self.rows = 0
@@ -72,6 +75,12 @@ class IncrementalLP:
             self._costs = {j: cost for j, cost in self._costs.items() if j < columns}
         self.columns, self.rows = columns, rows
 
+    def stop_after(self, seconds: float) -> None:
+        """Let solves raise `LimitReached` once this much time has passed."""
+        self._deadline = time.monotonic() + seconds
+        self._lp.setIntParam(_PARAMETERS.TIMING, _WALL_CLOCK)
+        self._lp.setRealParam(_PARAMETERS.LPTILIM, min(max(seconds, 0.001), self._infinity))
+
     def solve(self) -> float:
         """The minimum: infinite when infeasible, and minus infinite when unbounded."""
         if (value := self._verdict(dual=True)) is not None:
@@ -97,6 +106,8 @@ class IncrementalLP:
             return None
         if lp.isOptimal():
             return float(value) / _LP_ZOOM
+        if time.monotonic() >= self._deadline:
+            raise LimitReached
         if lp.isDualFeasible() or not (costs := {j: c for j, c in self._costs.items() if c}):
             return None if lp.getDualRay() is None else np.inf
         # Neither ray tells unbounded from infeasible. Without costs, only one can happen.

@@ -67,3 +67,12 @@ def test_scip_survives_many_small_cones():
     cost = np.zeros(program.width)
     cost[:100:2] = 1
     assert solve_mixed_integer(program, cost, Clock()).value == pytest.approx(-50, abs=1e-3)
+
+
+@pytest.mark.parametrize("describe", [lambda z: cp.norm(z - 1) <= 2, lambda z: cp.abs(z - 1) <= 2])
+def test_a_convex_solve_whose_time_is_up_proves_nothing(describe):
+    z = cp.Variable(600)
+    solver = ConvexSolver(cvx.to_program([describe(z)], [z])[0])
+    solution = solver.minimise(np.ones(600), Clock(0))
+    assert (solution.bound, solution.proved, solution.doubt) == (-np.inf, False, "")
+    assert solver.minimise(np.ones(600), Clock(600)).proved

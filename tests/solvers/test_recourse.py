@@ -7,6 +7,10 @@ import numpy as np
 import pytest
 
 import robsched as rs
+from robsched.algorithms.formulations.recourse import Recourse
+from robsched.sets.base import region_of
+from robsched.solvers import cvx
+from robsched.solvers.clock import Clock
 
 
 @pytest.mark.parametrize("price", [1e3, 1e7, 1e10, 1e15])
@@ -16,24 +20,11 @@ def test_a_prohibitive_last_resort(room, unit, price):
     """Work beyond a bought capacity goes to overtime while there is room, and is then lost."""
     nominal, spread, rates = np.array([4.0, 3, 5]), np.array([2.0, 4, 1]), np.array([2.0, 3, 5])
 
-    class Capacity(rs.Model):
-        @rs.stage
-        def buy(self, s):
-            s.bought = cp.Variable(3, nonneg=True)
-            return [s.bought == 2 * unit]
-
-        @rs.adversary
-        def reveal(self, s):
-            return rs.Reveal(s.waiting)
-
-        @rs.stage
-        def settle(self, s):
-            s.extra, s.lost = cp.Variable(3, nonneg=True), cp.Variable(3, nonneg=True)
-            return [s.bought + s.extra + s.lost >= s.d, cp.sum(s.extra) <= room * unit]
-
-        @rs.adversary
-        def cost(self, s):
-            return cp.sum(s.bought) + rates @ s.extra + price * cp.sum(s.lost)
+    d, total = cp.Variable(3), cp.Variable()
+    extra, lost = cp.Variable(3, nonneg=True), cp.Variable(3, nonneg=True)
+    rows = [2 * unit + extra + lost >= d, cp.sum(extra) <= room * unit]
+    rows.append(6 * unit + rates @ extra + price * cp.sum(lost) <= total)
+    recourse = Recourse(None, 3, cvx.to_program(rows, [d, total])[0])
 
     def cost(d):
         needed = d - 2
@@ -42,6 +33,5 @@ def test_a_prohibitive_last_resort(room, unit, price):
 
     corners = (u for u in itertools.product([0, 1], repeat=3) if sum(u) <= 2)
     worst = unit * max(cost(nominal + spread * u) for u in corners)
-    U = rs.Budget(unit * nominal, unit * spread, 2)
-    plan = Capacity(U, 1).solve()
-    assert (plan.promise, plan.bound) == pytest.approx((worst, worst), rel=1e-6, abs=0)
+    region = region_of(rs.Budget(unit * nominal, unit * spread, 2))
+    assert recourse.worst(region, region.scale, Clock())[0] == pytest.approx(worst, rel=1e-6, abs=0)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
-from robsched.sets.regions.budgeted import Budgeted, budget_region
+from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.conic import Conic
 from robsched.sets.regions.image import Image
 from robsched.sets.regions.points import Points
@@ -52,8 +52,10 @@ def _overlap(one: Region, other: Region) -> Region | None:
 def _holds(region: Region, point: Floats, tolerance: float) -> bool:
     """Like `contains`, but it needs no bounds on the region."""
     if isinstance(region, Conic):
-        near = budget_region(point - tolerance, np.full(len(point), 2 * tolerance), np.inf)
-        return _overlap(region, near) is not None
+        lower, upper, n = region.program.lower.copy(), region.program.upper.copy(), region.n
+        lower[:n] = np.maximum(lower[:n], point - tolerance)
+        upper[:n] = np.minimum(upper[:n], point + tolerance)
+        return Conic.nonempty(n, replace(region.program, lower=lower, upper=upper)) is not None
     return region.contains(point, tolerance)
 
 

@@ -58,8 +58,8 @@ class Conic(Region):
         if (program.lower > program.upper).any():
             return None
         region = cls.nonempty(n, conditioned(program))
-        if region is not None and has_far_sides(region.program):
-            with suppress(Unbounded):
+        with suppress(Unbounded):
+            if region is not None and has_far_sides(region.program, region.argmax(np.ones(n))):
                 (least, most), program = region.ranges, region.program
                 lower, upper = program.lower.copy(), program.upper.copy()
                 room = float(np.abs([least, most]).max())
