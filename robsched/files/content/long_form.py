@@ -12,7 +12,7 @@ from robsched.files.cells.dates import is_date
 from robsched.files.cells.durations import is_missing, read_durations
 from robsched.files.cells.spans import is_time_of_day, with_spans
 from robsched.files.columns.roles import holds_text, only_column, task_column, unknown_text
-from robsched.files.columns.words import is_measure
+from robsched.files.columns.words import is_measure, words_in
 from robsched.files.content.history import History, Labels, table_history
 from robsched.files.content.run_keys import find_run_columns, is_total, run_keys
 from robsched.files.content.sheet import Sheet, task_sheet
@@ -127,10 +127,11 @@ def _by_run(
     table, names = sheet.tasks, sheet.task_names
     places = [row.place for row in table.rows]
     labels, seen, counts = list(keys), dict[tuple[str, str], int](), Counter[tuple[str, str]]()
+    is_dated = any("date" in words_in(table.names[column]) for column in table.having("run"))
     # Within a date, the order of the rows must not matter.
     for k in np.argsort(durations, kind="stable").tolist() if any(keys) else range(len(keys)):
         pair = keys[k], names[k]
-        if pair in seen and keys[k] and not is_date(keys[k]):
+        if pair in seen and keys[k] and not (is_dated or is_date(keys[k])):
             first, again = sorted((seen[pair], k))
             raise RobschedError(
                 f"{places[again]}: duplicate task {quoted(names[k])} in run {quoted(keys[k])}, "

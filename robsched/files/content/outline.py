@@ -2,29 +2,37 @@
 
 from collections import defaultdict
 
+from robsched.errors import RobschedError
 from robsched.files.cells.dates import moment
 from robsched.files.columns.words import words_in
+from robsched.files.options import column_advice
 from robsched.files.report import Report
 from robsched.files.table import Table, listed
 
 Members = dict[int, list[int]]
 
 
-def outline(table: Table, report: Report) -> Members:
-    """Return the rows under each summary row, by levels such as 2 or by codes such as 1.2."""
+def outline(table: Table, reasons: dict[int, str], report: Report) -> Members:
+    """Return the rows under each summary row, by levels such as 2 or by codes such as 1.2.
+
+    ``reasons`` has the rows that are already known to be no tasks.
+    """
     words = {column: set(words_in(table.names[column])) for column in table.having("outline")}
     columns = sorted(words, key=lambda column: "level" not in words[column])
     for column in columns + table.having("id") * table.is_project:
-        cells = {
-            k: cell.removesuffix(".0").strip(".")
-            for k, cell in enumerate(table.column(column))
-            if cell
-        }
-        are_codes = len(set(cells.values())) == len(cells)
-        are_small = all(cell.isdecimal() and len(cell) < 3 for cell in cells.values())
-        said = words.get(column, {"wbs"})
-        if are_small and ("level" in said or not (are_codes or "wbs" in said)):
-            members = _by_levels(cells)
+        cells = {k: c.removesuffix(".0").strip(".") for k, c in enumerate(table.column(column))}
+        cells = {k: cell for k, cell in cells.items() if cell and reasons.get(k) != "summary"}
+        levels = {k: int(cell) for k, cell in cells.items() if cell.isdecimal() and len(cell) < 3}
+        are_codes, said = len(set(cells.values())) == len(cells), words.get(column, {"wbs"})
+        if cells and (
+            "level" in said or not ("wbs" in said or are_codes or len(levels) < len(cells))
+        ):
+            for k in sorted(set(range(len(table.rows))) - {*levels, *reasons})[:1]:
+                raise RobschedError(
+                    f"{table.place(table.rows[k], column)}: the level must be a whole number. To do "
+                    f"without the outline, {column_advice('ignore', table.label(column))}"
+                )
+            members = _by_levels(levels)
         elif are_codes:
             members = _by_codes(cells)
         else:
@@ -37,10 +45,10 @@ def outline(table: Table, report: Report) -> Members:
     return {}
 
 
-def _by_levels(levels: dict[int, str]) -> Members:
+def _by_levels(levels: dict[int, int]) -> Members:
     members, above = defaultdict(list), list[int]()
     for k, level in levels.items():
-        above = [each for each in above if int(levels[each]) < int(level)]
+        above = [each for each in above if levels[each] < level]
         for each in above:
             members[each].append(k)
         above.append(k)

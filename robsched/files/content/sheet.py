@@ -7,6 +7,7 @@ from functools import cached_property
 
 from robsched.files.cells.durations import is_missing
 from robsched.files.cells.outcomes import outcome
+from robsched.files.cells.summaries import is_summary
 from robsched.files.columns.words import words_in
 from robsched.files.content.outline import outline
 from robsched.files.report import Report
@@ -60,8 +61,9 @@ def task_sheet(
     table: Table, task: int | None, times: list[int], report: Report, runs: Sequence[str] = ()
 ) -> Sheet:
     """Find the tasks. ``runs`` has each row's run, where a name may come once in each."""
-    members = outline(table, report)
-    reasons = _reasons(table, task, report) | dict.fromkeys(members, "summary")
+    reasons = _reasons(table, task, report)
+    members = outline(table, reasons, report)
+    reasons |= dict.fromkeys(members, "summary")
     if not runs:
         # Only a measurement is spoilt by a failure. The estimate of a task that failed still holds.
         reasons = {k: reason for k, reason in reasons.items() if reason != "failed"}
@@ -98,6 +100,8 @@ def _reasons(table: Table, task: int | None, report: Report) -> dict[int, str]:
             # Primavera writes a band's title as its ID, and leaves the name empty.
             if is_heading or (is_unlinked and any(not row.cells[c] for c in primavera)):
                 reasons[k] = "heading"
+            elif not row.cells[task] and any(is_summary(row.cells[c]) for c in {0, *labels}):
+                reasons[k] = "summary"
     return reasons
 
 
@@ -129,4 +133,7 @@ def _distinct_names(
         return names
     twice = [name for name, times in repeats.items() if times > 1]
     report.doubt(f"Tasks that share a name have their ID added to it: {listed(twice)}.")
-    return [f"{n} ({k})" if repeats[n] > 1 else n for n, k in zip(names, numbers, strict=True)]
+    return [
+        f"{n} ({k.removesuffix('.0')})" if n and repeats[n] > 1 else n
+        for n, k in zip(names, numbers, strict=True)
+    ]

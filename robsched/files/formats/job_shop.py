@@ -15,7 +15,7 @@ Lines = list[list[str]]
 Operation = dict[int, int]
 """Its time on each machine that may run it."""
 
-_INSTANCE = re.compile(r"^[ \t]*(?:instance[ \t]+(\S+)[ \t\r]*$|Nb of jobs, .*)", re.M | re.I)
+_INSTANCE = re.compile(r"^[ \t]*(?:instance[ \t]+(\S+)[ \t]*$|Nb of jobs, .*)", re.M | re.I)
 _NAMES = {
     ".jsp": "a standard job shop",
     ".tai": "a job shop of Taillard",

@@ -35,22 +35,23 @@ def load_table(path: Path, options: Options, report: Report) -> Table:
 def _text_table(text: str, suffix: str, options: Options, report: Report) -> Table:
     if not text.strip():
         raise RobschedError("the file is empty")
-    if job_shop.holds_instances(text):
-        return job_shop.chosen_instance(text, options.sheet)
+    lines = text.replace("\r\n", "\n").replace("\r", "\n")
+    if job_shop.holds_instances(lines):
+        return job_shop.chosen_instance(lines, options.sheet)
     if options.sheet is not None:
         raise RobschedError("sheet (--sheet) applies to XLSX workbooks only")
     if junit.looks_like_xml(text):
         return junit.report_table(text)
     if suffix == ".json" or (suffix not in (".csv", ".tsv") and looks_like_json(text)):
         return _json_table(text, options, report)
-    foreign.refuse_text(text, suffix)
-    if psplib.is_psplib(text):
-        return psplib.psplib_table(text)
+    foreign.refuse_text(lines, suffix)
+    if psplib.is_psplib(lines):
+        return psplib.psplib_table(lines)
     if suffix in (".rcp", ".fjs") or (suffix not in (".csv", ".tsv") and are_number_lines(text)):
         return job_shop.benchmark_table(text, suffix)
-    if table := timings.log_table(text):
+    if table := timings.log_table(lines):
         return table
-    if rows := sacct.aligned_rows(text):
+    if rows := sacct.aligned_rows(lines):
         return find_table(rows, ".", options)
     rows, separator = delimited_rows(text)
     # Semicolons are the custom where a point separates thousands.

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from robsched.errors import RobschedError
 from robsched.files.cells.outcomes import outcome
+from robsched.files.columns.words import words_in
 from robsched.files.limits import check_cells
 from robsched.files.table import Row, Table, tidy
 
-_RULER = re.compile(r"^ *-{2,}(?: +-{2,})+ *\r?$", re.MULTILINE)
+_RULER = re.compile(r"^ *-{2,}(?: +-{2,})+ *$", re.MULTILINE)
 _OWN_FIELDS = {"jobname", "state", "exitcode", "partition", "alloccpus", "ncpus", "maxrss"}
 _COMMAND = "Run sacct -P -o JobID,JobName,Elapsed,State"
 
@@ -26,13 +27,14 @@ def aligned_rows(text: str) -> list[Row] | None:
     return [
         Row(f"row {number}", [tidy(line[start:end]) for start, end in spans])
         for number, line in lines
-        if line.strip("- \r")
+        if line.strip("- ")
     ]
 
 
 def as_jobs(table: Table) -> Table | None:
     """Give the jobs their roles, or return None for any other table."""
-    fields = {name.casefold(): table.column(c) for c, name in enumerate(table.names)}
+    keys = ["".join(words_in(name)) for name in table.names]
+    fields = {key: table.column(c) for c, key in enumerate(keys)}
     ids = fields.get("jobid", fields.get("jobidraw"))
     time = next((name for name in ("elapsed", "elapsedraw") if name in fields), None)
     if ids is None and time and {"batch", "extern"} & set(fields.get("jobname", ())):
@@ -54,7 +56,7 @@ def as_jobs(table: Table) -> Table | None:
     names = [_name(job, name) for job, name in zip(ids, fields.get("jobname", ids), strict=True)]
     known = {"jobid": "id", "jobidraw": "id", "jobname": "ignore", "state": "ignore"}
     known |= {time: "ignore"} if time else {"start": "start", "end": "end"}
-    roles: list[str | None] = [known.get(name.casefold(), "spare") for name in table.names]
+    roles: list[str | None] = [known.get(key, "spare") for key in keys]
     table = replace(table, roles=roles, format="sacct listing", repeats="are runs")
     table = table.with_column("JobName" if "jobname" in fields else "JobID", "task", names)
     table = table.with_column("State", "status", states)

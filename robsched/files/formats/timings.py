@@ -1,5 +1,6 @@
 """One run as names with their seconds. The names stay exact, as a test runner looks them up."""
 
+import io
 import re
 from dataclasses import replace
 from typing import Any
@@ -29,8 +30,8 @@ def json_table(document: Any, options: Options) -> Table | None:
 def log_table(text: str) -> Table | None:
     """Read the lines ``path:seconds`` of parallel_tests."""
     rows = []
-    for number, line in enumerate(re.finditer(r"[^\r\n]*(?:\r\n?|\n|$)", text), start=1):
-        if entry := line[0].strip():
+    for number, line in enumerate(io.StringIO(text), start=1):
+        if entry := line.strip():
             if len(entry) > 1000 or not (match := _LOG_LINE.fullmatch(entry)):
                 return None
             rows.append(Row(f"row {number}", [match[1], Numeral(match[2])]))

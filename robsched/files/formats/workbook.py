@@ -90,8 +90,10 @@ def _check_unparsed(archive: zipfile.ZipFile, content: bytes, wanted: str | None
         for sheet, link in reader.parser.find_sheets()
         if (sheet.state == "visible" if wanted is None else sheet.name.lower() == wanted.lower())
     ]
-    marks = [start + end for start in (b"<c", b"<x:c") for end in (b" ", b">", b"/")]
-    check_cells(sum(xml.count(mark) for xml in sheets for mark in marks))
+    # An empty row counts as one cell.
+    marks = {"<%sc ": 1, "<%sc>": 1, "<%sc/": 1, "<%srow": 1, "</%srow>": -1, "<row></%srow>": 1}
+    signs = {(mark % prefix).encode(): marks[mark] for mark in marks for prefix in ("", "x:")}
+    check_cells(sum(sign * xml.count(mark) for xml in sheets for mark, sign in signs.items()))
     # The gaps count too: each row up to its last cell, and one for a row that is not there.
     count = 0
     for xml in sheets:
