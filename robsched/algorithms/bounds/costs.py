@@ -12,6 +12,7 @@ from robsched.algorithms.problem import Found, Problem
 from robsched.algorithms.promises.reach import argmax_work
 from robsched.algorithms.promises.task_costs import split_of
 from robsched.arrays import Floats
+from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
 
@@ -41,6 +42,7 @@ class _Bounds:
         # The cost of fixed sequences is then convex, so no mixture of points is worse than all.
         is_convex = never_waits or cost.rises_with(slice(self._n, None))
         self._may_mix = self._region.is_convex or (is_static and is_convex)
+        self._is_split = is_static and not (len(rules.arcs) or rules.has_resources)
         self._work = argmax_work(self._region) + self._shop.work
         self._point = self._argmax(np.ones(self._n))
         self._hardest = -np.inf, self._point
@@ -58,6 +60,7 @@ class _Bounds:
                 yield self._floor(row)[0]
         if split.rest is not None:
             yield from self._by_deadlines()
+            yield from self._by_crowding()
         has_one_pace = (self._shop.fastest == self._shop.slowest).all()
         # A task on a slow machine may be cut short, unless that could raise its cost.
         if split.slopes[..., 1:].any() and (has_one_pace or (split.slopes[..., 2] >= 0).all()):
@@ -129,6 +132,30 @@ class _Bounds:
             yield bound
             if crowd is not None and bound >= self._hardest[0]:
                 yield self._floor(self._argmax(crowd))[0]
+
+    def _by_crowding(self) -> Iterator[float]:
+        """Against a lateness, nature spends a whole budget on one machine of fixed sequences.
+
+        Either every machine has few tasks, which can all overrun, or one has many.
+        """
+        region, cost, (tasks, slopes) = self._region, self._split.cost, self._split.terms
+        is_lateness = len(cost.layers) == 1 and (tasks < self._n).all() and (slopes >= 0).all()
+        if not (self._is_split and is_lateness and isinstance(region, Budgeted)):
+            return
+        own = np.flatnonzero(slopes[:, 2] > 0)
+        counted, ranges = np.unique(tasks[own]), region.ranges[1] - region.base
+        few, many = 1, len(counted)
+        while few <= many:
+            count = (few + many) // 2
+            point = region.base.copy()
+            point[counted] += ranges[counted] * min(region.gamma / (count + 1), 1.0)
+            self._clock.spend(self._work + 10 + self._n / 30)
+            spread = floor_at(cost, self._split, self._shop, point)[0]
+            load = np.sort((self._shop.fastest * point)[counted])[: count + 1].sum()
+            crowded = (cost.layers[0].offset[own] + slopes[own, 2] * load).min()
+            crowded = crowded if count < len(counted) else np.inf
+            yield min(spread, crowded)
+            few, many = (count + 1, many) if crowded < spread else (few, count - 1)
 
     def _by_prices(self) -> Iterator[float]:
         split, point = self._split, self._hardest[1]

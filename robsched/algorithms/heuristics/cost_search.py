@@ -16,6 +16,7 @@ from robsched.algorithms.promises.costs import QUICK, THOROUGH
 from robsched.algorithms.promises.task_costs import split_of
 from robsched.arrays import Floats, Ints
 from robsched.sets.maxima import Maxima
+from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
 from robsched.tolerances import PRECISION
 
@@ -24,10 +25,14 @@ Draft = tuple[Ints, Ints]
 
 _RULES_TRIED = 24
 _ROUNDS = 16
-_POOL = 8
+_POOL = 24
+_TURNS_A_CHECK = 8
+_CAREFUL = 3000
+_PATIENCE = 100
+_HEATS = 0.1, 0.03, 0.3
 _STEPS_PER_WORK = 15_000
-_MOST_WORK_A_ROUND = 500
-_REAL_GAIN = 0.003
+_MOST_WORK_A_ROUND = 250
+_REAL_GAIN = 0.005
 
 
 class Search(ABC):
@@ -55,10 +60,6 @@ class Search(ABC):
         """Drafts from methods that suit only this kind of plan."""
         return iter(())
 
-    def rows(self, suspects: list[Floats]) -> Floats:
-        """The durations to anneal against."""
-        return np.array(suspects)
-
     def tidied(self, draft: Draft) -> Draft:
         """The same plan, with tasks that run at about the same time near each other."""
         return draft[0].copy(), draft[1].copy()
@@ -72,16 +73,18 @@ class Search(ABC):
         for draft in itertools.chain(self.special(), self._by_rules()):
             yield from self._try(draft)
             self.clock.spend()
-        kept, links = self._best, _links(self.split.cost)
-        yield from self._try(kept[1], THOROUGH, is_known=True)
+        links, checked, barren = _links(self.split.cost), None, 0.0
         for turn in itertools.count():
+            before = self._best[0]
             yield from self._anneal(links, turn)
-            if self._best is not kept:
-                yield from self._try(self._best[1], THOROUGH, is_known=True)
-            has_gained = kept[0] - self._best[0] > _REAL_GAIN * abs(kept[0])
-            if turn and not (patient or has_gained):
+            has_gained = before - self._best[0] > _REAL_GAIN * abs(before)
+            barren = 0 if has_gained else barren + max(self.split.n / _PATIENCE, 0.5)
+            is_last = barren >= 1 and not patient
+            # A thorough valuation is dear, so it comes only now and then.
+            if checked is not self._best and (is_last or turn % _TURNS_A_CHECK == 0):
+                yield from self._try((checked := self._best)[1], THOROUGH, is_known=True)
+            if is_last:
                 return
-            kept = self._best
 
     def _try(self, draft: Draft, work: float = QUICK, is_known: bool = False) -> Iterator[Found]:
         found = self.valued(draft, work)
@@ -105,22 +108,33 @@ class Search(ABC):
             point = point + (self._suspect - point) / (turn / 2 + 2)
 
     def _anneal(self, links: tuple[Ints, Floats], turn: int) -> Iterator[Found]:
-        """Cool down once, from the best plan, and let nature answer after every round."""
+        """Go on from the best plan, and let nature answer after every round.
+
+        Among scenarios, the pool soon holds all that matter. Elsewhere a long run only learns to
+        exploit the pool, so every other turn takes short steps, each from the best plan.
+        """
         n, cost, rng = self.split.n, self.split.cost, self._rng
         anneal, draft = kernels(self.clock, "cost_annealing").anneal, self._best[1]
         steps = len(links[0]) + n * (1 if self.share else 1 + self.machines / 2)
-        moves = min(n * n * (2 + turn), _MOST_WORK_A_ROUND * _STEPS_PER_WORK / steps)
+        most = _MOST_WORK_A_ROUND * _STEPS_PER_WORK / steps
+        moves = min(n * n * (2 + turn), most)
         slope = np.abs(cost.slopes).max(axis=0)[n:].sum() / n
-        heat = slope * self.point.mean() * min(moves / n**2, 1) * (0.3, 0.1, 1.0)[turn % 3]
-        for temperature in np.append(heat * np.geomspace(1, 0.02, _ROUNDS - 3), [0, 0, 0]):
-            self.clock.spend(1 + moves * steps / _STEPS_PER_WORK)
-            draft, rows = self.tidied(draft), self.rows(self._pool)
+        heat = slope * self.point.mean() * min(moves / n**2, 1) * _HEATS[turn % len(_HEATS)]
+        temperatures = np.append(heat * np.geomspace(1, 0.02, _ROUNDS - 3), [0, 0, 0])
+        if is_careful := turn % 2 == 0 and not isinstance(self.problem.region, Points):
+            temperatures, moves = np.zeros(min(_CAREFUL // n + 4, 4 * n)), min(n, most)
+        for temperature in temperatures:
+            before, rows = self._best, np.array(self._pool)
+            self.clock.spend(2 + moves * steps * (1 + len(rows) / 8) / 2 / _STEPS_PER_WORK)
+            draft = self.tidied(before[1] if is_careful else draft)
             values = np.zeros((cost.layers[-1].matrix.shape[1] + 1, len(rows)))
             values[:n] = rows.T
             draws = rng.random((int(moves) + 1, 4))
             allowances = temperature * rng.exponential(size=len(draws))
             anneal(*draft, values, self.machines, self.share, *links, draws, allowances)
             yield from self._try(draft)
+            if is_careful:
+                moves = min(max(moves * (0.8 if self._best is before else 2), 20), 4 * n, most)
 
 
 def _links(cost: Maxima) -> tuple[Ints, Floats]:

@@ -7,33 +7,44 @@ import numpy as np
 from robsched.algorithms.problem import Found
 from robsched.algorithms.promises.chords import Ranges
 from robsched.algorithms.promises.reach import Option, Reach
+from robsched.algorithms.promises.timings import ListTimes
 from robsched.sets.maxima import Maxima
 from robsched.solvers.clock import Clock
 from robsched.solvers.program import ProgramBuilder, entries_of, unit_vector
 from robsched.solvers.scip import solve_mixed_integer
+from robsched.tolerances import PRECISION
 
-_MOST_CHOICES = 400
-_MOST_ENTRIES = 20_000
+_MOST_CHOICES = 160
+_MOST_ENTRIES = 8000
+_ENTRIES_A_CONE_ROW = 200
+"""SCIP takes far longer over a cone, and does not look at the clock meanwhile."""
+_OVERLAPS = 3
+_ROUGHLY = 0.005
+"""The program of a list is only a relaxation, so it is not worth solving any closer."""
 
 _Rival = tuple[Option, float, float]
 """An option on the program's columns, with its least and its greatest value."""
 
 
 def by_adversary(cost: Maxima, reach: Reach, ranges: Ranges, clock: Clock) -> Found:
-    """For a convex region. The suspect is a direction here, since cones may have been left out."""
+    """For a convex region. Cones that SCIP lacks are left out, so the suspect may lie outside."""
     (part,), n = reach.region.programs(), reach.region.n
     entries = part.matrix.nnz + 8 * n + sum(layer.matrix.nnz for layer in cost.layers)
-    if entries > _MOST_ENTRIES or (steps := reach.recurrence()) is None:
+    part = replace(part, cones=tuple(cone for cone in part.cones if cone.kind == "soc"))
+    entries += _ENTRIES_A_CONE_ROW * sum(len(cone.offset) for cone in part.cones)
+    entries += 4 * _OVERLAPS * reach.machines * n if isinstance(reach, ListTimes) else 0
+    if entries > _MOST_ENTRIES or clock.expired(entries / 10):
         return Found()
     builder = ProgramBuilder()
     columns = list(map(builder.column, *reach.box))
-    part = replace(part, cones=tuple(cone for cone in part.cones if cone.kind == "soc"))
     for j in range(n):
         least, most = builder.bounds[j]
         builder.bounds[j] = max(least, part.lower[j]), min(most, part.upper[j])
     builder.embed(part, columns[:n] + list(map(builder.column, part.lower[n:], part.upper[n:])))
-    for column, options in steps:
+    for column, options in reach.recurrence():
         _maximum(builder, column, [_ranged(builder, option) for option in options])
+    if isinstance(reach, ListTimes):
+        _limit_starts(builder, reach.order.tolist(), reach.machines)
     for layer, (lowest, highest) in zip(cost.layers, ranges, strict=True):
         rows = [[(columns[j], slope) for j, slope in row] for row in entries_of(layer.matrix)]
         rivals = list(zip(zip(layer.offset, rows, strict=True), lowest, highest, strict=True))
@@ -44,10 +55,36 @@ def by_adversary(cost: Maxima, reach: Reach, ranges: Ranges, clock: Clock) -> Fo
     if len(builder.integers) > _MOST_CHOICES:
         return Found()
     program = builder.build()
-    solution = solve_mixed_integer(program, unit_vector(program.width, columns[-1], -1.0), clock)
+
+    def surcharge() -> None:
+        """SCIP charges one unit a step, which suits only the smallest programs."""
+        clock.expired(entries / 100)
+
+    slower = Clock(parent=clock, on_tick=surcharge)
+    objective = unit_vector(program.width, columns[-1], -1.0)
+    gap = _ROUGHLY if isinstance(reach, ListTimes) else PRECISION
+    solution = solve_mixed_integer(program, objective, slower, gap=gap)
     if solution.point is None:
         return Found()
     return Found(promise=-solution.bound, suspect=solution.point[:n])
+
+
+def _limit_starts(builder: ProgramBuilder, order: list[int], machines: int) -> None:
+    """When a list starts a task, the work before it is done, or is what running tasks have left.
+
+    As an inequality that is convex, and it stays true if the oldest tasks are left out.
+    """
+    n, load = len(order), builder.column(0.0, 0.0)
+    for place, task in enumerate(order):
+        start, left = n + task, []
+        for earlier in order[max(place - _OVERLAPS * machines, 0) : place]:
+            left.append(builder.column(0.0, builder.bounds[earlier][1]))
+            builder.row([(left[-1], 1.0), (2 * n + earlier, -1.0), (start, 1.0)], 0.0, np.inf)
+        builder.row([(start, machines), *((each, 1.0) for each in left), (load, -1.0)], -np.inf, 0)
+        if place:
+            builder.row([(start, 1.0), (n + order[place - 1], -1.0)], 0.0, np.inf)
+        before, load = load, builder.column(*np.add(builder.bounds[load], builder.bounds[task]))
+        builder.row([(load, 1.0), (before, -1.0), (task, -1.0)], 0.0, 0.0)
 
 
 def _ranged(builder: ProgramBuilder, option: Option) -> _Rival:

@@ -9,15 +9,20 @@ from robsched.algorithms.kernels import kernels
 from robsched.algorithms.promises.task_costs import Split
 from robsched.algorithms.promises.timings import Chains
 from robsched.arrays import Floats, Ints
+from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.shapes import Ellipsoidal
 from robsched.solvers.clock import Clock, LimitReached
 
 _STEPS_PER_WORK = 40_000
-_MOST_STEPS = 60_000_000
+_MOST_STEPS = 50_000_000
+"""Between two looks at the clock."""
 _PRICES_TRIED = 10
-_FINEST_GRID = 512
+_POINTS_A_TASK = 8
 _DIVISIBLE = 720_720
 """By every number up to 16, so that small whole weights fall on a grid exactly."""
+
+_Tasks = tuple[Floats, Floats, Floats]
+"""Their base, deviation and variance."""
 
 
 def along_chains(split: Split, chains: Chains, clock: Clock, work: float) -> tuple[float, Floats]:
@@ -27,31 +32,49 @@ def along_chains(split: Split, chains: Chains, clock: Clock, work: float) -> tup
     """
     if clock.expired(1 + split.offset.size / 100):
         return np.inf, np.ones(split.n)
-    program, budget = _Program(split, chains, clock), chains.budget
-    affordable = min(work * _STEPS_PER_WORK, _MOST_STEPS)
+    program = _Program(split, chains, clock, work * _STEPS_PER_WORK)
+    region, budget = chains.region, chains.budget
+    box = budget.base, budget.deviation
+    zeros, ones = np.zeros(split.n), np.ones(split.n)
     with suppress(LimitReached):
-        if isinstance(chains.region, Ellipsoidal):
-            axes = abs(chains.region.axes)
+        if isinstance(region, Ellipsoidal):
             # ‖y @ axes‖ ≤ price + variance @ y² / (4·price), at any price.
-            variance = axes @ axes.sum(axis=0)
-            program.priced(chains.region.center, 0 * variance, variance, 1.0, affordable)
-        elif not program.counted(budget.base, budget.deviation, budget.gamma, affordable):
-            program.priced(budget.base, budget.deviation, 0 * budget.base, budget.gamma, affordable)
+            variance = abs(region.axes) @ abs(region.axes).sum(axis=0)
+            program.priced((region.center, zeros, variance), ones, 1.0)
+        elif not program.counted(*box, budget.gamma):
+            program.priced((*box, zeros), ones, budget.gamma)
+        if not isinstance(region, Budgeted | Ellipsoidal):
+            # Other sets often limit the total of the overruns, and not their number.
+            program.priced((*box, zeros), budget.deviation, chains.overrun)
     return program.promise, program.direction
 
 
+def _within_reach(split: Split, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The pieces, with those that never count replaced. A priced budget would overspend on them."""
+    middle, radius = ((upper + sign * lower).reshape(3, -1).T[:, None] / 2 for sign in (1, -1))
+    values = split.offset + (split.slopes * middle).sum(axis=2)
+    each, usual = np.arange(split.n)[:, None], values.argmax(axis=1)[:, None]
+    leeway = (np.abs(split.slopes - split.slopes[each, usual]) * radius).sum(axis=2)
+    kept = np.where(values + leeway > values[each, usual], np.arange(values.shape[1]), usual)
+    return split.offset[each, kept], split.slopes[each, kept]
+
+
 class _Program:
-    def __init__(self, split: Split, chains: Chains, clock: Clock) -> None:
+    def __init__(self, split: Split, chains: Chains, clock: Clock, steps: float) -> None:
         self.promise, self.direction = np.inf, np.ones(split.n)
-        self._order, self._clock = chains.order, clock
-        on_durations, on_starts, on_ends = split.slopes.transpose(2, 1, 0)
+        self._order, self._clock, self._steps = chains.order, clock, steps
+        offset, slopes = _within_reach(split, *chains.box)
+        on_durations, on_starts, on_ends = slopes.transpose(2, 1, 0)
         weights, constants = chains.charged(on_starts + on_ends)
-        offset = (split.offset.T + constants + weights * chains.begins)[:, chains.order]
+        offset = (offset.T + constants + weights * chains.begins)[:, chains.order]
         direct = (on_durations + chains.pace * on_ends)[:, chains.order]
         weights, pace = weights[:, chains.order], chains.pace[chains.order]
         low, high = weights.min(axis=0), weights.max(axis=0)
         direct = direct + pace * chains.share * chains.behind(low[None])
-        followers = ([high] * run + [low] * chains.window for run in range(chains.window))
+        longest = max(map(len, chains.chains))
+        # On a long list, a fine grid is worth more than what runs of late tasks save.
+        runs = chains.window if 4 * _PRICES_TRIED * len(weights) * longest**2 <= steps else 1
+        followers = ([high] * run + [low] * chains.window for run in range(runs))
         own = [direct - pace * chains.savings(weights, each) for each in followers]
         self._own = np.ascontiguousarray(np.transpose(own))
         self._pieces = np.ascontiguousarray(np.transpose([offset, weights - low, weights == high]))
@@ -59,10 +82,10 @@ class _Program:
         steepest = (high - low).max() or 1.0
         multiples = np.rint((weights - low) / steepest * _DIVISIBLE).astype(np.int64)
         unit = steepest * np.gcd.reduce(multiples.ravel(), initial=_DIVISIBLE) / _DIVISIBLE
-        self._exact = np.maximum(np.rint(self._range / unit), self._range > 0)
-        self._coarsest = 4 * np.sqrt(max(map(len, chains.chains))) + 16
+        self._finest = max(unit, self._range.max() / (_POINTS_A_TASK * longest))
+        self._typical = self._range.max() / longest
 
-    def counted(self, base: Floats, deviation: Floats, gamma: float, steps: float) -> bool:
+    def counted(self, base: Floats, deviation: Floats, gamma: float) -> bool:
         """Class 2·k + 1 has k whole overruns and the fractional one to spend, where that exists."""
         if gamma >= np.count_nonzero(deviation):
             gamma, stride, spends = 0.0, 0, [0.0, 1.0]
@@ -70,55 +93,52 @@ class _Program:
             stride, spends = (2, [0.0, 1.0, gamma % 1]) if gamma % 1 else (1, [0.0, 1.0])
         classes = np.arange((int(gamma) + 1) * max(stride, 1))
         source = np.array([classes, classes - stride, np.where(classes % 2, classes - 1, -1)])
-        sizes, fits = self._sizes(steps / (len(spends) * len(classes)))
-        if fits or not stride:
-            self._run((base, deviation, 0 * base), sizes, spends, source, 0.0, 0.0)
-        return fits or not stride
+        step = self._step(min(self._steps, _MOST_STEPS) / (len(spends) * len(classes)))
+        fits = step <= 2 * max(self._finest, self._typical) or not stride
+        if fits:
+            self._run((base, deviation, 0 * base), step, spends, source, 0 * base, 0.0)
+        return fits
 
-    def priced(
-        self, base: Floats, deviation: Floats, variance: Floats, gamma: float, steps: float
-    ) -> None:
-        sizes, _ = self._sizes(steps / (2 * _PRICES_TRIED))
+    def priced(self, tasks: _Tasks, uses: Floats, budget: float) -> None:
+        """Each task's overrun uses this much of the budget."""
+        (base, deviation, variance), step = tasks, self._step(self._steps / (2 * _PRICES_TRIED))
         spends, source = [0.0, 1.0][: 1 + deviation.any()], np.zeros((2, 1), np.int64)
         weights = np.abs(self._own).max(axis=(1, 2)) + self._delay * self._range
-        gains = weights * deviation[self._order], np.sqrt(weights**2 @ variance[self._order])
-        dearest = max(gains[0].max(), gains[1]) or 1.0
+        gains = weights * (deviation / np.where(uses, uses, 1))[self._order]
+        dearest = max(gains.max(), np.sqrt(weights**2 @ variance[self._order])) or 1.0
 
         def value(root: float) -> float:
             price = dearest * root**2
             tasks = base, deviation, variance / (4 * price)
-            return self._run(tasks, sizes, spends, source, price, gamma) / dearest
+            return self._run(tasks, step, spends, source, price * uses, price * budget)
 
         options = {"maxiter": _PRICES_TRIED}
         optimize.minimize_scalar(value, bounds=(0, 1), method="bounded", options=options)
 
-    def _sizes(self, steps: float) -> tuple[Ints, bool]:
-        """The finest grids within these steps, and whether there are any that are fine enough."""
-        most = float(_FINEST_GRID)
-        while True:
-            sizes = np.minimum(self._exact, most).astype(np.int64) + 1
-            if (fits := sizes.sum() * self._own[0].size <= steps) or most < self._coarsest:
-                return sizes, bool(fits)
-            most /= 1.5
+    def _step(self, steps: float) -> float:
+        """Of the finest grid within these steps."""
+        points = steps / self._own[0].size - 2 * len(self._range)
+        return float(max(self._finest, self._range.sum() / max(points, 1.0)))
 
     def _run(
         self,
-        data: tuple[Floats, Floats, Floats],
-        sizes: Ints,
+        data: _Tasks,
+        step: float,
         spends: list[float],
         source: Ints,
-        price: float,
-        gamma: float,
+        prices: Floats,
+        paid: float,
     ) -> float:
+        sizes = np.maximum(np.rint(self._range / step), self._range > 0).astype(np.int64) + 1
         steps = sizes.sum() * self._own[0].size * len(spends) * source.shape[1]
         if steps > 2 * _MOST_STEPS:
             raise LimitReached
         self._clock.spend(1 + steps / _STEPS_PER_WORK)
-        grid, prices = self._range / np.maximum(sizes - 1, 1), np.full(len(sizes), price)
-        tasks = np.column_stack([*(each[self._order] for each in data), self._delay, grid, prices])
+        columns = [*(each[self._order] for each in data), self._delay, self._range]
+        tasks = np.column_stack([*columns, prices[self._order]])
         found = np.empty(len(sizes))
-        value: float = price * gamma + kernels(self._clock, "chain_costs").worst_along_chains(
-            self._pieces, self._own, tasks, sizes, np.array(spends), source, found
+        value: float = paid + kernels(self._clock, "chain_costs").worst_along_chains(
+            self._pieces, self._own, tasks, step, sizes, np.array(spends), source, found
         )
         if value < self.promise:
             self.promise, self.direction[self._order] = value, found

@@ -147,9 +147,13 @@ class _Case:
     def _by_chords(self, reach: Reach) -> None:
         chords = by_chords(self._cost, reach, self._clock, self._work)
         self._offer(chords.promise, reach.direction(chords.slope, self.suspect))
-        is_due = self._work > QUICK and self._is_open() and reach.region.is_convex
-        if is_due and not self._clock.expired():
-            clock = self._clock.limited(self._work / 4)
+        if (
+            self._work > QUICK
+            and self._is_open()
+            and reach is self._reach
+            and reach.region.is_convex
+        ):
+            clock = self._clock.limited(2 * self._work)
             found = by_adversary(self._cost, reach, chords.ranges, clock)
             if (point := found.suspect) is not None:
                 if reach.region.contains(point, reach.region.tie):
@@ -173,7 +177,7 @@ class _Case:
     def _wander(self) -> None:
         """A list's cost is not convex, so points near the suspect are tried at random."""
         rng, region = np.random.default_rng(0), self._reach.region
-        clock, stale = self._clock.limited(self._work - QUICK), 0
+        clock, stale = self._clock.limited((self._work - QUICK) / 3), 0
         work = _TRIALS * (self._reach.work + self._size / CELLS_PER_WORK) + region.n / 8
         while self._is_open() and stale < region.n and not clock.expired(work):
             is_moved = rng.random((_TRIALS, region.n)) < rng.uniform(2, 12) / region.n

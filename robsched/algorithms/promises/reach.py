@@ -43,8 +43,8 @@ class Reach:
         """How the durations should move from this point, to raise slope @ argument."""
         return np.asarray(self.pulled(slope[None])[1][0])
 
-    def recurrence(self) -> list[tuple[int, list[Option]]] | None:
-        """The entries past the durations in turn, each the greatest of its options, if they are."""
+    def recurrence(self) -> list[tuple[int, list[Option]]]:
+        """The entries of the argument that are the greatest of some options, with those."""
         return []
 
     @cached_property
@@ -62,6 +62,11 @@ class Reach:
         direction = np.divide(1.0, widths, out=np.zeros(region.n), where=widths > 0)
         spent = float(direction @ (region.argmax(direction) - lower))
         return Budgeted(lower, widths, np.ones(region.n), max(spent, 0.0))
+
+    @cached_property
+    def overrun(self) -> float:
+        """The most by which the durations together exceed the budget's base."""
+        return max(self.region.support(np.ones(self.region.n)) - self.budget.base.sum(), 0.0)
 
     @cached_property
     def work(self) -> float:

@@ -44,6 +44,10 @@ class Timing(Reach):
         rows = budget.base + np.maximum(gains - prices, 0) / np.where(self.pace, self.pace, 1)
         starts = self.latest(rows) + self.share * budget.gamma * prices
         ends = starts + self.pace * rows + (1 - self.share) * prices
+        # Nor is it longer than at the base by more than all the overruns.
+        padded = self.latest(budget.base[None]) + self.share * self.pace.max() * self.overrun
+        starts = np.vstack([starts, padded])
+        ends = np.vstack([ends, padded + self.pace * self.region.box[1]])
         latest = np.concatenate([self.region.box[1], starts.min(axis=0), ends.min(axis=0)])
         return lower, np.maximum(np.minimum(upper, latest), lower)
 
@@ -114,7 +118,7 @@ class Chains(Timing):
         offset = weights @ self.begins + constants.sum(axis=1)
         return offset, on_durations + self.pace * (on_ends + delays)
 
-    def recurrence(self) -> list[tuple[int, list[Option]]] | None:
+    def recurrence(self) -> list[tuple[int, list[Option]]]:
         n, steps = self.region.n, []
         for chain in self.chains:
             start: Option = float(self.begins[chain[0]]), []
@@ -144,8 +148,8 @@ class ListTimes(Chains):
         kept[..., self.order[: self.machines]] = 0.0
         return kept, np.minimum(weights, 0) * np.split(self.box[0], 3)[1]
 
-    def recurrence(self) -> None:
-        return None
+    def recurrence(self) -> list[tuple[int, list[Option]]]:
+        return list(map(self._ends, range(self.region.n)))
 
 
 class Waits(Timing):
