@@ -202,3 +202,15 @@ def test_tasks_with_no_names_are_indices(save, rules):
 
 def test_a_link_holds_through_a_task_that_is_gone(save, rules):
     assert rules(save(diamond("a", "b")), tasks=["d", "a", "new"])["after"] == {"d": ("a",)}
+
+
+def test_links_follow_the_ids_when_another_column_names_the_tasks(save, rules):
+    path = save("Activity,What,Duration,After\nA,dig,1,\nB,pour,2,A\n")
+    assert rules(path, columns={"task": "What"})["after"] == {"pour": ("dig",)}
+
+
+def test_a_total_is_no_level_and_an_unreadable_level_is_refused(save, ranges):
+    text = "ID,Name,Duration,Outline Level\n1,Phase,8,1\n2,a,3,2\n3,b,5,2\nTotal,,16,5\n"
+    assert ranges(save(text)) == {"a": (3, 3), "b": (5, 5)}
+    with pytest.raises(rs.RobschedError, match="row 2, column 'Outline Level'"):
+        rs.read(save(text.replace("8,1", "8,#REF!")))

@@ -20,7 +20,10 @@ def with_named_roles(table: Table, options: Options) -> Table:
     """Apply the user's choices. A column that loses its role to another is "spare"."""
     named, roles = options.named, list(table.roles)
     displaced = set(named) - {"ignore"} | ({"batch"} if "run" in named else set())
-    roles = ["spare" if role in displaced else role for role in roles]
+    # Links may still refer to the column that would have named the tasks.
+    has_links = not table.format and {*named, *map(sheet_role, table.names)} & set(_LINKS)
+    spare = {"task": "id"} if has_links and "id" not in named else {}
+    roles = [spare.get(str(role), "spare") if role in displaced else role for role in roles]
     for role, names in named.items():
         for column in (column for name in names for column in _called(table, name)):
             if role != "id" or roles[column] != "task" or "task" not in named:
@@ -106,6 +109,8 @@ def _fits(table: Table, column: int, role: str) -> bool:
             return any(is_duration(cell) or (role == "release" and is_date(cell)) for cell in cells)
         case "start" | "end":
             return any(is_duration(c) or is_date(c) or is_time_of_day(c) for c in cells)
+        case "link":
+            return not {*table.roles, *map(sheet_role, table.names)}.isdisjoint(_LINKS)
         case "unit":
             return any(cell.lower() in ALL_UNITS and cell != "m" for cell in cells)
         case "status":

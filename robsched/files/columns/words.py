@@ -50,7 +50,7 @@ _PAIRS = {
 _TASK = "(?:task|activity|job|case|surgery|procedure|operation|test)"
 _NAMES = r"(?: (?:tasks?|activit(?:y|ies)|jobs?|ids?|names?|list|details|\d+|s))*"
 _SHEET_PHRASES = {
-    "link": "(?:(?:link|dependency|relationship|relation|predecessor) )?(?:lag|lead)(?: or lead)?"
+    "link": "(?:(?:link|dependency|relationship|relation|predecessor) )?lag(?: (?:or )?lead| time)?"
     "(?: days| hours)?|(?:link|dependency|relationship|relation|predecessor|pred) type",
     "predecessors": "(?:(?:immediate(?:ly)?|direct|required|task|activity) )?(?:pred[ei]ce+ss?ors?|"
     "preds?|preceding|preceded by|precedences?|precedents?|prerequisites?|prereqs?|dependenc(?:y|"

@@ -29,8 +29,8 @@ def outline(table: Table, reasons: dict[int, str], report: Report) -> Members:
         ):
             for k in sorted(set(range(len(table.rows))) - {*levels, *reasons})[:1]:
                 raise RobschedError(
-                    f"{table.place(table.rows[k], column)}: the level must be a whole number. To do "
-                    f"without the outline, {column_advice('ignore', table.label(column))}"
+                    f"{table.place(table.rows[k], column)}: the level must be a whole number. To "
+                    f"do without the outline, {column_advice('ignore', table.label(column))}"
                 )
             members = _by_levels(levels)
         elif are_codes:

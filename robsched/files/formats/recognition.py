@@ -40,7 +40,7 @@ def _text_table(text: str, suffix: str, options: Options, report: Report) -> Tab
         return job_shop.chosen_instance(lines, options.sheet)
     if options.sheet is not None:
         raise RobschedError("sheet (--sheet) applies to XLSX workbooks only")
-    if junit.looks_like_xml(text):
+    if junit.looks_like_xml(text) or (suffix == ".xml" and text.lstrip()[0] == "<"):
         return junit.report_table(text)
     if suffix == ".json" or (suffix not in (".csv", ".tsv") and looks_like_json(text)):
         return _json_table(text, options, report)
