@@ -32,13 +32,13 @@ def cheapened(program: Program, audit: Audit | None) -> Program:
     ordinary = sizes if audit is None else stack.sums(np.abs(values * audit.point[columns]))
     steps, is_near = np.zeros(program.width), stack.constants <= STEEP * ordinary
     np.maximum.at(steps, columns, (sizes * is_near)[rows] / np.abs(values))
-    steps = np.where(is_whole, 1.0, np.minimum(steps, implied_bounds(stack)[1]))
+    steps = np.where(is_whole, 1.0, np.minimum(steps, np.abs(implied_bounds(stack)).max(axis=0)))
     signs = np.zeros(stack.count)
     signs[: stack.linear] = 1.0 * np.isinf(program.row_lower) - np.isinf(program.row_upper)
-    is_unused = (program.lower == 0) & (audit is None or audit.point <= NOISE * steps)
-    prices = signs[rows] * values * steps[columns]
+    is_unused = audit is None or np.abs(audit.point) <= NOISE * steps
+    prices = signs[rows] * values * (steps * _ways(program) * is_unused)[columns]
     is_dear = prices > (STEEP / BLUNT if audit is None else FAR) * sizes[rows]
-    is_dear &= is_unused[columns] & (sizes[rows] > 0)
+    is_dear &= sizes[rows] > 0
     if not is_dear.any():
         return program
     values = values.copy()
@@ -60,11 +60,16 @@ def without_far_sides(small: Program) -> Program:
     return replace(small, **near)  # type: ignore[arg-type]
 
 
+def _ways(program: Program) -> Floats:
+    """1 for a column that can only rise from 0, −1 for one that can only fall, and else 0."""
+    return np.asarray(1.0 * (program.lower == 0) - (program.upper == 0))
+
+
 def _ordinary(stack: Stack, is_whole: Bools) -> Floats:
     """Each row's largest term that is not steep beside its middle one, or any that is no option."""
     units = column_units(stack, by_middle=True)
     terms = np.abs(stack.values) * units[stack.columns]
     least = stack.middles(terms)
-    is_option = (is_whole | (stack.program.lower == 0))[stack.columns]
+    is_option = (is_whole | (_ways(stack.program) != 0))[stack.columns]
     np.minimum.at(least, stack.rows, np.where(is_option, np.inf, terms))
     return stack.maxima(terms * (terms <= FAR * least[stack.rows]))

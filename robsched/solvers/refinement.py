@@ -32,6 +32,7 @@ NOTHING = Solution(None, np.inf, -np.inf, proved=False)
 _ROUNDS = 6
 _RELAXED_ROUNDS = 3
 _MOST_ATTEMPTS = 80
+_HEADROOM = 1 / 16
 _NUDGES = 1 / BLUNT, FAR
 """Other units, for a solver that failed or is not believed."""
 
@@ -96,6 +97,8 @@ class Refinement:
                 bound = max(bound, result.bound)
             if self.best is UNBOUNDED:
                 return UNBOUNDED
+            if program is self.stack.program and bound > self.best.value + self.gap * size:
+                bound = -np.inf  # The best point refutes it.
             if not result.proved or self.best.value - bound <= self.gap * size:
                 return replace(result, bound=bound)
             if self.best.point is not None and self.best.value < cutoff:
@@ -160,7 +163,7 @@ class Refinement:
             program,
             matrix=sparse.vstack([program.matrix, sparse.csr_array(self.cost[None])], "csr"),
             row_lower=np.append(program.row_lower, -np.inf),
-            row_upper=np.append(program.row_upper, self.best.value + size / 16),
+            row_upper=np.append(program.row_upper, self.best.value + size * _HEADROOM),
         )
 
     def _units_at(self, audit: Audit, number: int) -> Floats:

@@ -50,7 +50,17 @@ def disguised(seed):
     matrix, free = sparse.csr_array(rows * sizes[:, None] / units), np.full(len(sides), -np.inf)
     whole = tuple(np.flatnonzero(is_whole).tolist())
     program = Program(lower * units, upper * units, matrix, free, sides * sizes, integers=whole)
-    return program, units[0], least
+    return mirrored(program, rng) if seed % 4 > 1 else program, units[0], least
+
+
+def mirrored(program, rng):
+    """The same with some rows and columns negated."""
+    rows, columns = (rng.choice([-1.0, 1.0], size) for size in program.matrix.shape)
+    columns[0] = 1.0
+    bounds = np.sort([program.lower * columns, program.upper * columns], axis=0)
+    sides = np.sort([program.row_lower * rows, program.row_upper * rows], axis=0)
+    matrix = sparse.csr_array(program.matrix.toarray() * np.outer(rows, columns))
+    return Program(*bounds, matrix, *sides, integers=program.integers)
 
 
 def solved(program):

@@ -78,10 +78,11 @@ class Recourse:
             size = audit.cost_size(cost)
             if highest <= reply.value + SETTLED * size:
                 return highest, point
-            upper = self.program.upper.copy()
+            lower, upper = self.program.lower.copy(), self.program.upper.copy()
             dear = (cheapened(self.program, audit).matrix != self.program.matrix).indices
-            upper[dear := dear[dear > self.n]] = 0.0
-            program = trimmed(replace(self.program, upper=upper))
+            dear = dear[dear > self.n]
+            lower[dear] = upper[dear] = 0.0
+            program = trimmed(replace(self.program, lower=lower, upper=upper))
             known[self.n] = 0.0
             units = scaled(program, known)[1]
             if size > units[self.n] or not is_even(Stack(program), units):
