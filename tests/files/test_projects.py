@@ -214,3 +214,13 @@ def test_a_total_is_no_level_and_an_unreadable_level_is_refused(save, ranges):
     assert ranges(save(text)) == {"a": (3, 3), "b": (5, 5)}
     with pytest.raises(rs.RobschedError, match="row 2, column 'Outline Level'"):
         rs.read(save(text.replace("8,1", "8,#REF!")))
+
+
+def test_a_row_that_is_left_out_lends_no_links_to_its_namesake(save, rules):
+    text = "ID,Name,Duration,After,Active\n1,check,1,,yes\n2,b,1,1,yes\n3,check,1,2,no\n"
+    assert rules(save(text))["after"] == {"b": ("check",)}
+
+
+def test_what_only_looks_like_an_id_is_named(save, said):
+    rs.read(save("ID,task,duration,Parent ID,number\n1,a,1,7,8\n2,b,2,7,6\n"))
+    assert "2 columns: 'Parent ID', 'number'" in said()

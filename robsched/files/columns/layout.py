@@ -45,15 +45,15 @@ def _are_labels(numbers: list[str], words: list[str], table: Table, layout: str 
 
 def find_layout(table: Table, options: Options) -> str:
     """Return the layout that the header and the labels show."""
-    roles = table.roles
+    roles, named_by = table.roles, task_column(table)
     estimates = ESTIMATE_ROLES.intersection(roles)
     if table.stated & ESTIMATE_ROLES:
         return "estimates"
     has_range = not estimates.isdisjoint({"deviation", "upper"})
     if table.stated & {"duration", "start", "end"} and table.having("duration", "start", "end"):
-        return "estimates" if has_range and table.having("duration") else "long"
+        repeats = len(set(table.column(named_by or 0))) < len(table.rows) and not table.is_project
+        return "estimates" if has_range and table.having("duration") and not repeats else "long"
     runs_in_header = sum(map(is_run_label, table.names))
-    named_by = task_column(table)
     # Beside a duration, a least one is how far the task could be rushed.
     if estimates and runs_in_header < 2 and (estimates != {"lower"} or "duration" not in roles):
         # Tasks may be called "base" or "high", but then the rows are runs and name no tasks.

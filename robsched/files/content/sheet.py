@@ -23,7 +23,7 @@ _RULES = (
     "resources",
     "demand",
 )
-_OUTER = {"file", "suite", "job"}
+_OUTER, _COUNTS = {"file", "suite", "job"}, {"number", "no", "nr", "#"}
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,20 @@ def task_sheet(
         names = _distinct_names(table, task, kept, runs or [""] * len(names), report)
     for k, reason in sorted(reasons.items()):
         report.leave_out(reason, [names[k] or table.rows[k].place])
-    report.use(table, "id", table.having("id", *["task"] * table.is_project))
+        if table.is_project and not any(runs):
+            names[k] = f"\0{k}"  # Its links must not pass to a task of the same name.
+    ids = table.having("id", *["task"] * table.is_project)
+    report.use(table, "id", [column for column in ids if _tells_apart(table, column, kept)])
     for column in table.having(*_RULES):
         report.use(table, str(table.roles[column]), [column])
     return Sheet(table, names, kept, members, times)
+
+
+def _tells_apart(table: Table, column: int, kept: list[int]) -> bool:
+    """Tell an ID from a "parent ID", which repeats, and from a "number" that is a quantity."""
+    cells = [table.rows[k].cells[column] for k in kept]
+    is_sure = table.is_project or not _COUNTS.intersection(words_in(table.names[column]))
+    return len(set(cells)) == len(cells) and (is_sure or cells[:2] == ["1", "2"])
 
 
 def _reasons(table: Table, task: int | None, report: Report) -> dict[int, str]:

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import replace
 
+from robsched.files.cells.dates import natural_key
 from robsched.files.report import Report
 from robsched.files.table import Table
 
@@ -24,11 +25,13 @@ def as_trace(table: Table, report: Report) -> Table | None:
         for state in fields.get("status", blank)
     ]
     tags = fields.get("tag", blank) if name == "process" else blank
-    names, counts = [], Counter[str]()
-    for label, tag, state in zip(fields[name], tags, states, strict=True):
-        label = label if tag in ("", "-") else f"{label} ({tag})"
-        counts[label] += state == "passed"
-        names.append(f"{label} #{counts[label]}" if counts[label] > 1 else label)
+    names = [
+        n if tag in ("", "-") else f"{n} ({tag})" for n, tag in zip(fields[name], tags, strict=True)
+    ]
+    ids, counts = fields.get("task_id", blank), Counter[str]()
+    for k in sorted(range(len(names)), key=lambda k: natural_key(ids[k])):
+        counts[names[k]] += states[k] == "passed"
+        names[k] += f" #{counts[names[k]]}" * (counts[names[k]] > 1)
     # A raw trace has milliseconds.
     times = [f"{cell} ms" if cell.isdecimal() else cell for cell in fields[time]]
     units = [

@@ -80,7 +80,7 @@ def _linked_rows(sheet: Sheet, report: Report) -> Pairs:
 
 def _pairs(sheet: Sheet, keys: list[list[str]]) -> Pairs:
     table, pairs = sheet.table, set()
-    exact, alike = defaultdict(dict), defaultdict(dict)  # type: ignore[var-annotated]
+    exact, alike = (defaultdict[str, dict[str | int, int]](dict) for _ in range(2))
     for cells in keys:
         for k, cell in enumerate(cells):
             if cell:
