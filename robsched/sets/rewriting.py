@@ -12,8 +12,10 @@ from robsched.sets.linear_atoms import Map
 from robsched.sets.maxima import Maxima
 from robsched.sets.nesting import Nesting
 from robsched.sets.terms import (
+    MOST_TERMS,
     NotPiecewiseAffine,
     Terms,
+    TooManyPieces,
     by_owner,
     count_sums,
     stack,
@@ -27,6 +29,15 @@ def terms_of(expression: cp.Expression, leaves: Sequence[cp.Parameter]) -> Terms
     """Every affine piece. Raises `TooManyPieces` before it lists any."""
     _Counting(leaves).read(expression)
     return Listing(leaves).read(expression)
+
+
+def adds_maxima(expression: cp.Expression, leaves: Sequence[cp.Parameter]) -> bool:
+    """Whether any sum in it has two maxima over the leaves."""
+    try:
+        _Counting(leaves, most=0).read(expression)
+    except TooManyPieces:
+        return True
+    return False
 
 
 def maxima_of(expression: cp.Expression, leaves: Sequence[cp.Parameter]) -> Maxima:
@@ -48,6 +59,10 @@ def maxima_of(expression: cp.Expression, leaves: Sequence[cp.Parameter]) -> Maxi
 class _Counting(Walk[Floats]):
     """How many pieces each entry has."""
 
+    def __init__(self, leaves: Sequence[cp.Parameter], most: int = MOST_TERMS) -> None:
+        super().__init__(leaves)
+        self._most = most
+
     def leaf(self, index: int, sign: int) -> Floats:
         return np.ones(self.leaves[index].size)
 
@@ -56,7 +71,8 @@ class _Counting(Walk[Floats]):
 
     def total(self, size: int, parts: list[tuple[Map, Floats]]) -> Floats:
         rows = np.concatenate([matrix.rows for matrix, _ in parts])
-        return count_sums(size, rows, np.concatenate([of[each.columns] for each, of in parts]))
+        options = np.concatenate([counts[matrix.columns] for matrix, counts in parts])
+        return count_sums(size, rows, options, self._most)
 
     def largest(self, size: int, parts: list[tuple[Ints, Floats]]) -> Floats:
         entries, counts = map(np.concatenate, zip(*parts, strict=True))
@@ -78,7 +94,10 @@ class Listing(Walk[Terms]):
     def total(self, size: int, parts: list[tuple[Map, Terms]]) -> Terms:
         matrices = [matrix.matrix(size, int(terms.owner[-1]) + 1) for matrix, terms in parts]
         inner = stack([terms for _, terms in parts], apart=True)
-        return weighted_sum(sparse.hstack(matrices, "csr"), inner)
+        return self.summed(sparse.hstack(matrices, "csr"), inner)
+
+    def summed(self, weights: sparse.csr_array, inner: Terms) -> Terms:
+        return weighted_sum(weights, inner)
 
     def largest(self, size: int, parts: list[tuple[Ints, Terms]]) -> Terms:
         return by_owner(stack([Terms(t.offset, t.slopes, entry[t.owner]) for entry, t in parts]))

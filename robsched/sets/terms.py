@@ -44,6 +44,10 @@ class Terms:
         slopes = {leaf: weights @ slope for leaf, slope in self.slopes.items()}
         return Terms(weights @ self.offset, slopes, owner)
 
+    def times(self, factor: float) -> "Terms":
+        slopes = {leaf: factor * slope for leaf, slope in self.slopes.items()}
+        return Terms(factor * self.offset, slopes, self.owner)
+
 
 def gather(picks: Ints, size: int) -> sparse.csr_array:
     content = np.ones(len(picks)), picks, np.arange(len(picks) + 1)
@@ -80,16 +84,16 @@ def stack(parts: list[Terms], apart: bool = False) -> Terms:
     return Terms(joined([part.offset for part in parts], cp.hstack, np.concatenate), slopes, owner)
 
 
-def count_sums(size: int, rows: Ints, options: Floats) -> Floats:
+def count_sums(size: int, rows: Ints, options: Floats, most: int = MOST_TERMS) -> Floats:
     """The pieces of each sum, given each summand's row and pieces. Too many are refused."""
     counts = np.ones(size)
     with np.errstate(over="ignore"):
         np.multiply.at(counts, rows, options)
     maxima = np.bincount(rows[options > 1], minlength=1).max()
-    if maxima > 1 and counts.sum() > MOST_TERMS:
+    if maxima > 1 and counts.sum() > most:
         raise TooManyPieces(
             f"A sum of {maxima} maxima over the uncertain vector has more than "
-            f"{MOST_TERMS:,} affine pieces."
+            f"{most:,} affine pieces."
         )
     return counts
 

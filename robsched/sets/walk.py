@@ -49,11 +49,11 @@ class Walk(ABC, Generic[Vector]):
 
     def is_uncertain(self, node: cp.Expression) -> bool:
         if id(node) not in self._uncertain:
-            found = id(node) in self._places or any(map(self.is_uncertain, node.args))
-            hides = isinstance(getattr(node, "p", None), cp.Expression) and self.is_uncertain(
-                node.p
-            )
-            if hides or (found and node.is_complex()):
+            # A power keeps its exponent apart from its arguments.
+            held = node.parameters() if hasattr(node, "p") or not hasattr(node, "numeric") else ()
+            is_held = any(id(leaf) in self._places for leaf in held)
+            found = hasattr(node, "numeric") and any(map(self.is_uncertain, node.args))
+            if (found := found or is_held) and node.is_complex():
                 raise _not_affine(node)
             self._uncertain[id(node)] = node, found
         return self._uncertain[id(node)][1]

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import robsched as rs
+from robsched.sets import affine_rules
 from tests.catalogue import NOMINAL, SETS, SPREAD, budget
 
 every_set = pytest.mark.parametrize("kind", SETS)
@@ -211,3 +212,44 @@ def test_two_sets_vary_independently_and_one_set_does_not():
 def test_bad_expressions_are_named(build, message):
     with pytest.raises(rs.RobschedError, match=message):
         build(cp.Variable(4), budget())
+
+
+SUMS = [
+    lambda x, d: cp.sum(cp.pos(cp.cumsum(d) - 3 * x)) + cp.sum_squares(x),
+    lambda x, d: cp.maximum(cp.norm1(cp.multiply(x, d) - 2), cp.max(d) + cp.max(x - d)),
+    lambda x, d: cp.hstack([cp.sum(cp.abs(d - NOMINAL - x)), cp.max(d - x), x[0]]),
+    lambda x, d: sum(cp.pos(d[j] - d[j - 1]) for j in range(4)),
+]
+
+
+@pytest.mark.parametrize("expression", SUMS)
+@pytest.mark.parametrize("kind", ["budget", "ellipsoid", "scenarios"])
+@pytest.mark.parametrize("free_slopes", [0, 1000])
+def test_the_approximation_errs_on_the_safe_side(expression, kind, free_slopes, monkeypatch):
+    monkeypatch.setattr(affine_rules, "_MOST_FREE_SLOPES", free_slopes)
+    U, x, numbers = SETS[kind](), cp.Variable(4), np.array([0.4, 1.9, 0.0, 3.0])
+    exact = rs.worst_case(expression(cp.Constant(numbers), U)).value
+    safe = rs.worst_case(expression(cp.Constant(numbers), U), exact=False).value
+    assert np.all(exact - 1e-6 <= safe) and np.all(safe <= 1.5 * exact + 1e-6)
+    t, worst = cp.Variable(exact.shape), rs.worst_case(expression(x, U), exact=False)
+    for constraints in rs.robust(expression(x, U) <= t, exact=False), [worst <= t]:
+        minimum(cp.sum(t), [x == numbers, *constraints])
+        assert np.all(exact - 1e-5 <= t.value) and np.all(t.value <= safe + 1e-5)
+
+
+@pytest.mark.parametrize("n", [20, 300])
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+def test_a_long_sum_is_refused_only_where_it_must_be_exact(n, unit):
+    # Seven tasks overrun by 2 and are late by 1. Chords meet the cost at both ends.
+    late = cp.sum(cp.pos(rs.Budget(np.full(n, unit), np.full(n, 2 * unit), 7) - 2 * unit))
+    for refused in (lambda: rs.worst_case(late), lambda: rs.robust(late <= 9)):
+        with pytest.raises(rs.RobschedError, match="exact=False"):
+            refused()
+    assert rs.worst_case(late, exact=False).value == pytest.approx(7 * unit, rel=1e-6)
+
+
+def test_an_approximation_can_go_into_another_constraint():
+    x, t, U = cp.Variable(4), cp.Variable(), SETS["box"]()
+    late = rs.worst_case(cp.sum(cp.pos(U - x)), exact=False)
+    constraints = [x == NOMINAL, *rs.robust(late + U[0] <= t)]
+    assert minimum(t, constraints) == pytest.approx(SPREAD.sum() + 3.5, rel=1e-6)
