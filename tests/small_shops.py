@@ -6,12 +6,19 @@ import cvxpy as cp
 import numpy as np
 
 import robsched as rs
+from robsched.algorithms.problem import Problem
 from robsched.sets.base import region_of
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.shops.shop import Shop, rules_of
 
 EXACT_KINDS = ["budget", "whole budget", "caps", "scenarios", "hull", "union"]
 KINDS = [*EXACT_KINDS, "ellipsoid", "factors", "polyhedron"]
+
+
+def case(seed, kind, n):
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    rules, (region, points) = random_rules(rng, n), random_region(rng, n, kind)
+    return rng, Problem(rules, region), points
 
 
 def random_rules(rng, n):

@@ -20,16 +20,10 @@ from tests import small_shops as small
 SEEDS = range(18)
 
 
-def case(seed, kind, n):
-    rng = np.random.default_rng([seed, small.KINDS.index(kind)])
-    rules, (region, points) = small.random_rules(rng, n), small.random_region(rng, n, kind)
-    return rng, Problem(rules, region), points
-
-
 @pytest.mark.parametrize("kind", small.KINDS)
 def test_the_worst_case_of_sequences_is_attained_and_never_beaten(kind):
     for seed in SEEDS:
-        rng, problem, points = case(seed, kind, 7)
+        rng, problem, points = small.case(seed, kind, 7)
         plan = first_sequences(problem, Clock(), rng.permutation(7)[: seed % 8].tolist())
         found = worst_makespan(problem, plan, Clock())
         ends = small.times_of(problem.rules, plan, np.vstack([found.suspect, points]))[1]
@@ -41,7 +35,7 @@ def test_the_worst_case_of_sequences_is_attained_and_never_beaten(kind):
 @pytest.mark.parametrize("kind", small.KINDS)
 def test_no_point_beats_the_promise_of_a_list(kind):
     for seed in SEEDS:
-        rng, problem, points = case(seed, kind, 7)
+        rng, problem, points = small.case(seed, kind, 7)
         rules, region = problem.rules, problem.region
         order = (
             in_order(rules.arcs, 7, rng.permutation(7))
@@ -68,7 +62,7 @@ def test_no_shorter_durations_pass_the_latest_ends():
 @pytest.mark.parametrize("kind", small.KINDS)
 def test_each_bound_holds_with_hindsight_at_its_point(kind):
     for seed in SEEDS[::3]:
-        _, problem, _ = case(seed, kind, 4)
+        _, problem, _ = small.case(seed, kind, 4)
         bounds = list(makespan_bounds(problem, Clock()))
         assert np.all(np.diff([found.bound for found in bounds]) > 0)
         last = bounds[-1]
@@ -86,7 +80,7 @@ def test_a_fork_and_join_is_bounded_by_its_head_its_load_and_its_tail():
 
 def test_started_tasks_keep_their_starts():
     for seed in SEEDS:
-        rng, problem, points = case(seed, "scenarios", 7)
+        rng, problem, points = small.case(seed, "scenarios", 7)
         plan = first_sequences(problem, Clock(), rng.permutation(7).tolist())
         starts, ends = (times[0] for times in small.times_of(problem.rules, plan, points[:1]))
         started = sorted(plan.order.tolist(), key=lambda j: (starts[j], ends[j]))

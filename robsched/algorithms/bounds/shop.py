@@ -9,7 +9,7 @@ from robsched.algorithms.bounds.pools import pools_of
 from robsched.algorithms.grid import common_step
 from robsched.algorithms.heuristics.priority import topological
 from robsched.algorithms.kernels import kernels
-from robsched.algorithms.layout import layout_of
+from robsched.algorithms.layout import can_afford, layout_of
 from robsched.algorithms.problem import Found, Problem
 from robsched.algorithms.promises.makespan import worst_length
 from robsched.algorithms.promises.network import Network
@@ -63,7 +63,7 @@ class _Bounds:
             quick.append(
                 Found(suspect=point, bound=pool.span(self.earliest[tasks], loads, 0 * loads))
             )
-            if clock.expired(1 + 5 * self.forwards.work):
+            if not can_afford(clock, 1 + 2 * self.forwards.work, len(quick)):
                 break
         quick.sort(key=lambda found: -found.bound)
         yield quick[0]

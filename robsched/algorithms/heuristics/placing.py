@@ -12,6 +12,7 @@ from robsched.solvers.clock import Clock
 
 _STEPS_PER_WORK = 50_000
 _WORK_AT_ONCE = 100
+_WINDOW = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,9 @@ class Columns:
 class Placer:
     """Holds the arrays of `kernels.placing`, and so the last schedule that it made."""
 
-    def __init__(self, layout: Layout, columns: Columns, clock: Clock) -> None:
+    def __init__(
+        self, layout: Layout, columns: Columns, clock: Clock, window: int = _WINDOW
+    ) -> None:
         self.layout, self.columns, self.clock = layout, columns, clock
         (n, width), machines = columns.base.shape, len(layout.available)
         resources, uses = len(layout.capacity), (layout.demand > 0).sum(axis=0)
@@ -37,15 +40,22 @@ class Placer:
         graph = np.full(n, n), self.handed, self.givers
         self.placed = self.starts, self.ends, self.machine_of, *graph
         smallest = np.where(layout.demand > 0, layout.demand, layout.capacity).min(axis=0)
-        crowd = np.minimum(layout.capacity // smallest, uses).sum()
+        crowd = np.minimum(layout.capacity // smallest, uses).clip(0, window) @ uses / n
         holders = np.zeros((2, resources, uses.max(initial=0) + 1), np.int64)
-        last, counts = np.zeros(machines, np.int64), np.zeros(resources, np.int64)
-        self.scratch = np.zeros(len(self.ends)), last, *holders, counts, np.zeros(n + 1, bool)
+        last, queue = np.zeros(machines, np.int64), np.zeros((resources, 3), np.int64)
+        self.scratch = (
+            np.zeros(len(self.ends)),
+            last,
+            *holders,
+            queue,
+            np.zeros(n + 1, bool),
+            window,
+        )
         is_allowed = np.broadcast_to(layout.paces < np.inf, (n, machines))
         self.only_machine = np.full(n, -1)
         if machines and not is_allowed[: len(layout.paces)].all():
             self.only_machine = np.where(is_allowed.sum(axis=1) == 1, is_allowed.argmax(axis=1), -1)
-        steps = 10 + len(layout.before) / n + machines * (self.only_machine < 0).mean() + 3 * crowd
+        steps = 10 + len(layout.before) / n + machines * (self.only_machine < 0).mean() + 2 * crowd
         self.work = float(n * steps * (3 + width) / 4 / _STEPS_PER_WORK)
         """Of placing every task once."""
 
@@ -71,3 +81,8 @@ class Placer:
 
     def by_start(self, order: Ints) -> Ints:
         return np.asarray(order[np.argsort(self.starts[order].sum(axis=1), kind="stable")])
+
+    def last_first(self, order: Ints) -> Ints:
+        """By falling ends, which is an order for the shop with its arcs reversed."""
+        order = order[::-1]
+        return np.asarray(order[np.argsort(-self.ends[order].sum(axis=1), kind="stable")])

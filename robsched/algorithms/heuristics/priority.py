@@ -24,6 +24,7 @@ def first_sequences(problem: Problem, clock: Clock, preferred: Sequence[int] = (
     """
     placer, order = _prepared(problem, clock)
     if len(preferred):
+        placer = Placer(placer.layout, placer.columns, clock, window=len(order))
         order = np.array(in_order(problem.rules.arcs, len(order), [*preferred, *order.tolist()]))
     if placer.place(order):
         return placer.sequences(order)
@@ -46,11 +47,13 @@ def topological(rules: Rules, clock: Clock) -> Ints:
     return np.asarray(kernels(clock, "placing").dispatch(*successors, zeros, zeros, zeros, zeros))
 
 
-def tails_of(rules: Rules, lengths: Floats, clock: Clock) -> Floats:
-    """The longest path that begins with each task."""
+def tails_of(rules: Rules, lengths: Floats, clock: Clock, least: Floats | None = None) -> Floats:
+    """The longest path that begins with each task. One that ends with j adds least[j]."""
     backwards, tails = topological(rules, clock)[::-1], np.empty(rules.n)
-    network = Network.of(rules.arcs[:, ::-1], backwards, np.zeros(rules.n), lengths, clock)
-    tails[backwards] = network.ends(lengths)
+    least = np.zeros(rules.n) if least is None else least
+    tails[backwards] = Network.of(rules.arcs[:, ::-1], backwards, least, lengths, clock).ends(
+        lengths
+    )
     return tails
 
 

@@ -63,6 +63,7 @@ def bound_ends(shop: Shop, order: Ints, lengths: Floats, pool_end: Ints, slots: 
     """
     first, before, release, available, paces, capacity, demand = shop
     ends, free_at, left, now = np.empty(len(order)), available.copy(), capacity.copy(), 0.0
+    slots = slots.copy()
     holding = [(0.0, 0)]
     holding.pop()
     for j in order:

@@ -12,18 +12,20 @@ import heapq
 import numpy as np
 
 from robsched.algorithms.kernels.jit import compiled
-from robsched.arrays import Floats, Ints
+from robsched.arrays import Bools, Floats, Ints
 
 LAYOUT = "i8[::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], i8[::1], i8[:, ::1]"
 SHOP = f"Tuple(({LAYOUT}))"
 PLACED = "Tuple((f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], i8[::1]))"
-SCRATCH = "Tuple((f8[::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[::1], b1[::1]))"
+SCRATCH = "Tuple((f8[::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[:, ::1], b1[::1], i8))"
 
 Shop = tuple[Ints, Ints, Floats, Floats, Floats, Ints, Ints]
 Placed = tuple[Floats, Floats, Ints, Ints, Ints, Ints]
 """Starts, ends, machines, each task's forerunner on its machine, and a graph of who hands
 resources to each place in the order. Row n of the ends is time 0, and then each machine has one."""
-Scratch = tuple[Floats, Ints, Ints, Ints, Ints, np.ndarray]
+Scratch = tuple[Floats, Ints, Ints, Ints, Ints, Bools, int]
+"""The sum of each row of ends; each machine's last row; for each resource a queue of its holders,
+their units, and its two ends; and last, how far into a queue to look."""
 
 
 @compiled(f"void({SHOP}, f8[:, ::1], f8[::1], i8[::1], i8[::1], {PLACED}, {SCRATCH}, i8, i8)")
@@ -41,7 +43,7 @@ def place(
     """Place order[begin:end], each on its `pinned` machine unless that is negative."""
     first, before, release, available, paces, capacity, demand = shop
     starts, ends, machine_of, forerunner, handed, givers = placed
-    key, last, holder, held, holders, is_counted = scratch
+    key, last, holder, held, queue, is_counted, window = scratch
     n, width = base.shape
     if begin == 0:
         for k in range(len(available)):
@@ -49,7 +51,7 @@ def place(
             for c in range(width):
                 ends[n + 1 + k, c] = available[k]
         for r in range(len(capacity)):
-            holder[r, 0], held[r, 0], holders[r] = n, capacity[r], 1
+            holder[r, 0], held[r, 0], queue[r, 0], queue[r, 1] = n, capacity[r], 0, 1
     for at in range(begin, end):
         j = order[at]
         for c in range(width):
@@ -61,8 +63,11 @@ def place(
 
         # Count the units that are free anyway, and then wait for those that come free first.
         for r in range(len(capacity)):
-            missing, h = demand[j, r], 0
-            while missing > 0 and h < holders[r]:
+            missing, h = demand[j, r], queue[r, 0]
+            if missing == 0:
+                continue
+            seen = min(h + window, queue[r, 1])
+            while missing > 0 and h < seen:
                 i, c = holder[r, h], width - 1
                 while c >= 0 and ends[i, c] <= starts[j, c]:
                     c -= 1
@@ -71,13 +76,14 @@ def place(
                 h += 1
                 if c >= 0 and width == 1:
                     break
-            seen, h = h, 0
+            seen, h = h, queue[r, 0]
             while missing > 0:
                 if h >= seen or not is_counted[h]:
                     i, missing = holder[r, h], missing - held[r, h]
                     for c in range(width):
                         starts[j, c] = max(starts[j, c], ends[i, c])
                 h += 1
+            queue[r, 2] = max(h, min(queue[r, 0] + window, queue[r, 1]))
 
         pace, row, machine = 1.0, j if len(paces) > 1 else 0, pinned[j]
         if len(available) and machine < 0:
@@ -114,7 +120,7 @@ def place(
         # Take the units that came free last, and leave the earlier ones to others.
         count = handed[at]
         for r in range(len(capacity)):
-            missing, h = demand[j, r], holders[r]
+            missing, h = demand[j, r], queue[r, 2]
             if missing == 0:
                 continue
             while missing > 0:
@@ -126,16 +132,17 @@ def place(
                     taken = min(missing, held[r, h])
                     missing, held[r, h] = missing - taken, held[r, h] - taken
                     givers[count], count = i, count + 1
-            size = h
-            for other in range(h, holders[r]):
-                if held[r, other]:
-                    holder[r, size], held[r, size] = holder[r, other], held[r, other]
-                    size += 1
-            holders[r] = size + 1
-            while size and key[holder[r, size - 1]] > total:
-                holder[r, size], held[r, size] = holder[r, size - 1], held[r, size - 1]
-                size -= 1
-            holder[r, size], held[r, size] = j, demand[j, r]
+            front = queue[r, 2]
+            for h in range(queue[r, 2] - 1, queue[r, 0] - 1, -1):
+                if held[r, h]:
+                    front -= 1
+                    holder[r, front], held[r, front] = holder[r, h], held[r, h]
+            h = queue[r, 1]
+            queue[r, 0], queue[r, 1], front = front, h + 1, max(front, h - window)
+            while h > front and key[holder[r, h - 1]] > total:
+                holder[r, h], held[r, h] = holder[r, h - 1], held[r, h - 1]
+                h -= 1
+            holder[r, h], held[r, h] = j, demand[j, r]
         handed[at + 1] = count
 
 

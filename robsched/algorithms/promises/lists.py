@@ -11,7 +11,7 @@ from robsched.algorithms.kernels import kernels
 from robsched.algorithms.layout import Layout, can_afford, layout_of
 from robsched.algorithms.problem import Found, Problem
 from robsched.algorithms.promises.chain import Certificate, has_certificate
-from robsched.algorithms.promises.envelope import envelope_of
+from robsched.algorithms.promises.envelope import Envelope, envelope_of
 from robsched.algorithms.promises.makespan import worst_length
 from robsched.algorithms.promises.network import Network
 from robsched.arrays import Floats, Ints
@@ -26,12 +26,12 @@ _STEPS_PER_WORK = 30_000
 
 def latest_ends(rules: Rules, order: Sequence[int] | Ints, upper: Floats) -> Floats:
     """Each task's latest end under this list, for all durations up to `upper`."""
-    return _List(rules, order, Clock()).latest_ends(upper * rules.pace_range[1])
+    return Listed(rules, order, Clock()).latest_ends(upper * rules.pace_range[1])
 
 
 def worst_list_makespan(problem: Problem, order: Sequence[int] | Ints, clock: Clock) -> Found:
     """Exact on scenarios, and safe on any region."""
-    listed, region = _List(problem.rules, order, clock), problem.region
+    listed, region = Listed(problem.rules, order, clock), problem.region
     padded = float(listed.latest_ends(region.box[1] * problem.rules.pace_range[1]).max())
     found: list[Found] = []
     for part in parts_of(region):
@@ -43,7 +43,9 @@ def worst_list_makespan(problem: Problem, order: Sequence[int] | Ints, clock: Cl
     return Found(tuple(listed.order.tolist()), min(worst.promise, padded), worst.suspect)
 
 
-class _List:
+class Listed:
+    """A list in a shop."""
+
     def __init__(self, rules: Rules, order: Sequence[int] | Ints, clock: Clock) -> None:
         self.rules, self.order, self.clock = rules, np.array(order, np.int64), clock
         self.layout, self.loops = layout_of(rules), kernels(clock, "lists")
@@ -60,13 +62,23 @@ class _List:
         """Whether it never matters which machine a task takes. Then no shorter task delays one."""
 
     def latest_ends(self, lengths: Floats) -> Floats:
-        data = self.order, lengths, self.pool_end, self.slots.copy()
+        data = self.order, lengths, self.pool_end, self.slots
         return np.asarray(self.loops.bound_ends(tuple(self.layout), *data))
 
     def makespan(self, point: Floats, tie: float) -> float:
         if self.is_monotone:
             return float(self.latest_ends(point * self.rules.pace_range[1]).max())
         return float(self.loops.run_list(tuple(self.layout), self.order, np.array(point), tie))
+
+    def priced(self, envelope: Envelope) -> tuple[float, float]:
+        """A promise and its price. Time beyond the charges delays the ends by at most its sum."""
+        slowest = self.rules.pace_range[1]
+        return envelope.cheapest(
+            lambda price: float(self.latest_ends(envelope.charges(slowest, price)).max()),
+            slowest,
+            self.clock,
+            self.work,
+        )
 
     def among(self, region: Points) -> Found:
         return self._worst_row(region, lambda row: self.makespan(row, region.tie))
@@ -77,13 +89,7 @@ class _List:
         suspects = [region.argmax(slowest)]
         if not can_afford(self.clock, 4 * self.work):
             return Found(None, padded, suspects[0])
-        # Whatever the tasks take beyond their charges delays the latest ends by at most its sum.
-        promise, price = envelope.cheapest(
-            lambda price: float(self.latest_ends(envelope.charges(slowest, price)).max()),
-            slowest,
-            self.clock,
-            self.work,
-        )
+        promise, price = self.priced(envelope)
         if has_certificate(self.layout):
             certificate = Certificate(self.layout, self.clock)
             if isinstance(region, Vertices):

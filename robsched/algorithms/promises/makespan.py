@@ -58,7 +58,7 @@ def budget_levels(region: Budgeted, most_partial: int, most: int) -> Floats | No
     from there on it has a sum of caps left. A path has at most `most_partial` caps below 1.
     """
     caps = np.unique(np.append(region.cap[(region.cap < 1) & (region.deviation > 0)], 0.0))
-    sums = np.arange(np.floor(region.gamma) + 1)
+    sums = np.arange(int(region.gamma) + 1.0)
     for _ in range(most_partial):
         if len(sums) * len(caps) > 8 * most:
             return None

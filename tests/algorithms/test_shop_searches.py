@@ -1,0 +1,149 @@
+"""The local searches and the exact search for shops, against brute force."""
+
+import signal
+import sys
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from robsched.algorithms.bounds.shop import makespan_bounds
+from robsched.algorithms.exact import cpsat
+from robsched.algorithms.heuristics.list_search import improve_list
+from robsched.algorithms.heuristics.priority import first_list, first_sequences
+from robsched.algorithms.heuristics.sequence_search import improve_sequences
+from robsched.algorithms.problem import Problem
+from robsched.algorithms.promises.costs import worst_cost
+from robsched.algorithms.promises.lists import worst_list_makespan
+from robsched.algorithms.promises.makespan import worst_makespan
+from robsched.sets.regions.budgeted import Budgeted, budget_region
+from robsched.shops.rules import Rules
+from robsched.solvers.clock import Clock, LimitReached
+from tests import small_costs
+from tests import small_shops as small
+
+needs_cpsat = pytest.mark.skipif(cpsat.why_unavailable() is not None, reason="needs OR-Tools")
+
+
+def until_limit(found):
+    gains = []
+    with suppress(LimitReached):
+        gains.extend(found)
+    return gains
+
+
+def first_of(problem):
+    return worst_makespan(problem, first_sequences(problem, Clock()), Clock())
+
+
+def project(seed, n, gamma, unit=1.0):
+    rng = np.random.default_rng(seed)
+    arcs = np.array([(rng.integers(j), j) for j in range(n // 2, n)])
+    rules = replace(
+        Rules.plain(n, n),
+        arcs=arcs,
+        has_own_machines=True,
+        capacity=np.full(3, 14.0),
+        demand=rng.integers(0, 10, (n, 3)) * 1.0,
+    )
+    base = rng.integers(1, 10, n)
+    return Problem(rules, budget_region(unit * base, unit * np.ceil(base / 2), gamma))
+
+
+@pytest.mark.parametrize("kind", small.KINDS)
+def test_searches_yield_ever_better_plans_that_keep_their_promises(kind):
+    for seed in range(3):
+        _, problem, points = small.case(seed, kind, 7)
+        rules, start = problem.rules, first_of(problem)
+        gains = [start, *improve_sequences(problem, start.plan, Clock())]
+        assert np.all(np.diff([found.promise for found in gains]) < 0)
+        assert small.times_of(rules, gains[-1].plan, points)[1].max() <= gains[-1].promise + 1e-7
+        for found in list(improve_list(problem, first_list(problem, Clock()), Clock()))[-1:]:
+            assert all(found.plan.index(i) < found.plan.index(j) for i, j in rules.arcs)
+            ends = [small.list_ends(rules, found.plan, d) for d in points[:: len(points) // 15 + 1]]
+            assert np.max(ends) <= found.promise + 1e-7
+
+
+@needs_cpsat
+@pytest.mark.parametrize("kind", small.KINDS)
+def test_cpsat_proves_the_best_fixed_plan(kind):
+    for seed in range(5):
+        _, problem, points = small.case(seed, kind, 4)
+        last_first = first_sequences(problem, Clock(), [3, 2, 1, 0])
+        start = worst_makespan(problem, last_first, Clock())
+        gains = [
+            start,
+            *cpsat.solve_on_cpsat(problem, start, 0.0, Clock(9 if seed % 2 else np.inf)),
+        ]
+        best, bound = min(gains, key=lambda one: one.promise), max(0, *(one.bound for one in gains))
+        assert small.times_of(problem.rules, best.plan, points)[1].max() <= best.promise + 1e-7
+        if kind in small.EXACT_KINDS:
+            optimum = small.best_static(problem.rules, points)
+            assert best.promise == pytest.approx(optimum) == bound, seed
+        else:
+            assert small.best_static(problem.rules, points) <= best.promise + 1e-7
+            assert bound <= best.promise + 1e-7
+
+
+@needs_cpsat
+@pytest.mark.parametrize("unit", [1e-6, 1 / 3, 1e12])
+def test_the_local_search_and_cpsat_agree_on_a_project_in_any_unit(unit):
+    problem = project(1, 12, 2.5, unit)
+    start = first_of(problem)
+    searched = until_limit(improve_sequences(problem, start.plan, Clock(work=1500), patient=True))
+    proved = list(cpsat.solve_on_cpsat(problem, start, 0.0, Clock()))
+    assert searched[-1].promise == pytest.approx(max(found.bound for found in proved))
+    assert searched[-1].promise == pytest.approx(min(found.promise for found in proved))
+
+
+@needs_cpsat
+def test_a_limit_on_work_gives_the_same_gains_again():
+    problem = project(0, 24, 3)
+    start, listed = first_of(problem), first_list(problem, Clock())
+    for search in (
+        lambda clock: cpsat.solve_on_cpsat(problem, start, 0.0, clock.limited(np.inf)),
+        lambda clock: improve_sequences(problem, start.plan, clock),
+        lambda clock: improve_list(problem, listed, clock),
+    ):
+        one, other = (
+            [(f.promise, f.bound) for f in until_limit(search(Clock(work=1500)))] for _ in "12"
+        )
+        assert one == other != []
+
+
+@needs_cpsat
+def test_cpsat_stops_with_the_clock_and_leaves_signals_alone():
+    problem, clock, handler = project(0, 40, 3), Clock(600), signal.getsignal(signal.SIGINT)
+    with pytest.raises(LimitReached):
+        for _ in cpsat.solve_on_cpsat(problem, first_of(problem), 0.0, clock):
+            clock.stop()
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_a_missing_solver_is_no_error(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ortools.sat.python", None)
+    assert "not installed" in cpsat.why_unavailable.__wrapped__()
+
+
+@pytest.mark.parametrize("rule", ["arcs", "release"])
+def test_one_arc_or_release_time_leaves_a_list_within_a_hundredth_of_the_bound(rule):
+    rng, n = np.random.default_rng(0), 200
+    base = rng.uniform(0.5, 5, n)
+    given = {"arcs": np.array([[3, 7]]), "release": 30.0 * (np.arange(n) == base.argmax())}
+    rules = replace(Rules.plain(n, 8), **{rule: given[rule]})
+    problem = Problem(rules, Budgeted(base, base * rng.uniform(0.5, 1, n), np.ones(n), 60.0))
+    start = worst_list_makespan(problem, first_list(problem, Clock()), Clock())
+    best = [start, *until_limit(improve_list(problem, start.plan, Clock(work=3000)))][-1]
+    assert best.promise <= 1.01 * list(makespan_bounds(problem, Clock()))[-1].bound
+
+
+@pytest.mark.parametrize("cost", ["completion", "tardiness", "lateness", "nested"])
+def test_the_search_lowers_other_costs(cost):
+    case = small_costs.Case(cost, "budget", "waits", 1, 7)
+    problem = case.problem
+    start = worst_cost(problem, first_sequences(problem, Clock()), Clock())
+    best = until_limit(improve_sequences(problem, start.plan, Clock(work=2000), patient=True))[-1]
+    times = (small_costs.sequence_times(problem.rules, best.plan, d) for d in case.points)
+    worst = max(case.cost_at(d, *each) for d, each in zip(case.points, times, strict=True))
+    assert worst - 1e-7 * case.unit <= best.promise < start.promise
