@@ -1,8 +1,11 @@
 """Runs independent calls on joblib's processes or on a Dask cluster."""
 
+import math
+import multiprocessing
 import numbers
-import os
+import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from robsched.errors import RobschedError
@@ -23,27 +26,48 @@ def count_workers(jobs: Jobs) -> int:
         raise RobschedError(
             f"jobs must be a number of processes (-1: one a core) or a Dask client; got {jobs!r}."
         )
-    return (os.cpu_count() or 1) if jobs == -1 else int(jobs)
+    if jobs != -1:
+        return int(jobs)
+    from joblib import cpu_count
+
+    # It heeds the process's affinity and its container's quota.
+    return int(cpu_count())
 
 
 def in_parallel(
-    function: Callable[..., Result], calls: Iterable[tuple[Any, ...]], jobs: Jobs
+    function: Callable[..., Result],
+    calls: Iterable[tuple[Any, ...]],
+    jobs: Jobs,
+    seconds: float = math.inf,
 ) -> Iterator[tuple[int, Result]]:
-    """Each call's number and result, as soon as it is ready."""
+    """Each call's number and result, as soon as it is ready, until `seconds` have passed."""
+    deadline = time.monotonic() + seconds
+
+    def left() -> float | None:
+        return max(deadline - time.monotonic(), 0.0) if seconds < math.inf else None
+
     if not isinstance(jobs, numbers.Integral):
         count_workers(jobs)
-        yield from _on_cluster(function, calls, jobs)
+        with suppress(TimeoutError):
+            yield from _on_cluster(function, calls, jobs, left())
     elif count_workers(jobs) == 1:
         yield from enumerate(function(*call) for call in calls)
     else:
         from joblib import Parallel, delayed
 
         tasks = (delayed(_numbered)(number, function, call) for number, call in enumerate(calls))
-        yield from Parallel(n_jobs=jobs, return_as="generator_unordered")(tasks)
+        pool = Parallel(n_jobs=jobs, return_as="generator_unordered", timeout=left())
+        with suppress(TimeoutError, multiprocessing.TimeoutError):
+            for result in pool(tasks):
+                yield result
+                pool.timeout = left()
 
 
 def _on_cluster(
-    function: Callable[..., Result], calls: Iterable[tuple[Any, ...]], client: Any
+    function: Callable[..., Result],
+    calls: Iterable[tuple[Any, ...]],
+    client: Any,
+    seconds: float | None,
 ) -> Iterator[tuple[int, Result]]:
     import cloudpickle
     from distributed import as_completed
@@ -52,7 +76,7 @@ def _on_cluster(
     packed = [cloudpickle.dumps((number, function, call)) for number, call in enumerate(calls)]
     futures = client.map(_unpacked, packed, pure=False, retries=0) if packed else []
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, timeout=seconds):
             yield future.result()
     finally:
         client.cancel(futures)

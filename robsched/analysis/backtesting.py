@@ -1,28 +1,28 @@
 """Would the promise have held?"""
 
 import os
-import warnings
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from robsched import inputs
-from robsched.algorithms.allocation.heuristics import by_list
-from robsched.algorithms.allocation.incumbent import loads_of
-from robsched.algorithms.allocation.known_durations import best_makespan
 from robsched.analysis.policies import Maker, named
+from robsched.analysis.rivals import hindsight_makespan, longest_first
 from robsched.atomic import PathLike
-from robsched.errors import OutsideSetWarning, RobschedError
+from robsched.errors import RobschedError
 from robsched.files.reading import read_history
-from robsched.game.position import NONE
 from robsched.models.builtin import Adaptive
 from robsched.sets.fit import fit
+from robsched.shops.shop import Shop, as_shop, rules_of
+from robsched.solvers.clock import passing_ctrl_c_on
+from robsched.tolerances import OPTIMAL
 
 
+@passing_ctrl_c_on()
 def backtest(
     history: pd.DataFrame | ArrayLike | PathLike,
-    machines: int,
+    machines: int | Shop,
     *,
     train: int | None = None,
     model: Maker | str = Adaptive,
@@ -42,7 +42,7 @@ def backtest(
     history
         One row a run, oldest first, or a file for `read_history`.
     machines
-        The number of machines.
+        The number of machines, or a `Shop`.
     train
         How many runs to fit to. By default two thirds.
     model
@@ -76,17 +76,17 @@ def backtest(
     )
     (maker,) = named([model]).values()
     plan = maker(uncertainty, machines).solve(time_limit)
-    greedy = by_list(np.nanmean(earlier, axis=0), np.full(uncertainty.n, NONE), machines)
+    rules = rules_of(as_shop(machines), uncertainty.tasks, uncertainty.n)
+    greedy = longest_first(rules, np.nanmean(earlier, axis=0))
 
     rows = []
     for run, d in zip(
         (inputs.labels_of(history, 0) or range(len(values)))[train:], later, strict=True
     ):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", OutsideSetWarning)
-            schedule = plan.simulate(d, replan)
-        held = schedule.cost <= plan.promise + 1e-6 * abs(plan.promise)
-        rivals = best_makespan(d, machines), loads_of(greedy, d, machines).max()
+        schedule = plan._simulate(d, replan, warns=False)
+        held = schedule.cost <= plan.promise + OPTIMAL * abs(plan.promise)
+        best = hindsight_makespan(d, machines, uncertainty.tasks)
+        rivals = min(best, schedule.makespan), float(greedy.times(rules, d[None])[1].max())
         rows.append((run, plan.promise, held, schedule.makespan, *rivals))
     return pd.DataFrame(
         rows, columns=["run", "promise", "held", "makespan", "hindsight", "longest_first"]

@@ -11,11 +11,14 @@ from robsched import inputs
 from robsched.analysis.policies import Models, named
 from robsched.atomic import PathLike
 from robsched.files.reading import read
+from robsched.shops.shop import Shop
+from robsched.solvers.clock import passing_ctrl_c_on
 
 
+@passing_ctrl_c_on()
 def compare(
     uncertainty: cp.Expression | PathLike,
-    machines: int,
+    machines: int | Shop,
     *,
     models: Models | None = None,
     time_limit: float | None = 60,
@@ -27,7 +30,7 @@ def compare(
     uncertainty
         A set, or a file for `read`.
     machines
-        The number of machines.
+        The number of machines, or a `Shop`.
     models
         Model classes, or a dict that names them. By default the four built-in policies.
     time_limit

@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
 
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, Duty, Formula, Symbols
+from robsched.game.facts import Facts
+from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Requirement
 from robsched.game.moves import Finish, Move, Reveal, Start
 from robsched.game.payoff import Payoff
 from robsched.game.position import NONE, Position, mask_of, members
-from robsched.game.shape import shape_of
+from robsched.game.recognition import is_largest_load, is_last_end
+from robsched.game.starting import listed_starts, ready_tasks, usable_machines
+from robsched.game.symbols import Symbols
 from robsched.game.traces import Traces
 from robsched.game.tracing import Trace
 from robsched.game.turns import (
@@ -23,46 +25,63 @@ from robsched.game.turns import (
     Node,
     Ordering,
     Revealing,
+    Symmetry,
     Turn,
 )
 from robsched.inputs import name_of
 from robsched.sets.base import UncertaintySet, region_of
+from robsched.shops.entries import Names
+from robsched.shops.shop import Shop, machine_names, rules_of
 from robsched.tolerances import NEARLY
 
 _MOST_MACHINES_TO_DRAIN = 8
 
 
 class Game:
-    """A set, some machines and a sequence of moves, traced only as far as anyone looks."""
+    """A set, a shop and a sequence of moves, traced only as far as anyone looks."""
 
     def __init__(
         self,
         uncertainty: UncertaintySet,
-        machines: int,
+        shop: Shop,
         moves: Sequence[Move],
         searches: bool = True,
+        learnt: Symmetry | None = None,
     ) -> None:
-        """Without `searches`, a plain game settles for its certified plan."""
-        self.searches = searches
-        self.uncertainty, self.machines, self.moves = uncertainty, machines, tuple(moves)
-        self.n, self.region = uncertainty.n, region_of(uncertainty)
-        self.tie = self.region.tie
+        """Without `searches`, the game settles for the plans that come with a certificate."""
+        self.uncertainty, self.shop, self.moves = uncertainty, shop, tuple(moves)
+        self.n, self.region, self.searches = uncertainty.n, region_of(uncertainty), searches
+        self.rules = rules = rules_of(shop, uncertainty.tasks, self.n)
+        self.machines, self.machine_names = rules.machines, machine_names(shop, self.n)
+        self.task_names = Names("task", uncertainty.tasks, self.n)
+        self.slowest_pace = float(rules.pace_range[1].max())
+        self.tie = self.region.tie * self.slowest_pace
         self.is_nonnegative = bool(self.region.box[0].min() >= -NEARLY * self.region.scale)
-        self._reach = np.abs(self.region.box).max(axis=0)
-        self.symbols = Symbols(
-            d=cp.Parameter(self.n, name="d", nonneg=self.is_nonnegative),
-            end=cp.Parameter(self.n, name="end", nonneg=True),
-            x=cp.Variable((machines, self.n), name="x", boolean=True),
+        self.symbols = Symbols.of(
+            self.task_names,
+            self.machine_names,
+            self.region.scale,
+            self.is_nonnegative,
+            rules.has_own_machines,
         )
-        self.traces = Traces(uncertainty, self.symbols, self.moves)
-        self.shape, self.symmetry = shape_of(self.moves, self.traces.blind), self.traces.symmetry
+        self.traces = Traces(uncertainty, self.symbols, self.moves, waits=not rules.is_plain)
+        self.facts, self.symmetry = (
+            Facts(rules, self.moves, self.traces.blind),
+            self.traces.symmetry,
+        )
+        self.symmetry.learn(learnt or Symmetry())
         self._drains: dict[tuple[Any, ...], bool] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Game, (self.uncertainty, self.machines, self.moves, self.searches)
+        return Game, (self.uncertainty, self.shop, self.moves, self.searches, self.symmetry)
+
+    @property
+    def summary(self) -> str:
+        machines = f"on {self.machines} machine{'s' * (self.machines > 1)}"
+        return f"{self.n} tasks {machines if self.rules.is_plain else f'in {self.shop!r}'}"
 
     def root(self, position: Position | None = None) -> Node:
-        return Node(position or Position.empty(self.n, self.machines), self.traces.empty_scope)
+        return Node(position or Position.empty(self.rules), self.traces.empty_scope)
 
     def child(self, turn: Turn, reply: Any) -> Turn:
         """Like `play`, but remembered for a search. The reply must be hashable."""
@@ -82,10 +101,14 @@ class Game:
             case Deciding():
                 node = node._replace(values={**node.values, **reply}, pending={})
             case Finishing():
-                node = _fed(node._replace(position=node.position.finish(reply)))
+                return self.go_on(node, node.position.finish(reply))
             case Revealing():
                 node = node._replace(position=node.position.reveal(turn.tasks))
         return self.turn(node)
+
+    def go_on(self, node: Node, position: Position) -> Turn:
+        """The next turn after an event that has led to `position`."""
+        return self.turn(_fed(node._replace(position=position)))
 
     def turn(self, node: Node) -> Turn:
         """The first turn at or after `node` at which anything happens."""
@@ -114,7 +137,7 @@ class Game:
                 node = node._replace(cost=cost)
             else:
                 hidden = self._chosen(trace, position, (1 << self.n) - 1) & ~position.known
-                finishes = trace.action is Finish and bool(position.running)
+                finishes = trace.action is Finish and bool(position.upcoming)
                 if (finishes or hidden) and node.pending:
                     return self._deciding(node)
                 after = self._after_observation(node)._replace(scope=trace.scope)
@@ -125,26 +148,35 @@ class Game:
                 node = self._without_observation(move, trace, node) or after
         if node.pending:
             return self._deciding(node)
+        if node.queue and not node.position.upcoming:
+            raise RobschedError(
+                f"The list never goes on: task {self.names(1 << node.queue[0])} must follow a task "
+                "that is not started or listed before it."
+            )
         if node.queue:
             return self._finishing(node, node.cost.move)
         return End(node, node.cost.move, self.payoff(node))
 
     def under_list(self, node: Node, order: Sequence[int]) -> Turn:
-        """The rest of an always-busy game when the waiting tasks follow this list."""
-        return self.turn(_fed(node._replace(queue=tuple(order), cost=self.shape.cost)))
+        """The rest of a game that plays lists, when the waiting tasks follow this list."""
+        return self.turn(_fed(node._replace(queue=tuple(order), cost=self.facts.cost)))
 
     def payoff(self, node: Node) -> Payoff:
-        assert node.cost is not None
-        is_makespan = self.traces.is_makespan(node.cost)
-        if is_makespan and node.duties:
-            is_makespan = self.traces.is_allocation(node.duties) and self.shape.is_plain
-        if node.position.waiting and node.cost.uses_end:
-            is_makespan = False
-        payoff = Payoff(
-            node.cost, node.duties, node.position, node.values, self._reach, is_makespan
-        )
-        if node.position.waiting and not is_makespan:
-            payoff.check_ends()
+        cost, position, facts = node.cost, node.position, self.facts
+        assert cost is not None
+        kind: Any = "last end" if is_last_end(cost) else None
+        if is_largest_load(cost) or (facts.balances_loads and ALLOCATION in node.values):
+            kind = "largest load"
+        if node.requirements and facts.flow is None:
+            kind = None
+        payoff = Payoff(cost, node.requirements, position, node.values, self.region.box, kind)
+        if SEQUENCES not in node.values and payoff.reads_waiting_times:
+            reader = next(formula for formula in payoff.formulas if formula.reads_times)
+            raise RobschedError(
+                f"{reader.move!r} uses s.end or s.start of a task that is never started or listed. "
+                "Dispatch every task with repeat=True or rs.Order, or allocate the rest with s.x "
+                "after the last rs.Start and rs.Finish."
+            )
         return payoff
 
     def names(self, mask: int) -> str:
@@ -159,16 +191,20 @@ class Game:
         if trace.action is None or not (tasks := self._chosen(trace, position, position.waiting)):
             return None
         is_allocated = ALLOCATION in node.values
-        idle = tuple(machine for machine in position.idle if machine not in node.closed)
         if trace.action is Start:
-            return (
-                Dispatching(node, move.name, members(tasks), idle, self.symmetry) if idle else None
-            )
+            idle = tuple(k for k in usable_machines(position) if k not in node.closed)
+            ready = members(tasks) if self.rules.is_plain else ready_tasks(position, tasks)
+            may_pass = bool(position.upcoming) or self.moves[node.step].is_stage
+            options = self.symmetry, trace.may_wait, may_pass
+            turn = Dispatching(node, move.name, ready, idle, *options)
+            can_start = idle and ready and (turn.fills_alike_machines or next(turn.replies()))
+            return turn if can_start else None
         if is_allocated:
             raise RobschedError(f"{move.name!r} lists tasks that s.x has allocated. Use rs.Start.")
         return Ordering(node, move.name, members(tasks), self.symmetry)
 
     def _finishing(self, node: Node, move: str) -> Finishing:
+        self.symmetry.machines_wait |= not self.rules.is_plain
         self.symmetry.machines_wait |= bool(node.position.waiting) and NONE in node.position.busy
         return Finishing(node, move)
 
@@ -176,7 +212,11 @@ class Game:
         stages = [
             label.split(".")[0].split("[")[0] for label in node.pending if label != ALLOCATION
         ]
-        stages += [duty.move for duty in node.duties if ALLOCATION in duty.variables]
+        stages += [
+            requirement.move
+            for requirement in node.requirements
+            if ALLOCATION in requirement.variables
+        ]
         if ALLOCATION in node.pending and node.queue:
             raise RobschedError(f"{stages[-1]!r} constrains s.x while listed tasks still wait.")
         return Deciding(node, stages[-1] if ALLOCATION in node.pending else stages[0])
@@ -196,16 +236,17 @@ class Game:
                 f"{move.name!r} must return rs.Finish()."
             )
         if stage.repeat is None and ALLOCATION in node.values and position.starts:
-            stuck = Duty(cp.Constant(1.0) <= 0, stage.name, {}, ())
+            one = Formula(cp.Constant(1.0), stage.name, self.symbols, {})
+            stuck = Requirement(one.expression <= 0, stage.name, {}, (one,))
             nothing = Formula(cp.Constant(0.0), self.moves[-1].name, self.symbols, {})
-            return node._replace(cost=nothing, duties=(stuck,))
+            return node._replace(cost=nothing, requirements=(stuck,))
         if stage.repeat is None:
             raise RobschedError(
                 f"The repeat of {stage.name!r} never ends: nothing runs, and it starts none of the "
                 f"tasks {self.names(position.waiting)}. Look for a cycle in their precedence, or "
                 "return an rs.Start that offers them."
             )
-        if trace.action is Finish and not position.starts:
+        if trace.action is Finish and not position.starts and position.last == NONE:
             raise RobschedError(
                 f"{move.name!r} returns rs.Finish(), but no task has started. "
                 "Put a stage that returns rs.Start before it."
@@ -221,13 +262,17 @@ class Game:
             or self.moves[step - 1].repeat is not None
         ):
             return False
-        if self.shape.flow == "adaptive":
+        if self.facts.flow == "adaptive":
             return True
-        key = (node.scope, position.finished, node.round)
+        if position.next_moment is not None and self.traces.has_memory:
+            return False
+        key = (node.scope, position.finished, node.round, position.next_moment is None)
         if key not in self._drains:
             running = position.running
             self._drains[key] = len(running) <= _MOST_MACHINES_TO_DRAIN and all(
-                self._only_waits(node, position.finished | mask_of(ended), is_now=not ended)
+                self._only_waits(
+                    node, position.finished | mask_of(ended), is_now=not ended and key[-1]
+                )
                 for count in range(len(running))
                 for ended in itertools.combinations(running, count)
             )
@@ -237,7 +282,7 @@ class Game:
         node = node._replace(position=node.position._replace(finished=finished))
         traces = [] if is_now else [self.traces.at(node._replace(step=node.step - 1))]
         traces.append(self.traces.at(node))
-        is_quiet = all(trace.scope is node.scope and not trace.duties for trace in traces)
+        is_quiet = all(trace.scope is node.scope and not trace.requirements for trace in traces)
         return is_quiet and traces[-1].action is Finish
 
 
@@ -246,7 +291,7 @@ def _with_stage(node: Node, trace: Trace) -> Node:
     return node._replace(
         step=node.step + 1,
         scope=trace.scope,
-        duties=node.duties + trace.duties,
+        requirements=node.requirements + trace.requirements,
         pending=node.pending | new if new else node.pending,
     )
 
@@ -255,7 +300,7 @@ def _fed(node: Node) -> Node:
     """Give the next listed tasks to the idle machines."""
     if not node.queue:
         return node
-    pairs = tuple(zip(node.queue, node.position.idle, strict=False))
+    pairs = listed_starts(node.position, node.queue)
     return node._replace(position=node.position.start(pairs), queue=node.queue[len(pairs) :])
 
 

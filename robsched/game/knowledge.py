@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from robsched.arrays import Floats
-from robsched.game.position import NONE, Position
+from robsched.game.position import Position
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Evidence, Region
-
-_ROUNDING = 1e-11
+from robsched.sets.regions.union import Union
+from robsched.tolerances import NEARLY, ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,28 +23,48 @@ class Knowledge:
     """NaN where a duration is not known."""
     begins: Floats
     """Each task's start time, NaN while it waits."""
+    left: Region | None = None
+    """The durations that are still possible, where a run has kept track of them itself."""
 
     @classmethod
     def of(cls, prior: Region, position: Position, durations: Floats | None = None) -> "Knowledge":
         durations = np.full(prior.n, np.nan) if durations is None else durations
         return cls(prior, position, durations, position.begins(durations))
 
-    @property
+    @cached_property
     def now(self) -> float:
-        last = self.position.last
-        return 0.0 if last == NONE else float(self.begins[last] + self.durations[last])
+        return self.position.time_of(self.position.last, self.begins, self.durations)
 
-    @property
+    def work_done(self, task: int) -> float:
+        """How much of its duration a running task has behind it."""
+        pace = self.position.rules.pace_on(self.position.busy.index(task), task)
+        return float((self.now - self.begins[task]) / pace)
+
+    @cached_property
     def _longer_than(self) -> Floats:
         elapsed = np.full(self.prior.n, np.nan)
-        outlasting = [j for j in self.position.running if self.position.outlasting >> j & 1]
-        elapsed[outlasting] = self.now - self.begins[outlasting]
+        for task in self.position.running:
+            if self.position.outlasting >> task & 1:
+                elapsed[task] = self.work_done(task)
         return elapsed
+
+    def no_shorter(self, region: Region) -> Region | None:
+        """The points of a region in which every task takes at least as long as it was seen to."""
+        least = np.fmax(self.durations, self._longer_than) - NEARLY * self.prior.scale
+        return region.given(Evidence(np.full(self.prior.n, np.nan), least, 0.0))
 
     @cached_property
     def _remainder(self) -> tuple[Region, float] | None:
-        if not self.position.known:
+        if self.left is not None:
+            return self.left, self.prior.tie
+        if not self.position.known | self.position.outlasting:
             return self.prior, 0.0
+        if isinstance(self.prior, Union) and self.prior.is_polyhedral:
+            # The search tells parts apart that differ by less than a tie, and so must a run.
+            rounding = ROUNDING * self.prior.scale
+            evidence = Evidence(self.durations, self._longer_than, rounding, rounding)
+            if np.isnan(self.durations).any() and (left := self.prior.given(evidence)) is not None:
+                return left, rounding
         remainder = self.prior.closest_given(self.durations, self._longer_than)
         if remainder is not None and not np.isnan(self.durations).any():
             return Points(self.durations[None]), remainder[1]
@@ -63,9 +83,9 @@ class Knowledge:
     @cached_property
     def slack(self) -> float:
         """How far the observations may be from the prior region. More would blur forced ties."""
-        if self._remainder is None or not self.position.known:
+        if self._remainder is None or not self.position.known | self.position.outlasting:
             return 0.0
-        rounding = _ROUNDING * self.prior.scale
+        rounding = ROUNDING * self.prior.scale
         fits = self.prior.given(Evidence(self.durations, self._longer_than, rounding)) is not None
         return rounding if fits and self.prior.is_polyhedral else self._remainder[1]
 
@@ -79,6 +99,7 @@ class Knowledge:
                     self, position=self.position._replace(outlasting=outlasting)
                 ).is_possible:
                     return task, f"is still running after {self.now - self.begins[task]:g}"
+        seen = seen or self.position.running
         lower, upper = self.prior.box
         task = seen[int(np.maximum(lower - self.durations, self.durations - upper)[seen].argmax())]
         return task, f"took {self.durations[task]:.10g}"

@@ -9,24 +9,33 @@ from robsched.game.state import State
 
 @dataclass(frozen=True)
 class Start:
-    """A stage's move: fill the idle machines from these tasks, as many as fit.
+    """A stage's move: start some of these tasks on idle machines, as the shop allows.
 
     The scheduler picks which tasks start, and where. Tasks that are not waiting are passed over.
+
+    Parameters
+    ----------
+    tasks
+        Indices or names.
+    wait
+        Whether machines may be left idle, as long as an event is still to come. If not, tasks start
+        until no more fit. By default they may, unless the shop is plain.
     """
 
     tasks: Iterable[Task]
+    wait: bool | None = None
 
 
 @dataclass(frozen=True)
 class Order:
-    """A stage's move: fix a list of these tasks. The lowest idle machine takes the next one."""
+    """A stage's move: fix a list of these tasks. The fastest idle machine takes the next one."""
 
     tasks: Iterable[Task]
 
 
 @dataclass(frozen=True)
 class Finish:
-    """The adversary's move: choose which running task ends next, and when."""
+    """The adversary's move: choose the next event, such as which running task ends, and when."""
 
 
 @dataclass(frozen=True)

@@ -18,13 +18,14 @@ def observations(turn: Finishing | Revealing, rows: Rows, tie: float) -> list[tu
                 seen = [row[task] for row in rows]
                 groups = [part for group in groups for part in _runs(group, seen.__getitem__, tie)]
         return [(None, [rows[index] for index in group]) for group in sorted(groups)]
-    chains, running = turn.position.chains(), turn.position.running
+    upcoming = turn.position.upcoming
+    sums = turn.position.times_of(upcoming)
     times, by_event = [], dict[tuple[int, ...], list[int]]()
     for index, row in enumerate(rows):
-        ends = [sum([row[link] for link in chains[task]]) for task in running]
+        ends = [sum([row[task] * pace for task, pace in chain], at) for at, chain in sums]
         times.append(min(ends))
         event = tuple(
-            [task for task, end in zip(running, ends, strict=True) if end <= times[-1] + tie]
+            [task for task, end in zip(upcoming, ends, strict=True) if end <= times[-1] + tie]
         )
         by_event.setdefault(event, []).append(index)
     found = [

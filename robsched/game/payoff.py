@@ -2,34 +2,43 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, Duty, Formula, Values
-from robsched.game.position import NONE, Position, allocation_matrix, members
+from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Pieces, Requirement, Values
+from robsched.game.position import Affine, Position, allocation_matrix, members
+from robsched.game.symbols import DURATIONS_AND_TIMES
+from robsched.game.timing import MOST_PATHS, Timing
+from robsched.sets.terms import TooManyPieces
 from robsched.solvers.program import Entries
 from robsched.tolerances import VIOLATION
 
-Affine = tuple[float, Entries]
-"""A constant, and a coefficient for some durations."""
+Least = list[Affine]
+"""The least of some affine functions. There are several only where a later time costs less."""
 
 
 @dataclass(frozen=True, eq=False)
 class Payoff:
     cost: Formula
-    duties: tuple[Duty, ...]
+    requirements: tuple[Requirement, ...]
     position: Position
     decided: Values
-    reach: Floats
-    """How large each duration can be."""
-    is_makespan: bool
-    """Whether the cost is the finish time of the busiest machine, and nothing else matters."""
+    box: tuple[Floats, Floats]
+    """How small and how large each duration can be."""
+    makespan: Literal["largest load", "last end", None]
+    """What the cost is, if it is one of these and nothing else matters."""
 
     @property
     def formulas(self) -> list[Formula]:
-        return [self.cost, *(excess for duty in self.duties for excess in duty.excesses)]
+        return [self.cost, *(excess for each in self.requirements for excess in each.excesses)]
+
+    @cached_property
+    def excesses(self) -> list[Formula]:
+        """Those that depend on the durations."""
+        return [formula for formula in self.formulas[1:] if formula.is_uncertain]
 
     @cached_property
     def values(self) -> Values:
@@ -45,90 +54,129 @@ class Payoff:
         return {**self.decided, ALLOCATION: placed}
 
     @cached_property
-    def broken_for_certain(self) -> Duty | None:
-        if self.is_makespan:
-            return None
-        certain = (duty for duty in self.duties if not duty.is_uncertain)
-        return next((duty for duty in certain if not duty.holds_for_certain(self.values)), None)
+    def timing(self) -> Timing:
+        return Timing(self.position, self.decided.get(SEQUENCES), self.box)
 
     @cached_property
-    def costs(self) -> list[Affine]:
-        """The affine functions of d whose maximum is the cost."""
-        if self.is_makespan:
-            return [(0.0, [(task, 1.0) for task in tasks]) for tasks in self._longest_chains()]
-        pieces = self.cost.pieces(self.values)
-        return _affine(pieces.offset, pieces.slopes(self.position.end_matrix()))
+    def is_broken_for_certain(self) -> bool:
+        certain = (each for each in self.requirements if not each.is_uncertain)
+        return not self.makespan and not all(c.holds_for_certain(self.values) for c in certain)
 
     @cached_property
-    def violations(self) -> list[Affine]:
-        """Affine functions of d, of size about 1, that are positive where a constraint breaks.
+    def reads_waiting_times(self) -> bool:
+        """Whether the start or the end of a task that has not started can matter."""
+        if self.makespan or not self.position.waiting:
+            return self.makespan == "last end" and bool(self.position.waiting)
+        waiting = list(members(self.position.waiting))
+        return any(formula.reads_times_of(waiting) for formula in self.formulas)
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether shorter durations and earlier times never cost more, nor break a constraint."""
+        return bool(self.makespan) or all(
+            formula.rises_with(DURATIONS_AND_TIMES, self.values)
+            for formula in (self.cost, *self.excesses)
+        )
+
+    @cached_property
+    def costs(self) -> list[Least]:
+        """The cost is the greatest of these. Raises `TooManyPieces` if they cannot be listed."""
+        position = self.position
+        if self.makespan == "largest load":
+            shares = (np.flatnonzero(row).tolist() for row in self.values[ALLOCATION])
+            return [[(0.0, [(task, 1.0) for task in tasks])] for tasks in shares]
+        if self.makespan and not position.waiting:
+            instants = position.instants()
+            latest = position.running or [position.last]
+            return [
+                [instants[task]] for task in (latest if latest[0] >= 0 else instants) if task >= 0
+            ]
+        return self._possibly_greatest(self._expanded(self.cost.pieces(self.values)))
+
+    @cached_property
+    def violations(self) -> list[Least]:
+        """Functions of d, of size about 1, that are positive where a constraint breaks.
 
         Nature must break one by twice what a plan is forgiven, so that the two never disagree.
         """
-        if self.broken_for_certain:
-            return [(1.0, [])]
-        rows = []
-        for excess in (e for duty in self.duties if duty.is_uncertain for e in duty.excesses):
-            pieces = excess.pieces(self.values)
-            slopes = pieces.slopes(self.position.end_matrix())
-            sizes = np.maximum(np.abs(pieces.offset), np.abs(slopes) @ self.reach)
-            # A piece with no duration in it is a plain constraint, met to a solver's tolerance.
-            sizes = np.where(slopes.any(axis=1), sizes, np.maximum(sizes, self.reach.max()))
-            sizes[sizes == 0] = 1.0
-            rows += _affine(pieces.offset / sizes - 2 * VIOLATION, slopes / sizes[:, None])
-        return rows
+        if self.is_broken_for_certain:
+            return [[(1.0, [])]]
+        functions = [each for pieces in self._excess_pieces for each in self._expanded(pieces)]
+        return [each for each in functions if self._range(each)[1] > -VIOLATION]
 
-    def at(self, rows: Floats) -> Floats:
+    def at(self, rows: Floats, tolerance: float = VIOLATION) -> Floats:
         """The payoff at each row of durations."""
-        if self.broken_for_certain:
+        if self.is_broken_for_certain:
             return np.full(len(rows), np.inf)
-        if self.is_makespan or all(formula.terms for formula in self.formulas):
-            costs = evaluate(self.costs, rows)
-            return np.where(evaluate(self.violations, rows) > -VIOLATION, np.inf, costs)
-        return np.array([np.inf if self.is_broken_at(d) else self.cost_at(d) for d in rows])
+        if self.makespan == "largest load":
+            return np.asarray((rows @ self.values[ALLOCATION].T).max(axis=1))
+        reads_times = self.makespan or any(f.reads_times for f in (self.cost, *self.excesses))
+        data = rows, *(self.timing.at(rows) if reads_times else (rows, rows))
+        costs = self.costs_at(*data)
+        for pieces in self._excess_pieces if self._has_few_excesses else ():
+            costs[pieces.at(*data) > tolerance - 2 * VIOLATION] = np.inf
+        for excess in () if self._has_few_excesses else self.excesses:
+            for row, at in enumerate(zip(*data, strict=True)):
+                if excess.is_positive(self.values, *at, tolerance=tolerance):
+                    costs[row] = np.inf
+        return costs
 
-    def cost_at(self, d: Floats) -> float:
-        return float(self.cost.value(self.values, d, self._ends(d))[0])
+    def costs_at(self, rows: Floats, starts: Floats, ends: Floats) -> Floats:
+        """The cost alone, at these durations and times."""
+        cost, data = self.cost, (rows, starts, ends)
+        if self.makespan:
+            return np.asarray(ends.max(axis=1))
+        if not cost.variables and cost.is_piecewise:
+            return cost.maxima({}).at(np.hstack(data))
+        if len(rows) > 1 and cost.has_few_pieces:
+            return cost.pieces(self.values).at(*data)
+        return np.array([cost.value(self.values, *at)[0] for at in zip(*data, strict=True)])
 
-    def is_broken_at(self, d: Floats, tolerance: float = VIOLATION) -> bool:
-        excesses = [e for duty in self.duties if duty.is_uncertain for e in duty.excesses]
-        if all(excess.terms for excess in excesses):
-            return bool(evaluate(self.violations, d[None])[0] > tolerance - 2 * VIOLATION)
-        for duty in (duty for duty in self.duties if duty.is_uncertain):
-            for excess in duty.excesses:
-                worst = excess.value(self.values, d, self._ends(d)).max()
-                size = max(np.abs(side.value).max() for side in duty.constraint.args)
-                if worst > tolerance * max(size, np.abs(d).max()):
-                    return True
-        return self.broken_for_certain is not None
+    @cached_property
+    def _has_few_excesses(self) -> bool:
+        return all(excess.has_few_pieces for excess in self.excesses)
 
-    def check_ends(self) -> None:
-        """Refuse a formula that reads the completion time of a task that never starts."""
-        idle = list(members(self.position.waiting))
-        for formula in (formula for formula in self.formulas if formula.uses_end):
-            if formula.reads_ends_of(idle):
-                raise RobschedError(
-                    f"{formula.move!r} uses s.end of a task that is never started or listed. "
-                    "Dispatch every task with repeat=True or rs.Order, or use s.x @ s.d."
-                )
+    @cached_property
+    def _excess_pieces(self) -> list[Pieces]:
+        """Each piece in units of its own size."""
+        reach, found = np.abs(self.box).max(axis=0), []
+        for excess in self.excesses:
+            pieces = excess.pieces(self.values)
+            slopes = pieces.on_d, pieces.on_start, pieces.on_end
+            data = reach[None], *(self.timing.at(reach[None]) if excess.reads_times else ())
+            sizes = sum(np.abs(slope) @ most[0] for slope, most in zip(slopes, data, strict=False))
+            sizes = np.maximum(excess.offset_sizes(self.values), sizes)
+            sizes[(sizes == 0) | np.isinf(sizes)] = 1.0
+            scaled = (slope / sizes[:, None] for slope in slopes)
+            found.append(Pieces(pieces.offset / sizes - 2 * VIOLATION, *scaled))
+        return found
 
-    def _ends(self, d: Floats) -> Floats:
-        return np.nan_to_num(self.position.begins(d) + d)
+    def _expanded(self, pieces: Pieces) -> list[Least]:
+        on_start = pieces.on_start + pieces.on_end
+        on_d = pieces.on_d + (pieces.on_end * self.timing.pace if pieces.on_end.any() else 0.0)
+        found: list[Least] = []
+        for piece in zip(pieces.offset.tolist(), on_d, on_start, strict=True):
+            found += self.timing.expand(*piece)
+            if len(found) > len(on_d) + MOST_PATHS:
+                raise TooManyPieces("The plan has too many paths to list.")
+        return found
 
-    def _longest_chains(self) -> list[tuple[int, ...]]:
-        if not self.cost.uses_end:
-            return [tuple(np.flatnonzero(row).tolist()) for row in self.values[ALLOCATION]]
-        chains = self.position.chains()
-        latest = self.position.running or [self.position.last]
-        return [chains[task] for task in latest if task != NONE]
+    def _possibly_greatest(self, functions: list[Least]) -> list[Least]:
+        """Leave out what never counts, such as a far-off due date that would blunt a solver."""
+        distinct = {tuple((c, *entries) for c, entries in each): each for each in functions}
+        ranges = list(map(self._range, distinct.values()))
+        floor = max(least for least, _ in ranges)
+        return [f for f, (_, most) in zip(distinct.values(), ranges, strict=True) if most >= floor]
 
+    def _range(self, functions: Least) -> tuple[float, float]:
+        lower, upper = self._limits
+        least = [c + sum([w * (lower, upper)[w < 0][j] for j, w in on]) for c, on in functions]
+        most = [c + sum([w * (lower, upper)[w > 0][j] for j, w in on]) for c, on in functions]
+        return min(least), min(most)
 
-def evaluate(functions: list[Affine], rows: Floats) -> Floats:
-    """The largest of the functions at each row."""
-    if not functions:
-        return np.full(len(rows), -np.inf)
-    slopes = np.array([slope_of(entries, rows.shape[1]) for _, entries in functions])
-    return np.asarray((rows @ slopes.T + [offset for offset, _ in functions]).max(axis=1))
+    @cached_property
+    def _limits(self) -> tuple[list[float], list[float]]:
+        return self.box[0].tolist(), self.box[1].tolist()
 
 
 def slope_of(entries: Entries, n: int) -> Floats:
@@ -136,10 +184,3 @@ def slope_of(entries: Entries, n: int) -> Floats:
     for task, coefficient in entries:
         slope[task] += coefficient
     return np.array(slope)
-
-
-def _affine(offsets: Floats, slopes: Floats) -> list[Affine]:
-    return [
-        (offset, [(task, value) for task, value in enumerate(row) if value])
-        for offset, row in zip(offsets.tolist(), slopes.tolist(), strict=True)
-    ]

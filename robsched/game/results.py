@@ -9,6 +9,7 @@ import numpy as np
 
 from robsched.errors import RobschedError
 from robsched.game.moves import Finish, Move, Order, Reveal, Start
+from robsched.solvers.cvx import as_expression
 
 
 def _flattened(result: object) -> Iterator[object]:
@@ -25,7 +26,7 @@ def sorted_out(move: Move, result: object) -> tuple[Any, list[cp.Constraint], cp
         if isinstance(result, Finish | Reveal):
             return result, [], None
         if isinstance(result, cp.Expression | numbers.Real):
-            cost = cp.Expression.cast_to_const(result)
+            cost = as_expression(result)
             if cost.size != 1:
                 raise RobschedError(
                     f"{move.name!r} returns a cost of the shape {cost.shape}, but it must be a "
@@ -52,6 +53,8 @@ def sorted_out(move: Move, result: object) -> tuple[Any, list[cp.Constraint], cp
                 f"or CVXPY constraints; got {_kind(item)}. Nature's moves and the cost take "
                 "@adversary."
             )
+    if any(not isinstance(getattr(each, "wait", None), bool | np.bool_ | None) for each in actions):
+        raise RobschedError(f"In {move.name!r}, wait must be True, False or None.")
     if len(actions) > 1:
         raise RobschedError(f"{move.name!r} returns more than one Start or Order. Split the stage.")
     return (actions[0] if actions else None), constraints, None

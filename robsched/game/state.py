@@ -58,7 +58,7 @@ class State:
     """The argument `s` of every move.
 
     A stage may set attributes of its own on it, such as ``s.extra = cp.Variable()``, and later
-    moves can read them.
+    moves can read them. `d`, `start`, `end` and `x` take names as indices too.
 
     Attributes
     ----------
@@ -70,8 +70,8 @@ class State:
         Task indices, in rising order.
     d
         The durations.
-    end
-        The completion times of the dispatched or listed tasks.
+    start, end
+        The times at which the tasks start and end.
     x
         The boolean machines × n allocation, in which started tasks are held on their machines.
     """
@@ -83,8 +83,11 @@ class State:
     running: Indices
     finished: Indices
     d: cp.Expression
+    start: cp.Expression
     end: cp.Expression
     x: cp.Variable
+
+    _is_plain: bool
 
     __slots__ = ("_given", "_look_up", "_own")
 

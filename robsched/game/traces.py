@@ -1,14 +1,16 @@
 """Every trace of a game so far, and what they show of it as a whole."""
 
+import threading
 from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
 from robsched.errors import RobschedError
-from robsched.game import shape as shapes
-from robsched.game.formulas import ALLOCATION, Symbols
+from robsched.game.formulas import ALLOCATION
 from robsched.game.moves import Move, Order, Start
+from robsched.game.recognition import assigns_each_task, is_largest_load
 from robsched.game.source import never_constrains
+from robsched.game.symbols import Symbols
 from robsched.game.tracing import Scope, Trace, Tracer, UndecidedVariable
 from robsched.game.turns import Node, Symmetry
 from robsched.inputs import name_of
@@ -19,10 +21,11 @@ class Traces:
     """A move that reads no state is traced once, and any other once for each state."""
 
     def __init__(
-        self, uncertainty: UncertaintySet, symbols: Symbols, moves: Sequence[Move]
+        self, uncertainty: UncertaintySet, symbols: Symbols, moves: Sequence[Move], waits: bool
     ) -> None:
         self.uncertainty, self._symbols, self.moves = uncertainty, symbols, moves
-        self._tracer, self.empty_scope = Tracer(uncertainty, symbols), Scope()
+        self._tracer, self.empty_scope = Tracer(uncertainty, symbols, waits), Scope()
+        self._lock = threading.RLock()
         self._traces: dict[tuple[Any, ...], Trace] = {}
         self.constraining: dict[str, None] = {}
         """The stages seen to return constraints, in order."""
@@ -31,23 +34,27 @@ class Traces:
         """Whether any trace so far has depended on its state."""
         self.has_memory = False
         """Whether constraints or costs depend on the way here, so that it cannot start anew."""
+        self.reads_times = False
         self.schedules = False
         """Whether the uncertain vector is used as durations."""
-        self.is_makespan = cache(lambda f: shapes.is_last_end(f) or shapes.is_largest_load(f))
-        self.is_allocation = cache(shapes.assigns_each_task)
-        self.blind = [self._blind(move) for move in self.moves]
+        self.is_allocation = cache(assigns_each_task)
+        self.blind: list[Trace | None] = []
+        for move in self.moves:
+            self.blind.append(self._blind(move))
 
     @cached_property
     def is_unconstrained(self) -> bool:
         """Whether it is proved that no move returns a constraint, at any state."""
         pairs = zip(self.moves, self.blind, strict=True)
         return all(
-            never_constrains(move) if trace is None else not trace.duties for move, trace in pairs
+            never_constrains(move) if trace is None else not trace.requirements
+            for move, trace in pairs
         )
 
     def _blind(self, move: Move) -> Trace | None:
+        may_shadow = any(each is None or "start" in each.scope.attributes for each in self.blind)
         try:
-            trace = self._tracer.blind(move, self.empty_scope)
+            trace = self._tracer.blind(move, self.empty_scope, may_shadow)
         except UndecidedVariable:
             return None
         if trace is not None:
@@ -62,11 +69,12 @@ class Traces:
         if (trace := self._traces.get((node.step, node.scope))) is not None:
             return trace
         key = (node.step, node.scope, position.waiting, position.finished, node.round)
-        if (trace := self._traces.get(key)) is None:
-            trace = self._tracer.trace(move, *key[1:])
-            self._note(move, trace, node.scope)
-            varies = trace.read_state or (move.repeat != 1 and trace.scope is not node.scope)
-            self._traces[key if varies else key[:2]] = trace
+        with self._lock:
+            if (trace := self._traces.get(key) or self._traces.get(key[:2])) is None:
+                trace = self._tracer.trace(move, *key[1:])
+                self._note(move, trace, node.scope)
+                varies = trace.read_state or (move.repeat != 1 and trace.scope is not node.scope)
+                self._traces[key if varies else key[:2]] = trace
         return trace
 
     def _note(self, move: Move, trace: Trace, scope: Scope) -> None:
@@ -74,14 +82,18 @@ class Traces:
         constrains = ALLOCATION in trace.variables
         costs = trace.cost is not None and ALLOCATION in trace.cost.variables
         self.reads_state |= trace.read_state
-        sets_terms = bool(trace.duties or trace.cost) or trace.scope is not scope
+        self.reads_times |= trace.cost is not None and trace.cost.reads_times
+        sets_terms = bool(trace.requirements or trace.cost) or trace.scope is not scope
         self.has_memory |= sets_terms and (trace.read_state or move.repeat != 1)
-        if trace.duties:
+        if trace.requirements:
             self.constraining[move.name] = None
-        self.symmetry.sees_machines |= constrains or costs
-        self.symmetry.tells_machines_apart |= constrains and not self.is_allocation(trace.duties)
+        self.symmetry.sees_machines |= costs
+        self.symmetry.machines_wait |= trace.may_wait
+        self.symmetry.tells_machines_apart |= constrains and not self.is_allocation(
+            trace.requirements
+        )
         self.symmetry.tells_machines_apart |= constrains and trace.action is not None
-        self.symmetry.tells_machines_apart |= costs and not self.is_makespan(trace.cost)
+        self.symmetry.tells_machines_apart |= costs and not is_largest_load(trace.cost)  # type: ignore[arg-type]
         self.schedules |= constrains or costs or trace.action in (Start, Order)
         if self.schedules and not self._symbols.d.is_nonneg():
             least = self.uncertainty.ranges()[0]

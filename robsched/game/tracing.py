@@ -1,6 +1,5 @@
 """Runs a move on a state and records what it declared, and what it looked at."""
 
-import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,13 +9,15 @@ import numpy as np
 
 from robsched.arrays import Task
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, Duty, Formula, Symbols
-from robsched.game.moves import Finish, Move
+from robsched.game.formulas import ALLOCATION, Formula, Requirement
+from robsched.game.moves import Finish, Move, Start
 from robsched.game.position import mask_of, members
 from robsched.game.results import sorted_out
 from robsched.game.state import Indices, State
+from robsched.game.symbols import Symbols, index_in, shown_names
 from robsched.sets.base import UncertaintySet
 from robsched.solvers import cvx
+from robsched.solvers.trees import leaves_in, reserve_numbers_below
 
 ALL_WAITING = -1
 """The mask of a move that passed `s.waiting` on unread."""
@@ -24,10 +25,10 @@ ALL_WAITING = -1
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """What earlier stages have set on `s`, and the label of every variable so far by its id."""
+    """What earlier stages have set on `s`, and each variable so far with its label, by id()."""
 
     attributes: dict[str, Any] = field(default_factory=dict)
-    labels: dict[int, str] = field(default_factory=dict)
+    labels: dict[int, tuple[str, cp.Variable]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,37 +38,48 @@ class Trace:
     scope: Scope
     action: type | None = None
     tasks: int = 0
-    duties: tuple[Duty, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
     variables: dict[str, cp.Variable] = field(default_factory=dict)
     """Those that it decides, if no earlier stage has."""
     cost: Formula | None = None
     read_state: bool = False
+    may_wait: bool = False
 
 
 class _Peeked(BaseException):
-    """Ends a blind trace. It is no Exception, so that no handler in a move can swallow it."""
+    """Ends a blind trace early."""
 
 
 class Tracer:
-    def __init__(self, uncertainty: UncertaintySet, symbols: Symbols) -> None:
-        self._uncertainty, self._symbols = uncertainty, symbols
-        machines, n = symbols.x.shape
-        names = uncertainty.tasks or tuple(range(n))
-        self._given = {"n": n, "machines": machines, "tasks": names, **vars(symbols)}
-        self._index = {name: index for index, name in enumerate(names)}
-        self._parameters: dict[int, cp.Constant] = {}
+    def __init__(self, uncertainty: UncertaintySet, symbols: Symbols, waits: bool) -> None:
+        """`waits` is the default of `Start.wait`."""
+        self._uncertainty, self._symbols, self._waits = uncertainty, symbols, waits
+        (machines, n), self._tasks = symbols.x.shape, symbols.d.axes[0]
+        self._given = {"n": n, "machines": machines, "tasks": shown_names(self._tasks.names)}
+        self._given |= {"d": symbols.d, "end": symbols.end, "x": symbols.x, "_is_plain": not waits}
+        self._parameters: dict[int, tuple[cp.Parameter, cp.Constant]] = {}
         """Each of the user's parameters keeps the value that it had when first seen."""
 
-    def blind(self, move: Move, empty: Scope) -> Trace | None:
-        """The trace that holds at every state, or None if the move looks at one."""
+    def blind(self, move: Move, empty: Scope, may_shadow_start: bool) -> Trace | None:
+        """The trace that holds at every state, or None if the move looks at one.
 
-        def peek(_: str) -> Any:
+        A stage may set its own `s.start`, which later moves then read in place of the game's.
+        """
+        peeks = []
+
+        def peek(name: str) -> Any:
+            if name == "start" and not may_shadow_start:
+                return self._symbols.start
+            peeks.append(name)
             raise _Peeked
 
+        # The move may swallow _Peeked, or turn it into another exception. Only the record counts.
         try:
-            return self._run(move, empty, 0, peek, peek)
-        except _Peeked:
-            return None
+            trace = self._run(move, empty, 0, peek, peek)
+        except (_Peeked, Exception):
+            if not peeks:
+                raise
+        return None if peeks else trace
 
     def trace(self, move: Move, scope: Scope, waiting: int, finished: int, round_: int) -> Trace:
         running = ((1 << self._symbols.d.size) - 1) ^ waiting ^ finished
@@ -79,6 +91,8 @@ class Tracer:
             return seen[name]
 
         def look_up(name: str) -> Any:
+            if name == "start":
+                return scope.attributes.get(name, self._symbols.start)
             if name not in scope.attributes:
                 raise AttributeError(f"The state has no {name!r}: no earlier stage has set it.")
             return scope.attributes[name]
@@ -113,39 +127,42 @@ class Tracer:
         stage = move.name if move.repeat == 1 else f"{move.name}[{round_}]"
         variables = self._new_variables(move, stage, scope, own, constraints)
         if own or variables:
-            labels = {variable.id: label for label, variable in variables.items()}
+            labels = {id(variable): (label, variable) for label, variable in variables.items()}
             scope = Scope(scope.attributes | own, scope.labels | labels)
-        duties = tuple(self._duty(move, scope, constraint) for constraint in constraints)
-        if any(ALLOCATION in duty.variables for duty in duties):
+        requirements = tuple(
+            self._requirement(move, scope, constraint) for constraint in constraints
+        )
+        if any(ALLOCATION in requirement.variables for requirement in requirements):
             variables[ALLOCATION] = self._symbols.x
         formula = None if cost is None else self._formula(move, scope, self._frozen(move, cost))
         kind = None if action is None else type(action)
-        return Trace(scope, kind, tasks, duties, variables, formula, bool(reads))
+        may_wait = isinstance(action, Start) and (
+            self._waits if action.wait is None else action.wait
+        )
+        return Trace(
+            scope, kind, tasks, requirements, variables, formula, bool(reads), bool(may_wait)
+        )
 
     def _mask(self, move: Move, tasks: Iterable[Task]) -> int:
         if isinstance(tasks, str) or not isinstance(tasks, Iterable):
             raise RobschedError(f"{move.name!r} must give a sequence of tasks; got {tasks!r}.")
-        indices = []
-        for task in tasks:
-            is_index = isinstance(task, numbers.Integral) and not isinstance(task, bool)
-            if is_index and 0 <= task < len(self._index):  # type: ignore[operator]
-                indices.append(int(task))  # type: ignore[call-overload]
-            elif isinstance(task, str) and task in self._index:
-                indices.append(self._index[task])
-            else:
-                raise RobschedError(f"{move.name!r} names the task {task!r}, which does not exist.")
-        return mask_of(indices)
+        n, what = self._symbols.d.size, repr(move.name)
+        return mask_of(
+            task if type(task) is int and 0 <= task < n else index_in(self._tasks, task, what)
+            for task in tasks
+        )
 
     def _new_variables(
         self, move: Move, stage: str, scope: Scope, own: Mapping[str, Any], constraints: list[Any]
     ) -> dict[str, cp.Variable]:
         found = [pair for name, value in own.items() for pair in _variables_in(name, value)]
-        inner = [variable for constraint in constraints for variable in constraint.variables()]
+        inner = [variable for constraint in constraints for variable in _variables(constraint)]
         found += [(f"_{number}", variable) for number, variable in enumerate(inner)]
-        variables, taken = {}, {self._symbols.x.id, *scope.labels}
+        variables, taken = {}, {id(self._symbols.x), *scope.labels}
         for name, variable in sorted(found, key=lambda pair: pair[0].startswith("_")):
-            if variable.id not in taken:
-                taken.add(variable.id)
+            if id(variable) not in taken:
+                taken.add(id(variable))
+                reserve_numbers_below(variable)
                 variables[f"{stage}.{name}"] = variable
         if variables and not move.is_stage:
             raise RobschedError(f"{move.name!r} is the adversary's move: set variables in a stage.")
@@ -153,30 +170,30 @@ class Tracer:
 
     def _frozen(self, move: Move, tree: Any) -> Any:
         swaps = []
-        for leaf in tree.parameters():
+        for leaf in leaves_in(tree, cp.Parameter):
             if leaf is self._uncertainty:
                 swaps.append((leaf, self._symbols.d))
             elif isinstance(leaf, UncertaintySet):
                 raise RobschedError(f"{move.name!r} uses a set of its own. Use the durations s.d.")
-            elif leaf is not self._symbols.d and leaf is not self._symbols.end:
+            elif not any(leaf is own for own in self._symbols.uncertain):
                 if leaf.value is None:
                     raise RobschedError(
                         f"{move.name!r} uses the parameter {leaf}, which has no value."
                     )
-                swaps.append((leaf, self._parameters.setdefault(leaf.id, cp.Constant(leaf.value))))
-        if any(np.isnan(cvx.dense(leaf.value)).any() for leaf in tree.constants()):
+                swaps.append(self._parameters.setdefault(id(leaf), (leaf, cp.Constant(leaf.value))))
+        if any(np.isnan(cvx.dense(leaf.value)).any() for leaf in leaves_in(tree, cp.Constant)):
             raise RobschedError(f"{move.name!r} has a NaN in {tree}.")
         return cvx.substitute(tree, swaps) if swaps else tree
 
     def _labelled(self, move: Move, scope: Scope, tree: Any) -> dict[str, cp.Variable]:
-        labels = scope.labels | {self._symbols.x.id: ALLOCATION}
-        for variable in tree.variables():
-            if variable.id not in labels:
+        x, found = self._symbols.x, _variables(tree)
+        for variable in found:
+            if variable is not x and id(variable) not in scope.labels:
                 raise UndecidedVariable(
                     f"{move.name!r} uses the variable {variable}, which no stage decides. "
                     "Set it on s in a stage."
                 )
-        return {labels[variable.id]: variable for variable in tree.variables()}
+        return dict((ALLOCATION, x) if each is x else scope.labels[id(each)] for each in found)
 
     def _formula(self, move: Move, scope: Scope, expression: cp.Expression) -> Formula:
         variables = self._labelled(move, scope, expression)
@@ -189,24 +206,28 @@ class Tracer:
             )
         return formula
 
-    def _duty(self, move: Move, scope: Scope, constraint: cp.Constraint) -> Duty:
+    def _requirement(self, move: Move, scope: Scope, constraint: cp.Constraint) -> Requirement:
         constraint = self._frozen(move, constraint)
         excesses = cvx.excesses(constraint)
         if excesses is None and (constraint.parameters() or not constraint.is_dcp()):
             raise RobschedError(f"In {move.name!r}, write the cone {constraint} as an inequality.")
         formulas = tuple(self._formula(move, scope, excess) for excess in excesses or ())
-        return Duty(constraint, move.name, self._labelled(move, scope, constraint), formulas)
+        return Requirement(constraint, move.name, self._labelled(move, scope, constraint), formulas)
 
 
 class UndecidedVariable(RobschedError):
     """A cost has a variable that no stage so far has mentioned."""
 
 
+def _variables(tree: Any) -> list[cp.Variable]:
+    return leaves_in(tree, cp.Variable)
+
+
 def _variables_in(name: str, value: object) -> Iterator[tuple[str, cp.Variable]]:
     if isinstance(value, cp.Variable):
         yield name, value
     elif isinstance(value, cp.Expression):
-        yield from ((f"_{name}_{i}", variable) for i, variable in enumerate(value.variables()))
+        yield from ((f"_{name}_{i}", variable) for i, variable in enumerate(_variables(value)))
     elif isinstance(value, list | tuple | dict):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
             yield from _variables_in(f"{name}[{key}]", item)

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import cvxpy as cp
 
-from robsched.game.formulas import ALLOCATION, Duty, Formula, Values
+from robsched.game.formulas import ALLOCATION, Formula, Requirement, Values
 from robsched.game.payoff import Payoff
-from robsched.game.position import Pairs, Position
+from robsched.game.position import Affine, Pairs, Position, lead
+from robsched.game.starting import ways_to_start
 from robsched.game.tracing import Scope
-from robsched.solvers.program import Entries
+from robsched.shops.graph import every_order
 
 
 class Node(NamedTuple):
@@ -23,7 +24,7 @@ class Node(NamedTuple):
     round: int = 0
     queue: tuple[int, ...] = ()
     """The listed tasks that have not started."""
-    duties: tuple[Duty, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
     values: Values = {}
     pending: dict[str, cp.Variable] = {}
     """Variables to decide before anything more is observed."""
@@ -49,6 +50,10 @@ class Symmetry:
         """Whether idle machines are interchangeable. After a wait their loads may differ."""
         return not (self.tells_machines_apart or (self.sees_machines and self.machines_wait))
 
+    def learn(self, other: "Symmetry") -> None:
+        for name, value in vars(other).items():
+            setattr(self, name, getattr(self, name) or value)
+
 
 @dataclass(eq=False)
 class Turn:
@@ -68,14 +73,40 @@ class Dispatching(Turn):
     tasks: tuple[int, ...]
     machines: tuple[int, ...]
     symmetry: Symmetry
+    may_wait: bool = False
+    may_pass: bool = False
+    """Whether the game goes on if nothing starts."""
 
     @property
     def is_symmetric(self) -> bool:
         return self.symmetry.holds and ALLOCATION not in self.node.values
 
+    @property
+    def fills_alike_machines(self) -> bool:
+        return self.position.rules.is_plain and not self.may_wait
+
     def replies(self, order: Sequence[int] | None = None) -> Iterator[Pairs]:
-        """Every way to fill the machines, those with tasks early in `order` first."""
+        """Every way to start tasks, those with tasks early in `order` first."""
         tasks = self.tasks if order is None else _among(order, self.tasks)
+        if self.fills_alike_machines:
+            return self._fillings(tasks)
+        return self._in_shop(tasks)
+
+    def allows(self, pairs: Pairs) -> bool:
+        chosen = dict(pairs)
+
+        def seats_of(task: int, free: list[int]) -> list[int]:
+            seats = self._seats(task, free, False)
+            return seats if task not in chosen else [chosen[task]] * (chosen[task] in seats)
+
+        tasks = [*chosen, *(() if self.may_wait else sorted(set(self.tasks) - chosen.keys()))]
+        greedy = ways_to_start(self.position, tasks, seats_of, list(self.machines), False)
+        is_offered = chosen.keys() <= set(self.tasks) and (
+            pairs or self.may_pass or not self.may_wait
+        )
+        return bool(is_offered) and next(greedy) == tuple(sorted(pairs))
+
+    def _fillings(self, tasks: Sequence[int]) -> Iterator[Pairs]:
         allowed = self.node.values.get(ALLOCATION)
         for count in range(min(len(tasks), len(self.machines)), -1, -1):
             found = False
@@ -89,6 +120,22 @@ class Dispatching(Turn):
             if found:
                 return
 
+    def _in_shop(self, tasks: Sequence[int]) -> Iterator[Pairs]:
+        def seats_of(task: int, free: list[int]) -> list[int]:
+            return self._seats(task, free, self.is_symmetric)
+
+        ways = ways_to_start(self.position, tasks, seats_of, list(self.machines), not self.may_wait)
+        yield next(ways)
+        yield from (pairs for pairs in ways if pairs or self.may_pass)
+
+    def _seats(self, task: int, free: list[int], one_of_a_kind: bool) -> list[int]:
+        rules, allowed = self.position.rules, self.node.values.get(ALLOCATION)
+        seats = [k for k in rules.fastest_first(task, free) if allowed is None or allowed[k, task]]
+        if not one_of_a_kind or len(seats) < 2:
+            return seats
+        lowest = {rules.kinds[machine]: machine for machine in reversed(seats)}
+        return [machine for machine in seats if lowest[rules.kinds[machine]] == machine]
+
 
 @dataclass(eq=False)
 class Ordering(Turn):
@@ -100,10 +147,14 @@ class Ordering(Turn):
     @property
     def together(self) -> int:
         """How many tasks start at once on machines that are alike, so that their order is moot."""
-        return len(self.position.idle) if self.symmetry.holds else 0
+        are_alike = self.symmetry.holds and self.position.rules.is_plain
+        return len(self.position.idle) if are_alike else 0
 
     def replies(self, order: Sequence[int] | None = None) -> Iterator[tuple[int, ...]]:
         tasks = self.tasks if order is None else _among(order, self.tasks)
+        if len(arcs := self.position.rules.arcs):
+            yield from every_order(arcs, self.position.n, tasks)
+            return
         for first in itertools.combinations(tasks, min(self.together, len(tasks))):
             rest = [task for task in tasks if task not in first]
             for tail in itertools.permutations(rest):
@@ -112,22 +163,23 @@ class Ordering(Turn):
 
 @dataclass(eq=False)
 class Deciding(Turn):
-    """The scheduler replies with values for `node.pending`."""
+    """The scheduler replies with values for `node.pending`, and with sequences if times matter."""
 
 
 @dataclass(eq=False)
 class Finishing(Turn):
-    """Nature replies with the running tasks that end next."""
+    """Nature replies with what happens next: some running tasks end, or the next moment comes."""
 
     def events(self) -> Iterator[tuple[int, ...]]:
-        running = self.position.running
-        for count in range(1, len(running) + 1):
-            yield from itertools.combinations(running, count)
+        upcoming = self.position.upcoming
+        for count in range(1, len(upcoming) + 1):
+            yield from itertools.combinations(upcoming, count)
 
-    def conditions(self, event: tuple[int, ...]) -> tuple[list[Entries], list[Entries]]:
-        """The sums of durations that the event makes zero, and those that it makes positive."""
-        others = [task for task in self.position.running if task not in event]
-        leads = self.position.leads(event[0], [*event[1:], *others])
+    def conditions(self, event: tuple[int, ...]) -> tuple[list[Affine], list[Affine]]:
+        """The differences of times that the event makes zero, and those that it makes positive."""
+        others = [each for each in self.position.upcoming if each not in event]
+        first, *later = self.position.times_of([*event, *others])
+        leads = [lead(first, time) for time in later]
         return leads[: len(event) - 1], leads[len(event) - 1 :]
 
 

@@ -18,8 +18,8 @@ class Static(Model):
 
     @adversary
     def cost(self, s: State) -> cp.Expression:
-        """The largest load."""
-        return cp.max(s.x @ s.d)
+        """The largest load, or the last end in a shop that is not plain."""
+        return cp.max(s.x @ s.d if s._is_plain else s.end)
 
 
 class StaticList(Model):
@@ -56,8 +56,8 @@ class TwoStage(Model):
 
     @adversary
     def cost(self, s: State) -> cp.Expression:
-        """The largest load."""
-        return cp.max(s.x @ s.d)
+        """The largest load, or the last end in a shop that is not plain."""
+        return cp.max(s.x @ s.d if s._is_plain else s.end)
 
 
 class Adaptive(Model):

@@ -6,16 +6,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from robsched.algorithms import driver
-from robsched.algorithms.exact.valuation import size_of_cost
+from robsched.algorithms.exact.evaluator import size_of_cost
 from robsched.algorithms.formulations.counterpart import counterpart
 from robsched.algorithms.formulations.final import Decider
-from robsched.algorithms.formulations.routes import check_solvable, route_of
+from robsched.algorithms.formulations.routes import (
+    check_solvable,
+    check_tree_size,
+    needs_generation,
+    route_of,
+)
 from robsched.algorithms.formulations.tree import PROMISE, Tree
 from robsched.algorithms.formulations.tree_master import for_scip
 from robsched.atomic import PathLike, replacing
 from robsched.errors import RobschedError
 from robsched.game.game import Game
+from robsched.game.lookahead import closing, one_play
 from robsched.game.turns import Deciding, Revealing
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
@@ -70,14 +75,14 @@ class Compiled:
 def compile_game(game: Game) -> Compiled:
     turn, region, clock = game.turn(game.root()), game.region, Clock()
     is_finite = isinstance(region, Points)
-    driver.check_tree_size(game, turn)
-    check_solvable(game, turn, is_finite)
+    check_tree_size(game, turn)
+    check_solvable(game, one_play(game, turn), is_finite)
     if isinstance(turn, Revealing) and is_finite and region.is_convex:
         turn = game.play(turn)
     if isinstance(turn, Deciding) and route_of(game, turn, is_finite, True) != "enumeration":
         return _decision(game, turn)
 
-    size, decisions, subproblem = size_of_cost(game, turn), defaultdict(list), None
+    size, decisions, subproblem = size_of_cost(game), defaultdict(list), None
     tree = Tree(game, turn, size, {}, clock)
     for stage, branch in tree.last_stages:
         seen = Points(np.array(branch.rows)) if is_finite else region
@@ -97,7 +102,11 @@ def _decision(game: Game, turn: Deciding) -> Compiled:
     region = game.region
     name: str = route_of(game, turn, isinstance(region, Points), True)
     kinds = {cone.kind for program in region.programs() for cone in program.cones}
-    if name == "generation" or kinds - {"soc"}:
+    rest = closing(game, turn)
+    has_no_dual = (
+        rest is not None and not isinstance(region, Points) and needs_generation(rest, region)
+    )
+    if name == "generation" or kinds - {"soc"} or has_no_dual:
         name = "master problem of column-and-constraint generation"
         region = Points(region.argmax(np.ones(game.n))[None])
     problem = counterpart(game, turn, region, Clock())

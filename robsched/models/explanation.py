@@ -6,38 +6,21 @@ import textwrap
 import numpy as np
 
 from robsched.algorithms import driver
-from robsched.algorithms.formulations.routes import check_solvable
+from robsched.algorithms.job import Job
+from robsched.algorithms.methods import METHODS, Gives
+from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
+from robsched.game.knowledge import Knowledge
 from robsched.game.lookahead import count_leaves, one_play
+from robsched.game.recognition import is_largest_load
 from robsched.game.turns import Deciding, Dispatching, Finishing, Ordering, Revealing, Turn
 from robsched.sets.base import title_of
-from robsched.sets.regions.points import Points
 from robsched.sets.scenarios import Scenarios
+from robsched.shops.shop import as_shop
+from robsched.solvers.clock import Clock
 
-_TOO_LARGE = "An exact search could not end at this size, so"
-_WHY = {
-    "branch and bound": "The best policy is a split of the tasks, which a compiled search finds.",
-    "certified list": f"{_TOO_LARGE} Lawler's rule orders the tasks, with a proven promise.",
-    "allocation heuristic": f"{_TOO_LARGE} a good static split stands in, with a proven promise.",
-    "fixed order": f"{_TOO_LARGE} the tasks go in a fixed order, with a proven promise.",
-    "list search": "Lists are searched against the worst durations found so far, and each "
-    "survivor is evaluated exactly.",
-    "minimax": "The set is finite, so the game is searched over the scenarios still possible.",
-    "strategy search": "The set is continuous and the scheduler adapts, so nature's strategies are "
-    "searched, each as one convex program.",
-    "SCIP: robust counterpart": "Everything is decided at once, so duality gives one program.",
-    "SCIP: extensive form": "The set is finite, so one program holds a copy of the later "
-    "variables for each thing that may be seen.",
-    "SCIP: column-and-constraint generation": "A master problem and a subproblem take turns, "
-    "adding worst cases and replies until their bounds meet.",
-    "SCIP: scenario tree (P)": "Each way to begin is valued by the paper's program over its tree.",
-}
-_PLAIN = "Every move is that of a built-in policy, at every state."
-_CUSTOM = (
-    "Some move differs from the built-in policies or reads the state, so the game is traced as it "
-    "is played."
-)
+_MOST_TASKS_TO_PLAY = 200
 
 
 class Explanation(str):
@@ -50,15 +33,13 @@ class Explanation(str):
 
 
 def explain_game(name: str, game: Game, on_scip: bool) -> str:
-    turn, region = game.turn(game.root()), game.region
-    turns = one_play(game, turn) if game.n <= 200 or not game.shape.is_plain else _small_play(game)
-    if not game.shape.is_plain:
-        check_solvable(game, turn, isinstance(region, Points))
-    if on_scip:
-        driver.check_tree_size(game, turn)
-    machines = f"{game.machines} machine{'s' * (game.machines > 1)}"
+    turn = game.turn(game.root())
+    job = Job(game, turn, Knowledge.of(game.region, turn.position), Clock(), on_scip=on_scip)
+    driver.check(job)
+    is_known = game.facts.flow is not None and game.facts.costs_only_times
+    turns = _small_play(game) if is_known and game.n > _MOST_TASKS_TO_PLAY else job.play
     lines = [
-        f"{name}: {game.n} tasks on {machines}, with durations in {title_of(game.uncertainty)}.",
+        f"{name}: {game.summary}, with durations in {title_of(game.uncertainty)}.",
         "",
         "The game",
     ]
@@ -67,8 +48,9 @@ def explain_game(name: str, game: Game, on_scip: bool) -> str:
             move.repeat, f" This and the next move are played {move.repeat} times."
         )
         lines.append(f"{number}. {move.name}: {_deed(game, move.name, turns)}.{repeat}")
-    method = driver.choose_method(game, turn, region, on_scip)
-    lines += ["", f"Algorithm: {method}", _PLAIN if game.shape.is_plain else _CUSTOM, _WHY[method]]
+    lines += ["", *_methods(job)]
+    if remarks := _remarks(job):
+        lines += ["", "Take note", *remarks]
     lines += ["", "Size", _size(game, turn, turns)]
     wrap = textwrap.TextWrapper(96, initial_indent="  ", subsequent_indent="     ").fill
     return "\n".join(
@@ -76,9 +58,47 @@ def explain_game(name: str, game: Game, on_scip: bool) -> str:
     )
 
 
+def _methods(job: Job) -> list[str]:
+    methods = [each for each in driver.applicable(job) if each.gives != Gives.TIE_BREAK]
+    proofs = [each for each in methods if each.gives == Gives.PROOF]
+    last = (proofs or [each for each in methods if each.gives == Gives.PLAN] or methods)[-1]
+    lines = [f"Algorithm: {last.name}"]
+    if job.facts.flow is None:
+        lines.append(
+            "Some stage has rules of its own or reads the state, so the game is traced as played."
+        )
+    if not proofs:
+        lines.append("An exact search could not end at this size, so the plan comes with a gap.")
+    lines.append("These run in turn, until the gap closes or time is up.")
+    return lines + [f"- {each.name}: {each.sentence}" for each in methods]
+
+
+def _remarks(job: Job) -> list[str]:
+    rules, cost, remarks = job.game.rules, job.facts.cost, []
+    if (
+        not rules.is_plain
+        and cost is not None
+        and ALLOCATION in cost.variables
+        and not cost.reads_times
+    ):
+        remarks.append(
+            "The cost is on loads, so it ignores the shop's waits and speeds. s.end has them."
+        )
+    if job.facts.flow == "rounds" and rules.moments:
+        remarks.append(
+            f"The first event may be the release or available time {rules.moments[0]:g}, even if "
+            "that delays nothing. The rest is then fixed before any task has ended."
+        )
+    return remarks + [text for each in METHODS if each.advice and (text := each.advice(job))]
+
+
 def _small_play(game: Game) -> list[Turn]:
     """One play is long at this size, but a small copy of the game has the same moves."""
-    small = Game(Scenarios(np.ones((1, game.machines + 2))), game.machines, game.moves)
+    machines = min(game.machines, _MOST_TASKS_TO_PLAY)
+    try:
+        small = Game(Scenarios(np.ones((1, machines + 2))), as_shop(machines), game.moves)
+    except (ValueError, IndexError, RobschedError):  # The cost holds data on each task.
+        small = game
     return one_play(small, small.turn(small.root()))
 
 
@@ -87,7 +107,7 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
     if move == game.moves[-1].name and node.cost is not None:
         cost = (
             "the makespan"
-            if game.traces.is_makespan(node.cost)
+            if game.facts.is_makespan or (game.rules.is_plain and is_largest_load(node.cost))
             else textwrap.shorten(str(node.cost), 200)
         )
         return f"nature picks the durations still open to maximise the cost, {cost}"
@@ -95,7 +115,14 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
     for turn in (turn for turn in turns if turn.move == move or isinstance(turn, Deciding)):
         match turn:
             case Dispatching():
-                deeds.append("the scheduler fills the idle machines")
+                waits = turn.may_wait or not (
+                    game.rules.is_plain or game.facts.flow is None or not game.facts.plays_sequences
+                )
+                deeds.append(
+                    "the scheduler starts any tasks that the shop allows, or waits"
+                    if waits
+                    else "the scheduler fills the idle machines"
+                )
             case Ordering():
                 deeds.append("the scheduler fixes a list")
             case Deciding():
@@ -121,7 +148,7 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
                         else f"the durations of {game.names(turn.tasks)}"
                     )
                 )
-    if count := sum(duty.move == move for duty in node.duties):
+    if count := sum(requirement.move == move for requirement in node.requirements):
         deeds.append(f"{count} constraint{'s' * (count > 1)} must hold")
     return "; ".join(list(dict.fromkeys(deeds))[:3]) or "nothing happens at this size"
 

@@ -2,15 +2,14 @@
 
 import copy
 import os
-import warnings
 from typing import Any
 
 import numpy as np
 
 from robsched.algorithms.policy import Policy
 from robsched.atomic import PathLike
-from robsched.errors import OutsideSetWarning, RobschedError
-from robsched.game.formulas import ALLOCATION
+from robsched.errors import RobschedError
+from robsched.game.formulas import ALLOCATION, SEQUENCES
 from robsched.game.game import Game
 from robsched.game.lookahead import one_play
 from robsched.game.turns import Dispatching, Ordering
@@ -18,7 +17,9 @@ from robsched.models import builtin
 from robsched.models.model import Model, frozen_game
 from robsched.plans.plan import Plan
 from robsched.plans.storage import Saved, blaming, outline, read_plan
-from robsched.tolerances import NEARLY
+from robsched.shops.checks import check_sequences
+from robsched.shops.shop import resource_names
+from robsched.tolerances import KEPT, NEARLY
 
 _BUILT_IN = {model.__name__: model for model in (*builtin.POLICIES.values(), builtin.Hindsight)}
 
@@ -46,17 +47,15 @@ def load(path: PathLike, model: type[Model] | Model | None = None) -> Plan:
     )
     if outline(game) != saved.moves:
         raise changed
-    if not game.shape.is_plain:
+    if game.facts.flow is None or not game.facts.costs_only_times:
         one_play(game, game.turn(game.root()))
     plan = Plan(rebuilt, game, saved.best, saved.worst_case)
     with blaming(path):
         _check_opening(game, saved.best.policy)
         if not game.region.contains(saved.worst_case, 10 * NEARLY * game.region.scale):
             raise ValueError("its worst case lies outside its set")
-    with blaming(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore", OutsideSetWarning)
-        cost = plan.simulate(saved.worst_case).cost
-    if not cost <= plan.promise + 1e-5 * max(abs(plan.promise), game.region.scale):
+        cost = plan._simulate(saved.worst_case, replan=False, warns=False).cost
+    if not cost <= plan.promise + KEPT * max(abs(plan.promise), game.region.scale):
         raise changed
     return plan
 
@@ -86,18 +85,26 @@ def _check_opening(game: Game, policy: Policy | None) -> None:
     """Refuse replies that the game does not allow."""
     assert policy is not None
     turn, replies = game.turn(game.root()), list[Any](policy.opening)
+    decided = [each for each in (*replies, *policy.fallbacks) if isinstance(each, dict)]
+    for sequences in (each[SEQUENCES] for each in decided if SEQUENCES in each):
+        names = game.task_names, game.machine_names, resource_names(game.shop)
+        check_sequences(sequences, game.rules, *names)
+        if game.facts.flow is not None and (sequences.machine_of < 0).any():
+            raise ValueError("it leaves a task out")
     for reply in replies:
         match turn:
             case Dispatching():
-                tasks, machines = ({pair[side] for pair in reply} for side in (0, 1))
-                is_legal = tasks <= set(turn.tasks) and machines <= set(turn.machines)
-                is_legal &= len(tasks) == len(machines) == len(reply)
+                is_legal = turn.allows(reply)
             case Ordering():
                 is_legal = tuple(sorted(reply)) == turn.tasks
             case _:
                 shapes = {label: variable.shape for label, variable in turn.node.pending.items()}
-                is_legal = shapes == {label: value.shape for label, value in reply.items()}
-                is_legal &= not game.shape.is_plain or bool(np.all(reply[ALLOCATION].sum(0) == 1))
+                is_legal = shapes == {
+                    label: value.shape for label, value in reply.items() if label != SEQUENCES
+                }
+                is_legal &= not game.facts.balances_loads or bool(
+                    np.all(reply[ALLOCATION].sum(0) == 1)
+                )
         if not is_legal:
             raise ValueError(f"its reply to {turn.move!r} is not allowed")
         turn = game.play(turn, reply)

@@ -3,25 +3,30 @@
 import copy
 import inspect
 import math
+from collections.abc import Callable
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from robsched import inputs, tables
 from robsched.algorithms import driver
-from robsched.algorithms.job import Best, Job
+from robsched.algorithms.job import Best, Job, relative_gap
 from robsched.algorithms.kernels import kernels
 from robsched.errors import RobschedError
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
+from robsched.models import own_plans
 from robsched.models.compiled import Compiled, compile_game
 from robsched.models.declaration import moves_of
 from robsched.models.explanation import Explanation, explain_game
 from robsched.parallel import Jobs, count_workers
-from robsched.plans.plan import Plan, relative_gap
+from robsched.plans.plan import Plan
+from robsched.plans.storage import SHOP
 from robsched.progress import status_line
 from robsched.sets.base import region_of, title_of
 from robsched.sets.expressions import as_set
+from robsched.shops.shop import Shop, as_shop, rules_of
 from robsched.solvers.clock import GRACE_SECONDS, Clock
 
 _MOST_TASKS_FOR_KERNELS = 400
@@ -37,17 +42,29 @@ class Model:
     uncertainty
         The durations: a set, or an affine expression of sets.
     machines
-        The number of machines.
+        The number of machines, or a `Shop`. The attribute `machines` is their number either way.
     """
 
     _searches = True
 
-    def __init__(self, uncertainty: cp.Expression, machines: int) -> None:
+    def __init__(self, uncertainty: cp.Expression, machines: int | Shop) -> None:
         self.uncertainty = as_set(uncertainty)
-        self.machines = inputs.whole(machines, "machines", 1)
+        self.machines = rules_of(
+            as_shop(machines), self.uncertainty.tasks, self.uncertainty.n
+        ).machines
+        setattr(self, SHOP, machines if isinstance(machines, Shop) else None)
         region_of(self.uncertainty)
 
-    def solve(self, time_limit: float | None = 60, method: str = "auto", jobs: Jobs = 1) -> Plan:
+    def solve(
+        self,
+        time_limit: float | None = 60,
+        method: str = "auto",
+        jobs: Jobs = 1,
+        *,
+        start: Plan | None = None,
+        gap: float | None = None,
+        work: float | None = None,
+    ) -> Plan:
         """Find the plan with the lowest promise.
 
         The time limit and Ctrl-C give the best plan so far, with a true promise and bound.
@@ -60,31 +77,54 @@ class Model:
             "auto" takes the fastest exact route that the moves allow, and "scip" the paper's.
         jobs
             Where to try the first tasks: a number of processes, or a Dask client.
+        start
+            A plan whose order or allocation to begin from. It is valued afresh under this model.
+        gap
+            Work until the gap is at most this. Without it, a solve goes on while a proof is in
+            reach, and otherwise stops soon after its last real gain.
+        work
+            A limit on steps, about 10,000 a second. With no time limit, the same work gives the
+            same plan on every machine.
         """
-        seconds = (
-            math.inf if time_limit is None else inputs.nonnegative(time_limit, "time_limit", False)
-        )
-        on_scip, best = _is_scip(method), Best()
+        on_scip, wanted = _is_scip(method), None if gap is None else inputs.nonnegative(gap, "gap")
         count_workers(jobs)
-        with status_line(lambda: _progress(best)) as tick:
-            clock = Clock(seconds, on_tick=tick)
-            clock.has_plan = False
-            model, game = frozen_game(self)
-            if game.n <= _MOST_TASKS_FOR_KERNELS:
-                kernels(clock)  # Compile now if ever, and not in a later solve or a live run.
-            turn = game.turn(game.root())
-            knowledge = Knowledge.of(game.region, turn.position)
-            try:
-                with clock.stopping_at_ctrl_c():
-                    driver.solve(
-                        Job(game, turn, knowledge, clock, on_scip=on_scip, jobs=jobs, best=best)
-                    )
-            except KeyboardInterrupt:
-                if best.policy is None:
-                    raise
-        if best.policy is None:
-            raise _no_plan(type(self).__name__, game, best)
-        return Plan(model, game, best)
+
+        def solve(job: Job) -> None:
+            job.on_scip, job.jobs, job.gap = on_scip, jobs, wanted
+            if start is not None:
+                own_plans.begin_from(job, start)
+            driver.solve(job)
+
+        return _plan(self, solve, _limit(time_limit, "time_limit"), _limit(work, "work"))
+
+    def evaluate(
+        self,
+        *,
+        order: Any = None,
+        allocation: Any = None,
+        after: Any = None,
+        time_limit: float | None = 10,
+    ) -> Plan:
+        """Your own list or allocation as a plan, with its promise and its gap to the model's bound.
+
+        Parameters
+        ----------
+        order
+            All the tasks, as in `Plan.order`.
+        allocation
+            By machine, its tasks in running order, as in `Plan.allocation`.
+        after
+            By task, the extra precedence that keeps the resources within their capacities.
+        time_limit
+            In seconds, for a tight promise and for the bound.
+        """
+
+        def evaluate(job: Job) -> None:
+            driver.check(job)
+            own_plans.offer_own(job, own_plans.own_plan(job.game, order, allocation, after))
+            own_plans.raise_bound(job)
+
+        return _plan(self, evaluate, _limit(time_limit, "time_limit"), math.inf)
 
     def compile(self) -> Compiled:
         """The SCIP problem that ``method="scip"`` starts from."""
@@ -97,7 +137,32 @@ class Model:
         )
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({title_of(self.uncertainty)}, machines={self.machines})"
+        machines = getattr(self, SHOP, None) or self.machines
+        return f"{type(self).__name__}({title_of(self.uncertainty)}, machines={machines!r})"
+
+
+def _plan(model: Model, improve: Callable[[Job], None], seconds: float, work: float) -> Plan:
+    best, may_stop = Best(), False
+    with status_line(lambda: _progress(best)) as tick:
+        clock = Clock(seconds, work, on_tick=tick)
+        clock.has_plan = False
+        frozen, game = frozen_game(model)
+        if game.n <= _MOST_TASKS_FOR_KERNELS:
+            kernels(clock)  # Compile now if ever, and not in a later solve or a live run.
+        turn = game.turn(game.root())
+        try:
+            with clock.stopping_at_ctrl_c() as may_stop:
+                improve(Job(game, turn, Knowledge.of(game.region, turn.position), clock, best=best))
+        except KeyboardInterrupt:
+            if best.policy is None or not may_stop:
+                raise
+    if best.policy is None:
+        raise _no_plan(type(model).__name__, game, best)
+    return Plan(frozen, game, best)
+
+
+def _limit(value: float | None, name: str) -> float:
+    return math.inf if value is None else inputs.nonnegative(value, name, False)
 
 
 def frozen_game(model: Model) -> tuple[Model, Game]:
@@ -118,8 +183,15 @@ def frozen_game(model: Model) -> tuple[Model, Game]:
                 setattr(frozen, name, value.copy())
             elif (ordered := inputs.in_task_order(value, uncertainty.tasks)) is not None:
                 setattr(frozen, name, ordered)
-    machines = inputs.whole(frozen.machines, "machines", 1)
-    return frozen, Game(uncertainty, machines, moves_of(frozen), frozen._searches)
+    shop = frozen.machines if isinstance(frozen.machines, Shop) else getattr(frozen, SHOP, None)
+    game = Game(uncertainty, shop or as_shop(frozen.machines), moves_of(frozen), frozen._searches)
+    if frozen.machines not in (game.machines, shop):
+        raise RobschedError(
+            f"machines is {frozen.machines!r}, but the shop has {game.machines}. Make a new model."
+        )
+    frozen.machines = game.machines
+    setattr(frozen, SHOP, shop)
+    return frozen, game
 
 
 def _is_scip(method: str) -> bool:
@@ -143,7 +215,11 @@ def _no_plan(name: str, game: Game, best: Best) -> RobschedError:
         return RobschedError(
             f"{name} is infeasible: no choice meets the constraints of {stages} for all durations "
             "in the set."
+            + " Where times are read, a task can have one machine at most."
+            * game.traces.reads_times
         )
+    if best.note:
+        return RobschedError(f"No plan for {name} was found. {best.note}")
     return RobschedError(
         f"No plan for {name} was found by the time limit, nor in {GRACE_SECONDS:g} s more. "
         "Raise time_limit, or try fewer tasks."

@@ -9,6 +9,7 @@ from robsched.algorithms.policy import Policy
 from robsched.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.position import members
+from robsched.game.timing import Timing
 from robsched.inputs import name_of
 from robsched.plans.run import Run
 from robsched.plots.branches import Branch
@@ -51,9 +52,8 @@ def _split(
         finished, is_reveal = run.position.finished, bool(run.awaited)
         run.step(d)
         ended = _names(game, members(run.position.finished ^ finished))
-        groups.setdefault(
-            ("revealed" if is_reveal else f"{ended} ends", _starts(game, run)), []
-        ).append((run, d))
+        event = "revealed" if is_reveal else f"{ended} ends" if ended else "nothing ends"
+        groups.setdefault((event, _starts(game, run)), []).append((run, d))
     branches = []
     for (event, action), group in sorted(groups.items(), key=lambda item: item[0]):
         times = [run.knowledge().now for run, _ in group]
@@ -64,7 +64,9 @@ def _split(
         )
         branch = Branch(event if event == "revealed" else f"{event}\nat {span}", action)
         if all(not run.position.waiting or run.is_over for run, _ in group):
-            latest = max(np.nanmax(run.begins + d, initial=0.0) for run, d in group)
+            latest = max(
+                Timing(run.position, None, game.region.box).at(d[None])[1].max() for run, d in group
+            )
             branch.outcome = f"latest end {tables.number(round(latest, 3) or latest)}"
         branches.append((branch, group))
     return branches
@@ -78,7 +80,7 @@ def _starts(game: Game, run: Run) -> str:
 
 
 def _names(game: Game, tasks: Sequence[int]) -> str:
-    names = [str(name_of(game.uncertainty.tasks, task)) for task in tasks]
+    names = [tables.printable(str(name_of(game.uncertainty.tasks, task))) for task in tasks]
     short = [name if len(name) <= 16 else f"…{name[-15:]}" for name in names[:4]]
     return (", " if sum(map(len, short)) < 16 else ",\n").join(short) + (
         ", …" if len(names) > 4 else ""

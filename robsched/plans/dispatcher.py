@@ -1,6 +1,6 @@
 """A live run, in task names and clock times."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,15 @@ from robsched.errors import RobschedError
 from robsched.game.position import members
 from robsched.plans.run import Run
 
-Starts = list[tuple[Task, int]]
+Starts = list[tuple[Task, Hashable]]
 
 
 class Dispatcher:
     """Says what to start next as tasks really finish. `Plan.dispatcher` makes one.
 
     Time runs from 0 at `start`, and a task is taken to start when it is handed out. If the
-    durations leave the set, it warns once with `OutsideSetWarning` and goes on. A call that raises
-    `RobschedError` changes nothing.
+    promise no longer applies, it warns once with `OutsideSetWarning` and goes on. A call that
+    raises `RobschedError` changes nothing.
     """
 
     def __init__(self, run: Run) -> None:
@@ -35,9 +35,14 @@ class Dispatcher:
         return self._run.current_promise()
 
     @property
-    def running(self) -> dict[Task, int]:
+    def running(self) -> dict[Task, Hashable]:
         """The machine of each task that has been handed out and has not finished."""
-        return {self._name(task): machine for task, machine in self._running.items()}
+        return dict(self._named(self._running.items()))
+
+    @property
+    def next_event(self) -> float | None:
+        """The next release or `available` time, or None. Call `advance` then, if nothing ends."""
+        return None if self.done else self._run.position.next_moment
 
     @property
     def awaiting(self) -> tuple[Task, ...]:
@@ -72,19 +77,34 @@ class Dispatcher:
                 raise RobschedError(f"Task {task!r} has already finished; it cannot finish twice.")
             if index not in self._running:
                 raise RobschedError(f"Task {task!r} cannot finish, as it has not started.")
-        time = inputs.array(at, "at")
-        if time.ndim or not np.isfinite(time):
-            raise RobschedError(f"at must be a finite time since the start; got {at!r}.")
-        if time < self._now - self._run.game.tie:
-            raise RobschedError(f"Time cannot run backwards: {at:g} is before {self._now:g}.")
-        if self.awaiting:
-            raise RobschedError(f"The plan first needs reveal() for {list(self.awaiting)}.")
-        now = max(float(time), self._now)
-        self._run.finish({j: max(now - self._run.begins[j], 0.0) for j in sorted(indices)})
+        now, run = self._time(at, "at"), self._run
+        pace, begins = run.game.rules.pace_on, run.witness.begins
+        run.pass_time(
+            now, {j: max(now - begins[j], 0.0) / pace(self._running[j], j) for j in indices}
+        )
         self._now = now
         for index in indices:
             del self._running[index]
         return self._hand_out()
+
+    def advance(self, to: float) -> Starts:
+        """Let the clock reach `to` with no task ending; return the pairs to start now."""
+        now = self._time(to, "to")
+        self._run.pass_time(now, {})
+        self._now = now
+        return self._hand_out()
+
+    def _time(self, given: float, name: str) -> float:
+        if self._now is None:
+            raise RobschedError("The clock is not running yet: call start() first.")
+        time = inputs.array(given, name)
+        if time.ndim or not np.isfinite(time):
+            raise RobschedError(f"{name} must be a finite time since the start; got {given!r}.")
+        if time < self._now - self._run.game.tie:
+            raise RobschedError(f"Time cannot run backwards: {time:g} is before {self._now:g}.")
+        if self.awaiting:
+            raise RobschedError(f"The plan first needs reveal() for {list(self.awaiting)}.")
+        return max(float(time), self._now)
 
     def reveal(self, durations: Mapping[Any, float]) -> Starts:
         """Give the awaited durations, and return the pairs to start now.
@@ -114,7 +134,11 @@ class Dispatcher:
             self._run.reveal({task: self._shown[task] for task in members(self._run.awaited)})
         pairs = self._run.new_starts()
         self._running |= dict(pairs)
-        return [(self._name(task), machine) for task, machine in pairs]
+        return self._named(pairs)
+
+    def _named(self, pairs: Iterable[tuple[int, int]]) -> Starts:
+        machines = self._run.game.machine_names.names
+        return [(self._name(task), machines[machine]) for task, machine in pairs]
 
     def _name(self, task: int) -> Task:
         return inputs.name_of(self._names, task)

@@ -1,6 +1,6 @@
 """A policy with its proof."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,36 +8,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from robsched import inputs, tables
-from robsched.algorithms.job import Best
+from robsched.algorithms.job import Best, relative_gap
 from robsched.arrays import Floats, Task
 from robsched.atomic import PathLike
+from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
-from robsched.game.position import NONE, machines_in
+from robsched.game.position import NONE
 from robsched.plans import simulation
 from robsched.plans.dispatcher import Dispatcher
 from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
-from robsched.tolerances import NEARLY
+from robsched.shops.sequences import Sequences
+from robsched.tolerances import NEARLY, OPTIMAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-OPTIMAL_GAP = 1e-6
 _MOST_NAMES = 30
-
-
-def relative_gap(promise: float, bound: float) -> float:
-    if bound >= promise or bound == -np.inf:
-        return 0.0 if bound >= promise else np.inf
-    return (promise - bound) / max(abs(promise), abs(bound))
 
 
 class Plan:
     """A policy that acts on what has been observed, and whose cost never exceeds its promise.
 
-    `Model.solve` and `load` make one.
+    `Model.solve`, `Model.evaluate` and `load` make one.
     """
 
     def __init__(
@@ -66,7 +61,7 @@ class Plan:
     @property
     def status(self) -> str:
         """ "optimal" when the gap is at most 1e-6, and "feasible" otherwise."""
-        return "optimal" if self.gap <= OPTIMAL_GAP else "feasible"
+        return "optimal" if self.gap <= OPTIMAL else "feasible"
 
     @property
     def method(self) -> str:
@@ -81,9 +76,32 @@ class Plan:
         return tuple(self._name(starts[k]) if k in starts else None for k in machines)
 
     @property
+    def order(self) -> list[Task] | None:
+        """The list that the plan fixes, or None."""
+        listing = self._run().listing
+        return None if listing is None else list(map(self._name, listing))
+
+    @property
+    def allocation(self) -> dict[Hashable, list[Task]] | None:
+        """Each machine's tasks in running order, or None if the plan fixes no such thing."""
+        return None if self._sequences is None else _shares(self._sequences, self._game)
+
+    @property
+    def after(self) -> dict[Task, list[Task]] | None:
+        """The precedence that a fixed plan adds for the resources, by task; or None."""
+        sequences = self._sequences
+        if sequences is None or not (self._game.rules.has_resources or len(sequences.after)):
+            return None
+        return _extra_precedence(sequences, self._game)
+
+    @cached_property
+    def _sequences(self) -> Sequences | None:
+        return self._run().fixed_plan()
+
+    @property
     def values(self) -> dict[str, Any]:
         """The variables decided before anything is observed, by their names on `s`."""
-        return by_name(self._run().values)
+        return by_name({} if self._game.facts.flow == "adaptive" else self._run().values)
 
     @property
     def worst_case(self) -> Any:
@@ -100,10 +118,14 @@ class Plan:
         Parameters
         ----------
         d
-            One duration a task, in order or by name. Outside the set the run warns and goes on.
+            One duration a task, in order or by name. Where the promise may not cover them, the run
+            warns and goes on.
         replan
             Solve again at each completion: the rolling horizon. It keeps the promise too.
         """
+        return self._simulate(d, replan, warns=True)
+
+    def _simulate(self, d: ArrayLike | Mapping[Any, float], replan: bool, warns: bool) -> Schedule:
         game = self._game
         durations = inputs.by_task(d, "d", game.uncertainty.tasks, game.n)
         if game.traces.schedules:
@@ -111,7 +133,7 @@ class Plan:
                 durations, -NEARLY * game.region.scale, game.uncertainty.tasks, "d is negative"
             )
             durations = np.maximum(durations, 0.0)
-        return simulation.simulate(game, self._policy, self.promise, durations, replan)
+        return simulation.simulate(game, self._policy, self.promise, durations, replan, warns)
 
     def dispatcher(self, replan: bool = False) -> Dispatcher:
         """A live run of the plan. `replan` is as in `simulate`."""
@@ -121,7 +143,7 @@ class Plan:
         """Write the plan as versioned JSON, whole or not at all. `load` reads it."""
         from robsched.plans.storage import write_plan
 
-        write_plan(path, self._model, self._game, self._best, self._worst_point)
+        write_plan(path, self._model, self._game, self._best, self._worst_point, self.allocation)
 
     def plot_tree(self, ax: "Axes | None" = None) -> "Axes":
         """Draw what a small plan starts after each thing that it may observe."""
@@ -149,30 +171,33 @@ class Plan:
             more = f", ... {len(tasks) - most} more" if most and len(tasks) > most else ""
             return ", ".join(map(str, tasks[:most])) + more
 
-        run, game = self._run(), self._game
+        run, game, are_own = self._run(), self._game, self._game.rules.has_own_machines
         rows: list[tables.Row] = [("promise", self.promise), ("bound", self.bound)]
         rows += [("gap", f"{tables.percent(self.gap)} ({self.status})"), ("method", self.method)]
+        if self._best.note and self.status != "optimal":
+            rows.append(("note", self._best.note))
         if run.awaited:
             rows.append(("first", f"reveal {game.names(run.awaited)}"))
         elif any(task is not None for task in self.first):
-            rows.append(("first", listed(["-" if task is None else task for task in self.first])))
+            first = [task for task in self.first if task is not None or not are_own]
+            rows.append(("first", listed(["-" if task is None else task for task in first])))
         if run.turn.node.queue:
             queue = list(map(self._name, run.turn.node.queue))
             rows.append(("then", listed(queue, most and tables.MOST_ROWS)))
-        if ALLOCATION in run.values:
-            machine_of = machines_in(run.values[ALLOCATION]).tolist()
-            shares: dict[int, list[Task]] = {machine: [] for machine in range(game.machines)}
-            for task in dict.fromkeys([*self._policy.order, *range(game.n)]):
-                shares.setdefault(machine_of[task], []).append(self._name(task))
-            labelled = [
-                ("not run" if k == NONE else f"machine {k}", listed(v)) for k, v in shares.items()
-            ]
-            rows += tables.shortened(labelled, most or len(labelled))
+        if (sequences := self._sequences) is not None:
+            shares = {} if are_own else _shares(sequences, game)
+            labelled = [(f"machine {k}", listed(tasks)) for k, tasks in shares.items()]
+            if not_run := np.flatnonzero(sequences.machine_of == NONE).tolist():
+                labelled.append(("not run", listed(list(map(self._name, not_run)))))
+            waits = [(f"{j} after", listed(tasks)) for j, tasks in (self.after or {}).items()]
+            for part in (labelled, waits):
+                rows += tables.shortened(
+                    part, tables.MOST_ROWS if most and part is waits else most or len(part)
+                )
         for name, value in by_name(run.values).items():
             if name != ALLOCATION:
                 rows.append((name, listed([tables.number(each) for each in np.ravel(value)])))
-        machines = f"{game.machines} machine{'s' * (game.machines > 1)}"
-        return f"{type(self._model).__name__} plan for {game.n} tasks on {machines}", None, rows
+        return f"{type(self._model).__name__} plan for {game.summary}", None, rows
 
     def __repr__(self) -> str:
         return tables.text_table(*self._table())
@@ -186,9 +211,51 @@ def in_full(plan: Plan) -> str:
     return tables.text_table(*plan._table(most=None))
 
 
-def listed_order(plan: Plan) -> list[Task]:
-    """All the tasks of a list, in the order in which they start."""
-    node = plan._run().turn.node
-    return [
-        plan._name(task) for task in [*(start[0] for start in node.position.starts), *node.queue]
-    ]
+def terms_of(
+    plan: Plan, game: Game
+) -> tuple[list[int], list[list[Task]] | None, dict[Task, list[Task]] | None]:
+    """For another game on the same tasks: an order by its indices, and any allocation and waits."""
+    own, policy = plan._game, plan._policy
+    names, theirs = own.task_names.names, game.task_names.names
+    is_by_name = not isinstance(names, range) and not isinstance(theirs, range)
+    if not is_by_name and own.n != game.n:
+        raise RobschedError(f"The tasks differ: start is a plan for {own.n}, and not {game.n}.")
+    index = inputs.positions(theirs, names, "the model") if is_by_name else range(own.n)
+    sequences = plan._sequences or (policy.sequences if policy.has_sequences else None)
+    if sequences is None:
+        listing = dict.fromkeys([*(plan._run().listing or ()), *policy.order, *range(own.n)])
+        return [index[task] for task in listing], None, None
+    renamed = dict(zip(names, (theirs[j] for j in index), strict=True))
+    shares = _shares(sequences, own)
+    machines = game.machine_names.names if set(game.machine_names.names) == set(shares) else shares
+    starts = sequences.times(own.rules, own.region.box[1][None])[0][0, sequences.order]
+    return (
+        [index[task] for task in sequences.order[np.argsort(starts, kind="stable")].tolist()],
+        [[renamed[task] for task in shares[machine]] for machine in machines],
+        {
+            renamed[j]: [renamed[i] for i in firsts]
+            for j, firsts in _extra_precedence(sequences, own).items()
+        },
+    )
+
+
+def _shares(sequences: Sequences, game: Game) -> dict[Hashable, list[Task]]:
+    machines, tasks = game.machine_names.names, game.task_names.names
+    shares: dict[Hashable, list[Task]] = {machine: [] for machine in machines}
+    for task, machine in zip(
+        sequences.order.tolist(), sequences.machine_of[sequences.order].tolist(), strict=True
+    ):
+        if machine != NONE:
+            shares[machines[machine]].append(tasks[task])
+    return shares
+
+
+def _extra_precedence(sequences: Sequences, game: Game) -> dict[Task, list[Task]]:
+    tasks, after = game.task_names.names, dict[Task, list[Task]]()
+    for then, first in np.unique(sequences.after[:, ::-1], axis=0).tolist():
+        after.setdefault(tasks[then], []).append(tasks[first])
+    return after
+
+
+def listed_order(plan: Plan) -> list[Task] | None:
+    return plan.order

@@ -14,7 +14,7 @@ from robsched.game.knowledge import Knowledge
 from robsched.game.turns import Turn
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
-from robsched.tolerances import TIE
+from robsched.tolerances import OPTIMAL, SETTLED, TIE
 
 _WORK_TO_IMPROVE = 1_000.0
 _WORK_TO_REPLAN = 50_000.0
@@ -25,18 +25,24 @@ def within(promise: float, game: Game) -> float:
     """The largest value that still keeps a promise, given rounding."""
     return (
         promise
-        + 1e-7 * abs(promise)
-        + (0.0 if game.shape.is_plain else 10 * TIE * game.region.scale)
+        + SETTLED * abs(promise)
+        + (0.0 if game.facts.balances_loads else 10 * TIE * game.region.scale)
     )
 
 
 def keep_promise(
-    game: Game, turn: Turn, knowledge: Knowledge, policy: Policy, promise: float
+    game: Game,
+    turn: Turn,
+    knowledge: Knowledge,
+    policy: Policy,
+    promise: float,
+    must_succeed: bool = True,
 ) -> Best:
     """The best reply that a little work finds, or else the first one that keeps the promise."""
     quick = Job(game, turn, knowledge, Clock(work=_WORK_TO_IMPROVE), previous=policy)
     solve(quick)
-    if quick.best.policy is not None and quick.best.promise <= within(promise, game):
+    is_kept = quick.best.policy is not None and quick.best.promise <= within(promise, game)
+    if is_kept or not must_succeed:
         return quick.best
     work = np.inf if promise < np.inf else _WORK_TO_REPLAN
     enough = within(promise, game) if promise < np.inf else -np.inf
@@ -45,11 +51,13 @@ def keep_promise(
     return min(quick.best, sure.best, key=lambda best: best.promise)
 
 
-def plan_afresh(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Best:
+def plan_afresh(
+    game: Game, turn: Turn, knowledge: Knowledge, policy: Policy, searches: bool
+) -> Best:
     """The rolling horizon's solve. A long run has many of them, so each is brief."""
     waiting = turn.position.waiting.bit_count()
     work = _WORK_TO_REPLAN if game.n <= _FEW_TASKS else _WORK_TO_REPLAN / max(waiting, 20)
-    job = Job(game, turn, knowledge, Clock(work=work), previous=policy)
+    job = Job(game, turn, knowledge, Clock(work=work), previous=policy, searches=searches)
     solve(job)
     return job.best
 
@@ -57,9 +65,11 @@ def plan_afresh(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) ->
 def best_guess(knowledge: Knowledge) -> Knowledge:
     """For durations outside the set: what was seen, and else the middle of each range."""
     lower, upper = knowledge.prior.box
-    elapsed = np.nan_to_num(knowledge.now - knowledge.begins)
+    elapsed = np.zeros(len(lower))
+    for task in knowledge.position.running:
+        elapsed[task] = np.nan_to_num(knowledge.work_done(task))
     guess = np.where(elapsed < upper, (np.maximum(lower, elapsed) + upper) / 2, 1.2 * elapsed)
-    guess += 1e-6 * max(knowledge.prior.scale, knowledge.now)
+    guess += OPTIMAL * max(knowledge.prior.scale, knowledge.now)
     guess = np.where(np.isnan(knowledge.durations), guess, knowledge.durations)
     return _certain(knowledge, guess)
 

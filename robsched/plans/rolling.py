@@ -1,4 +1,4 @@
-"""The rolling horizon: at each completion, condition the set and solve again."""
+"""The rolling horizon: at each event, condition the set and solve again."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -9,9 +9,11 @@ from robsched.algorithms.job import Best
 from robsched.algorithms.kernels import kernels
 from robsched.algorithms.policy import Policy
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION
+from robsched.game.allocations import values_of
+from robsched.game.formulas import ALLOCATION, SEQUENCES
 from robsched.game.game import Game
-from robsched.game.position import NONE, Position, mask_of, members
+from robsched.game.position import NONE, Position, flags_of, mask_of, members
+from robsched.game.starting import Following
 from robsched.game.turns import End, Ordering, Turn
 from robsched.plans import replanning
 from robsched.plans.run import Run
@@ -19,22 +21,39 @@ from robsched.solvers.clock import Clock
 
 
 class RollingRun(Run):
-    """Adopts each new plan that keeps the promise, and leaves no machine idle if it can help it."""
+    """Adopts each new plan that keeps the promise, and leaves no plain machine idle in vain."""
 
     def __init__(
-        self, game: Game, policy: Policy, promise: float, stays_inside: bool = False
+        self,
+        game: Game,
+        policy: Policy,
+        promise: float,
+        stays_inside: bool = False,
+        warns: bool = True,
     ) -> None:
-        super().__init__(game, policy, promise, stays_inside)
+        super().__init__(game, policy, promise, stays_inside, warns)
         self._original = promise
         kernels(Clock())  # Better to wait now than at a completion.
         self._engage_idle_machines()
 
     @property
+    def _is_free_to_move(self) -> bool:
+        """Whether a task that starts sooner, on whatever machine, can only lower the cost."""
+        return self.game.facts.never_idles and self.game.facts.is_regular
+
+    @property
     def _has_custom_loads(self) -> bool:
-        return not self.game.shape.is_plain and self.game.symmetry.sees_machines
+        symmetry = self.game.symmetry
+        sees_machines = symmetry.sees_machines or symmetry.tells_machines_apart
+        return self.game.rules.is_plain and sees_machines and not self._is_free_to_move
 
     def _react(self, position: Position) -> None:
-        if position.waiting and (self._queues is None or any(self._queues)):
+        has_more = (
+            self._following.has_more(position)
+            if self._following
+            else not isinstance(self.turn, End)
+        )
+        if position.waiting and (has_more or self.position.waiting != position.waiting):
             self._try_afresh(position, (), self._promise)
         self._advance()
         self._engage_idle_machines()
@@ -43,20 +62,22 @@ class RollingRun(Run):
         """While tasks wait, a later plan may use all the room that is left to it."""
         if not self.position.waiting or self.is_over:
             return super()._promise_now()
-        return self._original if self._has_custom_loads else self._promise
+        return max(self._original, self._promise) if self._has_custom_loads else self._promise
 
     def _try_afresh(self, position: Position, engaged: tuple[int, ...], limit: float) -> bool:
         """Solve again from `position`, and switch to the new plan if that keeps `limit`."""
-        game, knowledge = self.game, self.knowledge(position)
-        if self.is_outside or not knowledge.is_possible:
+        game, knowledge, is_early = self.game, self.knowledge(position), self.witness.is_early
+        if self.witness.is_outside or not knowledge.is_possible:
             knowledge, limit = replanning.best_guess(knowledge), np.inf
+        elif is_early and not game.facts.balances_loads:
+            return False
         # A model need not make sense from the middle; the plan in force always does.
         with suppress(RobschedError):
             had_memory, turn = game.traces.has_memory, self._reopened(position, engaged)
             best = (
                 Best()
                 if turn is None
-                else replanning.plan_afresh(game, turn, knowledge, self.policy)
+                else replanning.plan_afresh(game, turn, knowledge, self.policy, not is_early)
             )
             is_safe = game.traces.has_memory == had_memory and best.promise <= replanning.within(
                 limit, game
@@ -70,7 +91,7 @@ class RollingRun(Run):
     def _reopened(self, position: Position, engaged: tuple[int, ...]) -> Turn | None:
         """The turn to solve from. What was decided stays so, apart from where waiting tasks go."""
         game, node = self.game, self.turn.node
-        kept = {label: value for label, value in self.values.items() if label != ALLOCATION}
+        kept = {k: value for k, value in self.values.items() if k not in (ALLOCATION, SEQUENCES)}
         start = (
             node._replace(position=position, queue=())
             if game.traces.has_memory
@@ -91,7 +112,7 @@ class RollingRun(Run):
         """A load says nothing of a wait, so a machine that has stood idle takes no more tasks."""
         if not self._has_custom_loads or position.last == NONE:
             return ()
-        ends = self.begins + self.durations
+        ends = self.witness.begins + self.witness.durations
         free_at = {machine: ends[task] for task, machine, _ in position.starts}
         lately = ends[position.last] - 2 * self.game.tie
         return tuple(machine for machine in position.idle if free_at.get(machine, 0.0) < lately)
@@ -99,24 +120,31 @@ class RollingRun(Run):
     def _engage_idle_machines(self) -> None:
         """Find work for each idle machine, wherever that keeps the original promise."""
         position = self.position
-        for machine in position.idle:
-            queues = self._queues
-            if queues is None or len(self.position.starts) > self._told:
+        for machine in position.idle if self.game.rules.is_plain else ():
+            if self._following is None or len(self.position.starts) > self._told:
                 return
-            if queues[machine] or machine in self._closed(position):
+            sequences = self._following.sequences
+            is_due = flags_of(position.waiting, position.n) & (sequences.machine_of != NONE)
+            counts = np.bincount(sequences.machine_of[is_due], minlength=len(position.busy))
+            spare = np.flatnonzero(counts > (np.array(position.busy) == NONE))
+            if counts[machine] or not len(spare) or machine in self._closed(position):
                 continue
-            spare = [k for k, queue in enumerate(queues) if len(queue) > (position.busy[k] == NONE)]
-            if spare and self.game.shape.is_plain:
-                queues[machine].append(queues[spare[0]].pop())
-                self._reallocate(queues[machine][0], machine)
-            elif spare:
-                engaged = tuple(k for k in position.idle if queues[k] or k == machine)
+            if self._is_free_to_move:
+                theirs = (is_due & (sequences.machine_of == spare[0]))[sequences.order]
+                self._reallocate(sequences.order[theirs][-1], machine)
+            elif self._has_custom_loads:
+                engaged = tuple(k for k in position.idle if counts[k] or k == machine)
                 if self._try_afresh(position, engaged, self._original):
                     self._advance()
 
     def _reallocate(self, task: int, machine: int) -> None:
-        assert isinstance(self.turn, End)
-        x = self.values[ALLOCATION].copy()
-        x[:, task] = np.arange(len(x)) == machine
-        node = self.turn.node._replace(values={**self.values, ALLOCATION: x})
+        assert isinstance(self.turn, End) and self._following is not None
+        old = self._following.sequences
+        sequences = replace(
+            old, machine_of=np.where(np.arange(self.game.n) == task, machine, old.machine_of)
+        )
+        node = self.turn.node._replace(
+            values={**self.values, **values_of(sequences, self.game.rules)}
+        )
         self.turn = replace(self.turn, node=node, payoff=self.game.payoff(node))
+        self._following = Following(self.game.rules, sequences)

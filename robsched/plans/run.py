@@ -1,42 +1,57 @@
 """One run of a plan. It is told only what has been observed, and says what to start."""
 
-import warnings
+import copy
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms.formulations.counterpart import worst_payoff
-from robsched.algorithms.heuristics.certified_list import certify
+from robsched.algorithms.heuristics.given import completed
 from robsched.algorithms.job import Best
 from robsched.algorithms.policy import Policy, Reply
+from robsched.algorithms.promises.fixed_plans import promise_of_list
+from robsched.algorithms.promises.payoffs import worst_payoff
 from robsched.arrays import Floats
-from robsched.errors import OutsideSetWarning, RobschedError
-from robsched.game.formulas import ALLOCATION, Values
+from robsched.errors import RobschedError
+from robsched.game.allocations import continued, sequences_in, values_of
+from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
-from robsched.game.position import NONE, Pairs, Position, machines_in, members
+from robsched.game.payoff import Payoff
+from robsched.game.position import MOMENT, Pairs, Position, members
+from robsched.game.starting import Following
+from robsched.game.symbols import DURATIONS_AND_TIMES
 from robsched.game.turns import Deciding, Dispatching, End, Ordering, Revealing, Turn
 from robsched.plans import replanning
-from robsched.tolerances import NEARLY
+from robsched.plans.witness import Witness
+from robsched.shops.sequences import Sequences
+from robsched.solvers.clock import Clock
+
+_WORK_TO_VALUE = 300.0
 
 
 class Run:
-    """Plays the game until only its cost remains, and then runs the allocation, if there is one."""
+    """Plays the game until only its cost remains, and then follows the sequences, if any."""
 
     turn: Turn
     position: Position
-    """Ahead of the turn's own once the allocation runs."""
+    """Ahead of the turn's own once the sequences run."""
 
     def __init__(
-        self, game: Game, policy: Policy, promise: float, stays_inside: bool = False
+        self,
+        game: Game,
+        policy: Policy,
+        promise: float,
+        stays_inside: bool = False,
+        warns: bool = True,
     ) -> None:
         """`stays_inside` vouches that the observations will fit the set, which saves checks."""
-        self.game, self._stays_inside = game, stays_inside
+        self.game, self.witness = game, Witness(game, stays_inside, warns)
         self._promise = self._announced = promise
-        self.durations, self.begins = np.full(game.n, np.nan), np.full(game.n, np.nan)
-        self.is_outside = False
         self._told = 0
-        self._queues: list[deque[int]] | None = None
+        self._times: dict[int, float] = {}
+        """When each finished task ended."""
+        self.listing: tuple[int, ...] | None = None
         self._follow(policy, game.turn(game.root()))
         self._advance()
 
@@ -47,77 +62,173 @@ class Run:
 
     @property
     def is_over(self) -> bool:
-        return self._queues is not None and not self.position.running
+        has_more = self._following is not None and self._following.has_more(self.position)
+        return isinstance(self.turn, End) and not self.position.running and not has_more
 
     @property
     def values(self) -> Values:
         return self.turn.node.values
 
+    @property
+    def payoff(self) -> Payoff:
+        """Once the game has ended: its payoff, with the tasks where they have really started."""
+        assert isinstance(self.turn, End)
+        payoff, sequences = self.turn.payoff, self._following and self._following.sequences
+        return replace(
+            payoff, position=self.position, decided={**payoff.decided, SEQUENCES: sequences}
+        )
+
     def knowledge(self, position: Position | None = None) -> Knowledge:
-        position = position or self.position
-        return Knowledge(self.game.region, position, self.durations.copy(), self.begins.copy())
+        return self.witness.knowledge(position or self.position)
+
+    def fixed_plan(self) -> Sequences | None:
+        """The sequences that the decisions so far come to."""
+        values, position = self.values, self.position
+        if ALLOCATION not in values:
+            return None
+        sequences = sequences_in(values, self.policy.order)
+        if SEQUENCES in values or self.game.rules.is_plain:
+            return continued(sequences, position)
+        knowledge = self.knowledge()
+        region = knowledge.region if knowledge.is_possible else self.game.region
+        return completed(position, region, Clock(), sequences.order.tolist(), sequences.machine_of)
 
     def new_starts(self) -> Pairs:
         """The pairs to start now, each given once."""
         if self.awaited:
             return ()
-        self._start_allocated()
-        fresh = self.position.starts[self._told :]
+        if self._following is not None:
+            self.position = self.position.start(
+                sorted_by_machine(self._following.due(self.position))
+            )
+        fresh = self._stamp()
         self._told += len(fresh)
-        self._stamp(fresh)
-        return tuple(
-            sorted(((task, machine) for task, machine, _ in fresh), key=lambda pair: pair[1])
-        )
+        return sorted_by_machine(fresh)
 
     def reveal(self, durations: dict[int, float]) -> None:
-        self._stamp(self.position.starts[self._told :])
-        self.durations[list(durations)] = list(durations.values())
-        self._check(self.position.reveal(self.awaited), list(durations))
+        self._stamp()
+        self.witness.see(
+            durations, self.turn, None, self.position.reveal(self.awaited), self._is_monotone
+        )
         self._move_to(self.game.play(self.turn))
         self._advance()
 
-    def finish(self, durations: dict[int, float]) -> None:
-        """These running tasks have just ended together; the earliest comes first."""
-        tasks, before = tuple(durations), self.durations[list(durations)]
-        self.durations[list(tasks)] = list(durations.values())
-        position = self.position.finish(tasks)
-        surprise = np.abs(self.durations[list(tasks)] - before) > NEARLY * self.game.region.scale
-        if surprise.any():
-            self._leave_set(tasks[surprise.argmax()], "did not take the time that was revealed")
-        self._check(position, list(tasks))
-        if self._queues is None:
-            self._move_to(self.game.play(self.turn, tasks))
-        else:
-            self.position = position
-        self._react(position)
+    def finish(self, durations: dict[int, float], is_a_moment: bool = False) -> None:
+        """These tasks have just ended together, or the shop's next moment has come, or both."""
+        event = tuple(
+            each
+            for each in self.position.upcoming
+            if each in durations or (each == MOMENT and is_a_moment)
+        )
+        self._go_on(durations, event, self.position.finish(event))
 
-    def _react(self, position: Position) -> None:
-        """Go on after a completion. In `position`, nothing new has been started yet."""
-        self._advance()
+    def pass_time(self, time: float, durations: dict[int, float]) -> None:
+        """It is now `time`, which may be past some moments, and these tasks have just ended."""
+        while (moment := self.position.next_moment) is not None and moment < time - self.game.tie:
+            ahead = self._copy()
+            ahead.finish({}, is_a_moment=True)
+            if ahead.new_starts():
+                return self._catch_up(time, durations)
+            vars(self).update(vars(ahead))
+        is_a_moment = moment is not None and moment <= time + self.game.tie
+        return self.finish(durations, is_a_moment) if durations or is_a_moment else None
+
+    def step(self, d: Floats) -> bool:
+        """Let the next thing happen under the durations `d`, unless nothing is left."""
+        self.new_starts()
+        if self.awaited:
+            self.reveal({task: float(d[task]) for task in members(self.awaited)})
+            return True
+        if self.is_over:
+            return False
+        position, begins, pace = self.position, self.witness.begins, self.game.rules.pace_on
+        ends = {j: begins[j] + d[j] * pace(k, j) for k, j in enumerate(position.busy) if j >= 0}
+        moment = np.inf if position.next_moment is None else position.next_moment
+        soonest = min([moment, *ends.values()]) + self.game.tie
+        self.finish(
+            {j: float(d[j]) for j, end in ends.items() if end <= soonest}, moment <= soonest
+        )
+        return True
 
     def current_promise(self) -> float:
-        """The promise from here on. It never rises, until the durations leave the set."""
-        if self.is_outside:
+        """The promise from here on."""
+        if self.witness.is_outside:
             return np.inf
+        if self.witness.take_surprise():
+            self._announced = np.inf
         self._announced = min(self._announced, self._promise_now())
         return self._announced
 
     def _promise_now(self) -> float:
-        promise, turn = self._promise, self.turn
-        if (knowledge := self.knowledge()).is_possible:
-            if isinstance(turn, End):
-                return min(promise, worst_payoff(turn.payoff, knowledge.region)[0])
-            if self.game.shape.is_plain and turn.node.queue and not self.awaited:
-                return min(promise, certify(knowledge, turn.node.queue))
-        return promise
+        is_listed = self.game.facts.balances_loads and self.turn.node.queue and not self.awaited
+        return (
+            min(self._promise, self._afresh())
+            if isinstance(self.turn, End) or is_listed
+            else self._promise
+        )
 
-    def _stamp(self, starts: tuple[tuple[int, int, int], ...]) -> None:
-        for task, _, after in starts:
-            self.begins[task] = 0.0 if after == NONE else self.begins[after] + self.durations[after]
+    def _afresh(self) -> float:
+        """A promise for a fixed plan or a list, from what is known now."""
+        knowledge, clock, facts = self.knowledge(), Clock(work=_WORK_TO_VALUE), self.game.facts
+        if knowledge.is_possible and isinstance(self.turn, End):
+            return worst_payoff(self.payoff, knowledge.region, clock)[0]
+        if (
+            knowledge.is_possible
+            and self.turn.node.queue
+            and facts.plays_lists
+            and facts.costs_only_times
+        ):
+            return promise_of_list(self.game, knowledge, self.turn.node.queue, clock).promise
+        return np.inf
+
+    def _catch_up(self, time: float, durations: dict[int, float]) -> None:
+        """Some task should have started before now, so the promise must be found anew."""
+        ended = tuple(task for task in self.position.running if task in durations)
+        self._promise = self._announced = np.inf
+        self._go_on(
+            durations, None, (self.position.finish(ended) if ended else self.position).reach(time)
+        )
+        self._stamp()
+        self._promise = min(self._promise, self._afresh())
+        self.witness.cover(self.position, again=True)
+        if self._promise == np.inf:
+            self.witness.give_up(f"a task that was to start before {time:g} is handed out only now")
+
+    def _go_on(
+        self, durations: dict[int, float], event: tuple[int, ...] | None, position: Position
+    ) -> None:
+        for task, duration in durations.items():
+            pace = self.game.rules.pace_on(self.position.busy.index(task), task)
+            self._times[task] = self.witness.begins[task] + duration * pace
+        self.witness.see(durations, self.turn, event, position, self._is_monotone)
+        if isinstance(self.turn, End):
+            self.position = position
+        else:
+            self._move_to(self.game.go_on(self.turn.node, position))
+        self._react(position)
+
+    def _react(self, position: Position) -> None:
+        """Go on after an event. In `position`, nothing new has been started yet."""
+        self._advance()
+
+    def _copy(self) -> "Run":
+        other = copy.copy(self)
+        other._opening = self._opening.copy()
+        other.witness = self.witness.copy()
+        return other
+
+    def _stamp(self) -> Pairs:
+        """Note when the tasks start that have not been handed out yet."""
+        fresh, clocks = self.position.starts[self._told :], self.position.clocks
+        for task, _, instant in fresh:
+            self.witness.begins[task] = clocks[~instant] if instant < 0 else self._times[instant]
+        return tuple((task, machine) for task, machine, _ in fresh)
 
     def _follow(self, policy: Policy, turn: Turn) -> None:
-        self.policy, self._opening, self._queues = policy, deque(policy.opening), None
+        self.policy, self._opening = policy, deque(policy.opening)
+        self._following: Following | None = None
         self._move_to(turn)
+        self.witness.adopt(turn.position, tracks_rows=policy.rule == "search")
 
     def _move_to(self, turn: Turn) -> None:
         self.turn, self.position = turn, turn.position
@@ -125,84 +236,93 @@ class Run:
     def _advance(self) -> None:
         """Take the scheduler's turns up to the next observation."""
         while isinstance(turn := self.turn, Dispatching | Ordering | Deciding):
-            self._move_to(self.game.play(turn, self._reply(turn)))
+            reply = self._reply(turn)
+            if isinstance(turn, Ordering):
+                self.listing = (*(self.listing or ()), *reply)
+            self._move_to(self.game.play(turn, reply))
+        if turn.node.cost is None and self.game.facts.flow == "adaptive":
+            self._skip_the_moves(turn)
         if (
-            self.policy.rule == "order"
-            and self.game.shape.is_always_busy
-            and turn.node.cost is None
+            isinstance(self.turn, End)
+            and self._following is None
+            and (sequences := self.fixed_plan())
         ):
-            waiting = set(members(turn.position.waiting))
-            rest = [task for task in self.policy.order if task in waiting]
-            self._move_to(turn := self.game.under_list(turn.node, rest))
-        if isinstance(turn, End) and self._queues is None:
-            self._queues = [deque() for _ in range(self.game.machines)]
-            if ALLOCATION in self.values:
-                machine_of, waiting = (
-                    machines_in(self.values[ALLOCATION]).tolist(),
-                    set(members(self.position.waiting)),
-                )
-                for task in dict.fromkeys([*self.policy.order, *range(self.game.n)]):
-                    if task in waiting and machine_of[task] != NONE:
-                        self._queues[machine_of[task]].append(task)
+            self._following = Following(self.game.rules, sequences)
+        if self._is_fixed:
+            self._stamp()
+            self.witness.cover(self.position)
+
+    def _skip_the_moves(self, turn: Turn) -> None:
+        """A list or fixed sequences need no more turns of a dispatching that restricts nothing."""
+        game, node, rule = self.game, turn.node, self.policy.rule
+        if rule == "list" or (rule == "order" and game.facts.is_always_busy):
+            waiting = set(members(node.position.waiting))
+            self.listing = self.policy.order
+            self._move_to(
+                game.under_list(node, [task for task in self.policy.order if task in waiting])
+            )
+        elif self.policy.has_sequences and not game.facts.never_idles:
+            sequences = continued(self.policy.sequences, node.position)
+            assert sequences is not None
+            values = values_of(sequences, game.rules)
+            self._move_to(game.turn(node._replace(values=values, cost=game.facts.cost)))
+
+    @property
+    def _is_fixed(self) -> bool:
+        """Whether no choice is left that depends on what is seen."""
+        return (
+            self.turn.node.cost is not None and not self.turn.node.pending
+        ) or self.policy.has_sequences
+
+    def _is_monotone(self) -> bool:
+        """Whether the rest of the run can only gain from a shorter task."""
+        facts, node = self.game.facts, self.turn.node
+        if isinstance(self.turn, End):
+            return self.payoff.is_monotone
+        is_listed = node.cost is not None and self.game.rules.are_machines_alike
+        if not (is_listed or self.policy.has_sequences) or facts.flow is None or facts.cost is None:
+            return False
+        return facts.is_makespan or (
+            facts.is_regular and facts.cost.rises_with(DURATIONS_AND_TIMES)
+        )
 
     def _reply(self, turn: Dispatching | Ordering | Deciding) -> Reply:
-        if not self._opening:
-            if self.policy.rule != "search" and not isinstance(turn, Deciding):
+        if self._opening:
+            return self._opening.popleft()
+        if self.policy.rule != "search" and not isinstance(turn, Deciding):
+            return self.policy.follow(turn)
+        self._stamp()
+        sequences = (
+            continued(self.policy.sequences, self.position) if self.policy.has_sequences else None
+        )
+        kept = None if sequences is None else values_of(sequences, self.game.rules)
+        if kept is not None and (self.policy.rule == "sequences" or self.witness.is_early):
+            return kept
+        best = self._solve_here(turn, must_succeed=kept is None)
+        if kept is not None and not (
+            best.policy and best.promise <= replanning.within(self._promise, self.game)
+        ):
+            return kept
+        if best.policy is None:
+            if not isinstance(turn, Deciding):
                 return self.policy.follow(turn)
-            self._stamp(self.position.starts[self._told :])
-            best = self._solve_here(turn)
-            if best.policy is None:
-                if not isinstance(turn, Deciding):
-                    return self.policy.follow(turn)
-                raise RobschedError(f"{turn.move!r} has no feasible values for these durations.")
-            self.policy, self._opening = best.policy, deque(best.policy.opening)
-            self._promise = min(self._promise, best.promise)
+            raise RobschedError(f"{turn.move!r} has no feasible values for these durations.")
+        self._follow(best.policy, turn)
+        self._promise = min(self._promise, best.promise)
         return self._opening.popleft()
 
-    def _solve_here(self, turn: Turn) -> Best:
+    def _solve_here(self, turn: Turn, must_succeed: bool) -> Best:
         knowledge = self.knowledge()
-        if not self.is_outside and knowledge.is_possible:
-            return replanning.keep_promise(self.game, turn, knowledge, self.policy, self._promise)
+        if not self.witness.is_outside and knowledge.is_possible:
+            return replanning.keep_promise(
+                self.game, turn, knowledge, self.policy, self._promise, must_succeed
+            )
         for guess in (replanning.best_guess, replanning.nearest_possible):
             best = replanning.keep_promise(self.game, turn, guess(knowledge), self.policy, np.inf)
             if best.policy is not None:
                 break
         return best
 
-    def _start_allocated(self) -> None:
-        if self._queues is not None:
-            ready = [machine for machine in self.position.idle if self._queues[machine]]
-            self.position = self.position.start(
-                tuple((self._queues[k].popleft(), k) for k in ready)
-            )
 
-    def _check(self, position: Position, seen: list[int]) -> None:
-        if self.is_outside or self._stays_inside:
-            return
-        if not (knowledge := self.knowledge(position)).is_possible:
-            self._leave_set(*knowledge.culprit(seen))
-
-    def _leave_set(self, task: int, deed: str) -> None:
-        if not self.is_outside:
-            self.is_outside = True
-            message = (
-                f"The promise no longer applies: task {self.game.names(1 << task)} {deed}, which "
-                "the set does not allow, given all else that was seen."
-            )
-            warnings.warn(message, OutsideSetWarning, stacklevel=5)
-
-    def step(self, d: Floats) -> bool:
-        """Let the next thing happen under the durations `d`, unless nothing is left."""
-        self.new_starts()
-        if self.awaited:
-            self.reveal({task: float(d[task]) for task in members(self.awaited)})
-        elif running := self.position.running:
-            ends = (self.begins[running] + d[running]).tolist()
-            soonest = min(ends) + self.game.tie
-            together = sorted(
-                pair for pair in zip(ends, running, strict=True) if pair[0] <= soonest
-            )
-            self.finish({task: float(d[task]) for _, task in together})
-        else:
-            return False
-        return True
+def sorted_by_machine(pairs: Pairs) -> Pairs:
+    return tuple(sorted(pairs, key=lambda pair: pair[1]))

@@ -1,6 +1,7 @@
 """What happened in one run."""
 
 import csv
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,8 @@ from robsched import tables
 from robsched.arrays import Floats, Task
 from robsched.atomic import PathLike, replacing
 from robsched.game.formulas import Values
+from robsched.plots.timeline import Timeline
+from robsched.tolerances import OPTIMAL, TIE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,9 +45,10 @@ class Schedule:
     values: dict[str, Any]
     machines: int
     tasks: tuple[Task, ...]
-    machine: tuple[int, ...]
+    machine: tuple[Hashable, ...]
     start: Floats
     end: Floats
+    _timeline: Timeline
 
     @property
     def makespan(self) -> float:
@@ -62,31 +66,27 @@ class Schedule:
         with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
             writer = csv.writer(file)
             writer.writerow(_COLUMNS)
-            for task, *rest in self._rows():
-                is_risky = isinstance(task, str) and task.lstrip(" ").startswith(_FORMULA_STARTS)
-                writer.writerow([f"'{task}" if is_risky else task, *rest])
+            writer.writerows(map(_as_text, row) for row in self._rows())
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw a Gantt chart, with the promise marked where the cost is a time."""
         from robsched.plots.gantt import plot_gantt
 
-        is_a_time = bool(np.isclose(self.cost, self.makespan, rtol=1e-6, atol=0))
+        is_a_time = bool(np.isclose(self.cost, self.makespan, rtol=OPTIMAL, atol=0))
         note = (
             ""
             if is_a_time
             else f"cost {tables.number(self.cost)}, promised {tables.number(self.promise)}"
         )
-        return plot_gantt(
-            self._rows(), self.machines, self.promise if is_a_time else None, note, ax
-        )
+        return plot_gantt(self._timeline, self.promise if is_a_time else None, note, ax)
 
-    def _rows(self) -> list[tuple[Task, int, float, float, float]]:
+    def _rows(self) -> list[tuple[Task, Hashable, float, float, float]]:
         times = self.start.tolist(), self.end.tolist(), (self.end - self.start).tolist()
         return list(zip(self.tasks, self.machine, *times, strict=True))
 
     def _table(self) -> tuple[str, tables.Row, list[tables.Row]]:
         facts = {"makespan": self.makespan, "cost": self.cost, "promise": self.promise}
-        if np.isclose(self.cost, self.makespan, rtol=1e-9, atol=0):
+        if np.isclose(self.cost, self.makespan, rtol=TIE, atol=0):
             del facts["cost"]
         title = "Schedule: " + ", ".join(f"{name} {tables.number(v)}" for name, v in facts.items())
         return title, _COLUMNS, tables.shortened(self._rows(), 20)
@@ -96,6 +96,11 @@ class Schedule:
 
     def _repr_html_(self) -> str:
         return tables.html_table(*self._table())
+
+
+def _as_text(cell: object) -> object:
+    is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if is_risky else cell
 
 
 def by_name(values: Values) -> dict[str, Any]:

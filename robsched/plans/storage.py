@@ -10,17 +10,23 @@ from typing import Any
 import numpy as np
 
 from robsched.algorithms.job import Best
-from robsched.algorithms.policy import Policy, Reply
+from robsched.algorithms.policy import RULES, Policy, Reply
 from robsched.arrays import Floats
 from robsched.atomic import PathLike, replacing
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, Values
+from robsched.game.allocations import values_of
+from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
 from robsched.plain_data import NotPlainData, decode, encode
 from robsched.sets.base import UncertaintySet
 from robsched.sets.saved import describe_set, restore_set
+from robsched.shops.graph import as_arcs
+from robsched.shops.sequences import Sequences
+from robsched.shops.shop import Shop, arguments_of, as_shop, rules_of, shop_from
 
-FORMAT, VERSION = "robsched plan", 1
+FORMAT, VERSION = "robsched plan", 2
+SHOP = "_robsched_shop"
+"""The attribute in which a model keeps its shop, out of the way of a subclass's own."""
 MOST_BYTES = 200_000_000
 
 
@@ -33,7 +39,7 @@ class Saved:
     unsaved: list[str]
     """The model's attributes that are not plain data."""
     uncertainty: UncertaintySet
-    machines: int
+    machines: int | Shop
     best: Best
     worst_case: Floats
 
@@ -44,18 +50,27 @@ def outline(game: Game) -> list[Any]:
     ]
 
 
-def write_plan(path: PathLike, model: object, game: Game, best: Best, worst_case: Floats) -> None:
-    own = {name: v for name, v in vars(model).items() if name not in ("uncertainty", "machines")}
+def write_plan(
+    path: PathLike,
+    model: object,
+    game: Game,
+    best: Best,
+    worst_case: Floats,
+    allocation: dict[Any, list[Any]] | None,
+) -> None:
+    own = {
+        name: v for name, v in vars(model).items() if name not in ("uncertainty", "machines", SHOP)
+    }
     attributes, policy = {}, best.policy
     for name, value in own.items():
         with suppress(NotPlainData):
             attributes[name] = encode(value)
     try:
         uncertainty = {key: encode(value) for key, value in describe_set(game.uncertainty).items()}
+        shop = None if getattr(model, SHOP, None) is None else encode(arguments_of(game.shop))
+        shares = allocation and encode([list(pair) for pair in allocation.items()])
     except NotPlainData as error:
-        raise RobschedError(
-            f"Task names of the type {error} cannot be saved. Use strings."
-        ) from None
+        raise RobschedError(f"Names of the type {error} cannot be saved. Use strings.") from None
     assert policy is not None
     document = {
         "format": FORMAT,
@@ -63,7 +78,10 @@ def write_plan(path: PathLike, model: object, game: Game, best: Best, worst_case
         "promise": best.promise,
         "bound": encode(min(best.bound, best.promise)),
         "method": best.method,
+        "note": best.note,
         "machines": game.machines,
+        "allocation": shares,
+        "shop": shop,
         "model": {
             "name": type(model).__name__,
             "built_in": type(model).__module__ == "robsched.models.builtin",
@@ -103,9 +121,9 @@ def read_plan(path: PathLike) -> Saved:
         version = document["version"] if is_a_plan else None
     if not is_a_plan:
         raise RobschedError(f"{name} is not a saved robsched plan.")
-    if version != VERSION:
+    if version not in range(1, VERSION + 1):
         raise RobschedError(
-            f"{name} has format version {version}, and this robsched reads version {VERSION}. "
+            f"{name} has format version {version}, and this robsched reads up to {VERSION}. "
             "A plan from a newer release needs that release."
         )
     with blaming(path):
@@ -137,15 +155,25 @@ def _saved(document: dict[str, Any]) -> Saved:
     uncertainty = restore_set({key: decode(value) for key, value in document["set"].items()})
     machines, stored, model = document["machines"], document["policy"], document["model"]
 
+    # Version 1 has no shop, no note and no sequences.
+    shop = machines if document.get("shop") is None else shop_from(decode(document["shop"]))
+    rules = rules_of(as_shop(shop), uncertainty.tasks, uncertainty.n)
+
     def values(data: dict[str, Any]) -> Values:
-        found = {
-            label: np.array(decode(v), float) for label, v in data.items() if label != ALLOCATION
-        }
-        if ALLOCATION in data:
-            found[ALLOCATION] = np.zeros((machines, uncertainty.n))
-            for row, tasks in zip(found[ALLOCATION], data[ALLOCATION], strict=True):
-                row[tasks] = 1.0
-        return {label: found[label] for label in data}
+        found: dict[str, Any] = {}
+        for label, value in data.items():
+            if label == SEQUENCES:
+                machine_of, order = (
+                    np.array(value[k], int).reshape(rules.n) for k in ("machines", "order")
+                )
+                found |= values_of(Sequences(machine_of, order, as_arcs(value["after"])), rules)
+            elif label == ALLOCATION:
+                found[label] = np.zeros((machines, uncertainty.n))
+                for row, tasks in zip(found[label], value, strict=True):
+                    row[tasks] = 1.0
+            else:
+                found[label] = np.array(decode(value), float)
+        return found
 
     def reply(data: Any) -> Reply:
         if isinstance(data, dict):
@@ -157,7 +185,7 @@ def _saved(document: dict[str, Any]) -> Saved:
         tuple(map(values, stored["fallbacks"])),
     )
     policy = Policy(opening, tuple(stored["order"]), fallbacks, stored["rule"])
-    if policy.rule not in ("search", "order", "allocation"):
+    if policy.rule not in RULES:
         raise ValueError(f"unknown rule {policy.rule!r}")
     if not set(policy.order) <= set(range(uncertainty.n)) or len(set(policy.order)) < len(
         policy.order
@@ -166,6 +194,7 @@ def _saved(document: dict[str, Any]) -> Saved:
     best = Best(
         policy, float(document["promise"]), float(decode(document["bound"])), document["method"]
     )
+    best.note = str(document.get("note", ""))
     return Saved(
         model=model["name"],
         is_built_in=model["built_in"],
@@ -173,17 +202,22 @@ def _saved(document: dict[str, Any]) -> Saved:
         attributes={name: decode(value) for name, value in model["attributes"].items()},
         unsaved=model["unsaved"],
         uncertainty=uncertainty,
-        machines=machines,
+        machines=shop,
         best=best,
         worst_case=np.array(document["worst_case"], float).reshape(uncertainty.n),
     )
 
 
 def _values(values: Values) -> dict[str, Any]:
-    """The allocation is stored as each machine's tasks."""
-    return {
-        label: [np.flatnonzero(row).tolist() for row in value]
-        if label == ALLOCATION
-        else encode(value)
-        for label, value in values.items()
-    }
+    """The allocation is stored as each machine's tasks, unless the sequences imply it."""
+    stored = {k: encode(value) for k, value in values.items() if k not in (ALLOCATION, SEQUENCES)}
+    if (sequences := values.get(SEQUENCES)) is not None:
+        arrays = {
+            "machines": sequences.machine_of,
+            "order": sequences.order,
+            "after": sequences.after,
+        }
+        stored[SEQUENCES] = {name: array.tolist() for name, array in arrays.items()}
+    elif ALLOCATION in values:
+        stored[ALLOCATION] = [np.flatnonzero(row).tolist() for row in values[ALLOCATION]]
+    return stored

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from robsched import tables
 from robsched.errors import RobschedError
+from robsched.tolerances import OPTIMAL
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,11 +31,14 @@ def plot_comparison(comparison: "pd.DataFrame", ax: "Axes | None" = None) -> "Ax
     proved = comparison["bound"].clip(lower=min(comparison["promise"].min(), 0.0))
     ax.barh(places, proved, color=BLUES[0], label="lower bound")
     labels = [
-        f"{tables.number(promise)} ({'optimal' if gap <= 1e-6 else f'gap {tables.percent(gap)}'})"
+        tables.number(promise)
+        + (" (optimal)" if gap <= OPTIMAL else f" (gap {tables.percent(gap)})")
         for promise, gap in zip(comparison["promise"], comparison["gap"], strict=True)
     ]
     ax.bar_label(bars, labels, padding=4, size=9)
-    ax.set_yticks(places, list(map(str, comparison["policy"])), parse_math=False)
+    ax.set_yticks(
+        places, [tables.printable(str(name)) for name in comparison["policy"]], parse_math=False
+    )
     ax.set(ylim=(len(places) - 0.4, -0.6), xlabel="worst-case cost")
     ax.margins(x=0.32)
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)

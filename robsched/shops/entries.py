@@ -5,7 +5,7 @@ import math
 import numbers
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -100,6 +100,9 @@ class Names:
             return self._index[name]
         if self._takes_indices and type(name) is int and 0 <= name < len(self.names):
             return name
+        return self.refuse(name, what)
+
+    def refuse(self, name: object, what: str) -> NoReturn:
         raise RobschedError(
             f"{what} names the {self.kind} {name!r}, which does not exist.{self._advice(name)}"
         )

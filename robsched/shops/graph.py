@@ -1,7 +1,7 @@
 """Precedence graphs, given as arrays of (before, after) pairs. Nothing here recurses."""
 
 import heapq
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -36,6 +36,23 @@ def in_order(arcs: Ints, n: int, preferred: Sequence[int] | Ints = ()) -> list[i
             if not missing[then]:
                 heapq.heappush(ready, rank[then])
     return order
+
+
+def every_order(arcs: Ints, n: int, tasks: Sequence[int]) -> Iterator[tuple[int, ...]]:
+    """Each order of these tasks in which none comes before a task that it must follow."""
+    wanted = set(tasks)
+    others = [task for task in range(n) if task not in wanted]
+    first = tuple(task for task in in_order(arcs, n, [*others, *tasks]) if task in wanted)
+    yield first
+    ancestors, stack = ancestors_in(arcs, n), [((), first)]
+    while stack:
+        head, rest = stack.pop()
+        if not rest and head != first:
+            yield head
+        left = sum(1 << task for task in rest)
+        for place, task in reversed(list(enumerate(rest))):
+            if not ancestors[task] & left:
+                stack.append(((*head, task), rest[:place] + rest[place + 1 :]))  # type: ignore[arg-type]
 
 
 def cycle_in(arcs: Ints, n: int) -> list[int]:

@@ -1,6 +1,6 @@
 """A shop as arrays over the tasks' indices, which is all that the algorithms see of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -76,6 +76,44 @@ class Rules:
         column = self.eligibility[:, task % self.eligibility.shape[1]]
         machines: list[int] = np.flatnonzero(np.broadcast_to(column, self.machines)).tolist()
         return machines
+
+    def fastest_first(self, task: int, machines: list[int]) -> list[int]:
+        """Those of the machines that may run the task; the lowest first, if equally fast."""
+        if self.has_own_machines:
+            return [task] * (task in machines)
+        allowed = self.eligibility[:, task % self.eligibility.shape[1]].tolist()
+        seats = [machine for machine in machines if allowed[machine % len(allowed)]]
+        return (
+            seats if len(self.speeds) == 1 else sorted(seats, key=lambda k: self.pace_on(k, task))
+        )
+
+    @cached_property
+    def kinds(self) -> list[int]:
+        """For each machine, the lowest one with the same speeds and the same eligible tasks."""
+        if self.has_own_machines:
+            return list(range(self.machines))
+        lowest: dict[tuple[bytes, ...], int] = {}
+        tables = self.speeds, self.eligibility
+        return [
+            lowest.setdefault(tuple(table[k % len(table)].tobytes() for table in tables), k)
+            for k in range(self.machines)
+        ]
+
+    def pinned(self, machine_of: Ints) -> "Rules":
+        """The shop in which each task that has a machine here may run on no other."""
+        if self.has_own_machines:
+            return self
+        is_own = machine_of == np.arange(self.machines)[:, None]
+        return replace(self, eligibility=np.where(machine_of < 0, self.eligibility, is_own))
+
+    def pace_on(self, machine: int, task: int) -> float:
+        row = self._paces[machine % len(self._paces)]
+        return row[task % len(row)]
+
+    @cached_property
+    def _paces(self) -> list[list[float]]:
+        paces: list[list[float]] = (1 / self.speeds).tolist()
+        return paces
 
     def pace(self, machine_of: Ints) -> Floats:
         """The time that one unit of each task's duration takes on its machine; 0 with none."""

@@ -6,9 +6,22 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 GRACE_SECONDS = 20.0
 """How far past its limit a solve may run while it has no plan at all."""
+
+_is_part_of_more = ContextVar("is_part_of_more", default=False)
+
+
+@contextmanager
+def passing_ctrl_c_on() -> Iterator[None]:
+    """For work that is made of many solves: Ctrl-C ends all of it, and not just one of them."""
+    token = _is_part_of_more.set(True)
+    try:
+        yield
+    finally:
+        _is_part_of_more.reset(token)
 
 
 class LimitReached(Exception):
@@ -34,10 +47,32 @@ class Clock:
         self.has_plan = True
         self._on_tick = on_tick
         self._parent = parent
+        self._is_waiting = self._is_stopped = False
 
     def limited(self, work: float) -> "Clock":
         """A clock that stops after this much work, or when this one stops."""
         return Clock(work=work, parent=self)
+
+    def share(self, share: float) -> "Clock":
+        """A clock that stops after this share of the time and the work that are left."""
+        seconds = share * max(self.seconds_left(with_grace=False), 0.0)
+        return Clock(seconds, share * self.work_left(), parent=self)
+
+    def without_grace(self) -> "Clock":
+        """For one who has a plan in hand, and so no reason to outstay the limit."""
+        return Clock(self.seconds_left(with_grace=False), parent=self)
+
+    def with_overtime(self, seconds: float) -> "Clock":
+        """A clock that counts no work, and stops this much later."""
+        return Clock(self.seconds_left() + seconds)
+
+    def end_grace(self) -> None:
+        self.has_plan = True
+        if self._parent is not None:
+            self._parent.end_grace()
+
+    def work_left(self) -> float:
+        return self.work if self._parent is None else min(self.work, self._parent.work_left())
 
     def seconds_left(self, with_grace: bool = True) -> float:
         grace = GRACE_SECONDS if with_grace and not self.has_plan else 0.0
@@ -64,33 +99,48 @@ class Clock:
             raise LimitReached
 
     def stop(self) -> None:
-        self.deadline = min(self.deadline, time.monotonic())
+        self.deadline, self._is_stopped = min(self.deadline, time.monotonic()), True
 
     @contextmanager
     def paused(self) -> Iterator[None]:
         """Leave the time spent inside uncharged."""
-        if self._parent is not None:
-            with self._parent.paused():
-                yield
-            return
         began = time.monotonic()
         yield
-        self.deadline += time.monotonic() - began
+        clock: Clock | None = self
+        while clock is not None:
+            if clock.deadline < math.inf and not clock._is_stopped:
+                clock.deadline += time.monotonic() - began
+            clock = clock._parent
 
     @contextmanager
-    def stopping_at_ctrl_c(self) -> Iterator[None]:
-        """Let a first Ctrl-C stop the clock; a second one interrupts as usual."""
-        usual = signal.getsignal(signal.SIGINT)
-        if threading.current_thread() is not threading.main_thread() or not callable(usual):
+    def waiting(self) -> Iterator[None]:
+        """Inside, nobody looks at the clock, so Ctrl-C raises `LimitReached` itself."""
+        root = self
+        while root._parent is not None:
+            root = root._parent
+        root._is_waiting = True
+        try:
             yield
+        finally:
+            root._is_waiting = False
+
+    @contextmanager
+    def stopping_at_ctrl_c(self) -> Iterator[bool]:
+        """Let a first Ctrl-C stop the clock, and tell if it may; a second interrupts as usual."""
+        usual, may_stop = signal.getsignal(signal.SIGINT), not _is_part_of_more.get()
+        is_heard = threading.current_thread() is threading.main_thread()
+        if not (may_stop and is_heard and callable(usual)):
+            yield may_stop
             return
 
         def stop(*_: object) -> None:
             self.stop()
             signal.signal(signal.SIGINT, usual)
+            if self._is_waiting:
+                raise LimitReached
 
         signal.signal(signal.SIGINT, stop)
         try:
-            yield
+            yield True
         finally:
             signal.signal(signal.SIGINT, usual)

@@ -13,9 +13,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from robsched import __version__, inputs
-from robsched.algorithms.allocation.known_durations import best_makespan
 from robsched.algorithms.kernels import kernels
 from robsched.analysis.policies import Maker, Models, named
+from robsched.analysis.rivals import hindsight_makespan
 from robsched.atomic import PathLike, make_folder, replacing
 from robsched.errors import RobschedError
 from robsched.game.moves import Start
@@ -26,8 +26,10 @@ from robsched.plain_data import encode
 from robsched.plans.plan import Plan
 from robsched.progress import is_watched
 from robsched.sets.saved import describe_set
-from robsched.solvers.clock import Clock
+from robsched.shops.shop import Shop, arguments_of
+from robsched.solvers.clock import Clock, passing_ctrl_c_on
 from robsched.study.instances import Instance
+from robsched.tolerances import OPTIMAL
 
 Records = list[dict[str, Any]]
 
@@ -42,7 +44,7 @@ def run(
     instances: Iterable[Instance],
     models: Models | None = None,
     *,
-    machines: int = 2,
+    machines: int | Shop = 2,
     jobs: Jobs = 1,
     checkpoints: PathLike | None = None,
     time_limit: float | None = 60,
@@ -56,7 +58,7 @@ def run(
     models
         Model classes, or a dict that names them. By default the four built-in policies.
     machines
-        The number of machines.
+        The number of machines, or a `Shop`.
     jobs
         A number of processes (-1 for one a core), or a Dask client.
     checkpoints
@@ -99,7 +101,10 @@ def run(
     )
 
 
-def _fingerprint(instance: Instance, makers: dict[str, Maker], *settings: object) -> str:
+def _fingerprint(
+    instance: Instance, makers: dict[str, Maker], machines: int | Shop, time_limit: float | None
+) -> str:
+    settings = repr(arguments_of(machines)) if isinstance(machines, Shop) else machines, time_limit
     facts = describe_set(instance.uncertainty) | {"tasks": repr(instance.uncertainty.tasks)}
     models = [(name, getattr(maker, "__qualname__", "")) for name, maker in makers.items()]
     text = json.dumps(
@@ -115,8 +120,9 @@ def _kept(path: Path) -> Records | None:
     return None
 
 
+@passing_ctrl_c_on()
 def _run_instance(
-    instance: Instance, makers: dict[str, Maker], machines: int, time_limit: float | None
+    instance: Instance, makers: dict[str, Maker], machines: int | Shop, time_limit: float | None
 ) -> Records:
     uncertainty, plans, seconds, records = instance.uncertainty, {}, {}, []
     scenarios = inputs.by_task(instance.scenarios, "scenarios", uncertainty.tasks, uncertainty.n, 2)
@@ -125,12 +131,12 @@ def _run_instance(
         began = time.perf_counter()
         plans[name] = maker(uncertainty, machines).solve(time_limit)
         seconds[name] = time.perf_counter() - began
-    hindsight = [best_makespan(d, machines) for d in scenarios]
+    hindsight = [hindsight_makespan(d, machines, uncertainty.tasks) for d in scenarios]
     adaptive = next((plans[name] for name, maker in makers.items() if maker is Adaptive), None)
     for name, plan in plans.items():
         facts = {"n": uncertainty.n, "gamma": getattr(uncertainty, "gamma", np.nan), "policy": name}
         facts |= {"promise": plan.promise, "bound": plan.bound}
-        facts["suboptimal_first"] = _starts_badly(plan, adaptive, instance, time_limit)
+        facts["suboptimal_first"] = _starts_badly(plan, adaptive, instance, machines, time_limit)
         for number, d in enumerate(scenarios):
             began = time.perf_counter()
             schedule = plan.simulate(d, replan=True)
@@ -144,13 +150,20 @@ def _run_instance(
 
 
 def _starts_badly(
-    plan: Plan, adaptive: Plan | None, instance: Instance, time_limit: float | None
+    plan: Plan,
+    adaptive: Plan | None,
+    instance: Instance,
+    machines: int | Shop,
+    time_limit: float | None,
 ) -> float:
     """0 if some optimal adaptive policy starts as `plan` does, 1 if none does, else NaN."""
     if adaptive is None or adaptive.status != "optimal" or set(plan.first) == {None}:
         return np.nan
-    if set(plan.first) == set(adaptive.first):
+    is_plain = plan._game.rules.is_plain
+    if plan.first == adaptive.first or (is_plain and set(plan.first) == set(adaptive.first)):
         return 0.0
+    if not is_plain:
+        return np.nan
     lookup = inputs.lookup_of(instance.uncertainty.tasks, instance.uncertainty.n)
     first = [lookup[task] for task in plan.first if task is not None]
 
@@ -159,5 +172,5 @@ def _starts_badly(
             return Start(s.waiting if s.finished else first)
 
     best = SameStart(instance.uncertainty, len(plan.first)).solve(time_limit)
-    limit = adaptive.promise * (1 + 1e-6)
+    limit = adaptive.promise * (1 + OPTIMAL)
     return 0.0 if best.promise <= limit else 1.0 if best.bound > limit else np.nan

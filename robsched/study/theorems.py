@@ -8,6 +8,7 @@ from robsched.errors import RobschedError
 from robsched.models.builtin import Static
 from robsched.sets.budget import Budget
 from robsched.sets.scenarios import Scenarios
+from robsched.tolerances import TIE
 
 
 def static_bound(uncertainty: Budget, machines: int = 2) -> float:
@@ -48,7 +49,7 @@ def _assumed(uncertainty: Budget, machines: int) -> tuple[Floats, float, float]:
         nominal, np.finfo(float).tiny, names, "The theorems need a positive nominal duration"
     )
     ratios = uncertainty.deviation / nominal
-    if not ratios.min() > 0 or ratios.max() > ratios.min() * (1 + 1e-9):
+    if not ratios.min() > 0 or ratios.max() > ratios.min() * (1 + TIE):
         low, high = (inputs.name_of(names, int(j)) for j in (ratios.argmin(), ratios.argmax()))
         raise RobschedError(
             "The theorems need deviations proportional to the nominal durations, by some α > 0, "

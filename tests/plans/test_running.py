@@ -2,6 +2,7 @@
 
 import warnings
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -136,9 +137,48 @@ def test_the_rolling_horizon_respects_a_models_rules():
     "U", [FIVE, rs.Scenarios(random_rows(1, 5, most=5))], ids=["budget", "scenarios"]
 )
 @pytest.mark.parametrize("model", [*MODELS, Precedence, InspectFirst, Overtime, Restricted])
-@pytest.mark.parametrize("d", [[4, 3, 40, 2, 3], [0.1, 0.2, 0, 0.1, 0.3]], ids=["long", "short"])
-def test_outside_the_set_the_run_warns_once_and_goes_on(model, U, d, replan):
-    plan = model(U, 2).solve()
+def test_outside_the_set_the_run_warns_once_and_goes_on(model, U, replan):
+    assert_warns_once(model(U, 2).solve(), [4, 3, 40, 2, 3], replan)
+
+
+SHORT = [0.1, 0.2, 0, 0.1, 0.3]
+
+
+class Balance(rs.Static):
+    def cost(self, s):
+        return cp.max(s.x @ s.d) - cp.min(s.x @ s.d)
+
+
+@both_modes
+@pytest.mark.parametrize("model", [rs.TwoStage, Precedence, InspectFirst, Overtime, Balance])
+def test_an_early_end_warns_where_the_promise_may_fail(model, replan):
+    assert_warns_once(model(FIVE, 2).solve(), SHORT, replan)
+
+
+@both_modes
+@pytest.mark.parametrize(
+    "U",
+    [FIVE, rs.Scenarios(random_rows(1, 5)), rs.Ellipsoid(FIVE.nominal, [1] * 5)],
+    ids=["budget", "scenarios", "ellipsoid"],
+)
+@pytest.mark.parametrize("model", [rs.Static, rs.StaticList, Restricted, Speeds])
+def test_an_early_end_keeps_the_promise_of_a_split_or_a_list(model, U, replan):
+    plan, rng = model(U, 2).solve(), np.random.default_rng(0)
+    for d in [SHORT, *(point * rng.choice([1, 0.99, 0.5], 5) for point in hard_points(U, 2))]:
+        promises = live(plan, d, replan)[1]
+        assert (
+            plan.simulate(d, replan).cost - 1e-6
+            <= min(promises)
+            <= max(promises)
+            <= plan.promise + 1e-6
+        )
+
+
+def test_an_early_end_buys_no_overrun_beyond_the_budget():
+    assert_warns_once(rs.Static(FIVE, 2).solve(), [6, 6, 6, 0.1, 3], replan=False)
+
+
+def assert_warns_once(plan, d, replan):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         starts, promises = live(plan, d, replan)

@@ -3,7 +3,6 @@
 import itertools
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,23 +10,59 @@ from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.allocation.on_budget import budget_bound
 from robsched.algorithms.allocation.search import allocate, dominant_point
-from robsched.algorithms.exact.lists import list_policy
 from robsched.algorithms.heuristics.certified_list import free_times
 from robsched.algorithms.job import Job
 from robsched.algorithms.policy import Policy
 from robsched.arrays import Floats, Ints
 from robsched.game.formulas import ALLOCATION
 from robsched.game.position import NONE, Position, allocation_matrix, machines_in, members
-from robsched.game.turns import Deciding, Dispatching
+from robsched.game.turns import Deciding
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.tolerances import PRECISION
 
-METHOD, HEURISTIC = "branch and bound", "allocation heuristic"
 _MOST_BITS, _MOST_KNOWN_TASKS = 80, 100
 _SOME_WORK = 10_000.0
+_WORK_TO_STAND_IN = 3_000.0
 _MOST_TASKS_FOR_TIES = 8
+_OVERTIME = 0.3
+
+
+def is_the_answer(job: Job) -> bool:
+    """Whether no policy can beat the best split."""
+    is_static = isinstance(job.turn, Deciding)
+    return job.facts.balances_loads and (is_static or dominant_point(job.region) is not None)
+
+
+def offer_best(job: Job) -> None:
+    _offer_split(job, job.clock, is_the_answer=True)
+
+
+def may_stand_in(job: Job) -> bool:
+    if not job.facts.balances_loads or job.facts.flow == "list" or is_the_answer(job):
+        return False
+    if job.facts.flow == "rounds" or job.best.policy is None:
+        return job.facts.flow == "rounds"
+    region, machines = job.region, job.game.machines
+    greedy = by_list(region.box[1], job.turn.position.machine_of(), machines)
+    may_win = worst_points(region, greedy, machines)[0].max() <= 1.1 * job.best.promise
+    return bool(may_win) and not knows_the_row(job)
+
+
+def offer_good(job: Job) -> None:
+    _offer_split(job, job.clock.limited(_WORK_TO_STAND_IN), is_the_answer=False)
+
+
+def is_decided_now(job: Job) -> bool:
+    return job.facts.balances_loads and isinstance(job.turn, Deciding)
+
+
+def tidy(job: Job) -> None:
+    assert job.best.policy is not None
+    (values,) = job.best.policy.opening
+    machine_of = tidied(machines_in(values[ALLOCATION]), job.turn.position)[0]  # type: ignore[call-overload]
+    job.best.policy = Policy(({ALLOCATION: allocation_matrix(machine_of, job.game.machines)},))
 
 
 def is_within_reach(waiting: int, machines: int, are_known: bool) -> bool:
@@ -37,41 +72,50 @@ def is_within_reach(waiting: int, machines: int, are_known: bool) -> bool:
     )
 
 
-def offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
-    """Offer the best allocation found. With `is_the_answer`, no policy can beat the best one."""
+def _offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
     region, position, machines = job.knowledge.region, job.turn.position, job.game.machines
     held, point = position.machine_of(), dominant_point(region)
     waiting = position.waiting.bit_count()
-    split = Split(enough=job.enough, bound=max(job.best.bound, 0.0))
-    if not is_within_reach(waiting, machines, point is not None):
+    has_own_bound = is_the_answer and isinstance(region, Budgeted) and not position.starts
+    if has_own_bound and job.gap is not None:
+        job.best.raise_bound(budget_bound(region, machines))  # type: ignore[arg-type]
+    split = Split(enough=job.target, bound=max(job.best.bound, 0.0))
+    if not is_within_reach(waiting, machines, point is not None) and job.gap is None:
         clock = clock.limited(_SOME_WORK)
     with suppress(LimitReached):
         allocate(split, region, held, machines, clock, _seeds(job, held, point))
     assert split.machine_of is not None
     if is_the_answer:
         job.best.raise_bound(split.bound)
-        if isinstance(region, Budgeted) and not split.is_settled and not position.starts:
-            job.best.raise_bound(budget_bound(region, machines))
+        if has_own_bound and not split.is_settled:
+            job.best.raise_bound(budget_bound(region, machines))  # type: ignore[arg-type]
     machine_of, first = tidied(split.machine_of, position)
     if is_the_answer and split.is_settled and waiting <= _MOST_TASKS_FOR_TIES:
         with suppress(LimitReached):
             machine_of, first = _lowest_first(job, split.value, machine_of, first, clock)
     policy = _policy(job, machine_of, first, point)
     loads, points = worst_points(region, machine_of, machines)
-    offer = job.adopt if is_the_answer and split.is_settled else job.offer
-    offer(
-        float(loads.max()), policy, METHOD if is_the_answer else HEURISTIC, points[loads.argmax()]
-    )
+    is_as_good = is_the_answer and loads.max() <= job.best.promise * (1 + 3 * PRECISION)
+    (job.adopt if is_as_good else job.offer)(float(loads.max()), policy, points[loads.argmax()])
 
 
-def offer_split_for_each_row(job: Job, rows: Floats, clock: Clock) -> None:
+def knows_the_row(job: Job) -> bool:
+    is_hindsight = job.facts.balances_loads and job.facts.flow == "hindsight"
+    return is_hindsight and job.is_finite and not is_the_answer(job)
+
+
+def offer_one_for_each_row(job: Job) -> None:
     """With hindsight on a finite set, the promise is the worst of the rows' best makespans."""
+    assert isinstance(job.region, Points)
     held, machines = job.turn.position.machine_of(), job.game.machines
+    rows, clock = job.region.rows, job.clock
     if not is_within_reach(job.game.n, machines, True):
         clock = clock.limited(_SOME_WORK)
     promise, fallbacks = 0.0, []
     for row in np.maximum(rows[np.argsort(-rows.sum(axis=1), kind="stable")], 0.0):
-        split = Split(enough=job.best.bound)
+        if job.clock.seconds_left() < -_OVERTIME:
+            raise LimitReached
+        split = Split(enough=max(job.best.bound, job.target))
         with suppress(LimitReached):
             allocate(split, Points(row[None]), held, machines, clock)
         job.best.raise_bound(split.bound)
@@ -79,7 +123,7 @@ def offer_split_for_each_row(job: Job, rows: Floats, clock: Clock) -> None:
         assert split.machine_of is not None
         fallbacks.append({ALLOCATION: allocation_matrix(split.machine_of, machines)})
     offer = job.adopt if promise <= job.best.promise else job.offer
-    offer(promise, Policy(fallbacks=tuple(fallbacks)), METHOD)
+    offer(promise, Policy(fallbacks=tuple(fallbacks)))
 
 
 def tidied(machine_of: Ints, position: Position) -> tuple[Ints, list[int]]:
@@ -129,17 +173,12 @@ def _lowest_first(
 def _policy(job: Job, machine_of: Ints, first: list[int], point: Floats | None) -> Policy:
     turn, waiting = job.turn, members(job.turn.position.waiting)
     order = (*first, *sorted(set(waiting).difference(first)))
-    if point is not None and job.game.shape.is_always_busy:
+    if point is not None and job.game.facts.is_always_busy:
         # The list of the tasks by their start times does at least as well.
         free, starts = free_times(job.knowledge, point[None])[0], {}
         for task in order:
             starts[task] = -1.0 if task in first else free[machine_of[task]]
             free[machine_of[task]] += point[task]
-        return list_policy(job, tuple(sorted(order, key=starts.__getitem__)))
+        return Policy.of_list(turn, tuple(sorted(order, key=starts.__getitem__)))
     values = {ALLOCATION: allocation_matrix(machine_of, job.game.machines)}
-    policy = Policy((), order, (values,), "allocation")
-    if isinstance(turn, Deciding):
-        return replace(policy, opening=(values,))
-    return (
-        replace(policy, opening=(policy.follow(turn),)) if isinstance(turn, Dispatching) else policy
-    )
+    return Policy((), order, (values,), "allocation").opened_at(turn)

@@ -4,80 +4,117 @@ A list that survives them all is evaluated exactly, and its worst durations join
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
+from robsched.algorithms.allocation.splits import is_the_answer as is_a_split
+from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for
 from robsched.algorithms.exact.openings import below
-from robsched.algorithms.exact.valuation import Valuer
-from robsched.algorithms.heuristics.certified_list import free_times
+from robsched.algorithms.heuristics.certified_list import best_certified_list, free_times
 from robsched.algorithms.job import Job
 from robsched.algorithms.kernels import kernels, run
 from robsched.algorithms.policy import Policy
 from robsched.arrays import Floats
 from robsched.game.formulas import Pieces
 from robsched.game.position import members
-from robsched.game.turns import Dispatching, Ordering
+from robsched.game.turns import Deciding, Ordering
 from robsched.sets.regions.points import Points
 from robsched.tolerances import SETTLED
 
-METHOD = "list search"
 _MOST_POINTS = 400
+_SOME_WORK = 3_000.0
 
 
-def list_policy(job: Job, order: tuple[int, ...]) -> Policy:
-    """Follow this order of the waiting tasks."""
-    policy, turn = Policy(order=order, rule="order"), job.turn
-    opening = (policy.follow(turn),) if isinstance(turn, Dispatching | Ordering) else ()
-    return Policy(opening, order, rule="order")
+def has_certificate(job: Job) -> bool:
+    return job.facts.balances_loads and not isinstance(job.turn, Deciding)
 
 
-def search_lists(job: Job, valuer: Valuer) -> None:
+def offer_certified(job: Job) -> None:
+    job.order, promise = best_certified_list(job.knowledge, job.clock)
+    if job.facts.flow != "rounds":
+        job.offer(promise, Policy.of_list(job.turn, job.order))
+
+
+def is_within_reach(job: Job) -> bool:
+    """An adaptive game on a continuous set tries it too: its best list is often its best policy."""
+    facts, waiting = job.facts, job.waiting
+    is_listed = facts.balances_loads or (facts.cost is not None and facts.cost.has_few_pieces)
+    if not (facts.is_always_busy and is_listed and job.may_search and waiting) or is_a_split(job):
+        return False
+    if job.is_finite:
+        return facts.flow == "list" and waiting <= 60
+    later = waiting - len(job.turn.position.idle) if facts.balances_loads else 0
+    return (later <= 9 and waiting <= 12) or (job.is_patient and waiting <= 60)
+
+
+def is_the_answer(job: Job) -> bool:
+    return job.facts.flow == "list" and is_within_reach(job)
+
+
+def search_lists(job: Job) -> None:
     """Leave the best list in the job, or raise `LimitReached`."""
-    search = _ListSearch(job, valuer)
-    lists = search.survivors(valuer.order, lambda: below(job.best.promise, valuer))
-    for order in lists:
-        floor = max(job.best.bound, job.enough)
-        promise, suspect = search.evaluate(order, floor, job.best.promise)
-        job.offer(promise, list_policy(job, order), METHOD, suspect)
+    evaluator = evaluator_for(job)
+    if job.facts.flow == "adaptive" and job.waiting - len(job.turn.position.idle) != 9:
+        evaluator = replace(evaluator, clock=job.clock.limited(20 * _SOME_WORK))
+    elif job.waiting > 12 and not job.is_patient:
+        evaluator = replace(evaluator, clock=job.clock.limited(_SOME_WORK))
+    search = _ListSearch(job, evaluator)
+    for order in search.survivors(evaluator.order, lambda: below(job.best.promise, evaluator)):
+        promise, suspect = search.evaluate(order, max(job.best.bound, job.target), job.best.promise)
+        if promise < job.best.promise:
+            job.order = order
+            job.adopt(promise, Policy.of_list(job.turn, order), suspect)
         if job.is_done:
             break
-    if isinstance(job.turn, Ordering) and job.best.promise > job.enough:
-        job.best.raise_bound(job.best.promise)
-        job.best.method = METHOD
+    if isinstance(job.turn, Ordering):
+        job.prove()
 
 
-def prefer_lowest_list(job: Job, valuer: Valuer) -> None:
+def is_short(job: Job) -> bool:
+    most = 8 if job.is_finite and job.facts.balances_loads else 6
+    return job.waiting <= most and is_the_answer(job)
+
+
+def prefer_lowest_list(job: Job) -> None:
     """Among equally good lists, take the first in dictionary order."""
-    search, best = _ListSearch(job, valuer), job.best
-    limit = best.promise + SETTLED / 3 * valuer.size_at(best.promise)
+    evaluator, best = evaluator_for(job), job.best
+    search, limit = (
+        _ListSearch(job, evaluator),
+        best.promise + SETTLED / 3 * evaluator.size_at(best.promise),
+    )
     for order in search.survivors(members(job.turn.position.waiting), lambda: limit):
-        promise, suspect = search.evaluate(order, below(best.promise, valuer), limit)
+        promise, suspect = search.evaluate(order, below(best.promise, evaluator), limit)
         if promise < limit:
-            job.adopt(best.promise, list_policy(job, order), best.method, suspect)
+            job.adopt(best.promise, Policy.of_list(job.turn, order), suspect)
             return
 
 
 class _ListSearch:
-    def __init__(self, job: Job, valuer: Valuer) -> None:
-        self.job, self.valuer, game = job, valuer, job.game
+    def __init__(self, job: Job, evaluator: Evaluator) -> None:
+        self.job, self.evaluator, game = job, evaluator, job.game
         region = job.knowledge.region
         self.rows = (
             region.rows if isinstance(region, Points) else region.argmax(np.ones(game.n))[None]
         )
-        if game.shape.is_plain:
-            self.pieces = Pieces(np.zeros(game.n), np.zeros((game.n, game.n)), np.eye(game.n))
+        if game.facts.balances_loads:
+            nothing = np.zeros((game.n, game.n))
+            self.pieces = Pieces(np.zeros(game.n), nothing, nothing, np.eye(game.n))
         else:
-            assert game.shape.cost is not None
-            self.pieces = game.shape.cost.pieces({})
-        self.search = None if valuer.is_finite else valuer.search()
+            assert game.facts.cost is not None
+            own = game.facts.cost.pieces({})
+            self.pieces = replace(
+                own, on_d=own.on_d - own.on_start, on_end=own.on_end + own.on_start
+            )
+        self.search = None if evaluator.is_finite else evaluator.search()
 
     def survivors(
         self, tasks: tuple[int, ...], limit: Callable[[], float]
     ) -> Iterator[tuple[int, ...]]:
         """The lists that stay under the limit at all points so far, those nearest `tasks` first."""
-        knowledge, pieces, clock = self.job.knowledge, self.pieces, self.valuer.clock
+        knowledge, pieces, clock = self.job.knowledge, self.pieces, self.evaluator.clock
         weights = sparse.csr_array(pieces.on_end[:, list(tasks)])
         layout = weights.indptr.astype(np.int64), weights.indices.astype(np.int64), weights.data
         choice, place = np.full(len(tasks), -1, np.int64), np.zeros(1, np.int64)
@@ -99,7 +136,7 @@ class _ListSearch:
     ) -> tuple[float, Floats | None]:
         turn = self.job.game.under_list(self.job.turn.node, order)
         if self.search is None:
-            return self.valuer.value(turn, floor, cutoff)
+            return self.evaluator.value(turn, floor, cutoff)
         promise, point = self.search.value(turn, floor, cutoff)
         if point is not None:
             self.rows = np.vstack([point, self.rows[:_MOST_POINTS]])

@@ -4,12 +4,17 @@ import numpy as np
 
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.known_durations import split_known
+from robsched.algorithms.exact.sequencing import best_sequences
+from robsched.algorithms.formulations.counterpart import Decision
 from robsched.algorithms.formulations.final import Decider
 from robsched.algorithms.formulations.routes import replies_at, route_of
+from robsched.algorithms.promises.fixed_plans import payoff_of
+from robsched.game.formulas import SEQUENCES
 from robsched.game.observations import Rows, observations
 from robsched.game.position import NONE, members
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.points import Points
+from robsched.solvers.clock import LimitReached
 from robsched.tolerances import PRECISION
 
 
@@ -17,19 +22,22 @@ class Minimax:
     def __init__(self, decider: Decider, order: tuple[int, ...]) -> None:
         self.decider, self.order = decider, order
         self.game, self.clock = decider.game, decider.clock
-        cost = self.game.shape.cost
-        self.bounds_makespan = (
-            cost is not None and cost.uses_end and self.game.traces.is_makespan(cost)
+        facts = self.game.facts
+        self.bounds_makespan = facts.is_makespan and self.game.rules.is_plain
+        self.bounds_makespan &= facts.flow is not None or self.game.traces.is_unconstrained
+        self.follows_sequences = (
+            facts.flow == "adaptive" and facts.plays_sequences and facts.is_regular
         )
-        self.bounds_makespan |= self.game.shape.is_plain
 
     def value(self, turn: Turn, rows: Rows, floor: float, cutoff: float) -> float:
         """Exact between `floor` and `cutoff`; at most `floor`, or at least `cutoff`, outside."""
         self.clock.spend(0.3)
         match turn:
-            case End() if turn.payoff.is_makespan:
-                loads = [[task for task, _ in entries] for _, entries in turn.payoff.costs]
-                return max(sum([row[task] for task in load]) for load in loads for row in rows)
+            case End() if turn.payoff.makespan and SEQUENCES not in turn.node.values:
+                sums = [each for (each,) in turn.payoff.costs]
+                return max(
+                    sum([row[j] * pace for j, pace in on], at) for at, on in sums for row in rows
+                )
             case End():
                 return float(turn.payoff.at(np.array(rows)).max())
             case Finishing() | Revealing():
@@ -42,7 +50,7 @@ class Minimax:
                 return floor
             case Deciding() if route_of(self.game, turn, True, False) != "enumeration":
                 decision = self.decider.settle(turn, Points(np.array(rows)), cutoff, floor)
-                if decision.values is not None and not self.game.shape.is_plain:
+                if decision.values is not None and not self.game.facts.balances_loads:
                     self.decider.shared[:] = [decision.values, *self.decider.shared[:3]]
                 return min(decision.promise, max(cutoff, decision.bound))
             case _:
@@ -52,17 +60,19 @@ class Minimax:
     def _least(
         self, turn: Dispatching | Ordering | Deciding, rows: Rows, floor: float, cutoff: float
     ) -> float:
-        if self.game.shape.is_plain and isinstance(turn, Dispatching):
+        if self.game.facts.balances_loads and isinstance(turn, Dispatching):
             for row in rows:
                 floor = max(floor, self._with_hindsight(turn, row, floor, cutoff))
                 if floor >= cutoff or len(rows) == 1:
                     return floor
+        elif self.follows_sequences and len(rows) == 1:
+            return self._in_sequence(turn, rows, floor, cutoff)
         elif self.bounds_makespan:
             floor = max(floor, *(self._average_load(turn, row) for row in rows))
             if floor >= cutoff:
                 return floor
         best = np.inf
-        for child in replies_at(self.game, turn, self.order):
+        for child in replies_at(self.game, turn, self.order, self.clock):
             best = min(best, self.value(child, rows, floor, min(best, cutoff)))
             if best <= floor + PRECISION * abs(floor):
                 break
@@ -75,10 +85,21 @@ class Minimax:
         )
         return min(split.value, max(cutoff, split.bound))
 
+    def _in_sequence(self, turn: Turn, rows: Rows, floor: float, cutoff: float) -> float:
+        """With nothing left to learn, the best policy is a fixed plan."""
+        payoff, nothing = (
+            payoff_of(self.game, turn.position, None),
+            Decision(None, np.inf, -np.inf, False),
+        )
+        found = best_sequences(payoff, Points(np.array(rows)), self.clock, nothing, cutoff, floor)
+        if not found.proved:
+            raise LimitReached
+        return min(found.promise, cutoff)
+
     def _average_load(self, turn: Turn, row: list[float]) -> float:
-        position, chains = turn.position, turn.position.chains()
+        position, instants = turn.position, turn.position.instants()
         free = [
-            sum(row[link] for link in chains[position.last if task == NONE else task])
+            sum(row[link] for link, _ in instants[position.last if task == NONE else task][1])
             for task in position.busy
         ]
         waiting = [row[task] for task in members(position.waiting)]

@@ -10,16 +10,18 @@ from robsched.errors import RobschedError
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.turns import Deciding
+from robsched.solvers.clock import Clock
 from robsched.solvers.convex import GrowingProgram
+from robsched.tolerances import WHOLE
 
 MOST_DECISIONS = 5_000
 
 
-def all_decisions(game: Game, turn: Deciding) -> list[Values]:
+def all_decisions(game: Game, turn: Deciding, clock: Clock) -> list[Values]:
     """The values that the constraints so far allow, apart from those with durations in them."""
-    node, formulation = turn.node, Formulation(game)
+    node, formulation = turn.node, Formulation(game, clock)
     bindings = formulation.declare(node, node.pending)
-    formulation.require_certain(node.duties, bindings, node.values)
+    formulation.require_certain(node.requirements, bindings, node.values)
     program, where = formulation.compile()
     relaxation, point = GrowingProgram.of(program), np.zeros(program.width)
 
@@ -28,6 +30,7 @@ def all_decisions(game: Game, turn: Deciding) -> list[Values]:
             yield {label: np.array(point[where[each.id]]) for label, each in bindings.items()}
             return
         column, limits = columns[0], []
+        clock.spend(0.0)
         for sign in (1.0, -1.0):
             relaxation.set_cost({column: sign})
             limits.append(sign * relaxation.minimum())
@@ -35,7 +38,7 @@ def all_decisions(game: Game, turn: Deciding) -> list[Values]:
             return
         if not np.isfinite(limits).all():
             raise _too_many(turn)
-        for value in range(math.ceil(limits[0] - 1e-6), math.floor(limits[1] + 1e-6) + 1):
+        for value in range(math.ceil(limits[0] - WHOLE), math.floor(limits[1] + WHOLE) + 1):
             point[column] = value
             relaxation.set_bounds(column, value, value)
             yield from extend(columns[1:])

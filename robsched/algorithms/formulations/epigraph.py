@@ -10,51 +10,61 @@ from functools import lru_cache
 
 import cvxpy as cp
 
-from robsched.game.formulas import Duty, Formula, Values
+from robsched.game.formulas import Formula, Requirement, Values
 from robsched.game.game import Game
 from robsched.game.lookahead import closing
 from robsched.game.turns import Deciding, End, Turn
 from robsched.solvers import cvx
 
-Rewritten = tuple[Formula, tuple[Duty, ...]]
+Rewritten = tuple[Formula, tuple[Requirement, ...]]
 
 
 def after_last_decision(game: Game, turn: Deciding, values: Values) -> Turn:
     """The turn after these values, as a search should answer it."""
     after = game.play(turn, values)
     if isinstance(after, End) and (rewritten := without_epigraph(game, turn)) is not None:
-        return replace(after, payoff=replace(after.payoff, cost=rewritten[0], duties=rewritten[1]))
+        return replace(
+            after, payoff=replace(after.payoff, cost=rewritten[0], requirements=rewritten[1])
+        )
     return after
 
 
 def without_epigraph(game: Game, turn: Deciding) -> Rewritten | None:
-    """The cost and duties without the stage's one continuous variable, if it is such a bound."""
+    """The cost and requirements without the stage's one continuous variable, if it is a bound."""
     pending, rest = turn.node.pending, closing(game, turn)
     continuous = [label for label in pending if not cvx.whole_entries(pending[label]).all()]
     if rest is None or len(continuous) != 1 or pending[continuous[0]].size != 1:
         return None
-    return _rewritten(rest.payoff.cost, rest.payoff.duties, continuous[0])
+    return _rewritten(rest.payoff.cost, rest.payoff.requirements, continuous[0])
 
 
 @lru_cache(maxsize=64)
-def _rewritten(cost: Formula, duties: tuple[Duty, ...], label: str) -> Rewritten | None:
+def _rewritten(
+    cost: Formula, requirements: tuple[Requirement, ...], label: str
+) -> Rewritten | None:
     t = cost.variables.get(label)
     if t is None or t.attributes["bounds"] is not None or t.is_nonpos():
         return None
-    floors = {duty: floor for duty in duties if (floor := _floor_of(t, duty)) is not None}
-    others = [duty for duty in duties if duty not in floors]
-    readers = [duty for duty in others if label in duty.variables]
-    formulas = [cost, *(excess for duty in readers for excess in duty.excesses)]
+    floors = {
+        requirement: floor
+        for requirement in requirements
+        if (floor := _floor_of(t, requirement)) is not None
+    }
+    others = [requirement for requirement in requirements if requirement not in floors]
+    readers = [requirement for requirement in others if label in requirement.variables]
+    formulas = [cost, *(excess for requirement in readers for excess in requirement.excesses)]
     # By CVXPY's rules, only what rises with t stays convex when t is any convex expression.
     stand_in = [(t, cp.reshape(cp.max(cp.Variable(2)), t.shape, order="C"))]
     rise = all(
         not f.is_uncertain and cvx.substitute(f.expression, stand_in).is_convex() for f in formulas
     )
-    if not floors or not rise or any(len(duty.excesses) != 1 for duty in readers):
+    if not floors or not rise or any(len(requirement.excesses) != 1 for requirement in readers):
         return None
     entries = [cp.vec(floor, order="C") for floor in floors.values()] + [[0.0]] * t.is_nonneg()
     least = [(t, cp.reshape(cp.max(cp.hstack(entries)), t.shape, order="C"))]
-    added = {name: variable for duty in floors for name, variable in duty.variables.items()}
+    added = {
+        name: variable for requirement in floors for name, variable in requirement.variables.items()
+    }
 
     def labelled(variables: Mapping[str, cp.Variable]) -> dict[str, cp.Variable]:
         return {
@@ -66,17 +76,17 @@ def _rewritten(cost: Formula, duties: tuple[Duty, ...], label: str) -> Rewritten
             old, expression=cvx.substitute(old.expression, least), variables=labelled(old.variables)
         )
 
-    for duty in readers:
-        excess = formula(duty.excesses[0])
-        others[others.index(duty)] = Duty(
-            excess.expression <= 0, duty.move, excess.variables, (excess,)
+    for requirement in readers:
+        excess = formula(requirement.excesses[0])
+        others[others.index(requirement)] = Requirement(
+            excess.expression <= 0, requirement.move, excess.variables, (excess,)
         )
     return formula(cost), tuple(others)
 
 
-def _floor_of(t: cp.Variable, duty: Duty) -> cp.Expression | None:
+def _floor_of(t: cp.Variable, requirement: Requirement) -> cp.Expression | None:
     """The smaller side of a constraint `something <= t`."""
-    if not isinstance(duty.constraint, cp.constraints.Inequality):
+    if not isinstance(requirement.constraint, cp.constraints.Inequality):
         return None
-    smaller, larger = duty.constraint.args
+    smaller, larger = requirement.constraint.args
     return smaller if larger is t and all(v is not t for v in smaller.variables()) else None

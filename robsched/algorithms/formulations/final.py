@@ -8,38 +8,49 @@ import numpy as np
 
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.search import allocate
+from robsched.algorithms.exact.sequencing import best_sequences
 from robsched.algorithms.formulations.counterpart import (
     Decision,
     counterpart,
     unbounded,
-    worst_payoff,
+    with_values,
 )
 from robsched.algorithms.formulations.generation import generate
-from robsched.algorithms.formulations.repair import FEW_ENTRIES, repaired_split
+from robsched.algorithms.formulations.repair import FEW_ENTRIES, first_values
+from robsched.algorithms.formulations.routes import MOST_TASKS_TO_ORDER, needs_generation
+from robsched.algorithms.promises.payoffs import worst_payoff
 from robsched.arrays import Floats
-from robsched.game import shape as shapes
-from robsched.game.formulas import ALLOCATION, Values
+from robsched.errors import NumericalTrouble
+from robsched.game.allocations import continued, sequences_in, values_of
+from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
 from robsched.game.lookahead import Closing, closing
-from robsched.game.payoff import Payoff
 from robsched.game.position import NONE, allocation_matrix, machines_in
+from robsched.game.recognition import is_largest_load
+from robsched.game.symbols import TIMES
 from robsched.game.turns import Deciding
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.cvx import whole_entries
 from robsched.solvers.scip import FEASIBILITY
+from robsched.tolerances import KEPT, OPTIMAL, VIOLATION
+
+_DOUBT = (
+    "The solver's optimum did not hold when it was valued afresh: look for badly scaled numbers."
+)
 
 
-def is_plain_allocation(game: Game, turn: Deciding) -> bool:
-    """Whether, at this very state, any allocation is allowed and the cost is the largest load."""
+def is_free_allocation(game: Game, turn: Deciding) -> bool:
+    """Whether, at this very state, any allocation is allowed, and the cost needs no solver."""
     node, rest = turn.node, closing(game, turn)
     if rest is None or rest.variables.keys() != {ALLOCATION} or node.closed or node.engaged:
         return False
-    if game.shape.is_plain:
-        return True
-    return game.traces.is_allocation(rest.payoff.duties) and shapes.is_largest_load(
-        rest.payoff.cost
-    )
+    cost = rest.payoff.cost
+    if game.facts.flow is None and not game.traces.is_allocation(rest.payoff.requirements):
+        return False
+    if rest.orders:
+        return rest.is_final and not cost.variables and cost.rises_with(TIMES)
+    return game.facts.balances_loads or (game.rules.is_plain and is_largest_load(cost))
 
 
 @dataclass
@@ -48,16 +59,20 @@ class Decider:
 
     game: Game
     clock: Clock
+    size: float = 0.0
+    """Differences in cost far below this count for nothing."""
     on_scip: bool = False
     feasibility: float = FEASIBILITY
     shared: list[Values] = field(default_factory=list)
     """Values worth trying first, since they were good elsewhere."""
+    order: tuple[int, ...] = ()
+    gap: float = 0.0
 
     def settle(self, turn: Deciding, region: Region, cutoff: float, enough: float) -> Decision:
         """Like `decide`, for a search that cannot go on without a proof."""
         decision = self.decide(turn, region, cutoff, enough)
         if not decision.proved:
-            raise LimitReached
+            raise NumericalTrouble(decision.doubt) if decision.doubt else LimitReached
         return decision
 
     def decide(
@@ -73,37 +88,45 @@ class Decider:
         Later variables adapt to what is seen, which needs a finite region, unless `at_once` fixes
         them now.
         """
-        if is_plain_allocation(self.game, turn) and not self.on_scip:
-            return self._allocate(turn, region, Split(cutoff, enough))
         rest = closing(self.game, turn)
         if rest is None or not (rest.is_final or at_once):
             return self._by_program(turn, region, None)
+        is_free = is_free_allocation(self.game, turn) and not self.on_scip
+        if is_free and not rest.orders:
+            return self._allocate(turn, region, Split(cutoff, enough))
         best = Decision(None, np.inf, -np.inf, proved=False)
         for values in self._fitting(turn, rest):
             best = _better(best, self._appraise(rest, region, values, -np.inf, False))
         is_large = ALLOCATION in rest.variables and self.game.symbols.x.size > FEW_ENTRIES
-        needs_start = best.values is None and is_large and not self.on_scip
-        if needs_start and (start := repaired_split(self.game, turn, rest, region, self.clock)):
-            best = self._appraise(rest, region, start, -np.inf, False)
+        is_wanted = is_large or (ALLOCATION in rest.variables and self.clock.wants_first_plan())
+        if best.values is None and is_wanted and not self.on_scip:
+            with suppress(LimitReached):
+                for values in first_values(self.game, turn, rest, region, self.clock, self.order):
+                    best = _better(best, self._appraise(rest, region, values, -np.inf, False))
         if best.promise <= enough:
             return replace(best, proved=True)
-        # With values in hand there is no reason to outstay the limit.
-        clock = (
-            self.clock
-            if best.values is None
-            else Clock(self.clock.seconds_left(False), parent=self.clock)
-        )
-        if best.values is not None and clock.expired():
+        clock = self.clock if best.values is None else self.clock.without_grace()
+        is_vast = rest.orders and turn.position.waiting.bit_count() > MOST_TASKS_TO_ORDER
+        if best.values is not None and (clock.expired() or (is_vast and not is_free)):
             return best
-        if self._suits_generation(rest, region):
+        if is_free:
+            return best_sequences(rest.payoff, region, clock, best, cutoff, enough)
 
-            def oracle(values: Values) -> tuple[float, Floats]:
-                return worst_payoff(_with_values(rest.payoff, values), region)
+        def oracle(values: Values) -> tuple[float, Floats]:
+            return worst_payoff(with_values(rest.payoff, values), region, clock)
 
-            found = generate(self.game, turn, region, oracle, cutoff, enough, clock)
-        else:
-            found = replace(self, clock=clock)._by_program(turn, region, rest)
-        return replace(_better(found, best), bound=found.bound, proved=found.proved)
+        try:
+            if needs_generation(rest, region) or self._suits_generation(rest, region):
+                found = generate(self.game, turn, region, oracle, cutoff, enough, clock, at_once)
+            else:
+                found = replace(self, clock=clock)._by_program(turn, region, rest)
+        except LimitReached:
+            return best
+        except NumericalTrouble as trouble:
+            return replace(best, doubt=str(trouble))
+        return replace(
+            _better(found, best), bound=found.bound, proved=found.proved, doubt=found.doubt
+        )
 
     def _suits_generation(self, rest: Closing, region: Region) -> bool:
         """SCIP is slow on second-order cones, and has no others."""
@@ -115,21 +138,34 @@ class Decider:
 
     def _by_program(self, turn: Deciding, region: Region, rest: Closing | None) -> Decision:
         problem = counterpart(self.game, turn, region, self.clock, at_once=rest is not None)
-        solution = problem.solve(self.clock, self.feasibility)
+        solution = problem.solve(self.clock, self.feasibility, self.gap)
         if solution.value == -np.inf:
             raise unbounded(turn)
         if solution.point is None:
-            return Decision(None, np.inf, solution.bound, solution.proved)
-        values = problem.values_at(solution.point)
-        if rest is None or self.feasibility > FEASIBILITY:
+            return Decision(None, np.inf, solution.bound, solution.proved, doubt=solution.doubt)
+        values, is_lenient = problem.values_at(solution.point), self.feasibility > FEASIBILITY
+        if rest is not None and is_lenient:
             return Decision(values, solution.value, solution.bound, solution.proved)
-        return self._appraise(rest, region, values, solution.bound, solution.proved)
+        if rest is None:
+            promise = problem.promise_at(solution.point, KEPT if is_lenient else VIOLATION)
+            found = Decision(values if promise < np.inf else None, promise, solution.bound, False)
+        else:
+            found = self._appraise(rest, region, values, solution.bound, False)
+        margin = OPTIMAL / 2 * max(abs(solution.value), self.size)
+        if abs(found.promise - solution.value) > margin and solution.proved:
+            # Its bound is no better than its value.
+            bound = solution.bound if found.promise > solution.value else -np.inf
+            return replace(found, bound=bound, doubt=_DOUBT)
+        is_closed = solution.proved and solution.value - solution.bound <= margin
+        return replace(found, proved=is_closed, doubt=solution.doubt)
 
     def _appraise(
         self, rest: Closing, region: Region, values: Values, bound: float, proved: bool
     ) -> Decision:
         """The promise comes from the set itself, never from a solver's objective."""
-        promise, suspect = worst_payoff(_with_values(rest.payoff, values), region)
+        if rest.orders and values.get(SEQUENCES) is None:
+            return Decision(None, np.inf, bound, proved=False)
+        promise, suspect = worst_payoff(with_values(rest.payoff, values), region, self.clock)
         if promise == np.inf:
             return Decision(None, np.inf, bound, proved=False)
         return Decision(values, promise, min(bound, promise), proved, suspect)
@@ -152,6 +188,13 @@ class Decider:
                 if takes_more[list(node.closed)].any() or not takes_more[list(node.engaged)].all():
                     continue
                 own[ALLOCATION] = x
+            if rest.orders:
+                sequences = continued(sequences_in(values, self.order), node.position)
+                if sequences is None or (
+                    values.get(SEQUENCES) is None and not self.game.rules.is_plain
+                ):
+                    continue
+                own |= values_of(sequences, self.game.rules)
             yield own
 
     def _allocate(self, turn: Deciding, region: Region, split: Split) -> Decision:
@@ -163,10 +206,6 @@ class Decider:
         if split.machine_of is not None:
             values = {ALLOCATION: allocation_matrix(split.machine_of, machines)}
         return Decision(values, split.value, split.bound, split.is_settled)
-
-
-def _with_values(payoff: Payoff, values: Values) -> Payoff:
-    return replace(payoff, decided={**payoff.decided, **values})
 
 
 def _better(one: Decision, other: Decision) -> Decision:

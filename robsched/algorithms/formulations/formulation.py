@@ -8,29 +8,34 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from robsched.algorithms.formulations.ordering import Precedences
 from robsched.arrays import Floats, Ints
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, Duty, Formula, Values
+from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Requirement, Values
 from robsched.game.game import Game
-from robsched.game.payoff import Payoff
+from robsched.game.payoff import Payoff, slope_of
 from robsched.game.position import NONE, allocation_matrix
+from robsched.game.symbols import TIMES
+from robsched.game.timing import Timing
 from robsched.game.turns import Node
 from robsched.sets.duality import dual_bounds
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.sets.terms import Terms
 from robsched.solvers import cvx
+from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.program import Program
 
-Bindings = Mapping[str, cp.Variable]
+Bindings = Mapping[str, Any]
 """The stand-in for each variable that the program decides, by label."""
+_OVERTIME = 0.3
 
 
 class Formulation:
     """Minimise `cost` subject to `constraints`."""
 
-    def __init__(self, game: Game) -> None:
-        self.game = game
+    def __init__(self, game: Game, clock: Clock | None = None) -> None:
+        self.game, self.clock = game, clock or Clock()
         self.cost = cp.Variable(name="promise")
         self.constraints: list[cp.Constraint] = []
         self._variables: list[tuple[cp.Variable, Floats, str]] = [
@@ -38,16 +43,19 @@ class Formulation:
         ]
         self._exclusive: list[tuple[cp.Variable, cp.Variable]] = []
 
-    def declare(self, node: Node, variables: Mapping[str, cp.Variable]) -> dict[str, cp.Variable]:
-        """Continuous stand-ins for these variables, as decided at `node`."""
-        bindings = {}
+    def declare(
+        self, node: Node, variables: Mapping[str, cp.Variable], orders: bool = False
+    ) -> dict[str, Any]:
+        """Continuous stand-ins for these variables, as decided at `node`, and for the sequences."""
+        bindings: dict[str, Any] = {}
+        self.clock.spend(0.0)
         for label, variable in variables.items():
             attributes = variable.attributes
             if any(
                 attributes[name] for name in ("complex", "imag", "diag", "sparsity", "hermitian")
             ):
                 raise RobschedError(f"The variable {label} must be real and dense.")
-            whole = cvx.whole_entries(variable)
+            whole = np.ones(variable.shape) if label == ALLOCATION else cvx.whole_entries(variable)
             stand_in = self._add(variable.shape, whole, label.split(".")[-1], variable.is_nonneg())
             self.constraints += [cvx.substitute(c, [(variable, stand_in)]) for c in variable.domain]
             if any(attributes[name] for name in ("symmetric", "PSD", "NSD")):
@@ -55,21 +63,28 @@ class Formulation:
             bindings[label] = stand_in
         if ALLOCATION in bindings:
             self._hold(bindings[ALLOCATION], node)
+        if orders:
+
+            def booleans(size: int, name: str) -> cp.Variable:
+                return self._add((size,), np.ones(size), name, True)
+
+            x = bindings[ALLOCATION]
+            bindings[SEQUENCES] = Precedences(node.position, x, booleans, self.constraints)
         return bindings
 
-    def switches(self, count: int) -> list[cp.Variable]:
-        """Nonnegative slacks, of which the program must bring one to zero."""
+    def switches(self, count: int) -> list[tuple[cp.Variable, cp.Variable]]:
+        """Booleans of which one is on, each with a nonnegative slack that is then zero."""
         taken = [self._add((), np.ones(()), "take", True) for _ in range(count)]
         slacks = [self._add((), np.zeros(()), "unless_taken", True) for _ in range(count)]
         self.constraints.append(cp.sum(cp.hstack(taken)) == 1)
         self._exclusive += zip(taken, slacks, strict=True)
-        return slacks
+        return list(zip(taken, slacks, strict=True))
 
     def charge(
         self, payoff: Payoff, bindings: Bindings, durations: Region | cp.Variable, slack: Any = 0.0
     ) -> None:
         """Bound the payoff by `cost` at every point of a region, or at a variable point."""
-        ends = payoff.position.end_matrix() if any(f.uses_end for f in payoff.formulas) else None
+        ends = bindings.get(SEQUENCES) or payoff.timing
 
         def swaps(variables: Mapping[str, cp.Variable]) -> list[tuple[cp.Variable, Any]]:
             return [
@@ -79,28 +94,39 @@ class Formulation:
 
         for worst in self._worst(payoff.cost, swaps(payoff.cost.variables), ends, durations):
             self.constraints.append(worst <= self.cost + slack)
-        for duty in payoff.duties:
-            if not duty.is_uncertain and not duty.variables.keys() & bindings.keys():
-                if not duty.holds_for_certain(payoff.values):
+        for requirement in payoff.requirements:
+            self.clock.spend(0.0)
+            if not requirement.is_uncertain and not requirement.variables.keys() & bindings.keys():
+                if not requirement.holds_for_certain(payoff.values):
                     self.constraints.append(0 * self.cost + 1 <= slack)
-            elif not duty.is_uncertain and (isinstance(slack, float) or not duty.excesses):
-                self.constraints.append(cvx.substitute(duty.constraint, swaps(duty.variables)))
+            elif not requirement.is_uncertain and (
+                isinstance(slack, float) or not requirement.excesses
+            ):
+                self.constraints.append(
+                    cvx.substitute(requirement.constraint, swaps(requirement.variables))
+                )
             else:
-                for excess in duty.excesses:
+                for excess in requirement.excesses:
                     worsts = self._worst(excess, swaps(excess.variables), ends, durations)
                     self.constraints += [worst <= slack for worst in worsts]
 
-    def require_certain(self, duties: Sequence[Duty], bindings: Bindings, decided: Values) -> None:
+    def require_certain(
+        self, requirements: Sequence[Requirement], bindings: Bindings, decided: Values
+    ) -> None:
         """Add those constraints on the stand-ins that have no durations in them."""
-        for duty in duties:
-            if not duty.is_uncertain and duty.variables.keys() & bindings.keys():
+        for requirement in requirements:
+            if not requirement.is_uncertain and requirement.variables.keys() & bindings.keys():
                 known = {**decided, **bindings}
-                swaps = [(variable, known[label]) for label, variable in duty.variables.items()]
-                self.constraints.append(cvx.substitute(duty.constraint, swaps))
+                swaps = [
+                    (variable, known[label]) for label, variable in requirement.variables.items()
+                ]
+                self.constraints.append(cvx.substitute(requirement.constraint, swaps))
 
     def compile(self, first: cp.Variable | None = None) -> tuple[Program, dict[int, Ints]]:
         """The program, and each variable's columns by its id. `cost` comes right after `first`."""
         variables = ([] if first is None else [first]) + [entry[0] for entry in self._variables]
+        if cvx.translation_seconds(self.constraints) > self.clock.seconds_left() + _OVERTIME:
+            raise LimitReached  # CVXPY's translation cannot be interrupted.
         program, columns = cvx.to_program(self.constraints, variables)
         where = {variable.id: each for variable, each in zip(variables, columns, strict=True)}
         lower, upper, integers = program.lower.copy(), program.upper.copy(), list[int]()
@@ -143,6 +169,10 @@ class Formulation:
             self.constraints.append(
                 x[:, started] == allocation_matrix(machine_of, x.shape[0])[:, started]
             )
+        rules = self.game.rules
+        if rules.has_own_machines or not rules.eligibility.all():
+            allowed = np.eye(rules.n) if rules.has_own_machines else rules.eligibility
+            self.constraints.append(x <= allowed.astype(float))
         if len(waiting):
             self.constraints += [x[machine, waiting] == 0 for machine in node.closed]
             self.constraints += [cp.sum(x[machine, waiting]) >= 1 for machine in node.engaged]
@@ -151,15 +181,23 @@ class Formulation:
         self,
         formula: Formula,
         swaps: list[tuple[cp.Variable, Any]],
-        ends: Floats | None,
+        ends: Timing | Precedences,
         durations: Region | cp.Variable,
     ) -> list[cp.Expression]:
         """Expressions whose largest entry is the formula's worst case."""
         symbols = formula.symbols
 
         def at(d: Any) -> cp.Expression:
-            times = [(symbols.d, d)] + ([] if ends is None else [(symbols.end, ends @ d)])
-            return cvx.substitute(formula.expression, swaps + times)
+            self.clock.spend(0.0)
+            times = _times(formula, ends, d) if formula.reads_times else ()
+            known = zip(symbols.uncertain, (d, *times), strict=False)
+            expression = cvx.substitute(formula.expression, [*swaps, *known])
+            if isinstance(ends, Precedences) and not expression.is_convex():
+                raise RobschedError(
+                    f"{formula.move!r} multiplies a time by a variable, while the order is still "
+                    "to be decided. Use a constraint with a large constant instead."
+                )
+            return expression
 
         def bound(part: Any) -> Any:
             return cvx.substitute(part, swaps) if isinstance(part, cp.Expression) else part
@@ -168,16 +206,27 @@ class Formulation:
             return [cvx.substitute(formula.expression, swaps)]
         if not isinstance(durations, Region):
             return [at(durations)]
-        if isinstance(durations, Points) and (len(durations.rows) == 1 or formula.terms is None):
+        waits = formula.reads_times and (
+            isinstance(ends, Precedences) or ends.sequences is not None
+        )
+        if isinstance(durations, Points) and (
+            len(durations.rows) == 1 or waits or not formula.has_few_pieces
+        ):
             return [
                 at(np.maximum(row, 0) if self.game.is_nonnegative else row)
                 for row in durations.rows
             ]
-        terms = formula.require_terms()
-        slopes = [
-            bound(slope) @ ends if leaf else bound(slope) for leaf, slope in terms.slopes.items()
-        ]
-        offset = cp.Expression.cast_to_const(bound(terms.offset))
+        terms = formula.terms
+        assert terms is not None and not waits
+        offset, slopes = cvx.as_expression(bound(terms.offset)), []
+        for leaf, slope in terms.slopes.items():
+            if leaf:
+                assert isinstance(ends, Timing)
+                constant, matrix = _affine_starts(ends)
+                offset = offset + bound(slope) @ constant
+                slopes.append(bound(slope) @ (matrix + np.diag(ends.pace) * (leaf == 2)))
+            else:
+                slopes.append(bound(slope))
         if not slopes:
             return [offset]
         slope = sum(slopes[1:], slopes[0])
@@ -194,3 +243,23 @@ class Formulation:
         for variable in (each for each in bounds.variables() if each.id not in own):
             self._variables.append((variable, np.zeros(variable.shape), variable.name()))
         return [bounds]
+
+
+def _times(formula: Formula, source: Timing | Precedences, d: Any) -> tuple[Any, Any]:
+    """The starts and the ends, at numbers or at a variable point."""
+    if isinstance(source, Precedences):
+        return source.times(d, may_overstate=formula.rises_with(TIMES))
+    if not isinstance(d, cp.Expression):
+        starts, ends = source.at(d[None])
+        return starts[0], ends[0]
+    sums = [[at + slope_of(on, d.size) @ d for at, on in paths] for paths in source.paths]
+    start = cp.hstack([each[0] if len(each) == 1 else cp.maximum(*each) for each in sums])
+    return start, start + cp.multiply(source.pace, d)
+
+
+def _affine_starts(timing: Timing) -> tuple[Floats, Floats]:
+    """An offset, and the matrix that turns durations into starts."""
+    paths = [path for (path,) in timing.paths]
+    return np.array([at for at, _ in paths]), np.array(
+        [slope_of(on, len(paths)) for _, on in paths]
+    )

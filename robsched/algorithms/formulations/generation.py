@@ -12,6 +12,7 @@ import numpy as np
 
 from robsched.algorithms.formulations.counterpart import Decision, counterpart, unbounded
 from robsched.arrays import Floats
+from robsched.errors import NumericalTrouble
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.turns import Deciding
@@ -31,13 +32,14 @@ def generate(
     cutoff: float,
     enough: float,
     clock: Clock,
+    at_once: bool = False,
 ) -> Decision:
     best = Decision(None, np.inf, -np.inf, proved=False)
     points, has_axes = [region.argmax(np.ones(region.n))], False
     largest = 0.0
     try:
         while True:
-            master = counterpart(game, turn, Points(np.array(points)), clock)
+            master = counterpart(game, turn, Points(np.array(points)), clock, at_once)
             solution = master.solve(clock)
             if solution.value == -np.inf:
                 if has_axes:
@@ -46,6 +48,7 @@ def generate(
                 points, has_axes = points + list(map(region.argmax, axes)), True
                 continue
             best = replace(best, bound=max(best.bound, solution.bound))
+            best = replace(best, doubt=solution.doubt)
             if solution.point is None or best.bound >= cutoff:
                 return replace(best, proved=best.bound >= cutoff)
             values = master.values_at(solution.point)
@@ -57,7 +60,7 @@ def generate(
                 largest = max(
                     largest, abs(best.promise), abs(best.bound) if best.bound > -np.inf else 0
                 )
-                size = max(abs(best.promise), 1e-2 * min(largest, region.scale))
+                size = max(abs(best.promise), min(largest, region.scale) / 100)
                 if best.promise <= max(enough, best.bound + SETTLED * size):
                     return replace(best, proved=True)
                 if clock.wants_first_plan():
@@ -66,5 +69,7 @@ def generate(
                 return best
             points.append(point)
             clock.spend()
+    except NumericalTrouble as trouble:
+        return replace(best, doubt=str(trouble))
     except LimitReached:
         return best

@@ -11,13 +11,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robsched.algorithms.exact.strategies.rules import Nature
+from robsched.algorithms.exact.strategies.rules import Nature, negated
 from robsched.algorithms.formulations.enumeration import all_decisions
 from robsched.algorithms.formulations.epigraph import after_last_decision
 from robsched.algorithms.formulations.routes import route_of
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.observations import Rows, observations
+from robsched.game.position import MOMENT, Affine
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.algebra import hold_in_parts
 from robsched.sets.regions.points import Points
@@ -84,12 +85,10 @@ class Tree:
                     )
             case Finishing():
                 assert self.nature is not None
-                events = self.nature.events(turn)
+                events = self.nature.events(turn, self.clock)
                 options = self._options(branch, [_event_name(event) for event, _, _ in events])
                 for (event, ties, leads), each in zip(events, options, strict=True):
-                    for number, tie in enumerate(
-                        ties + [[(j, -c) for j, c in tie] for tie in ties]
-                    ):
+                    for number, tie in enumerate([*ties, *map(negated, ties)]):
                         self._order(each, tie, False, f"tie{number}")
                     for number, lead in enumerate(leads):
                         self._order(each, lead, True, f"first{number}")
@@ -113,7 +112,7 @@ class Tree:
             for order in turn.replies():
                 yield f"list{'_'.join(map(str, order))}", self.game.child(turn, order)
         elif route_of(self.game, turn, self.is_finite, False) == "enumeration":
-            for number, values in enumerate(all_decisions(self.game, turn)):
+            for number, values in enumerate(all_decisions(self.game, turn, self.clock)):
                 yield f"plan{number}", self.game.play(turn, values)
         else:
             self.last_stages.append((turn, branch))
@@ -130,12 +129,14 @@ class Tree:
             f"breaks{k}" for k in range(len(violations))
         ]
         options = self._options(branch, names)
-        for (offset, terms), each in zip(costs, options, strict=False):
-            entries = [(branch.line[task], c * unit / self.size) for task, c in terms]
-            self._costs.append((each, offset / self.size, entries))
-        for (offset, terms), each in zip(violations, options[len(costs) :], strict=True):
-            entries = [(branch.line[task], c * unit) for task, c in terms]
-            self._require(each, entries, -offset, -offset - self._span(entries)[0], "broken")
+        for least, each in zip(costs, options, strict=False):
+            for offset, terms in least:
+                entries = [(branch.line[task], c * unit / self.size) for task, c in terms]
+                self._costs.append((each, offset / self.size, entries))
+        for least, each in zip(violations, options[len(costs) :], strict=True):
+            for offset, terms in least:
+                entries = [(branch.line[task], c * unit) for task, c in terms]
+                self._require(each, entries, -offset, -offset - self._span(entries)[0], "broken")
 
     def _options(self, branch: Branch, names: list[str]) -> list[Branch]:
         """Binaries for nature's options, of which it takes one if it gets here."""
@@ -163,10 +164,11 @@ class Tree:
                 self._order(forked, lead, True, f"still_running{number}")
         return forked
 
-    def _order(self, branch: Branch, lead: Entries, is_strict: bool, name: str) -> None:
+    def _order(self, branch: Branch, lead: Affine, is_strict: bool, name: str) -> None:
         assert self.nature is not None
-        entries = [(branch.line[task], c) for task, c in lead]
-        big, least = 0.01 - self._span(entries)[0], 0.0 if is_strict else -self.nature.band
+        entries = [(branch.line[task], c) for task, c in lead[1]]
+        big = 0.01 - lead[0] - self._span(entries)[0]
+        least = -lead[0] - (0.0 if is_strict else self.nature.band)
         self._require(branch, entries + [(MARGIN, -1.0)] * is_strict, least, big, name)
 
     def _require(
@@ -184,4 +186,6 @@ class Tree:
 
 
 def _event_name(event: tuple[int, ...] | None) -> str:
-    return "reveal" if event is None else "finish" + "and".join(map(str, event))
+    if event is None:
+        return "reveal"
+    return "finish" + "and".join("clock" if each == MOMENT else str(each) for each in event)

@@ -14,6 +14,8 @@ from scipy import sparse
 from robsched.algorithms.formulations.final import Decider
 from robsched.algorithms.formulations.tree import MARGIN, PROMISE, Branch, Tree
 from robsched.arrays import Floats
+from robsched.errors import NumericalTrouble
+from robsched.game.allocations import key_of
 from robsched.game.formulas import Values
 from robsched.game.knowledge import Knowledge
 from robsched.game.position import members
@@ -23,8 +25,9 @@ from robsched.solvers.clock import LimitReached
 from robsched.solvers.convex import GrowingProgram
 from robsched.solvers.program import Program, unit_vector
 from robsched.solvers.scip import solve_mixed_integer
+from robsched.tolerances import SETTLED
 
-_CLOSE = 2e-7
+_CLOSE = 2 * SETTLED
 
 
 def value_on_scip(decider: Decider, turn: Turn, size: float) -> tuple[float, Floats | None]:
@@ -38,7 +41,7 @@ def value_on_scip(decider: Decider, turn: Turn, size: float) -> tuple[float, Flo
         cost = unit_vector(tree.program.width, PROMISE, -1.0)
         solution = solve_mixed_integer(_without(for_scip(tree.program), tried), cost, clock)
         if not solution.proved:
-            raise LimitReached
+            raise NumericalTrouble(solution.doubt) if solution.doubt else LimitReached
         if solution.point is None or -solution.value <= _just_above(best):
             return best * size, witness
         point = _exactly(tree, solution.point)
@@ -118,8 +121,7 @@ def _reply(
         >= value
     ):
         return value
-    for earlier in decisions[branch.name]:
-        if all(np.array_equal(earlier[label], new) for label, new in decision.values.items()):
-            return value
+    if key_of(decision.values) in map(key_of, decisions[branch.name]):
+        return value
     decisions[branch.name].append(decision.values)
     return None

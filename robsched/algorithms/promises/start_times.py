@@ -73,6 +73,7 @@ class _Sweep:
         idle, levels = past.idle.copy(), len(turn.position.idle)
         idle[0, :levels] = (idle[1:] + upper).min(axis=0)[:levels]
         since = (past.lag[1:] + upper).min(axis=0) + self.rounding
+        clock.spend(_WORK_A_STEP)
         until_end = past.lag[:, 1:] - self.lower[tasks] + self.rounding
         for event in turn.events():
             clock.spend(_WORK_A_STEP)
@@ -90,7 +91,7 @@ class _Sweep:
             reply = self.policy.follow(turn) if isinstance(turn, Dispatching) else None
             turn = self.game.play(turn, reply)
         node, position = turn.node, turn.position
-        if node.duties or not isinstance(turn, Finishing | End):
+        if node.requirements or not isinstance(turn, Finishing | End):
             return False
         running = sorted(position.running)
         for task in running:
@@ -98,7 +99,7 @@ class _Sweep:
                 self.earlier[task] |= started
                 self.idle_before[task] = max(self.idle_before[task], past.idle[0].sum())
         if isinstance(turn, End):
-            return node.cost is self.game.shape.cost
+            return node.cost is self.game.facts.cost
         rows = [0, *(past.tasks.index(task) + 1 if task in past.tasks else 0 for task in running)]
         idle, lag = past.idle[rows], past.lag[rows][:, rows]
         layer = self.layers[position.finished.bit_count()]

@@ -42,10 +42,11 @@ class Hindsight:
 
         `d` is a point of the region that agrees with all that has been seen.
         """
-        position, chains = turn.position, turn.position.chains()
+        position, instants = turn.position, turn.position.instants()
         heads = np.zeros((position.n, len(position.busy)))
         for machine, task in enumerate(position.busy):
-            heads[list(chains[position.last if task == NONE else task]), machine] = 1.0
+            for link, _ in instants[position.last if task == NONE else task][1]:
+                heads[link, machine] = 1.0
         points = d[None] if self.budget is None else np.vstack([d, self._spent(turn, d, heads)])
         shares, starts = _splits(len(turn.tasks), len(position.busy), turn.machines[0])
         loads = (points @ heads).T[:, :, None] + points[:, turn.tasks] @ shares

@@ -3,15 +3,15 @@
 import numpy as np
 
 from robsched.game.game import Game
-from robsched.game.position import members
+from robsched.game.position import Affine, lead, members
 from robsched.game.turns import Finishing, Turn
 from robsched.sets.regions.algebra import bounded_programs
 from robsched.sets.regions.region import Region
-from robsched.solvers.program import Entries
+from robsched.solvers.clock import Clock
 from robsched.solvers.scaling import scaled
+from robsched.tolerances import CONSTANT
 
-_CONSTANT = 1e-6
-Conditions = tuple[tuple[int, ...], list[Entries], list[Entries]]
+Conditions = tuple[tuple[int, ...], list[Affine], list[Affine]]
 
 
 class Nature:
@@ -30,37 +30,54 @@ class Nature:
         lower, upper = region.box
         # Where more news never hurts the scheduler and the durations can be nudged apart, nature
         # does as well without ties. Only those among constant durations cannot be avoided.
+        facts = game.facts
+        is_alike = facts.balances_loads or facts.is_always_busy
         self.avoids_ties = (
             is_unconditioned
             and region.varies_freely
-            and (game.shape.is_plain or game.shape.is_always_busy)
-            and bool(lower.min() > _CONSTANT * self.unit)
+            and (
+                is_alike
+                or (facts.flow == "adaptive" and facts.costs_only_times and _all_wait(game))
+            )
+            and bool(lower.min() > CONSTANT * self.unit)
         )
-        self._varies = (upper - lower > _CONSTANT * self.unit).tolist()
+        self._varies = (upper - lower > CONSTANT * self.unit).tolist()
         self._events: dict[tuple[object, ...], list[Conditions]] = {}
 
-    def events(self, turn: Finishing) -> list[Conditions]:
+    def events(self, turn: Finishing, clock: Clock) -> list[Conditions]:
         """Each event, the sums that it makes zero, and those that it makes positive."""
         position = turn.position
-        key = position.busy, position.starts
+        key = position.busy, position.starts, position.clocks
         if key not in self._events:
-            singles = self.avoids_ties and all(self._varies)
-            events = [(task,) for task in position.running] if singles else turn.events()
-            found = [(event, *turn.conditions(event)) for event in events]
-            if self.avoids_ties:
-                varies = self._varies
-                found = [
-                    c for c in found if not any(varies[task] for tie in c[1] for task, _ in tie)
-                ]
+            singles, found = self.avoids_ties and all(self._varies), []
+            for event in [(each,) for each in position.upcoming] if singles else turn.events():
+                if len(event) > 1:
+                    clock.spend(0.1)
+                ties, leads = map(self._in_units, turn.conditions(event))
+                if not (self.avoids_ties and any(self._varies[j] for _, on in ties for j, _ in on)):
+                    found.append((event, ties, leads))
             self._events[key] = found
         return self._events[key]
 
-    @staticmethod
-    def history(turn: Turn) -> list[Entries]:
+    def history(self, turn: Turn) -> list[Affine]:
         """The sums that are positive because some tasks are still running."""
         position = turn.position
-        return (
-            position.leads(position.last, members(position.outlasting))
-            if position.outlasting
-            else []
-        )
+        if not position.outlasting:
+            return []
+        instants = position.instants()
+        now = instants[position.last]
+        return self._in_units([lead(now, instants[task]) for task in members(position.outlasting)])
+
+    def _in_units(self, times: list[Affine]) -> list[Affine]:
+        if self.game.rules.is_plain:
+            return times
+        pace = self.game.slowest_pace
+        return [(at / pace / self.unit, [(j, c / pace) for j, c in on]) for at, on in times]
+
+
+def _all_wait(game: Game) -> bool:
+    return game.facts.plays_sequences and not game.facts.never_idles
+
+
+def negated(function: Affine) -> Affine:
+    return -function[0], [(task, -c) for task, c in function[1]]

@@ -19,19 +19,20 @@ from robsched.algorithms.formulations.epigraph import after_last_decision
 from robsched.algorithms.formulations.final import Decider
 from robsched.algorithms.formulations.routes import replies_at, route_of
 from robsched.arrays import Floats
+from robsched.game.allocations import key_of
 from robsched.game.knowledge import Knowledge
-from robsched.game.payoff import Affine
-from robsched.game.position import members
+from robsched.game.position import Affine, members
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.solvers.convex import GrowingProgram
+from robsched.tolerances import OPTIMAL, PRECISION, SETTLED
 
-_CEILING = 1e5
-_RESCALINGS = 3
+_CEILING = 1e3
+_RESCALINGS = 7
 """A value that reaches the ceiling in ever larger units leaves the scheduler nothing feasible."""
 _SHARED = 2
 
-Ending = tuple[list[Affine], Affine | None]
-"""Costs that all bound the value, or a constraint for nature to break."""
+Ending = tuple[list[Affine], list[Affine]]
+"""Costs that all bound the value, or functions that break a constraint if all are positive."""
 
 
 class _Open(NamedTuple):
@@ -60,9 +61,9 @@ class StrategySearch:
         self.decider, self.knowledge, self.order = decider, knowledge, order
         self.size = self._least_size = size
         self.game, self.clock = decider.game, decider.clock
-        self.nature = Nature(self.game, knowledge.prior, not knowledge.position.starts)
-        self.tolerance = 1e-8 if knowledge.prior.is_polyhedral else 1e-7
-        self.hindsight = Hindsight(self.nature) if self.game.shape.is_plain else None
+        self.nature = Nature(self.game, knowledge.prior, not knowledge.position.has_begun)
+        self.tolerance = PRECISION if knowledge.prior.is_polyhedral else SETTLED
+        self.hindsight = Hindsight(self.nature) if self.game.facts.balances_loads else None
         self.programs: list[GrowingProgram] = []
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
@@ -166,7 +167,7 @@ class _Attack:
         return blamed
 
     def _each_event(self, turn: Finishing, line: Line, choice: Choices) -> Iterator[Turn]:
-        for event, ties, leads in self.search.nature.events(turn):
+        for event, ties, leads in self.search.nature.events(turn, self.search.clock):
             if self.space.allows(ties, leads):
                 self.space.add_event(ties, leads, line, choice)
                 yield self.game.child(turn, event)
@@ -182,7 +183,11 @@ class _Attack:
         """The next turn, where nobody has a choice."""
         if isinstance(turn, Revealing):
             return self.game.child(turn, None)
-        is_only = isinstance(turn, Dispatching) and len(turn.tasks) == len(turn.machines) == 1
+        is_only = (
+            isinstance(turn, Dispatching)
+            and len(turn.tasks) == len(turn.machines) == 1
+            and not turn.may_wait
+        )
         if isinstance(turn, Dispatching | Ordering) and (is_only or self.search.follows_order):
             return self.game.child(turn, next(iter(turn.replies(self.search.order))))
         return None
@@ -197,15 +202,21 @@ class _Attack:
         """The ways to end, if the game ends here."""
         if isinstance(turn, End):
             broken: list[Ending] = [([], violation) for violation in turn.payoff.violations]
-            return [*broken, *(([cost], None) for cost in turn.payoff.costs)]
-        shape, position = self.game.shape, turn.position
+            return [*broken, *((costs, []) for costs in turn.payoff.costs)]
+        facts, position = self.game.facts, turn.position
         is_last = position.waiting.bit_count() == 1
-        if isinstance(turn, Finishing) and is_last and shape.is_plain and shape.is_always_busy:
+        if (
+            isinstance(turn, Finishing)
+            and is_last
+            and facts.balances_loads
+            and facts.is_always_busy
+        ):
             # The last task follows whichever machine frees first, and ties change nothing.
-            chains, last = position.chains(), (position.waiting.bit_length() - 1, 1.0)
-            ends = [[(link, 1.0) for link in chains[task]] for task in position.running]
-            after_each: Ending = [(0.0, [*end, last]) for end in ends], None
-            return [after_each, *(([(0.0, end)], None) for end in ends)]
+            ends, last = (
+                position.times_of(position.running),
+                (position.waiting.bit_length() - 1, 1.0),
+            )
+            return [([(at, [*on, last]) for at, on in ends], []), *(([end], []) for end in ends)]
         return None
 
     def _grow(self, frontier: Frontier, choice: Choices) -> Choices:
@@ -291,7 +302,7 @@ class _Attack:
                 self.game.child(turn, ((j, turn.machines[0]),)) for j in hopes
             )
         else:
-            children = replies_at(self.game, turn, search.order)
+            children = replies_at(self.game, turn, search.order, search.clock)
         for child in children:
             if child not in entry.answered:
                 attack = _Attack(search, self.depth + 1, known, goal - search.tolerance, goal)
@@ -309,12 +320,14 @@ class _Attack:
         if not knowledge.is_possible:
             return "located", None
         cutoff = (
-            np.inf if goal >= _CEILING * (1 - 1e-6) else (goal - 2 * search.tolerance) * search.size
+            np.inf
+            if goal >= _CEILING * (1 - OPTIMAL)
+            else (goal - 2 * search.tolerance) * search.size
         )
         decision = search.decider.settle(turn, knowledge.region, cutoff, -np.inf)
         if decision.values is None or decision.promise >= cutoff:
             return None
-        key = b"".join(value.tobytes() for value in decision.values.values())
+        key = key_of(decision.values)
         if key in entry.answered:
             return None
         search.decider.shared[:] = [decision.values, *search.decider.shared[: _SHARED - 1]]

@@ -5,17 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robsched.algorithms.exact.strategies.rules import Nature
+from robsched.algorithms.exact.strategies.rules import Nature, negated
 from robsched.arrays import Floats
-from robsched.game.payoff import Affine
-from robsched.game.position import members
+from robsched.game.position import Affine, members
 from robsched.game.turns import Turn
 from robsched.sets.regions.conic import CONIC_TOLERANCE
 from robsched.solvers.convex import GrowingProgram
 from robsched.solvers.program import Entries
+from robsched.tolerances import ROUNDING
 
 COST, MARGIN, BAND = 0, 1, 2
-_ROUNDING = 1e-11
 
 Line = list[int]
 """A copy of the durations: each task's column."""
@@ -74,7 +73,7 @@ class Workspace:
 
     def in_each_part(self, line: Line, owner: Choices) -> Iterator[None]:
         """Hold the line in each part of a union in turn. Until then it only lies in their box."""
-        parts, slack = self.nature.parts, self._slack + _ROUNDING
+        parts, slack = self.nature.parts, self._slack + ROUNDING
         if len(parts) == 1:
             yield
             return
@@ -87,25 +86,25 @@ class Workspace:
                 self._hold(line, index, owner)
                 yield
 
-    def allows(self, ties: list[Entries], leads: list[Entries]) -> bool:
+    def allows(self, ties: list[Affine], leads: list[Affine]) -> bool:
         """Whether the ranges leave room for an event."""
         margin = self.nature.margin
-        if any(self._highest(lead) < margin - _ROUNDING for lead in leads):
+        if any(at + self._highest(on) < margin - ROUNDING for at, on in leads):
             return False
-        sides = [*ties, *([(task, -c) for task, c in tie] for tie in ties)]
-        return all(self._highest(side) >= -self.nature.band for side in sides)
+        sides = [*ties, *map(negated, ties)]
+        return all(at + self._highest(on) >= -self.nature.band for at, on in sides)
 
     def add_event(
-        self, ties: list[Entries], leads: list[Entries], line: Line, owner: Choices
+        self, ties: list[Affine], leads: list[Affine], line: Line, owner: Choices
     ) -> None:
-        for tie, sign in itertools.product(ties, (1.0, -1.0)):
-            constant, entries = self._on(line, tie, sign)
+        for (at, on), sign in itertools.product(ties, (1.0, -1.0)):
+            constant, entries = self._on(line, on, sign)
             if entries:
-                self._add([*entries, (BAND, 1.0)], -constant, np.inf, owner)
-        for lead in leads:
-            constant, entries = self._on(line, lead)
+                self._add([*entries, (BAND, 1.0)], -constant - sign * at, np.inf, owner)
+        for at, on in leads:
+            constant, entries = self._on(line, on)
             if entries:
-                self._add([*entries, (MARGIN, -1.0)], -constant, np.inf, owner)
+                self._add([*entries, (MARGIN, -1.0)], -constant - at, np.inf, owner)
 
     def resolved_with(self, margin: float) -> tuple[float, Floats | None]:
         """The value and its point if ties were exact and other events this far apart."""
@@ -125,24 +124,24 @@ class Workspace:
             culprits |= self._owners[row]
         return EVERY_CHOICE if rows is None else culprits
 
-    def could_exceed(self, costs: list[Affine], violation: Affine | None, floor: float) -> bool:
-        if violation is not None:
-            return violation[0] + self.nature.unit * self._highest(violation[1]) > 0
+    def could_exceed(self, costs: list[Affine], broken: list[Affine], floor: float) -> bool:
+        if broken:
+            return all(at + self.nature.unit * self._highest(on) > 0 for at, on in broken)
         highs = (
             c / self._size + self._per_duration * self._highest(entries) for c, entries in costs
         )
         return min(highs) > floor
 
     def add_ending(
-        self, costs: list[Affine], violation: Affine | None, line: Line, owner: Choices
+        self, costs: list[Affine], broken: list[Affine], line: Line, owner: Choices
     ) -> None:
         for offset, terms in costs:
             constant, entries = self._on(line, terms, self._per_duration)
             self._add([*entries, (COST, -1.0)], -constant - offset / self._size, np.inf, owner)
-        if violation is not None:
-            constant, entries = self._on(line, violation[1], self.nature.unit)
+        for offset, terms in broken:
+            constant, entries = self._on(line, terms, self.nature.unit)
             if entries:
-                self._add(entries, -constant - violation[0], np.inf, owner)
+                self._add(entries, -constant - offset, np.inf, owner)
 
     def _add(self, entries: Entries, lower: float, upper: float, owner: Choices) -> None:
         self._owners[self.program.add_row(entries, lower, upper)] = owner
@@ -152,13 +151,13 @@ class Workspace:
             self._hold(line, 0, owner)
         self.add_event([], self.nature.history(turn), line, owner)
         game = self.nature.game
-        if game.shape.is_plain and game.shape.is_always_busy:
+        if game.facts.balances_loads and game.facts.is_always_busy:
             # The task that ends last starts no later than the average load of the others.
             unfinished = members(((1 << game.n) - 1) ^ turn.position.finished)
             longest = max((self._upper[task] for task in unfinished), default=1.0)
             average = [(task, 1 / game.machines) for task in range(game.n)]
             overhang = (1 - 1 / game.machines) * longest * self.nature.unit
-            self.add_ending([(overhang, average)], None, line, owner)
+            self.add_ending([(overhang, average)], [], line, owner)
         return line
 
     def _hold(self, line: Line, index: int, owner: Choices) -> None:

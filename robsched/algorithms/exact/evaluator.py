@@ -1,19 +1,24 @@
 """What one opening is worth: hands the turn after it to the algorithm that fits."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
+import cvxpy as cp
 import numpy as np
 
 from robsched.algorithms.exact.minimax import Minimax
 from robsched.algorithms.exact.strategies.search import StrategySearch
-from robsched.algorithms.formulations.counterpart import Decision, worst_payoff
+from robsched.algorithms.formulations.counterpart import Decision
 from robsched.algorithms.formulations.final import Decider
 from robsched.algorithms.formulations.generation import generate
 from robsched.algorithms.formulations.recourse import Recourse
 from robsched.algorithms.formulations.routes import route_of
 from robsched.algorithms.formulations.tree_master import value_on_scip
+from robsched.algorithms.heuristics.given import promising_order
+from robsched.algorithms.job import Job
+from robsched.algorithms.promises.payoffs import exact_worst_payoff
 from robsched.arrays import Floats
-from robsched.errors import RobschedError
+from robsched.errors import NumericalTrouble
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
@@ -21,14 +26,14 @@ from robsched.game.lookahead import one_play
 from robsched.game.turns import Deciding, End, Turn
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
+from robsched.solvers.cvx import dense
 from robsched.solvers.scip import FEASIBILITY
-
-_LENIENT = 1e-6
-_GENTLE = 1e-2
+from robsched.solvers.trees import leaves_in
+from robsched.tolerances import CANCELLATION, OPTIMAL
 
 
 @dataclass
-class Valuer:
+class Evaluator:
     game: Game
     knowledge: Knowledge
     clock: Clock
@@ -37,6 +42,7 @@ class Valuer:
     """Differences in cost far below this count for nothing, even where the cost is near 0."""
     on_scip: bool = False
     shared: list[Values] = field(default_factory=list)
+    gap: float = 0.0
 
     @property
     def is_finite(self) -> bool:
@@ -47,14 +53,16 @@ class Valuer:
         return max(self.size, abs(cost))
 
     def decider(self, feasibility: float = FEASIBILITY) -> Decider:
-        return Decider(self.game, self.clock, self.on_scip, feasibility, self.shared)
+        return Decider(
+            self.game, self.clock, self.size, self.on_scip, feasibility, self.shared, self.order
+        )
 
     def appraise(self, turn: Turn, floor: float, cutoff: float) -> Decision:
         """The turn's value, clipped to [floor, cutoff], and its values if it is a decision."""
         if not isinstance(turn, Deciding):
             value, suspect = self.value(turn, floor, cutoff)
             if value == -np.inf:
-                raise RobschedError(
+                raise NumericalTrouble(
                     f"Nothing can happen at {turn.move!r}: the set is too thin to solve on."
                 )
             return Decision({}, value if value < cutoff else np.inf, value, True, suspect)
@@ -65,21 +73,28 @@ class Valuer:
                 return self.value(self.game.play(turn, values), -np.inf, np.inf)
 
             return generate(self.game, turn, region, oracle, cutoff, floor, self.clock)
-        decision = self.decider().decide(turn, region, cutoff, floor)
+        decision = replace(self.decider(), gap=self.gap).decide(turn, region, cutoff, floor)
         if decision.bound == np.inf and turn.node.values:
             # Earlier values were feasible only to a solver's tolerance.
-            return self.decider(_LENIENT).decide(turn, region, cutoff, floor)
+            return self.decider(OPTIMAL).decide(turn, region, cutoff, floor)
         return decision
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
         """The value of nature's turn, clipped to [floor, cutoff], and durations that lead to it."""
         region = self.knowledge.region
         if isinstance(turn, End):
-            return worst_payoff(turn.payoff, region)
+            return exact_worst_payoff(turn.payoff, region, self.clock)
         if not self.is_finite and (recourse := Recourse.after(self.game, turn)) is not None:
             return recourse.worst(region, self.game.region.scale, self.clock)
         if self.on_scip:
-            return value_on_scip(self.decider(), turn, self.size)
+            claim, suspect = value_on_scip(self.decider(), turn, self.size)
+            # SCIP's word makes no promise: the search looks for durations that beat it.
+            allowed = claim + OPTIMAL / 4 * self.size_at(claim)
+            if np.isfinite(claim) and replace(self, on_scip=False).value(turn, allowed, np.inf)[
+                0
+            ] > allowed * (1 + np.sign(allowed) * CANCELLATION):
+                raise NumericalTrouble("SCIP missed a worst case, as the numbers are badly scaled.")
+            return claim, suspect
         if isinstance(region, Points):
             rows = region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")].tolist()
             return Minimax(self.decider(), self.order).value(turn, rows, floor, cutoff), None
@@ -89,17 +104,41 @@ class Valuer:
         return StrategySearch(self.decider(), self.knowledge, self.order, self.size, follows_order)
 
 
-def size_of_cost(game: Game, turn: Turn) -> float:
-    """The reach of the cost's gentlest piece, since a steep penalty may never be paid."""
-    region = game.region
-    if game.shape.is_plain:
-        return max(region.scale, float(region.box[0].sum()) / game.machines)
-    end = one_play(game, turn)[-1]
-    assert isinstance(end, End)
-    if end.payoff.cost.terms is None:
-        return _GENTLE * abs(end.payoff.cost_at(region.box[0])) or _GENTLE
-    pieces = end.payoff.cost.pieces(end.payoff.values)
-    weights = np.abs(pieces.on_d) + np.abs(pieces.on_end)
-    reach = (weights * np.abs(region.box).max(axis=0)).max(axis=1)
-    sizes = reach[reach > 0] if reach.any() else _GENTLE * np.abs(pieces.offset[pieces.offset != 0])
-    return float(sizes.min()) if len(sizes) else 1.0
+def evaluator_for(job: Job) -> Evaluator:
+    job.order = job.order or promising_order(job)
+    policies = job.previous, job.best.policy or job.previous
+    shared = list({id(values): values for each in policies for values in each.fallbacks}.values())
+    size = size_of_cost(job.game, lambda: job.play)
+    # Only a decision that is the whole job may stop short of its proof.
+    gap = (job.gap or 0.0) if isinstance(job.turn, Deciding) else 0.0
+    return Evaluator(job.game, job.knowledge, job.clock, job.order, size, job.on_scip, shared, gap)
+
+
+def size_of_cost(game: Game, play: Callable[[], list[Turn]] | None = None) -> float:
+    """What the cost's gentlest term can come to, since a steep one may never be paid."""
+    region, reach = game.region, np.abs(game.region.box).max(axis=0)
+    if game.facts.is_makespan:
+        lengths = game.rules.pace_range[0] * np.array([reach, region.box[0]])
+        return max(float(lengths[0].max()), float(lengths[1].sum()) / game.machines) or 1.0
+    cost = (
+        game.facts.cost
+        or (play() if play else one_play(game, game.turn(game.root())))[-1].node.cost
+    )
+    assert cost is not None
+    typical = float(np.median(reach[reach > 0])) if reach.any() else 1.0
+    if cost.is_uncertain and cost.is_piecewise:
+        slopes = np.abs(cost.maxima(cost.some_values).slopes)
+        if (slopes > CANCELLATION * slopes.max()).any():
+            return typical * float(slopes[slopes > CANCELLATION * slopes.max()].min())
+    if cost.is_uncertain:
+        least = np.maximum(region.box[0], typical / 100)
+        return (
+            float(np.nan_to_num(abs(cost.value(cost.some_values, least, least, least)[0]))) / 100
+            or typical
+        )
+    prices = np.abs(
+        np.concatenate(
+            [[0.0], *(dense(c.value).ravel() for c in leaves_in(cost.expression, cp.Constant))]
+        )
+    )
+    return float(prices[prices > 0].min(initial=min(typical, 1.0))) / 100

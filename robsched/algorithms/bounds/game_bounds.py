@@ -1,0 +1,59 @@
+"""Lower bounds that follow from a game's cost, whatever its moves are."""
+
+import numpy as np
+
+from robsched.algorithms.bounds.hindsight import hindsight_bound
+from robsched.algorithms.formulations.counterpart import Counterpart
+from robsched.algorithms.formulations.formulation import Formulation
+from robsched.algorithms.job import Job
+from robsched.game.formulas import ALLOCATION
+from robsched.game.lookahead import closing
+from robsched.game.turns import Deciding
+from robsched.sets.regions.points import Points
+
+_WORK = 200.0
+
+
+def runs_every_task(job: Job) -> bool:
+    """Whether that is so in every play. A cost that reads every end makes it so, short of `s.x`."""
+    cost = job.facts.cost
+    if job.facts.flow is not None:
+        return True
+    is_dispatched = any(move.repeat is None for move in job.game.moves)
+    return cost is not None and cost.reads_times and (is_dispatched or not job.decides_variables)
+
+
+def is_on_loads(job: Job) -> bool:
+    return job.facts.is_makespan and job.game.rules.is_plain and runs_every_task(job)
+
+
+def raise_by_hindsight(job: Job) -> None:
+    job.best.raise_bound(hindsight_bound(job.knowledge, job.clock))
+
+
+def is_traced(job: Job) -> bool:
+    return not job.facts.is_makespan
+
+
+def raise_by_relaxing(job: Job) -> None:
+    if job.facts.cost is not None and job.facts.cost.expression.is_nonneg():
+        job.best.raise_bound(0.0)
+    if not job.facts.costs_only_times and job.is_at_start and not isinstance(job.turn, Deciding):
+        job.best.raise_bound(_with_free_variables(job))
+
+
+def _with_free_variables(job: Job) -> float:
+    """Where every play has the same payoff: its least at one point, whatever was dispatched."""
+    game, stages = job.game, [turn for turn in job.play if isinstance(turn, Deciding)]
+    if game.traces.reads_state or len(stages) != 1:
+        return -np.inf
+    rest = closing(game, stages[0])
+    if rest is None or any(formula.reads_times for formula in rest.payoff.formulas):
+        return -np.inf
+    if ALLOCATION in rest.payoff.cost.variables and ALLOCATION not in rest.variables:
+        return -np.inf
+    clock = job.clock.without_grace().limited(_WORK)
+    formulation, point = Formulation(game, clock), job.region.argmax(np.ones(game.n))
+    bindings = formulation.declare(job.turn.node, rest.variables)
+    formulation.charge(rest.payoff, bindings, Points(point[None]))
+    return Counterpart.of(formulation, bindings).solve(clock).bound

@@ -1,0 +1,125 @@
+"""Which search of the whole game suits a job, and whether it can end."""
+
+import math
+
+from robsched.algorithms.allocation.splits import is_the_answer
+from robsched.algorithms.exact import lists
+from robsched.algorithms.exact.evaluator import evaluator_for
+from robsched.algorithms.exact.openings import search_openings
+from robsched.algorithms.formulations.final import is_free_allocation
+from robsched.algorithms.formulations.routes import needs_generation, route_of
+from robsched.algorithms.heuristics.fixed_order import needs_crude_promise
+from robsched.algorithms.job import Job
+from robsched.game.lookahead import closing, count_leaves, count_replies
+from robsched.game.turns import Deciding
+
+_MOST_LEAVES = 1e12
+_MOST_TASKS_TO_ORDER = 12
+_FORMULATIONS = {
+    "counterpart": "robust counterpart",
+    "extensive form": "extensive form",
+    "generation": "column-and-constraint generation",
+}
+
+
+def search(job: Job) -> None:
+    was_symmetric, bound = job.game.symmetry.holds, job.best.bound
+    try:
+        search_openings(job, evaluator_for(job))
+    finally:
+        # A late move may tell the machines apart, and then replies that were skipped may be better.
+        if is_void := was_symmetric and not job.game.symmetry.holds:
+            job.best.bound = bound
+    if is_void:
+        search_openings(job, evaluator_for(job))
+
+
+def is_an_allocation(job: Job) -> bool:
+    """Whether one free allocation is all that is left to decide."""
+    if not isinstance(job.turn, Deciding) or is_the_answer(job):
+        return False
+    is_small = job.waiting <= _MOST_TASKS_TO_ORDER * (4 if job.is_patient else 1)
+    return (is_small or not _has_quick_plans(job)) and is_free_allocation(job.game, job.turn)
+
+
+def is_over_scenarios(job: Job) -> bool:
+    return job.is_finite and _is_searched(job)
+
+
+def is_over_strategies(job: Job) -> bool:
+    return not job.is_finite and _is_searched(job)
+
+
+def formulation_of(job: Job) -> str | None:
+    """The program that SCIP solves for the whole job, if there is one."""
+    game, turn = job.game, job.turn
+    if (
+        not job.on_scip
+        and _has_quick_plans(job)
+        and job.facts.is_regular
+        and isinstance(turn, Deciding)
+    ):
+        return None
+    if not isinstance(turn, Deciding) or route_of(game, turn, job.is_finite, True) == "enumeration":
+        generates = job.on_scip and job.decides_variables
+        return (
+            _FORMULATIONS["generation"]
+            if generates
+            else "scenario tree (P)"
+            if job.on_scip
+            else None
+        )
+    if not job.on_scip and is_free_allocation(game, turn):
+        return None
+    rest, route = closing(game, turn), route_of(game, turn, job.is_finite, True)
+    if (
+        rest is not None
+        and rest.orders
+        and job.waiting > _MOST_TASKS_TO_ORDER
+        and _has_quick_plans(job)
+    ):
+        return _FORMULATIONS[route] if job.on_scip else None
+    if rest is not None and needs_generation(rest, job.region):
+        route = "generation"
+    return _FORMULATIONS[route]
+
+
+def _has_quick_plans(job: Job) -> bool:
+    facts = job.facts
+    return facts.costs_only_times and (facts.plays_lists or facts.plays_sequences)
+
+
+def _is_searched(job: Job) -> bool:
+    turn = job.turn
+    if isinstance(turn, Deciding):
+        return (
+            not _has_quick_plans(job)
+            and route_of(job.game, turn, job.is_finite, True) == "enumeration"
+        )
+    if is_the_answer(job) or not job.may_search or lists.is_the_answer(job):
+        return False
+    if job.facts.balances_loads:
+        return _can_balance_loads(job)
+    if job.is_patient:
+        return job.waiting <= 60 or not _has_quick_plans(job)
+    if _has_quick_plans(job):
+        is_dispatched = job.facts.flow == "adaptive" and job.facts.never_idles
+        return job.waiting <= (
+            12 if job.is_finite and job.facts.flow != "list" else 8 + 2 * is_dispatched
+        )
+    has_plan = job.best.policy is not None or needs_crude_promise(job)
+    if job.is_finite or not has_plan or job.decides_variables:
+        return True
+    return count_leaves(job.game, turn) <= _MOST_LEAVES
+
+
+def _can_balance_loads(job: Job) -> bool:
+    waiting, flow = job.waiting, job.facts.flow
+    if flow == "hindsight":
+        return not job.is_finite and waiting <= (60 if job.is_patient else 12)
+    if flow == "rounds":
+        is_small = waiting * math.log2(job.game.machines) <= (400 if job.is_patient else 64)
+        return is_small and count_replies(job.turn) <= 20_000
+    if job.is_finite or job.is_patient:
+        return flow == "adaptive" and waiting <= 60
+    return flow == "adaptive" and waiting <= 12 and waiting - len(job.turn.position.idle) <= 8

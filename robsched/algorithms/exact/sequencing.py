@@ -1,0 +1,199 @@
+"""The best fixed sequences, for a cost that never falls when a time rises: branch and bound.
+
+Tasks are inserted into the machines' sequences one by one, and then each set of unordered tasks
+that exceeds a capacity is broken by an arc. Every step only adds waits, so the cost so far at some
+points of the set is a bound. A plan that survives those is valued exactly, and its worst point
+joins them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from robsched.algorithms.formulations.counterpart import Decision
+from robsched.algorithms.promises.payoffs import exact_worst_payoff
+from robsched.arrays import Floats
+from robsched.game.allocations import values_of
+from robsched.game.formulas import SEQUENCES
+from robsched.game.payoff import Payoff
+from robsched.game.position import NONE, members
+from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import Region
+from robsched.shops.graph import as_arcs
+from robsched.shops.sequences import Sequences
+from robsched.solvers.clock import Clock, LimitReached
+from robsched.tolerances import PRECISION
+
+_MOST_POINTS = 64
+Arc = tuple[int, int]
+
+
+class _Partial(NamedTuple):
+    machine_of: tuple[int, ...]
+    arcs: tuple[Arc, ...]
+    """Between unfinished tasks, in the order in which they were added."""
+    ancestors: tuple[int, ...]
+
+    def with_arc(self, first: int, then: int) -> "_Partial":
+        earlier, bit = self.ancestors[first] | 1 << first, 1 << then
+        masks = (m | earlier if j == then or m & bit else m for j, m in enumerate(self.ancestors))
+        return _Partial(self.machine_of, (*self.arcs, (first, then)), tuple(masks))
+
+    def orders(self, first: int, then: int) -> bool:
+        return bool(self.ancestors[then] >> first & 1)
+
+
+def best_sequences(
+    payoff: Payoff, region: Region, clock: Clock, best: Decision, cutoff: float, enough: float
+) -> Decision:
+    """Improve on `best` with a plan under `cutoff`, for the tasks that wait in `payoff`."""
+    search = _Search(payoff, region, clock, best, cutoff, enough)
+    try:
+        search.run()
+    except LimitReached:
+        return replace(search.best, proved=False)
+    bound = -np.inf if search.best.promise <= enough else min(search.best.promise, cutoff)
+    return replace(search.best, bound=bound, proved=True)
+
+
+class _Search:
+    def __init__(
+        self,
+        payoff: Payoff,
+        region: Region,
+        clock: Clock,
+        best: Decision,
+        cutoff: float,
+        enough: float,
+    ) -> None:
+        self.payoff, self.region, self.clock = payoff, region, clock
+        self.best, self.cutoff, self.enough = best, cutoff, enough
+        self.position = position = payoff.position
+        self.rules, self.waiting = position.rules, members(position.waiting)
+        self.holders = [j for j in (*position.running, *self.waiting) if self.rules.demand[j].any()]
+        is_small = isinstance(region, Points) and len(region.rows) <= _MOST_POINTS
+        self._set_rows(region.rows if is_small else region.argmax(np.ones(region.n))[None])  # type: ignore[attr-defined]
+
+    def _set_rows(self, rows: Floats) -> None:
+        position, started = self.position, replace(self.payoff, decided={}).timing
+        starts, ends = started.at(rows)
+        now = ends[:, position.last] if position.last >= 0 else position.clocks[~position.last]
+        starts[:, self.waiting] = np.maximum(
+            np.reshape(now, (-1, 1)), self.rules.release[None, self.waiting]
+        )
+        self.rows, self.starts, self.ends = rows, starts.T.copy(), ends.T.copy()
+
+    def run(self) -> None:
+        rules, held = self.rules, self.position.machine_of()
+        machine_of = np.arange(rules.n) if rules.has_own_machines else held
+        plan = _Partial(tuple(machine_of.tolist()), (), (0,) * rules.n)
+        for first, then in rules.arcs.tolist():
+            if not self.position.finished >> first & 1:
+                plan = plan.with_arc(first, then)
+        lengths = self.rows.max(axis=0) * rules.pace_range[0]
+        tasks = sorted(
+            (j for j in self.waiting if machine_of[j] == NONE), key=lambda j: -lengths[j]
+        )
+        if self._survives(self._bound(plan)):
+            self._allocate(plan, tasks)
+
+    def _allocate(self, plan: _Partial, tasks: list[int]) -> None:
+        if not tasks:
+            return self._resolve(plan, len(plan.arcs), [])
+        for bound, child in self._ranked(self._insertions(plan, tasks[0])):
+            if self._survives(bound):
+                self._allocate(child, tasks[1:])
+        return None
+
+    def _insertions(self, plan: _Partial, task: int) -> Iterator[_Partial]:
+        rules, busy, seen = self.rules, self.position.busy, set()
+        for machine in rules.machines_for(task):
+            others = [j for j in self.waiting if plan.machine_of[j] == machine]
+            others.sort(key=lambda j: plan.ancestors[j].bit_count())
+            kind = rules.kinds[machine], max(rules.available[machine], self.position.clocks[-1])
+            if not others and busy[machine] == NONE:
+                if kind in seen:
+                    continue
+                seen.add(kind)
+            machine_of = (*plan.machine_of[:task], machine, *plan.machine_of[task + 1 :])
+            for first, then in zip([busy[machine], *others], [*others, NONE], strict=True):
+                child = plan._replace(machine_of=machine_of)
+                if (first != NONE and plan.orders(task, first)) or (
+                    then != NONE and plan.orders(then, task)
+                ):
+                    continue
+                child = child if first == NONE else child.with_arc(first, task)
+                yield child if then == NONE else child.with_arc(task, then)
+
+    def _resolve(self, plan: _Partial, given: int, ruled_out: list[Arc]) -> None:
+        """The first `given` arcs are the shop's and the machines'."""
+        if not (conflict := self._conflict(plan, [], self.holders, self.rules.room)):
+            return self._value(plan, given)
+        pairs = [(i, j) for i in conflict for j in conflict if i != j and j in self.waiting]
+        ruled_out = ruled_out.copy()
+        for bound, child in self._ranked(plan.with_arc(*pair) for pair in pairs):
+            if self._survives(bound) and not any(child.orders(*arc) for arc in ruled_out):
+                self._resolve(child, given, ruled_out)
+            ruled_out.append(child.arcs[-1])
+        return None
+
+    def _conflict(
+        self, plan: _Partial, chosen: list[int], others: list[int], spare: Floats
+    ) -> list[int]:
+        """Unordered tasks that exceed a capacity, and would not with one fewer."""
+        demand = self.rules.demand
+        self.clock.spend(0.1)
+        if (spare < 0).any():
+            for task in chosen.copy():
+                if (spare + demand[task] < 0).any():
+                    spare = spare + demand[task]
+                    chosen.remove(task)
+            return chosen
+        for place, task in enumerate(others if (demand[others].sum(axis=0) > spare).any() else ()):
+            beside = [
+                j for j in others[place + 1 :] if not plan.orders(task, j) | plan.orders(j, task)
+            ]
+            if conflict := self._conflict(plan, [*chosen, task], beside, spare - demand[task]):
+                return conflict
+        return []
+
+    def _value(self, plan: _Partial, given: int) -> None:
+        if not self._survives(self._bound(plan)):
+            return
+        order = [task for task, _, _ in self.position.starts] + self._in_order(plan)
+        sequences = Sequences(
+            np.array(plan.machine_of), np.array(order), as_arcs(plan.arcs[given:])
+        )
+        payoff = replace(self.payoff, requirements=(), decided={SEQUENCES: sequences})
+        promise, point = exact_worst_payoff(payoff, self.region, self.clock)
+        if promise < self.best.promise:
+            self.best = Decision(values_of(sequences, self.rules), promise, -np.inf, False, point)
+        if not (self.rows == point).all(axis=1).any():
+            self._set_rows(np.vstack([point, self.rows[:_MOST_POINTS]]))
+
+    def _ranked(self, plans: Iterator[_Partial]) -> list[tuple[float, _Partial]]:
+        return sorted(((self._bound(plan), plan) for plan in plans), key=lambda pair: pair[0])
+
+    def _survives(self, bound: float) -> bool:
+        promise = self.best.promise
+        limit = promise - PRECISION * abs(promise) if promise < np.inf else np.inf
+        return bound < min(limit, self.cutoff) and promise > self.enough
+
+    def _in_order(self, plan: _Partial) -> list[int]:
+        return sorted(self.waiting, key=lambda task: plan.ancestors[task].bit_count())
+
+    def _bound(self, plan: _Partial) -> float:
+        self.clock.spend(0.5)
+        rules, starts, ends = self.rules, self.starts.copy(), self.ends.copy()
+        for task in self._in_order(plan):
+            machine, start = plan.machine_of[task], starts[task]
+            if machine != NONE and rules.available[machine]:
+                np.maximum(start, rules.available[machine], out=start)
+            for first, then in plan.arcs:
+                if then == task:
+                    np.maximum(start, ends[first], out=start)
+            pace = rules.pace_range[0][task] if machine == NONE else rules.pace_on(machine, task)
+            ends[task] = start + self.rows[:, task] * pace
+        return float(self.payoff.costs_at(self.rows, starts.T, ends.T).max())

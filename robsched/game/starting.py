@@ -1,0 +1,100 @@
+"""What the shop allows to start now."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from robsched.arrays import Floats
+from robsched.game.position import NONE, Pairs, Position, flags_of
+from robsched.shops.rules import Rules
+from robsched.shops.sequences import Sequences
+
+
+def ready_tasks(position: Position, among: int) -> tuple[int, ...]:
+    """Those that are released, and whose predecessors have ended."""
+    rules, ready = position.rules, flags_of(among, position.n)
+    ready &= rules.release <= position.clocks[-1]
+    ready[rules.arcs[~flags_of(position.finished, rules.n)[rules.arcs[:, 0]], 1]] = False
+    return tuple(np.flatnonzero(ready).tolist())
+
+
+def usable_machines(position: Position) -> list[int]:
+    if position.next_moment is None:
+        return position.idle
+    is_open = (position.rules.available <= position.clocks[-1]).tolist()
+    return [machine for machine in position.idle if is_open[machine]]
+
+
+def spare_capacity(position: Position) -> Floats:
+    return np.asarray(position.rules.room - position.rules.demand[position.running].sum(axis=0))
+
+
+def listed_starts(position: Position, order: Iterable[int]) -> Pairs:
+    """The first tasks of a list, as far as each can start, on the fastest machine that may."""
+    rules = position.rules
+    if rules.is_plain:
+        return tuple(zip(order, position.idle, strict=False))
+    free, spare, pairs = usable_machines(position), spare_capacity(position), []
+    for task in order:
+        has_ended = all(position.finished >> first & 1 for first in rules.predecessors[task])
+        if not has_ended or rules.release[task] > position.clocks[-1]:
+            break
+        spare = spare - rules.demand[task]
+        if (spare < 0).any() or not (seats := rules.fastest_first(task, free)):
+            break
+        free.remove(seats[0])
+        pairs.append((task, seats[0]))
+    return tuple(pairs)
+
+
+class Following:
+    """Runs fixed sequences."""
+
+    def __init__(self, rules: Rules, sequences: Sequences) -> None:
+        self.sequences, self._arcs = sequences, sequences.arcs(rules).T.copy()
+        self._earliest = np.where(sequences.machine_of == NONE, np.inf, sequences.earliest(rules))
+
+    def due(self, position: Position) -> Pairs:
+        """The tasks whose waits are over."""
+        ready = flags_of(position.waiting, position.n) & (self._earliest <= position.clocks[-1])
+        first, then = self._arcs
+        ready[then[~flags_of(position.finished, position.n)[first]]] = False
+        tasks = np.flatnonzero(ready)
+        return tuple(zip(tasks.tolist(), self.sequences.machine_of[tasks].tolist(), strict=True))
+
+    def has_more(self, position: Position) -> bool:
+        return bool(np.isfinite(self._earliest[flags_of(position.waiting, position.n)]).any())
+
+
+def ways_to_start(
+    position: Position,
+    tasks: Sequence[int],
+    seats_of: Callable[[int, list[int]], list[int]],
+    machines: list[int],
+    fills: bool,
+) -> Iterator[Pairs]:
+    """Every way to start some of the tasks, the greedy one first.
+
+    `seats_of` says which of the free machines to try for a task. With `fills`, only the ways that
+    leave room for no other task.
+    """
+    demand = position.rules.demand
+
+    def seats(task: int, free: list[int], spare: Floats) -> list[int]:
+        return seats_of(task, free) if free and (demand[task] <= spare).all() else []
+
+    stack: list[tuple[int, Pairs, list[int], Floats]] = [
+        (0, (), machines, spare_capacity(position))
+    ]
+    while stack:
+        place, pairs, free, spare = stack.pop()
+        if place < len(tasks) and free:
+            task = tasks[place]
+            stack.append((place + 1, pairs, free, spare))
+            for seat in reversed(seats(task, free, spare)):
+                others = [machine for machine in free if machine != seat]
+                stack.append((place + 1, (*pairs, (task, seat)), others, spare - demand[task]))
+            continue
+        started = dict(pairs)
+        if not (fills and free and any(seats(j, free, spare) for j in tasks if j not in started)):
+            yield tuple(sorted(pairs))

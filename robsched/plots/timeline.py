@@ -1,0 +1,29 @@
+"""The data of a Gantt chart."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+from robsched.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The arrays have one entry for each task that ran, in the order of starting."""
+
+    lane_title: str
+    machines: Sequence[Hashable]
+    """The lanes' names."""
+    available: Floats
+    """By lane."""
+    tasks: Sequence[Hashable]
+    lane: Ints
+    start: Floats
+    end: Floats
+    overrun: Floats
+    """The time taken beyond the least that the set allows."""
+    release: Floats
+    ready: Floats
+    """From when on an empty lane counts as waiting for the task."""
+    critical: Sequence[int]
+    resources: Sequence[tuple[str, float, Floats]]
+    """Each one's name and capacity, and what each task holds of it."""

@@ -1,0 +1,126 @@
+"""A user's own list or sequences, checked against a shop."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import optimize, sparse
+
+from robsched.arrays import Floats, Ints
+from robsched.errors import RobschedError
+from robsched.shops.entries import Names, entries, is_single, names_in
+from robsched.shops.graph import as_arcs, cycle_in, in_order
+from robsched.shops.rules import Rules
+from robsched.shops.sequences import Sequences
+from robsched.shops.shop import ring
+
+_MOST_NAMES = 8
+
+
+def listing_in(order: Any, rules: Rules, tasks: Names) -> tuple[int, ...]:
+    if is_single(order) or isinstance(order, set | frozenset):
+        raise RobschedError(f"order must be a sequence of tasks; got {order!r}.")
+    listing = _each_once(names_in(list(order), "order") or (), tasks, "order")
+    if missing := sorted(set(range(rules.n)).difference(listing)):
+        raise RobschedError(f"order leaves out {some(missing, tasks)}.")
+    place = np.argsort(listing)
+    for first, then in rules.arcs[place[rules.arcs[:, 0]] > place[rules.arcs[:, 1]]][:1].tolist():
+        raise RobschedError(
+            f"order is a deadlock: it has {some([then], tasks)} before {some([first], tasks)}, "
+            "which must end first."
+        )
+    return tuple(listing)
+
+
+def sequences_in(
+    allocation: Any, after: Any, rules: Rules, tasks: Names, machines: Names
+) -> Sequences:
+    """A task that `allocation` leaves out is not run."""
+    machine_of, arcs = np.full(rules.n, -1), list[tuple[int, int]]()
+    if allocation is None:
+        if not rules.has_own_machines:
+            raise RobschedError("after needs an allocation too, since the shop has machines.")
+        machine_of = np.arange(rules.n)
+    else:
+        rows = entries(
+            allocation, "allocation", "machine", lambda k, row: names_in(row, f"Machine {k!r}")
+        )
+        shares = [(machine, row or ()) for machine, row in machines.each(rows, "allocation")]
+        listed = iter(_each_once([name for _, row in shares for name in row], tasks, "allocation"))
+        for machine, row in shares:
+            sequence = [next(listed) for _ in row]
+            machine_of[sequence] = machine
+            arcs += zip(sequence, sequence[1:], strict=False)  # noqa: RUF007
+    given = entries(
+        {} if after is None else after,
+        "after",
+        "task",
+        lambda j, row: names_in(row, f"after {j!r}"),
+    )
+    extra = as_arcs(
+        (tasks.index(name, "after"), j)
+        for j, row in tasks.each(given, "after")
+        for name in row or ()
+    )
+    waits = np.concatenate([rules.arcs, as_arcs(arcs), extra])
+    waits = waits[(machine_of[waits] >= 0).all(axis=1)]
+    if cycle := cycle_in(waits, rules.n):
+        raise RobschedError(
+            f"The plan is a deadlock: each waits for the one before in {ring(cycle, tasks.names)}."
+        )
+    return Sequences(machine_of, np.array(in_order(waits, rules.n)), extra)
+
+
+def check_sequences(
+    sequences: Sequences, rules: Rules, tasks: Names, machines: Names, resources: Names
+) -> None:
+    machine_of, arcs, place = (
+        sequences.machine_of,
+        sequences.arcs(rules),
+        np.argsort(sequences.order),
+    )
+    is_whole = np.array_equal(np.sort(sequences.order), np.arange(rules.n))
+    if not is_whole or (place[arcs[:, 0]] >= place[arcs[:, 1]]).any():
+        raise RobschedError("The plan is a deadlock: some task comes before one that it waits for.")
+    for task, machine in enumerate(machine_of.tolist()):
+        if machine >= 0 and not rules.fastest_first(task, [machine]):
+            raise RobschedError(
+                f"Machine {machines.names[machine]!r} is not eligible for {some([task], tasks)}."
+            )
+    for resource, room in enumerate(rules.room):
+        demand = np.where(machine_of >= 0, rules.demand[:, resource], 0.0)
+        together = _heaviest_unordered(arcs, demand) if demand.sum() > room else []
+        if demand[together].sum() > room:
+            raise RobschedError(
+                f"The plan leaves a resource conflict: {some(together, tasks)} may run together, "
+                f"and need {demand[together].sum():g} of {resources.names[resource]!r}, whose "
+                f"capacity is {rules.capacity[resource]:g}. Order two of them with after=."
+            )
+
+
+def some(indices: Sequence[int], tasks: Names) -> str:
+    names = ", ".join(repr(tasks.names[task]) for task in indices[:_MOST_NAMES])
+    more = f" and {len(indices) - _MOST_NAMES} more" * (len(indices) > _MOST_NAMES)
+    return f"task{'s' * (len(indices) > 1)} {names}{more}"
+
+
+def _each_once(names: Sequence[Any], tasks: Names, what: str) -> list[int]:
+    indices, seen = [tasks.index(name, what) for name in names], set()
+    for task in indices:
+        if task in seen:
+            raise RobschedError(f"{what} has {some([task], tasks)} twice.")
+        seen.add(task)
+    return indices
+
+
+def _heaviest_unordered(arcs: Ints, demand: Floats) -> list[int]:
+    """Mark who has started and who has ended at one instant. The program's corners are whole."""
+    n = len(demand)
+    each = sparse.eye_array(n, format="csr")
+    rows = sparse.block_array([[-each, each], [each[arcs[:, 1]], -each[arcs[:, 0]]]])
+    cost = np.append(-demand, demand) / demand.max()
+    marks = optimize.linprog(
+        cost, rows, np.zeros(rows.shape[0]), bounds=(0, 1), method="highs-ds"
+    ).x
+    running: list[int] = np.flatnonzero((marks[:n] - marks[n:] > 0.5) & (demand > 0)).tolist()
+    return running
