@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from robsched.files.cells.dates import natural_key
 from robsched.files.cells.durations import is_missing
 from robsched.files.cells.outcomes import outcome
 from robsched.files.cells.summaries import is_summary
@@ -87,7 +88,8 @@ def _tells_apart(table: Table, column: int, kept: list[int]) -> bool:
     """Tell an ID from a "parent ID", which repeats, and from a "number" that is a quantity."""
     cells = [table.rows[k].cells[column] for k in kept]
     is_sure = table.is_project or not _COUNTS.intersection(words_in(table.names[column]))
-    return len(set(cells)) == len(cells) and (is_sure or cells[:2] == ["1", "2"])
+    rises = len(cells) > 2 and cells == sorted(cells, key=natural_key)
+    return len(set(cells)) == len(cells) and (is_sure or rises)
 
 
 def _reasons(table: Table, task: int | None, report: Report) -> dict[int, str]:
