@@ -8,7 +8,10 @@ import pytest
 from robsched.algorithms.bounds.costs import cost_bounds
 from robsched.algorithms.heuristics.cost_lists import lists_for_cost
 from robsched.algorithms.heuristics.cost_sequences import sequences_for_cost
+from robsched.algorithms.problem import Problem
+from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
+from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock, LimitReached
 from tests.small_costs import COSTS, SHOPS, Case, list_times, sequence_times
@@ -57,6 +60,13 @@ def test_no_bound_exceeds_the_best_sequences_on_a_budget(cost):
     assert best_bound(case.problem, True) <= table(case, case.points).max(axis=1).min() * (1 + 1e-9)
 
 
+def test_nature_spends_its_whole_budget_on_one_machine_of_fixed_sequences():
+    # Four tasks of 1, of which two may take 2. Fixed pairs end at 4, and hindsight's at 3.
+    problem = Problem(Rules.plain(4, 2), Budgeted(np.ones(4), np.ones(4), np.ones(4), 2.0))
+    assert best_bound(problem, False) == pytest.approx(3)
+    assert best_bound(problem, True) == pytest.approx(4)
+
+
 @pytest.mark.parametrize("cost", ["completion", "tardiness", "lateness", "earliness"])
 def test_a_resource_for_one_task_at_a_time_is_one_machine(cost):
     case = Case(cost, "scenarios", "plain", 2, n=5)
@@ -69,6 +79,7 @@ def test_a_resource_for_one_task_at_a_time_is_one_machine(cost):
     assert cost != "completion" or bound == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cost", COSTS)
 def test_the_searches_find_the_best_plans_for_a_few_scenarios(cost):
     case = Case(cost, "scenarios", "plain", 4, n=5)

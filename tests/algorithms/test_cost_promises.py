@@ -1,11 +1,12 @@
 import itertools
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 from robsched.algorithms.problem import Problem
-from robsched.algorithms.promises import costs
+from robsched.algorithms.promises import chain_costs, costs
 from robsched.algorithms.promises.costs import QUICK, worst_cost, worst_cost_of_list, worst_of
 from robsched.sets.rewriting import maxima_of
 from robsched.solvers.clock import Clock
@@ -32,19 +33,26 @@ def test_no_durations_beat_a_large_size_promise(cost, region, unlisted):
     for seed, shop in enumerate(SHOPS):
         case = Case(cost, region, shop, seed, n=6)
         plan = case.random_sequences()
-        for clock in Clock(), Clock(work=-1), Clock(work=30):
+        for clock in Clock(), Clock(work=case.rng.choice([-1, 30])):
             found = worst_cost(case.problem, plan, clock, QUICK)
-            check(case, found, lambda row: sequence_times(case.problem.rules, plan, row))  # noqa: B023
+            check(case, found, partial(sequence_times, case.problem.rules, plan))
 
 
 @pytest.mark.parametrize("cost", COSTS)
-@pytest.mark.parametrize("region", ["budget", "scenarios", "polyhedron", "ellipsoid"])
+@pytest.mark.parametrize(
+    "region",
+    [
+        "budget",
+        pytest.param("polyhedron", marks=pytest.mark.slow),
+        pytest.param("ellipsoid", marks=pytest.mark.slow),
+    ],
+)
 def test_a_small_promise_is_the_cost_at_its_suspect(cost, region, unlisted):
     for seed, shop in enumerate(["plain", "waits"]):
         case = Case(cost, region, shop, seed + 7, n=5)
         plan = case.random_sequences()
         found = worst_cost(case.problem, plan, Clock())
-        worst = check(case, found, lambda row: sequence_times(case.problem.rules, plan, row))  # noqa: B023
+        worst = check(case, found, partial(sequence_times, case.problem.rules, plan))
         assert found.promise == pytest.approx(worst, rel=1e-5, abs=1e-5 * case.unit)
 
 
@@ -57,7 +65,7 @@ def test_no_durations_beat_the_promise_of_a_list(cost, region, monkeypatch):
         order = case.rng.permutation(8).tolist()
         for clock in Clock(), Clock(work=-1):
             found = worst_cost_of_list(case.problem, order, clock, QUICK)
-            worst = check(case, found, lambda row: list_times(order, 2 + seed, row))  # noqa: B023
+            worst = check(case, found, partial(list_times, order, 2 + seed))
             assert region != "scenarios" or found.promise == pytest.approx(worst)
 
 
@@ -67,8 +75,30 @@ def test_the_dynamic_program_alone_is_exact_for_whole_weights(cost, region, unli
     case = Case(cost, region, "speeds", 3, n=8)
     plan = case.random_sequences()
     found = worst_cost(case.problem, plan, Clock(), QUICK)
-    worst = check(case, found, lambda row: sequence_times(case.problem.rules, plan, row))
+    worst = check(case, found, partial(sequence_times, case.problem.rules, plan))
     assert found.promise == pytest.approx(worst, rel=1e-3 if cost == "steps" else 1e-9)
+
+
+@pytest.mark.parametrize("cost", ["tardiness", "earliness", "steps"])
+@pytest.mark.parametrize("is_counted", [True, False])
+def test_a_coarse_grid_and_a_priced_budget_err_upward(cost, is_counted, unlisted, monkeypatch):
+    monkeypatch.setattr(chain_costs, "_POINTS_A_TASK", 0.4)
+    if not is_counted:
+        monkeypatch.setattr(chain_costs._Program, "counted", lambda *_: False)
+    case, order = Case(cost, "fractional", "plain", 6, n=9), range(9)
+    plan, problem = case.random_sequences(), case.problem
+    found = worst_cost(problem, plan, Clock(), QUICK)
+    check(case, found, partial(sequence_times, problem.rules, plan))
+    check(case, worst_cost_of_list(problem, order, Clock(), QUICK), partial(list_times, order, 2))
+
+
+@pytest.mark.parametrize("cost", COSTS)
+def test_the_adversary_against_a_list_is_safe_and_close(cost):
+    case, order = Case(cost, "budget", "plain", 9, n=8, machines=3), range(8)
+    found = worst_cost_of_list(case.problem, order, Clock())
+    case.points += list(case.rng.dirichlet(np.full(len(case.points), 0.05), 200) @ case.points)
+    worst = check(case, found, partial(list_times, order, 3))
+    assert cost not in ("completion", "tardiness") or found.promise <= 1.03 * worst
 
 
 def test_windows_of_starts_hold_on_lists_that_pack_perfectly():

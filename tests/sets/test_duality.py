@@ -223,7 +223,9 @@ SUMS = [
 
 
 @pytest.mark.parametrize("expression", SUMS)
-@pytest.mark.parametrize("kind", ["budget", "ellipsoid", "scenarios"])
+@pytest.mark.parametrize(
+    "kind", ["budget", pytest.param("ellipsoid", marks=pytest.mark.slow), "scenarios"]
+)
 @pytest.mark.parametrize("free_slopes", [0, 1000])
 def test_the_approximation_errs_on_the_safe_side(expression, kind, free_slopes, monkeypatch):
     monkeypatch.setattr(affine_rules, "_MOST_FREE_SLOPES", free_slopes)

@@ -143,15 +143,17 @@ class _Bounds:
         if not (self._is_split and is_lateness and isinstance(region, Budgeted)):
             return
         own = np.flatnonzero(slopes[:, 2] > 0)
-        counted, ranges = np.unique(tasks[own]), region.ranges[1] - region.base
+        counted, ranges = np.unique(tasks[own]), np.zeros(self._n)
+        ranges[counted] = (region.ranges[1] - region.base)[counted]
         few, many = 1, len(counted)
         while few <= many:
             count = (few + many) // 2
-            point = region.base.copy()
-            point[counted] += ranges[counted] * min(region.gamma / (count + 1), 1.0)
+            point, fuller = (
+                region.base + ranges * min(region.gamma / k, 1) for k in (count, count + 1)
+            )
             self._clock.spend(self._work + 10 + self._n / 30)
             spread = floor_at(cost, self._split, self._shop, point)[0]
-            load = np.sort((self._shop.fastest * point)[counted])[: count + 1].sum()
+            load = np.sort((self._shop.fastest * fuller)[counted])[: count + 1].sum()
             crowded = (cost.layers[0].offset[own] + slopes[own, 2] * load).min()
             crowded = crowded if count < len(counted) else np.inf
             yield min(spread, crowded)

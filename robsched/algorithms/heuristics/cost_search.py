@@ -27,8 +27,12 @@ _RULES_TRIED = 24
 _ROUNDS = 16
 _POOL = 24
 _TURNS_A_CHECK = 8
-_CAREFUL = 3000
+_SECONDS_FOR_A_CHECK = 2.0
+"""Kept back, so that time does not run out before the best plan is valued thoroughly."""
+_CAREFUL_PLACES = 3000
+"""The rounds of a careful turn, times the tasks."""
 _PATIENCE = 100
+"""With this many tasks the search ends after one barren turn, and with fewer after two."""
 _HEATS = 0.1, 0.03, 0.3
 _STEPS_PER_WORK = 15_000
 _MOST_WORK_A_ROUND = 250
@@ -65,6 +69,7 @@ class Search(ABC):
         return draft[0].copy(), draft[1].copy()
 
     def plans(self, start: Draft | None, patient: bool) -> Iterator[Found]:
+        reserve = min(0.4 * self.clock.seconds_left(), _SECONDS_FOR_A_CHECK)
         if start is not None:
             yield from self._try(start, THOROUGH)
         for rule in (self.urgency.by_ratio, self.urgency.by_due_date):
@@ -76,12 +81,14 @@ class Search(ABC):
         links, checked, barren = _links(self.split.cost), None, 0.0
         for turn in itertools.count():
             before = self._best[0]
-            yield from self._anneal(links, turn)
+            yield from self._anneal(links, turn, reserve)
+            if is_hurried := self.clock.seconds_left() < reserve:
+                reserve = -np.inf
             has_gained = before - self._best[0] > _REAL_GAIN * abs(before)
             barren = 0 if has_gained else barren + max(self.split.n / _PATIENCE, 0.5)
             is_last = barren >= 1 and not patient
             # A thorough valuation is dear, so it comes only now and then.
-            if checked is not self._best and (is_last or turn % _TURNS_A_CHECK == 0):
+            if checked is not self._best and (is_last or is_hurried or turn % _TURNS_A_CHECK == 0):
                 yield from self._try((checked := self._best)[1], THOROUGH, is_known=True)
             if is_last:
                 return
@@ -107,7 +114,7 @@ class Search(ABC):
             yield self.placed(order, point)
             point = point + (self._suspect - point) / (turn / 2 + 2)
 
-    def _anneal(self, links: tuple[Ints, Floats], turn: int) -> Iterator[Found]:
+    def _anneal(self, links: tuple[Ints, Floats], turn: int, reserve: float) -> Iterator[Found]:
         """Go on from the best plan, and let nature answer after every round.
 
         Among scenarios, the pool soon holds all that matter. Elsewhere a long run only learns to
@@ -122,8 +129,10 @@ class Search(ABC):
         heat = slope * self.point.mean() * min(moves / n**2, 1) * _HEATS[turn % len(_HEATS)]
         temperatures = np.append(heat * np.geomspace(1, 0.02, _ROUNDS - 3), [0, 0, 0])
         if is_careful := turn % 2 == 0 and not isinstance(self.problem.region, Points):
-            temperatures, moves = np.zeros(min(_CAREFUL // n + 4, 4 * n)), min(n, most)
+            temperatures, moves = np.zeros(min(_CAREFUL_PLACES // n + 4, 4 * n)), min(n, most)
         for temperature in temperatures:
+            if self.clock.seconds_left() < reserve:
+                return
             before, rows = self._best, np.array(self._pool)
             self.clock.spend(2 + moves * steps * (1 + len(rows) / 8) / 2 / _STEPS_PER_WORK)
             draft = self.tidied(before[1] if is_careful else draft)

@@ -165,7 +165,15 @@ class Waits(Timing):
         self.pace = rules.pace(sequences.machine_of)
 
     def starts(self, rows: Floats) -> Floats:
-        return self._sequences.times(self._rules, rows)[0]
+        if len(rows) > 2:
+            return self._sequences.times(self._rules, rows)[0]
+        # Plain floats are ten times as fast as arrays of one.
+        each = [self._earliest.copy() for _ in rows]
+        for starts, lengths in zip(each, (self.pace * rows).tolist(), strict=True):
+            for task in self._sequences.order.tolist():
+                for first in self._before[task]:
+                    starts[task] = max(starts[task], starts[first] + lengths[first])
+        return np.array(each)
 
     def direction(self, slope: Floats, point: Floats) -> Floats:
         on_durations, on_starts, on_ends = np.split(slope.copy(), 3)
