@@ -8,7 +8,8 @@ import pytest
 from robsched.algorithms.bounds.shop import makespan_bounds
 from robsched.algorithms.heuristics.priority import first_list, first_sequences
 from robsched.algorithms.problem import Problem
-from robsched.algorithms.promises.lists import latest_ends, worst_list_makespan
+from robsched.algorithms.promises.chain import Certificate
+from robsched.algorithms.promises.lists import Listed, latest_ends, worst_list_makespan
 from robsched.algorithms.promises.makespan import worst_makespan
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
@@ -47,6 +48,28 @@ def test_no_point_beats_the_promise_of_a_list(kind):
         promise = worst_list_makespan(problem, order, Clock()).promise
         assert worst <= promise + 1e-7, seed
         assert kind != "scenarios" or promise == pytest.approx(worst), seed
+
+
+@pytest.mark.parametrize("kind", ["budget", "caps", "ellipsoid", "factors"])
+def test_an_adversary_that_climbs_never_passes_the_certificate(kind):
+    closest = 0.0
+    for seed in SEEDS:
+        rng, problem, _ = small.case(seed, kind, n := 9)
+        rules, region, machines = problem.rules, problem.region, 2 + seed % 3
+        rules = replace(Rules.plain(n, machines), arcs=rules.arcs[::2], release=rules.release)
+        if seed % 2:
+            speeds = rng.uniform(0.7, 1.3, (machines, 1 if seed % 4 == 1 else n))
+            rules = replace(rules, speeds=speeds, available=rng.uniform(0, 6, machines))
+        order = np.array(in_order(rules.arcs, n, rng.permutation(n)))
+        listed = Listed(rules, order, Clock())
+        promise, worst = Certificate(listed.layout, Clock()).over(order, region)[0], 0.0
+        point = region.argmax(rng.normal(size=n))
+        for share in rng.random(300) ** 2:
+            trial = point + share * (region.argmax(rng.normal(size=n)) - point)
+            if (makespan := listed.makespan(trial, 1e-12)) >= worst:
+                worst, point = makespan, trial
+        closest = max(closest, worst / promise)
+    assert 0.97 < closest <= 1 + 1e-9
 
 
 def test_no_shorter_durations_pass_the_latest_ends():

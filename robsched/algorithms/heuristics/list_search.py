@@ -17,6 +17,7 @@ from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
 
 _MOST_ROWS = 32
+_WORK_A_MOVE = 0.015
 _LAGS = (1.0, 1.5, 2.5, 4.0)
 _HEAT = 0.02
 """The first temperature, relative to a task's mean length."""
@@ -75,12 +76,18 @@ class _Search:
             is_ahead = certified <= self.patience.best.promise
         if certificate is not None and is_ahead != (turn % 4 == 3):
             chain = certificate.priced(self.envelope, price), certificate.table, certificate.excess
-            self.chained = order = self.annealed(self.chained, chain, np.zeros((0, n)), 0.0, work)
+            goal, step = (*chain, self.packed(np.zeros((0, n)), 0.0)), certificate.work
+            self.chained = order = self.annealed(self.chained, goal, work, step)
         else:
-            nothing = np.zeros(0)
-            chain = (*listed.layout[:2], *[nothing] * 5, 0.0, 0), np.zeros((0, 0)), np.zeros((0, 0))
-            order = self.annealed(self.order, chain, *self.rows(), work)
+            empty, (rows, tie) = np.zeros((0, 0)), self.rows()
+            no_chain = (*listed.layout[:2], empty, np.zeros(0), empty, 0.0, 0), empty, empty
+            goal, step = (*no_chain, self.packed(rows, tie)), (1 + len(rows)) * listed.work
+            order = self.annealed(self.order, goal, work, step)
         yield from self.offer(order)
+
+    def packed(self, rows: Floats, tie: float) -> tuple[Any, ...]:
+        listed = self.listed
+        return tuple(listed.layout), rows.copy(), listed.pool_end, listed.slots, tie
 
     def rows(self) -> tuple[Floats, float]:
         """The worst scenarios and their tie, or else lengths whose latest ends give a promise."""
@@ -90,19 +97,15 @@ class _Search:
             return self.envelope.charges(slowest, listed.priced(self.envelope)[1])[None], 0.0
         values = []
         for row in region.rows:
-            self.clock.spend(listed.work)
+            self.clock.spend(0.2 + listed.work)
             values.append(-listed.makespan(row, region.tie))
-        rows = region.rows[np.argsort(values)[: min(_MOST_ROWS, 1 + int(100 / listed.work))]]
+        rows = region.rows[np.argsort(values)[: min(_MOST_ROWS, 1 + int(50 / listed.work))]]
         return (rows * slowest, 0.0) if listed.is_monotone else (rows, region.tie)
 
-    def annealed(
-        self, start: Ints, chain: tuple[Any, ...], rows: Floats, tie: float, work: float
-    ) -> Ints:
-        listed, rules = self.listed, self.problem.rules
-        data = tuple(listed.layout), rows.copy(), listed.pool_end, listed.slots, tie
-        step = (1 + len(rows)) / 2 * (listed.work - 0.2) if len(rows) else (30 + rules.n) / 8000
+    def annealed(self, start: Ints, goal: tuple[Any, ...], work: float, step: float) -> Ints:
+        """`step` is the work of a whole valuation, of which a move needs about half."""
         orders, best = np.array([start, start]), np.array([np.inf])
-        unit = (self.problem.region.box[1] * rules.pace_range[0]).mean()
-        for heat, steps in self.patience.cooling(work, step, _HEAT * unit):
-            self.loops.anneal(*chain, data, orders, best, self.seed, heat, steps)
+        unit = (self.problem.region.box[1] * self.problem.rules.pace_range[0]).mean()
+        for heat, steps in self.patience.cooling(work, _WORK_A_MOVE + step / 2, _HEAT * unit):
+            self.loops.anneal(*goal, orders, best, self.seed, heat, steps)
         return np.asarray(orders[1])

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from robsched.algorithms.kernels.chain import CHAIN, Chain, certify
 from robsched.algorithms.kernels.jit import compiled
-from robsched.algorithms.kernels.lists import CHAIN, Chain, bound_ends, certify, run_list
+from robsched.algorithms.kernels.lists import bound_ends, run_list
 from robsched.algorithms.kernels.moves import shift, uniform
 from robsched.algorithms.kernels.placing import SHOP, Shop
 from robsched.arrays import Floats, Ints

@@ -1,4 +1,4 @@
-"""A list in a shop: its run, a bound on its ends, and the chain certificate."""
+"""A list in a shop: its run, and a bound on its ends."""
 
 import heapq
 
@@ -7,11 +7,6 @@ import numpy as np
 from robsched.algorithms.kernels.jit import compiled
 from robsched.algorithms.kernels.placing import SHOP, Shop
 from robsched.arrays import Floats, Ints
-
-CHAIN = "Tuple((i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8, i8))"
-Chain = tuple[Ints, Ints, Floats, Floats, Floats, Floats, Floats, float, int]
-"""The graph; releases, and those plus the capacity that is not yet available then; the light and
-the heavy charges; rising thresholds for the light ones; the same capacity at time 0; machines."""
 
 
 @compiled(f"f8({SHOP}, i8[::1], f8[::1], f8)")
@@ -96,50 +91,3 @@ def bound_ends(shop: Shop, order: Ints, lengths: Floats, pool_end: Ints, slots: 
                 slots[slot], carried = max(slots[slot], carried), min(slots[slot], carried)
                 slot -= 1
     return ends
-
-
-@compiled("f8(f8[:, ::1], f8[::1], i8, i8, i8)")
-def _largest(excess: Floats, thresholds: Floats, begin: int, end: int, count: int) -> float:
-    """At least the sum of the `count` largest light charges at the places from begin to end."""
-    low, high = 0, len(thresholds) - 1
-    if count <= 0 or end - begin <= count:
-        return excess[end, 0] - excess[begin, 0] if count > 0 else 0.0
-    while low < high:
-        t = (low + high) // 2
-        saved = excess[end, t] - excess[begin, t] - excess[end, t + 1] + excess[begin, t + 1]
-        if saved > count * (thresholds[t + 1] - thresholds[t]):
-            low = t + 1
-        else:
-            high = t
-    return float(count * thresholds[low] + excess[end, low] - excess[begin, low])
-
-
-@compiled(f"f8({CHAIN}, i8[::1], i8[::1], f8[:, ::1], f8[:, ::1], i8)")
-def certify(
-    chain: Chain, order: Ints, place_of: Ints, table: Floats, excess: Floats, begin: int
-) -> float:
-    """The chain certificate. The rows before `begin` are kept from the last call.
-
-    A row of `table` bounds a place's start, that plus the work still under way then, and every end
-    so far. Those of `excess` add up by how much the light charges exceed each threshold.
-    """
-    first, before, release, backlog, light, heavy, thresholds, at_zero, machines = chain
-    for at in range(begin, len(order)):
-        j = order[at]
-        start = loaded = table[at - 1, 1] + light[order[at - 1]] if at else at_zero
-        if release[j] > 0:
-            start = max(start, release[j])
-            loaded = max(loaded, backlog[j] + _largest(excess, thresholds, 0, at, machines - 1))
-        for arc in range(first[j], first[j + 1]):
-            i, there = before[arc], place_of[before[arc]]
-            start, end = max(start, table[there, 0] + heavy[i]), table[there, 1] + heavy[i]
-            if end + (machines - 2) * thresholds[-1] > loaded:
-                loaded = max(
-                    loaded, end + _largest(excess, thresholds, there + 1, at, machines - 2)
-                )
-        table[at, 0], table[at, 1] = start, max(loaded, start)
-        table[at, 2] = max(start + heavy[j], table[at - 1, 2] if at else 0.0)
-        charge = light[j]
-        for t in range(len(thresholds)):
-            excess[at + 1, t] = excess[at, t] + max(charge - thresholds[t], 0.0)
-    return float(table[-1, 2])

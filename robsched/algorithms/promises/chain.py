@@ -1,7 +1,9 @@
 """The chain certificate: the makespan of a list where any machine may run any task.
 
-Walk back from the last end. At each moment either all machines were busy, which earlier tasks pay
-for at a light weight, or the list waited for one task, which pays in full, or for a release.
+The *level* is the mean time at which the machines come free, weighted by their speeds, and no task
+starts above it. While all machines are busy, a task raises it by its light charge. Otherwise the
+list waited for a release, or for a predecessor that pays its heavy charge, and all but a few of the
+tasks since then are over. The bounds on the earlier ends limit the start and the level as well.
 """
 
 from typing import Any
@@ -16,7 +18,8 @@ from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
 _THRESHOLDS = 32
-_TASKS_PER_WORK = 1000
+_MOST_SLOTS = 256
+_STEPS_PER_WORK = 60_000
 
 
 def has_certificate(layout: Layout) -> bool:
@@ -26,23 +29,27 @@ def has_certificate(layout: Layout) -> bool:
 class Certificate:
     def __init__(self, layout: Layout, clock: Clock) -> None:
         self.layout, self.clock, n = layout, clock, len(layout.release)
-        self.loops, self.work = kernels(clock, "lists"), 1 + n / _TASKS_PER_WORK
-        # A task is so much work that it drains at least at each machine's own rate.
+        self.loops, machines = kernels(clock, "chain"), len(layout.available)
+        slots = machines * (machines <= _MOST_SLOTS)
+        self.work = n * (20 + slots) / _STEPS_PER_WORK
+        # Any weights are valid. These make the light charges exact where speeds are by machine.
         rates = (layout.paces.min(axis=1, keepdims=True) / layout.paces).mean(axis=0)
         self.light = (layout.paces * rates).max(axis=1) / rates.sum() * np.ones(n)
         self.heavy = layout.paces.max(axis=1) * np.ones(n)
         self.backlog, self.at_zero = layout.release.copy(), layout.available @ rates / rates.sum()
         for k in np.flatnonzero(layout.available):
             self.backlog += rates[k] / rates.sum() * (layout.available[k] - layout.release).clip(0)
+        self.machines = np.sort([layout.available, rates / rates.sum()])[:, :slots].copy()
         self.table, self.excess = np.zeros((n, 3)), np.zeros((n + 1, min(n, _THRESHOLDS) + 1))
 
-    def chain(self, light: Floats, heavy: Floats) -> tuple[Any, ...]:
+    def chain(self, light: Floats, heavy: Floats, is_convex: bool = False) -> tuple[Any, ...]:
         """The kernels' data, for these charges."""
         layout, n = self.layout, len(light)
         ranks = np.linspace(0, n - 1, min(n, _THRESHOLDS)).round().astype(int)
         thresholds = np.maximum.accumulate(np.append(0.0, np.sort(light)[ranks]))
-        shop = layout.first, layout.before, layout.release, self.backlog
-        return *shop, light, heavy, thresholds, self.at_zero, len(layout.available)
+        tasks = np.column_stack([layout.release, self.backlog, light, heavy])
+        machines = np.zeros((2, 0)) if is_convex else self.machines
+        return *layout[:2], tasks, thresholds, machines, self.at_zero, len(layout.available)
 
     def priced(self, envelope: Envelope, price: float) -> tuple[Any, ...]:
         return self.chain(envelope.charges(self.light, price), envelope.charges(self.heavy, price))
@@ -54,7 +61,7 @@ class Certificate:
 
     def at(self, order: Ints, durations: Floats) -> float:
         """It is convex in the durations."""
-        return self.value(self.chain(self.light * durations, self.heavy * durations), order)
+        return self.value(self.chain(self.light * durations, self.heavy * durations, True), order)
 
     def over(self, order: Ints, region: Region) -> tuple[float, float]:
         """A promise, and the price that proves it."""
@@ -63,5 +70,5 @@ class Certificate:
             lambda price: self.value(self.priced(envelope, price), order),
             self.heavy,
             self.clock,
-            self.work,
+            1 + self.work,
         )

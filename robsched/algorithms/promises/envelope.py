@@ -1,6 +1,7 @@
 """Bounds on a region's support that are sums over the tasks, once its budget has a price.
 
-For any weights y ≥ 0 and any price, support(y) ≤ price·gamma + Σ charges(y, price).
+At any point d, the tasks share out gamma so that y·d ≤ charge(y, price) + price·share for each task,
+weight y ≥ 0 and price. So support(y) ≤ price·gamma + Σ charges(y, price).
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ from robsched.sets.regions.shapes import Ellipsoidal
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.tolerances import CONSTANT
 
-_PRICES_TRIED = 24
+_SCANNED, _REFINED = 8, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +56,13 @@ class Envelope:
 
         if dearest > 0 and tried[0][0] > 0:
             with suppress(LimitReached):
-                options = {"maxiter": _PRICES_TRIED}
-                optimize.minimize_scalar(value, bounds=(0, 1), method="bounded", options=options)
+                # The total need not be convex, so a coarse scan picks the valley.
+                root = min(np.arange(0.5, _SCANNED) / _SCANNED, key=value)
+                bounds, options = (
+                    (max(root - 1 / _SCANNED, 0), root + 1 / _SCANNED),
+                    {"maxiter": _REFINED},
+                )
+                optimize.minimize_scalar(value, bounds=bounds, method="bounded", options=options)
         return min(tried)
 
 

@@ -35,7 +35,7 @@ def worst_list_makespan(problem: Problem, order: Sequence[int] | Ints, clock: Cl
     padded = float(listed.latest_ends(region.box[1] * problem.rules.pace_range[1]).max())
     found: list[Found] = []
     for part in parts_of(region):
-        if found and not can_afford(clock, 20 * listed.work, len(found)):
+        if found and not can_afford(clock, 20 + 20 * listed.work, len(found)):
             found.append(replace(found[0], promise=padded))
             break
         found.append(listed.among(part) if isinstance(part, Points) else listed.over(part, padded))
@@ -50,7 +50,7 @@ class Listed:
         self.rules, self.order, self.clock = rules, np.array(order, np.int64), clock
         self.layout, self.loops = layout_of(rules), kernels(clock, "lists")
         steps = rules.n * (10 + len(self.layout.available)) + len(rules.arcs)
-        self.work = 0.2 + steps / _STEPS_PER_WORK
+        self.work = steps / _STEPS_PER_WORK
         pool = _pools(self.layout)
         self.pool_end = np.bincount(pool).cumsum()[pool]
         self.slots = self.layout.available[np.lexsort((self.layout.available, pool))]
@@ -77,7 +77,7 @@ class Listed:
             lambda price: float(self.latest_ends(envelope.charges(slowest, price)).max()),
             slowest,
             self.clock,
-            self.work,
+            0.3 + self.work,
         )
 
     def among(self, region: Points) -> Found:
@@ -105,7 +105,9 @@ class Listed:
 
     def _worst_row(self, region: Vertices, value: Callable[[Floats], float]) -> Found:
         values = [value(region.rows[0])]
-        while len(values) < len(region.rows) and can_afford(self.clock, self.work, len(values)):
+        while len(values) < len(region.rows) and can_afford(
+            self.clock, 0.2 + self.work, len(values)
+        ):
             values.append(value(region.rows[len(values)]))
         promise = max(values) if len(values) == len(region.rows) else np.inf
         return Found(None, promise, region.rows[np.argmax(values)])
