@@ -1,7 +1,7 @@
 """Bounds on a region's support that are sums over the tasks, once its budget has a price.
 
-At any point d, the tasks share out gamma so that y·d ≤ charge(y, price) + price·share for each task,
-weight y ≥ 0 and price. So support(y) ≤ price·gamma + Σ charges(y, price).
+At any point d, the tasks share out gamma so that y·d ≤ charge(y, price) + price·share for each
+task, weight y ≥ 0 and price. So support(y) ≤ price·gamma + Σ charges(y, price).
 """
 
 from collections.abc import Callable
