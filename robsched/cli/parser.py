@@ -92,6 +92,8 @@ def _add_problem(command: ArgumentParser, name: str) -> None:
         add("--policy", choices=_POLICIES, default="adaptive", help="default: adaptive")
     add = command.add_mutually_exclusive_group().add_argument
     add("--time-limit", type=float, default=60.0, metavar="S", help="seconds (default: 60)")
+    if name == "solve":
+        add("--work", type=float, metavar="W", help="steps, about 10,000 a second: repeatable")
     add = command.add_argument_group("the set").add_argument
     add(
         "--set",

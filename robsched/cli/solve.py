@@ -4,19 +4,17 @@ import re
 from argparse import Namespace
 from dataclasses import asdict
 
-import numpy as np
-
 from robsched.cli import output
 from robsched.cli.problem import read_problem
-from robsched.inputs import name_of
 from robsched.models.builtin import POLICIES
-from robsched.plans.plan import in_full, listed_order
+from robsched.plans.plan import in_full
 from robsched.sets.base import title_of
 
 
 def run(options: Namespace) -> None:
     uncertainty, shop, account = read_problem(options)
-    plan = POLICIES[options.policy](uncertainty, shop).solve(options.time_limit)
+    seconds = options.time_limit if options.work is None else None
+    plan = POLICIES[options.policy](uncertainty, shop).solve(seconds, work=options.work)
     if options.save:
         plan.save(options.save)
     if options.plot or options.out:
@@ -38,11 +36,10 @@ def run(options: Namespace) -> None:
         for name in ("promise", "bound", "gap", "status", "first", "method")
     }
     if options.policy == "static":
-        shares = (np.flatnonzero(row).tolist() for row in plan.values["x"])
-        facts["allocation"] = [
-            [name_of(uncertainty.tasks, task) for task in share] for share in shares
-        ]
+        shares = plan.allocation or {}
+        facts |= {"allocation": list(shares.values()), "machines": list(shares)}
+        facts["after"] = plan.after
     if options.policy == "list":
-        facts["order"] = listed_order(plan)
+        facts["order"] = plan.order
     facts |= {"policy": options.policy, "set": title_of(uncertainty)}
     output.print_json(facts | {"unit": account.unit, "read": asdict(account)})

@@ -5,27 +5,8 @@ import sys
 import pytest
 
 import robsched as rs
-from robsched.cli import main
 
-ESTIMATES = "task,nominal,deviation\nhip,0.058,0.95\nknee,0.1945,0.75\neye,0.5866,0.48\n"
-HISTORY = "task,2026-01-01,2026-01-02,2026-01-03\na,4,5,4\nb,3,3,9\nc,2,3,2\n"
 PROBLEM = ["day.csv", "--machines", "2", "--gamma", "2.5"]
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "day.csv").write_text(ESTIMATES)
-    (tmp_path / "past.csv").write_text(HISTORY)
-
-    def command(*arguments):
-        try:
-            status = main(arguments)
-        except SystemExit as exit_:
-            status = exit_.code
-        return status, *capsys.readouterr()
-
-    return command
 
 
 @pytest.mark.parametrize(
@@ -107,6 +88,14 @@ def test_the_large_study(run, tmp_path):
         (["solve", *PROBLEM, "--save", "no/plan.json"], "no folder"),
         (["solve", *PROBLEM, "--save", "day.csv"], "is the input"),
         (["solve", *PROBLEM, "--plot", "plan.doc"], ".png"),
+        (["solve", *PROBLEM, "--out", "plan.ods"], ".xlsx"),
+        (["solve", *PROBLEM, "--out", "a.csv", "--save", "a.csv"], "another flag"),
+        (["solve", *PROBLEM, "--tasks", "past.csv", "--out", "past.csv"], "is the input"),
+        (["solve", *PROBLEM, "--column", "task"], "needs a '='"),
+        (["solve", *PROBLEM, "--capacity", "4"], "crew=4"),
+        (["solve", *PROBLEM, "--work", "5", "--time-limit", "5"], "not allowed with"),
+        (["show", "day.csv"], "not a saved plan"),
+        (["show", "missing.json"], "missing.json"),
         (["backtest", "day.csv", "--machines", "2"], "day.csv"),
         (["study", "type1", "--instances", "0"], "--instances"),
         (["study", "type1", "--jobs", "many"], "--jobs"),
