@@ -49,10 +49,9 @@ class Search(ABC):
         self.point = problem.region.argmax(np.ones(problem.rules.n))
         self.urgency = Urgency(self.split, self.point)
         self._rng, self._pool = np.random.default_rng(0), list[Floats]()
-        self._promise, self._best = (
-            np.inf,
-            (np.inf, self.placed(np.argsort(self.point), self.point)),
-        )
+        self._promise = np.inf
+        self._best = np.inf, self.placed(np.argsort(self.point), self.point)
+        """The least quick promise, and its draft."""
 
     @abstractmethod
     def placed(self, order: Ints, point: Floats) -> Draft: ...
@@ -72,6 +71,7 @@ class Search(ABC):
         reserve = min(0.4 * self.clock.seconds_left(), _SECONDS_FOR_A_CHECK)
         if start is not None:
             yield from self._try(start, THOROUGH)
+            yield from self._try(start)
         for rule in (self.urgency.by_ratio, self.urgency.by_due_date):
             yield from self._try(self.placed(rule(self.point), self.point))
             self.clock.spend()
@@ -89,16 +89,16 @@ class Search(ABC):
             is_last = barren >= 1 and not patient
             # A thorough valuation is dear, so it comes only now and then.
             if checked is not self._best and (is_last or is_hurried or turn % _TURNS_A_CHECK == 0):
-                yield from self._try((checked := self._best)[1], THOROUGH, is_known=True)
+                yield from self._try((checked := self._best)[1], THOROUGH)
             if is_last:
                 return
 
-    def _try(self, draft: Draft, work: float = QUICK, is_known: bool = False) -> Iterator[Found]:
+    def _try(self, draft: Draft, work: float = QUICK) -> Iterator[Found]:
         found = self.valued(draft, work)
         assert found.suspect is not None
-        if found.promise < self._best[0] and not is_known:
+        # Drafts are ranked by quick promises alone: a thorough one would outrank better drafts.
+        if work == QUICK and found.promise < self._best[0]:
             self._best = found.promise, draft
-        self._suspect = found.suspect
         others = [row for row in self._pool if (row != found.suspect).any()]
         self._pool = [*others[1 - _POOL :], found.suspect]
         if found.promise + PRECISION * abs(found.promise) < self._promise:
@@ -112,7 +112,7 @@ class Search(ABC):
             foresight = (2.0, 0.5, 8.0, 1.0)[turn % 4]
             order = self.urgency.by_apparent_cost(point, self.machines, foresight, clock)
             yield self.placed(order, point)
-            point = point + (self._suspect - point) / (turn / 2 + 2)
+            point = point + (self._pool[-1] - point) / (turn / 2 + 2)
 
     def _anneal(self, links: tuple[Ints, Floats], turn: int, reserve: float) -> Iterator[Found]:
         """Go on from the best plan, and let nature answer after every round.

@@ -1,6 +1,7 @@
 """A plan's durations, starts and ends, as functions of the durations."""
 
 import heapq
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -19,13 +20,15 @@ _PRICES = 24
 _LONGEST_WINDOW = 16
 
 
-class Timing(Reach):
+class Timing(Reach, ABC):
     """Tasks take `pace` times their durations."""
 
     pace: Floats
+    share = 1.0
+    """How much of a task's time delays those that wait for it."""
 
-    def starts(self, rows: Floats) -> Floats:
-        raise NotImplementedError
+    @abstractmethod
+    def starts(self, rows: Floats) -> Floats: ...
 
     def latest(self, rows: Floats) -> Floats:
         """Convex bounds on the starts."""
@@ -50,9 +53,6 @@ class Timing(Reach):
         ends = np.vstack([ends, padded + self.pace * self.region.box[1]])
         latest = np.concatenate([self.region.box[1], starts.min(axis=0), ends.min(axis=0)])
         return lower, np.maximum(np.minimum(upper, latest), lower)
-
-    share = 1.0
-    """How much of a task's time delays those that wait for it."""
 
     def _ends(self, task: int) -> tuple[int, list[Option]]:
         n = self.region.n
