@@ -113,6 +113,11 @@ class Formula:
 
     def is_convex(self) -> bool:
         """In the variables for fixed durations, and in the durations for fixed variables."""
+        symbols = self.symbols
+        if cvx.same_tree(
+            self.expression, symbols.largest_load if self.variables else symbols.last_end
+        ):
+            return True
         swaps = [(v, cp.Parameter(v.shape, nonneg=v.is_nonneg())) for v in self.variables.values()]
         swaps += [(p, cp.Variable(p.shape, nonneg=p.is_nonneg())) for p in self._parameters]
         in_durations = cvx.substitute(self.expression, swaps).is_convex()

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -74,6 +75,10 @@ class Game:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Game, (self.uncertainty, self.shop, self.moves, self.searches, self.symmetry)
+
+    @cached_property
+    def last_end(self) -> Formula:
+        return Formula(self.symbols.last_end, self.moves[-1].name, self.symbols, {})
 
     @property
     def summary(self) -> str:

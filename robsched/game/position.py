@@ -78,7 +78,8 @@ class Position(NamedTuple):
 
     @property
     def next_moment(self) -> float | None:
-        moments = self.rules.moments
+        if not (moments := self.rules.moments):
+            return None
         passed = bisect.bisect_right(moments, self.clocks[-1])
         return moments[passed] if passed < len(moments) else None
 
@@ -129,10 +130,10 @@ class Position(NamedTuple):
     def instants(self) -> dict[int, Affine]:
         """The time of every instant: the fixed ones, and the end of each started task."""
         times: dict[int, Affine] = {~k: (time, []) for k, time in enumerate(self.clocks)}
-        pace = self.rules.pace_on
+        pace = None if self.rules.is_plain else self.rules.pace_on
         for task, machine, instant in self.starts:
             offset, chain = times[instant]
-            times[task] = offset, [*chain, (task, pace(machine, task))]
+            times[task] = offset, [*chain, (task, pace(machine, task) if pace else 1.0)]
         return times
 
     def times_of(self, upcoming: Iterable[int]) -> list[Affine]:

@@ -26,7 +26,7 @@ def _remembered(test: Callable[[Formula], bool]) -> Callable[[Formula], bool]:
 
 @_remembered
 def is_last_end(cost: Formula) -> bool:
-    if same_tree(cost.expression, cp.max(cost.symbols.end)):
+    if same_tree(cost.expression, cost.symbols.last_end):
         return True
     if cost.variables or not cost.reads_times or not cost.is_piecewise:
         return False
@@ -41,7 +41,7 @@ def is_last_end(cost: Formula) -> bool:
 def is_largest_load(cost: Formula) -> bool:
     if cost.variables.keys() != {ALLOCATION} or cost.reads_times:
         return False
-    if same_tree(cost.expression, cp.max(cost.symbols.x @ cost.symbols.d)):
+    if same_tree(cost.expression, cost.symbols.largest_load):
         return True
     if not cost.has_few_pieces or cost.terms is None:
         return False
@@ -51,26 +51,22 @@ def is_largest_load(cost: Formula) -> bool:
     pieces, x = cost.pieces(cost.some_values), cost.some_values[ALLOCATION]
     slopes = np.unique(pieces.on_d[(pieces.on_d > 0).any(axis=1)], axis=0)
     is_same = slopes.shape == x.shape and np.allclose(slopes, np.unique(x, axis=0), CANCELLATION, 0)
-    is_never_negative = (pieces.on_d >= 0).all() or _mirror_images(pieces.on_d, slopes)
-    return bool(is_same and is_never_negative and not pieces.offset.any())
-
-
-def _mirror_images(rows: np.ndarray, slopes: np.ndarray) -> bool:
-    """Whether the other rows are the loads' negatives, as in a norm."""
-    return np.array_equal(np.unique(np.abs(rows[rows.any(axis=1)]), axis=0), slopes)
+    # The other pieces, such as those of a norm, are never above 0.
+    return bool(is_same and not pieces.offset.any())
 
 
 def assigns_each_task(requirements: Sequence[Requirement]) -> bool:
     """Whether the constraints say that each task has one machine, and nothing else."""
     if not requirements or any(
-        each.variables.keys() != {ALLOCATION} or each.is_uncertain for each in requirements
+        each.variables.keys() != {ALLOCATION} or each.is_uncertain or not each.excesses
+        for each in requirements
     ):
         return False
-    x = requirements[0].variables[ALLOCATION]
-    if all(same_tree(each.constraint, cp.sum(x, axis=0) == 1) for each in requirements):
+    symbols = requirements[0].excesses[0].symbols
+    if all(same_tree(each.constraint, symbols.one_machine_each) for each in requirements):
         return True
     excesses = [excess for each in requirements for excess in each.excesses]
-    if not all(each.excesses for each in requirements) or len(excesses) > 4 * x.shape[1]:
+    if len(excesses) > 4 * symbols.d.size:
         return False
     values = excesses[0].some_values
     surplus = values[ALLOCATION].sum(axis=0) - 1
@@ -78,7 +74,7 @@ def assigns_each_task(requirements: Sequence[Requirement]) -> bool:
     for excess in excesses:
         entries = excess.value(values)
         nearest = np.searchsorted((wanted[1:] + wanted[:-1]) / 2, entries)
-        is_wanted = np.allclose(wanted[nearest], entries, 0, CANCELLATION * x.shape[0])
+        is_wanted = np.allclose(wanted[nearest], entries, 0, CANCELLATION * symbols.x.shape[0])
         if not is_wanted or not excess.expression.is_affine():
             return False
         found.update(nearest.tolist())

@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
@@ -95,6 +96,18 @@ class Symbols:
     @property
     def uncertain(self) -> tuple[Times, Times, Times]:
         return self.d, self.start, self.end
+
+    @cached_property
+    def last_end(self) -> cp.Expression:
+        return cp.max(self.end)
+
+    @cached_property
+    def largest_load(self) -> cp.Expression:
+        return cp.max(self.x @ self.d)
+
+    @cached_property
+    def one_machine_each(self) -> cp.Constraint:
+        return cp.sum(self.x, axis=0) == 1
 
 
 DURATIONS_AND_TIMES, TIMES = slice(0, 3), slice(1, 3)

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -175,11 +176,16 @@ class Finishing(Turn):
         for count in range(1, len(upcoming) + 1):
             yield from itertools.combinations(upcoming, count)
 
+    @cached_property
+    def _times(self) -> dict[int, Affine]:
+        upcoming = self.position.upcoming
+        return dict(zip(upcoming, self.position.times_of(upcoming), strict=True))
+
     def conditions(self, event: tuple[int, ...]) -> tuple[list[Affine], list[Affine]]:
         """The differences of times that the event makes zero, and those that it makes positive."""
-        others = [each for each in self.position.upcoming if each not in event]
-        first, *later = self.position.times_of([*event, *others])
-        leads = [lead(first, time) for time in later]
+        times = self._times
+        later = [*event[1:], *(each for each in times if each not in event)]
+        leads = [lead(times[event[0]], times[each]) for each in later]
         return leads[: len(event) - 1], leads[len(event) - 1 :]
 
 

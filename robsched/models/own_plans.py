@@ -96,6 +96,7 @@ def _offer_list(job: Job, order: tuple[int, ...]) -> None:
             Policy.of_list(job.turn, order),
             promise_of_list(game, job.knowledge, order, job.clock),
         )
+        policy = replace(policy, opening=(order,)) if facts.flow == "list" else policy
         job.offer(found.promise, policy, found.suspect)
         if game.n <= _MOST_TASKS_TO_PLAY_OUT and not job.is_finite:
             with suppress(LimitReached, NumericalTrouble, TooManyPieces):

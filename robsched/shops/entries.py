@@ -5,6 +5,7 @@ import math
 import numbers
 import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -92,8 +93,14 @@ class Names:
 
     def __init__(self, kind: str, names: Sequence[Hashable] | None, count: int) -> None:
         self.kind, self.names = kind, names or range(count)
-        self._index = {name: index for index, name in enumerate(self.names)}
-        self._takes_indices = not any(isinstance(name, numbers.Number) for name in self.names)
+
+    @cached_property
+    def _index(self) -> dict[Hashable, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    @cached_property
+    def _takes_indices(self) -> bool:
+        return not any(isinstance(name, numbers.Number) for name in self.names)
 
     def index(self, name: Any, what: str) -> int:
         if isinstance(name, Hashable) and not isinstance(name, bool) and name in self._index:

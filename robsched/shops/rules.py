@@ -123,5 +123,5 @@ class Rules:
     @cached_property
     def pace_range(self) -> tuple[Floats, Floats]:
         """Each task's least and greatest pace, over the machines that may run it."""
-        paces = np.where(self.eligibility, 1 / self.speeds, np.nan)
-        return np.nanmin(paces, 0) * np.ones(self.n), np.nanmax(paces, 0) * np.ones(self.n)
+        least, most = (np.where(self.eligibility, 1 / self.speeds, none) for none in (np.inf, 0.0))
+        return least.min(axis=0) * np.ones(self.n), most.max(axis=0) * np.ones(self.n)

@@ -147,6 +147,8 @@ def rules_of(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
     """The shop for these n tasks."""
     given, tasks, machines = shop._given, Names("task", names, n), machine_names(shop, n)
     resources, count = resource_names(shop), len(machines.names)
+    if len(given) == 1 and shop.machines is not None:
+        return Rules.plain(n, count)
 
     def each(rule: str, owners: Names) -> Iterable[tuple[int, Any]]:
         return owners.each(given.get(rule, {}), rule)

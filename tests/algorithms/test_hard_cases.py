@@ -83,10 +83,12 @@ def test_machines_freed_at_different_times_are_not_alike():
     assert Pairs(rs.Scenarios([[1, 2, 3, 4]]), 2).solve().promise == 5
 
 
-@pytest.mark.parametrize("cost", [lambda s: cp.sum_squares(s.end), lambda s: s.x[0] @ s.end])
-def test_the_end_of_a_task_that_is_only_allocated_is_refused(cost):
-    with pytest.raises(rs.RobschedError, match="never started"):
-        with_cost(rs.TwoStage, cost)(rs.Scenarios([[1, 2, 3, 4]]), 2).solve()
+def test_an_allocation_orders_its_tasks_for_any_convex_cost():
+    U = rs.Scenarios([[1, 2, 3, 4]])
+    plan = with_cost(rs.TwoStage, lambda s: cp.sum_squares(s.end))(U, 2).solve()
+    assert (plan.promise, plan.status) == (pytest.approx(1 + 4 + 25 + 25), "optimal")
+    with pytest.raises(rs.RobschedError, match="multiplies a time by a variable"):
+        with_cost(rs.TwoStage, lambda s: s.x[0] @ s.end)(U, 2).solve()
 
 
 def test_dispatch_under_a_later_allocation_is_not_left_to_a_program():

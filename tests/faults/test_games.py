@@ -165,7 +165,7 @@ def test_workers_tell_variables_apart_whatever_their_numbers():
 
 
 def test_threads_share_a_model_and_a_plan_and_leave_the_process_alone():
-    U = random_budget(0, 4)
+    U = rs.Scenarios([[4, 3, 5], [2, 6, 5], [3, 3, 8]])
     model, points = Late(U, 2), hard_points(U, 3)
     plan, before = model.solve(), (list(warnings.filters), sys.getrecursionlimit())
     calls = [lambda d=d: plan.simulate(d, replan=True).cost for d in points] + [

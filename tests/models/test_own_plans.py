@@ -15,7 +15,7 @@ from tests.shops.test_exact import NoWaiting, with_cost
 ROWS = random_rows(3, 5)
 U = rs.Scenarios(ROWS, tasks=list("abcde"))
 SPLIT = {0: ["c", "a"], 1: ["e", "b", "d"]}
-SHOP = rs.Shop(after={"b": "a"}, capacity={"crew": 2}, demand=dict.fromkeys("abcde", {"crew": 1}))
+SHOP = rs.Shop(after={"b": "a"}, capacity={"crew": 2}, demand=[{"crew": 1}] * 5)
 
 
 @pytest.mark.parametrize("model", [rs.Static, rs.TwoStage, rs.Adaptive, rs.Hindsight])

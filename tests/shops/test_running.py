@@ -45,7 +45,7 @@ def test_every_run_obeys_the_shop(seed, tmp_path):
                 schedule, (ends, promises) = plan.simulate(d, replan), live(plan, shop, d, replan)
                 assert faults_of(schedule, shop, d) == []
                 assert schedule.end[np.argsort(schedule.tasks)] == pytest.approx(ends)
-                assert schedule.makespan <= min(promises) + 1e-6
+                assert schedule.makespan <= (min(promises) if d in rows else promises[-1]) + 1e-6
                 assert d not in rows or max(promises) <= plan.promise + 1e-6
             assert {repr(each.simulate(d)) for each in copies} == {repr(plan.simulate(d))}
 

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from robsched.algorithms.exact.minimax import Minimax
+from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.algorithms.exact.strategies.search import StrategySearch
 from robsched.algorithms.formulations.counterpart import Decision
 from robsched.algorithms.formulations.final import Decider
@@ -43,6 +44,8 @@ class Evaluator:
     on_scip: bool = False
     shared: list[Values] = field(default_factory=list)
     gap: float = 0.0
+    natures: list[Nature] = field(default_factory=list)
+    """The one that all its searches share, once it is needed."""
 
     @property
     def is_finite(self) -> bool:
@@ -101,7 +104,12 @@ class Evaluator:
         return self.search().value(turn, floor, cutoff)
 
     def search(self, follows_order: bool = False) -> StrategySearch:
-        return StrategySearch(self.decider(), self.knowledge, self.order, self.size, follows_order)
+        knowledge = self.knowledge
+        if not self.natures:
+            self.natures.append(
+                Nature(self.game, knowledge.prior, not knowledge.position.has_begun)
+            )
+        return StrategySearch(self.decider(), knowledge, self.natures[0], self.size, follows_order)
 
 
 def evaluator_for(job: Job) -> Evaluator:

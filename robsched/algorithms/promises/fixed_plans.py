@@ -24,7 +24,7 @@ from robsched.solvers.clock import Clock
 
 
 def payoff_of(game: Game, position: Position, sequences: Sequences | None) -> Payoff:
-    cost = game.facts.cost
+    cost = game.last_end if game.facts.is_makespan else game.facts.cost
     assert cost is not None
     kind = "last end" if game.facts.is_makespan else None
     return Payoff(cost, (), position, {SEQUENCES: sequences}, game.region.box, kind)  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ from robsched.solvers.clock import Clock
 from robsched.solvers.scaling import scaled
 from robsched.tolerances import CONSTANT
 
+_MOST_REMEMBERED = 20_000
 Conditions = tuple[tuple[int, ...], list[Affine], list[Affine]]
 
 
@@ -56,6 +57,8 @@ class Nature:
                 ties, leads = map(self._in_units, turn.conditions(event))
                 if not (self.avoids_ties and any(self._varies[j] for _, on in ties for j, _ in on)):
                     found.append((event, ties, leads))
+            if len(self._events) > _MOST_REMEMBERED:
+                self._events.clear()
             self._events[key] = found
         return self._events[key]
 

@@ -52,16 +52,16 @@ class StrategySearch:
         self,
         decider: Decider,
         knowledge: Knowledge,
-        order: tuple[int, ...],
+        nature: Nature,
         size: float,
         follows_order: bool = False,
     ) -> None:
         """Tolerances are relative to the value, or to `size` if that is larger."""
         self.follows_order = follows_order
-        self.decider, self.knowledge, self.order = decider, knowledge, order
+        self.decider, self.knowledge, self.order = decider, knowledge, decider.order
         self.size = self._least_size = size
         self.game, self.clock = decider.game, decider.clock
-        self.nature = Nature(self.game, knowledge.prior, not knowledge.position.has_begun)
+        self.nature = nature
         self.tolerance = PRECISION if knowledge.prior.is_polyhedral else SETTLED
         self.hindsight = Hindsight(self.nature) if self.game.facts.balances_loads else None
         self.programs: list[GrowingProgram] = []
