@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from robsched.errors import RobschedError
+from robsched.tables import printable
 
 Columns = Mapping[str, str | Iterable[str] | None]
 
@@ -80,10 +81,14 @@ class Options:
 
 def column_advice(role: str, name: str = "NAME") -> str:
     """Say how to give a column this role."""
-    return f"pass columns={{{role!r}: {name!r}}} (--column {shlex.quote(f'{role}={name}')})"
+    return f"pass columns={{{role!r}: {name!r}}} (--column {_typed(f'{role}={name}')})"
 
 
 def advice(option: str, *values: str) -> str:
     """Say how to pass one of these values, both in Python and on the command line."""
     flag = "set" if option == "kind" else option
-    return "pass " + " or ".join(f"{option}={v!r} (--{flag} {shlex.quote(v)})" for v in values)
+    return "pass " + " or ".join(f"{option}={v!r} (--{flag} {_typed(v)})" for v in values)
+
+
+def _typed(argument: str) -> str:
+    return shlex.quote(printable(argument))

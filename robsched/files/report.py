@@ -1,5 +1,6 @@
 """What was read, what was left out, and what the user should check."""
 
+import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from robsched.files.table import Table, listed
 
 _MOST_COLUMNS = 60
+_DEMAND = re.compile("resource|demand|crew|workers|staff|cores|cpus", re.IGNORECASE)
 
 
 @dataclass
@@ -51,6 +53,8 @@ class Report:
                 f"Left out {counted(len(self.unused), 'column')}: "
                 f"{listed(list(self.unused), _MOST_COLUMNS)}. To give a column a role, or the role "
                 "'ignore', pass columns={role: name} (--column ROLE=NAME)."
+                + " For a resource's demands, give its capacity (--capacity NAME=UNITS)."
+                * any(map(_DEMAND.search, self.unused))
             )
         if self.added_up:
             messages.append(

@@ -185,13 +185,16 @@ def test_the_operations_of_a_job_form_a_chain(save, rules):
     assert shop["eligible"] == {"1.1": (0,), "1.2": (1,), "2.2": (0,), "2.1": (1,)}
 
 
-def test_a_capacity_makes_a_column_a_demand(save, rules):
+def test_a_capacity_makes_a_column_a_demand(save, rules, said):
     path = save("task,duration,Crew Size,resources\na,1,3,2 x welder\nb,2,,Welder; steel[5 t]\n")
     assert rules(path, capacity={"crew_size": 4, "welder": 3}) == {
         "machines": None,
         "capacity": {"crew_size": 4, "welder": 3},
         "demand": {"a": {"crew_size": 3, "welder": 2}, "b": {"welder": 1}},
     }
+    assert "give its capacity" not in said()
+    rs.read_shop(path)
+    assert "give its capacity (--capacity" in said()
     with pytest.raises(rs.RobschedError, match="names 'crane', which is neither"):
         rs.read_shop(path, capacity={"crane": 1})
 
