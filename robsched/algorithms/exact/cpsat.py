@@ -193,7 +193,7 @@ def _solve(shop: LayeredShop, bound: float, clock: Clock) -> Iterator[Found]:
     model, solver = _Model(shop, least, clock), cp_model.CpSolver()
     news: queue.SimpleQueue[Any] = queue.SimpleQueue()
     is_timed = clock.seconds_left() < math.inf
-    _configure(solver.parameters, None if is_timed else _work_left(clock))
+    _configure(solver.parameters, None if is_timed else max(clock.work_left(), 0.0))
 
     class Listener(cp_model.CpSolverSolutionCallback):  # type: ignore[misc,name-defined]
         def on_solution_callback(self) -> None:
@@ -244,7 +244,3 @@ def _configure(settings: Any, work: float | None) -> None:
     elif work < math.inf:
         settings.max_deterministic_time = (work + 1) / _WORK_A_TICK
         settings.max_number_of_conflicts = min(int(work / _WORK_A_CONFLICT) + 1, 2**62)
-
-
-def _work_left(clock: Clock | None) -> float:
-    return math.inf if clock is None else max(min(clock.work, _work_left(clock._parent)), 0.0)
