@@ -2,18 +2,18 @@
 
 import robsched as rs
 
+SPECIALISED = rs.Shop(machines=2, eligible={0: [1], 2: [0]})  # task: the machines that may run it
 
-class Restricted(rs.Static):
-    forbidden = [(0, 0), (1, 2)]  # (machine, task)
+
+class Apart(rs.Static):
     conflicts = [(0, 1), (3, 4)]  # (task, task)
 
     @rs.stage
     def allocate(self, s):
-        eligible = [s.x[machine, task] == 0 for machine, task in self.forbidden]
         apart = [s.x[:, one] + s.x[:, other] <= 1 for one, other in self.conflicts]
-        return super().allocate(s) + eligible + apart
+        return super().allocate(s) + apart
 
 
 if __name__ == "__main__":
     U = rs.Budget(nominal=[4, 3, 5, 2, 3], deviation=[2, 3, 1, 2, 1], gamma=1.5)
-    print(Restricted(U, machines=2).solve())
+    print(Apart(U, SPECIALISED).solve())

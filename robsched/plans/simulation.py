@@ -1,5 +1,6 @@
 """Runs a plan on given durations, and looks for the durations that are worst for it."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -67,16 +68,8 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
 def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[Floats]) -> Floats:
     """The worst of some likely points, by simulation."""
     region, worst, highest = game.region, game.region.argmax(np.ones(game.n)), -np.inf
-    if isinstance(region, Points):
-        candidates = [*suspects, *region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")]]
-    else:
-        ends_last = [1 / game.machines + np.eye(1, game.n, task)[0] for task in policy.order[-2:]]
-        longest = np.eye(1, game.n, int(region.box[1].argmax()))[0]
-        candidates = [*suspects, worst, *map(region.argmax, [*ends_last, longest])]
-        if game.n <= _MOST_TASKS_TO_OUTPLAY:
-            opening = suspects[0] if suspects and policy.rule == "search" else None
-            candidates.insert(0, _outplayed(game, policy, promise, opening))
-    for d in (np.maximum(d, 0.0) if game.is_nonnegative else d for d in candidates):
+    for point in _likely_points(game, policy, promise, suspects):
+        d = np.maximum(point, 0.0) if game.is_nonnegative else point
         if not region.contains(d, NEARLY * region.scale):
             continue
         if (cost := simulate(game, policy, promise, d, False, warns=False).cost) > highest:
@@ -84,6 +77,23 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
         if highest >= promise - SETTLED * abs(promise):
             break
     return np.array(worst)
+
+
+def _likely_points(
+    game: Game, policy: Policy, promise: float, suspects: list[Floats]
+) -> Iterator[Floats]:
+    region = game.region
+    yield from suspects
+    if isinstance(region, Points):
+        yield from region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")]
+        return
+    if game.n <= _MOST_TASKS_TO_OUTPLAY:
+        yield _outplayed(
+            game, policy, promise, suspects[0] if suspects and policy.rule == "search" else None
+        )
+    ends_last = [1 / game.machines + np.eye(1, game.n, task)[0] for task in policy.order[-2:]]
+    longest = np.eye(1, game.n, int(region.box[1].argmax()))[0]
+    yield from map(region.argmax, [np.ones(game.n), *ends_last, longest])
 
 
 def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | None) -> Floats:

@@ -1,6 +1,7 @@
 """What a run has seen, and whether its promise still covers that."""
 
 import copy
+import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -92,7 +93,9 @@ class Witness:
     def give_up(self, reason: str) -> None:
         if not self.is_outside and self._warns:
             warnings.warn(
-                f"The promise no longer applies: {reason}.", OutsideSetWarning, stacklevel=6
+                f"The promise no longer applies: {reason}.",
+                OutsideSetWarning,
+                stacklevel=_depth_in_library(),
             )
         self.is_outside, self.is_early, self._left = True, False, None
 
@@ -119,3 +122,11 @@ class Witness:
         misses = [np.nan_to_num(np.abs(rows - self.durations)).max(axis=1).min() for rows in groups]
         is_near = bool(groups) and min(misses) <= 2 * NEARLY * self.game.region.scale
         return Points(groups[int(np.argmin(misses))]) if is_near else None
+
+
+def _depth_in_library() -> int:
+    """The stack level at which the caller's warning names the user's own line."""
+    frame, depth = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("robsched."):
+        frame, depth = frame.f_back, depth + 1
+    return depth

@@ -9,16 +9,14 @@ import numpy as np
 import pytest
 
 import robsched as rs
-from examples.eligibility import Restricted
 from examples.other_costs import Lateness, WeightedCompletionList
 from examples.outsourcing import LateOutsourcing
 from examples.overtime import Overtime
-from examples.precedence import Precedence
 from examples.rounds import rounds
-from examples.speeds import Speeds
 from robsched import progress
 from robsched.solvers.clock import Clock
 from tests.catalogue import MODELS, assert_keeps_promise, hard_points, random_budget, random_rows
+from tests.hidden_rules import Precedence, Restricted, Speeds
 
 CUSTOM = [
     Speeds,

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 import robsched as rs
-from examples.speeds import Speeds
 from tests import brute_force
 from tests.catalogue import ROWS
+from tests.hidden_rules import Speeds
 
 HISTORY = pd.DataFrame(
     [[4, 3, 2, 2], [5, 3, 2, 3], [4, 4, 3, 2], [4, 3, 3, np.nan], [9, 8, 2, 7]],

@@ -3,10 +3,9 @@ import pyscipopt
 import pytest
 
 import robsched as rs
-from examples.eligibility import Restricted
 from examples.location_transportation import DEMAND, LocationTransportation
-from examples.precedence import Precedence
 from tests.catalogue import MODELS, ROWS, SETS, THREE_TASKS, random_budget
+from tests.hidden_rules import Precedence, Restricted
 
 
 def optimum(path):

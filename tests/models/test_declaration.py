@@ -9,8 +9,8 @@ import pytest
 import robsched as rs
 from examples.deadline import Deadline
 from examples.overtime import Overtime
-from examples.precedence import Precedence
 from tests.catalogue import ROWS, budget, random_budget
+from tests.hidden_rules import Precedence
 
 
 def variant(base=rs.Model, **moves):

@@ -11,18 +11,20 @@ import pytest
 
 import robsched as rs
 from examples.deadline import Deadline
-from examples.eligibility import Restricted
+from examples.eligibility import SPECIALISED, Apart
 from examples.inspect_first import InspectFirst
 from examples.location_transportation import DEMAND, LocationTransportation
 from examples.other_costs import Lateness, LatenessList, WeightedCompletion, WeightedCompletionList
 from examples.outsourcing import LateOutsourcing, Outsourcing
 from examples.overtime import Overtime
-from examples.precedence import Precedence
+from examples.precedence import ORDERED
 from examples.rounds import rounds
-from examples.speeds import Speeds
+from examples.rule_in_python import AfterAny
+from examples.speeds import UNEVEN
 from examples.two_stage_rules import Ruled
 from tests import brute_force as brute
 from tests.catalogue import as_isolated_points, assert_keeps_promise, hard_points, random_rows
+from tests.hidden_rules import Precedence, Restricted, Speeds
 
 NOMINAL, DEVIATION = np.array([4, 3, 5, 2, 3]), np.array([2, 3, 1, 2, 1])
 
@@ -177,3 +179,19 @@ def test_zeng_and_zhao(method):
 def test_each_example_runs(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out.strip()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_shops_agree_with_their_rules_in_python(seed):
+    U = rs.Scenarios(rows := random_rows(seed, 5))
+    assert Apart(U, SPECIALISED).solve().promise == pytest.approx(brute.static(rows, 2, restricted))
+    assert rs.Static(U, UNEVEN).solve().promise == pytest.approx(brute.static(rows, 2, speeds))
+    assert (
+        rs.Hindsight(U, ORDERED).solve().promise
+        <= rs.Adaptive(U, ORDERED).solve().promise
+        <= Precedence(U, 2).solve().promise
+    )
+    expected = brute.adaptive(
+        rows, 2, ready=lambda waiting, done: [j for j in waiting if j != 4 or done & {0, 2}]
+    )
+    assert AfterAny(U, 2).solve().promise == expected

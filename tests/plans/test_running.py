@@ -9,13 +9,11 @@ import pytest
 
 import robsched as rs
 from examples.deadline import Deadline
-from examples.eligibility import Restricted
 from examples.inspect_first import InspectFirst
 from examples.outsourcing import LateOutsourcing
 from examples.overtime import Overtime
-from examples.precedence import Precedence
-from examples.speeds import Speeds
 from tests.catalogue import MODELS, ROWS, hard_points, random_budget, random_rows
+from tests.hidden_rules import Precedence, Restricted, Speeds
 
 FIVE = rs.Budget([4, 3, 5, 2, 3], [2, 3, 1, 2, 1], 1.5)
 NAMED = rs.Scenarios(ROWS, tasks=list("abcd"))

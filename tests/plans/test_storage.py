@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import robsched as rs
 from examples.location_transportation import DEMAND, LocationTransportation
 from examples.outsourcing import LateOutsourcing
-from examples.speeds import Speeds
 from tests.catalogue import MODELS, ROWS, SETS, hard_points, random_budget, random_rows
+from tests.hidden_rules import Speeds
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1"
 

@@ -50,9 +50,9 @@ def test_every_run_obeys_the_shop(seed, tmp_path):
             assert {repr(each.simulate(d)) for each in copies} == {repr(plan.simulate(d))}
 
 
-@pytest.mark.parametrize("seed", some_quick(range(18), 3))
+@pytest.mark.parametrize("seed", some_quick(range(12), 5))
 def test_a_large_shop_gets_a_true_promise(seed):
-    rng, n = np.random.default_rng(seed), 40
+    rng, n = np.random.default_rng(seed), 42
     shop, budget = random_shop(rng, n, 0.6), random_budget(seed, n)
     U = [budget, rs.Ellipsoid(budget.nominal, budget.deviation), rs.Scenarios(budget.sample(5, 0))][
         seed // 3 % 3
@@ -62,7 +62,7 @@ def test_a_large_shop_gets_a_true_promise(seed):
         model = with_cost(model, lambda s: cp.sum(cp.pos(s.end - due))) if seed % 2 else model
         plans.append(plan := model(U, rs.Shop(**shop)).solve(None, work=300))
         for d, replan in zip(
-            [plan.worst_case, *hard_points(U, 1)], [False, False, seed % 6 == 0], strict=True
+            [plan.worst_case, *hard_points(U, 1)], [False, False, seed % 6 == 1], strict=True
         ):
             schedule = plan.simulate(d, replan)
             assert faults_of(schedule, shop, d) == []

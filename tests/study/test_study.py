@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import robsched as rs
-from examples.speeds import Speeds
 from robsched import study
 from tests import brute_force
 from tests.catalogue import ROWS
+from tests.hidden_rules import Speeds
 
 
 def proportional(seed, n, gamma):
