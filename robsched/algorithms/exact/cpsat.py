@@ -54,13 +54,11 @@ def applies_to(problem: Problem) -> bool:
 
 def solve_on_cpsat(problem: Problem, start: Found, bound: float, clock: Clock) -> Iterator[Found]:
     """Plans that beat `start`, and bounds above `bound`, which hold for fixed sequences only."""
-    best, point = start, start.suspect
-    suspects = [problem.region.argmax(np.ones(problem.rules.n)) if point is None else point]
-    for shop in relaxations(problem, start, suspects, clock):
+    best, plans = start, [start]
+    for shop in relaxations(problem, plans, clock) if start.promise > max(bound, 0) else ():
         for found in _solve(shop, bound, clock):
             if isinstance(found.plan, Sequences):
-                valued = worst_makespan(problem, found.plan, clock)
-                suspects += [] if valued.suspect is None else [valued.suspect]
+                plans.append(valued := worst_makespan(problem, found.plan, clock))
                 if valued.promise < best.promise:
                     yield (best := valued)
             if found.bound > bound:

@@ -35,9 +35,17 @@ class Layers:
 def padded(region: Budgeted, fastest: Floats) -> Layers:
     """Every task at its longest. That overstates only paths with more tasks than the budget has
     overruns, and those are at least as long as the ceiling."""
-    upper = region.ranges[1]
-    lengths = np.sort((fastest * upper)[region.deviation > 0])
-    return Layers.at([upper], np.inf if region.is_box else lengths[: int(region.gamma)].sum())
+    upper, count = region.ranges[1], int(region.gamma)
+    lengths, base = (
+        (fastest * upper)[region.deviation > 0],
+        (fastest * region.base)[region.deviation > 0],
+    )
+    if region.is_box or len(lengths) <= count:
+        return Layers.at([upper])
+    # Of count + 1 such tasks, one stays at its base.
+    shortest = np.sort(lengths)[: count + 1]
+    others = shortest.sum() - np.minimum(lengths, shortest[-1])
+    return Layers.at([upper], float((base + others).min()))
 
 
 def all_layers(region: Region, fastest: Floats, horizon: float, most: int) -> Layers | None:
