@@ -81,6 +81,23 @@ METHODS: tuple[Method, ...] = (
         "No policy beats a relaxation of the cost at some hard durations.",
     ),
     Method(
+        "local search on lists", Gives.PLAN, shop_methods.takes_lists, shop_methods.offer_lists,
+        "Lists are annealed against the chain certificate.",
+    ),
+    Method(
+        "local search", Gives.PLAN, shop_methods.takes_sequences, shop_methods.offer_sequences,
+        "Machines, orders and resource arcs are improved along the worst-case critical path.",
+    ),
+    Method(
+        "CP-SAT", Gives.PROOF, shop_methods.suits_cpsat, shop_methods.search_on_cpsat,
+        "Fixed sequences are searched exactly, with times for each number of overruns.",
+        advice=shop_methods.advice_on_cpsat,
+    ),
+    Method(
+        "local search", Gives.PLAN, shop_methods.goes_on, shop_methods.search_on,
+        "The search goes on until the gap that was asked for is reached.",
+    ),
+    Method(
         "local search on lists", Gives.PLAN, cost_methods.takes_lists, cost_methods.offer_lists,
         "Lists are improved against hard durations, and each gets a certificate.",
     ),

@@ -1,7 +1,7 @@
 """A model's cost and constraints, ready to be evaluated or split into affine pieces."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -133,10 +133,15 @@ class Formula:
             return True
         if self.is_piecewise and (values is not None or not self.variables):
             return self.maxima(values or {}).rises_with(slice(leaves.start * n, leaves.stop * n))
-        # By CVXPY's rules, only what rises with an argument stays convex when that is convex.
-        swaps = [(v, cp.Parameter(v.shape, nonneg=v.is_nonneg())) for v in self.variables.values()]
-        swaps += [(leaf, cp.abs(cp.Variable(n))) for leaf in chosen]
-        return bool(cvx.substitute(self.expression, swaps).is_convex())
+        return self.rises_by_rule(chosen)
+
+    def rises_by_rule(self, leaves: Sequence[cp.Expression]) -> bool:
+        """By CVXPY's rules, only what rises with an argument stays convex when that is convex."""
+        swaps = {
+            id(v): (v, cp.Parameter(v.shape, nonneg=v.is_nonneg())) for v in self.variables.values()
+        }
+        swaps |= {id(leaf): (leaf, cp.abs(cp.Variable(leaf.shape))) for leaf in leaves}
+        return bool(cvx.substitute(self.expression, swaps.values()).is_convex())
 
     def value(self, values: Values, *uncertain: Floats) -> Floats:
         """Each entry, at these durations, starts and ends."""

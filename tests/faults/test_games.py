@@ -193,6 +193,16 @@ def test_the_events_of_many_machines_are_listed_on_the_clock():
     assert "crude" in OneArc(U, 40).explain()
 
 
+def test_a_cost_on_the_machines_of_dispatched_tasks_has_a_plan_at_once():
+    class Fast(rs.Adaptive):
+        def cost(self, s):
+            return cp.max(s.x @ s.d / np.linspace(1, 2, s.machines))
+
+    plan = Fast(U := random_budget(0, 60), 8).solve(None, work=0)
+    assert plan.promise == pytest.approx(U.support(np.ones(60)))
+    assert_keeps_promise(plan, hard_points(U, 1), replan=[False])
+
+
 @pytest.mark.parametrize("kind", ["study", "compare", "backtest"])
 def test_ctrl_c_stops_what_is_made_of_many_solves(kind, monkeypatch, tmp_path):
     instance = rs.study.budget_instance(0, 6, scenarios=4)
@@ -201,7 +211,7 @@ def test_ctrl_c_stops_what_is_made_of_many_solves(kind, monkeypatch, tmp_path):
         "compare": lambda: rs.compare(instance.uncertainty, 2, models=[rs.TwoStage]),
         "backtest": lambda: rs.backtest(instance.scenarios, 2, train=3, model=rs.TwoStage),
     }[kind]
-    after_calls(monkeypatch, 30, lambda _: _thread.interrupt_main())
+    after_calls(monkeypatch, 2, lambda _: _thread.interrupt_main())
     with pytest.raises(KeyboardInterrupt):
         run()
     assert list(tmp_path.iterdir()) == []

@@ -13,7 +13,7 @@ from robsched.algorithms.promises.envelopes import promise_between
 from robsched.algorithms.promises.makespan import worst_makespan
 from robsched.algorithms.promises.payoffs import worst_payoff
 from robsched.algorithms.promises.start_times import latest_starts
-from robsched.game.formulas import Values
+from robsched.game.formulas import ALLOCATION, Values
 from robsched.game.lookahead import closing, is_final, own_values
 from robsched.game.observations import Rows, observations
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
@@ -40,21 +40,32 @@ def is_needed(job: Job) -> bool:
 
 
 def needs_crude_promise(job: Job) -> bool:
-    """It takes a cost on the times alone, and proof that no move ever returns a constraint."""
-    facts = job.facts
-    is_on_times = facts.is_makespan or facts.cost_in_times is not None
-    return is_on_times and job.game.traces.is_unconstrained and is_needed(job)
+    """It takes a cost that can be bounded, and proof that no move ever returns a constraint."""
+    return is_needed(job) and job.game.traces.is_unconstrained and _enclosing(job) is not None
+
+
+def _enclosing(job: Job) -> Problem | None:
+    """The job with a cost on the times alone that is no lower, whichever machines are used."""
+    cost, x = job.facts.cost, job.game.symbols.x
+    if job.facts.is_makespan or job.facts.cost_in_times is not None:
+        return problem_of(job)
+    if cost is None or cost.variables.keys() != {ALLOCATION} or not cost.is_piecewise:
+        return None
+    everywhere = cost.maxima({ALLOCATION: np.ones(x.shape)}) if cost.rises_by_rule([x]) else None
+    return everywhere and replace(problem_of(job), cost=everywhere)
 
 
 def offer_crude_promise(job: Job) -> None:
+    problem = _enclosing(job)
+    assert problem is not None
     rules, policy = job.game.rules, _Follower(job).policy()
     horizon = max((*rules.moments, job.turn.position.clocks[-1]))
     latest = np.full(rules.n, horizon + job.region.support(rules.pace_range[1]))
-    job.offer(promise_between(problem_of(job), latest, None, job.clock), policy, note=CRUDE)
-    are_free = rules.has_own_machines or (rules.are_machines_alike and not rules.has_resources)
+    job.offer(promise_between(problem, latest, None, job.clock), policy, note=CRUDE)
+    are_free = job.facts.costs_only_times and (rules.has_own_machines or rules.are_machines_alike)
     if job.facts.flow == "adaptive" and job.is_at_start and are_free and not rules.has_resources:
         latest[:] = horizon + _grahams_bound(job)
-        job.offer(promise_between(problem_of(job), latest, None, job.clock), policy)
+        job.offer(promise_between(problem, latest, None, job.clock), policy)
 
 
 def _grahams_bound(job: Job) -> float:

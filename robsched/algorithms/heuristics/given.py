@@ -89,7 +89,8 @@ def promising_order(job: Job) -> tuple[int, ...]:
         first = cost.layers[0]
         weights = (first.matrix[:, n : 2 * n] + first.matrix[:, 2 * n :]).maximum(0).tocoo()
         if np.bincount(weights.row[weights.data > 0], minlength=1).max() > 1:
-            keys.append(-(weights.max(axis=0).toarray().ravel() / np.maximum(upper, 1e-300))[tasks])
+            upper = np.maximum(upper, job.game.tie)
+            keys.append(-(weights.max(axis=0).toarray().ravel() / upper)[tasks])
         else:
             due, rising = np.full(n, np.inf), weights.data > 0
             times = -first.offset[weights.row[rising]] / weights.data[rising]

@@ -10,6 +10,7 @@ from robsched.algorithms.promises.costs import worst_cost_of_list
 from robsched.algorithms.promises.envelopes import promise_between
 from robsched.algorithms.promises.lists import latest_ends, worst_list_makespan
 from robsched.algorithms.promises.payoffs import worst_payoff
+from robsched.algorithms.promises.timings import list_schedule
 from robsched.game.formulas import SEQUENCES
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
@@ -49,8 +50,15 @@ def promise_of_list(game: Game, knowledge: Knowledge, order: Listing, clock: Clo
     if cost is not None and rules.is_plain:
         return replace(worst_cost_of_list(Problem(rules, region, cost), whole, clock), plan=order)
     if isinstance(region, Points) and (cost is None or game.n * len(region.rows) <= 20_000):
-        costs = [_cost_under_list(game, position, order, row) for row in region.rows.tolist()]
-        return Found(order, max(costs), region.rows[int(np.argmax(costs))])
+        rows = region.rows
+        if rules.is_plain:
+            starts = list_schedule(np.array(whole), game.machines, rows)[0]
+            costs = payoff_of(game, position, None).costs_at(rows, starts, starts + rows)
+        else:
+            costs = np.array(
+                [_cost_under_list(game, position, order, row) for row in rows.tolist()]
+            )
+        return Found(order, float(costs.max()), rows[costs.argmax()])
     assert cost is not None
     latest = latest_ends(rules, whole, region.box[1])
     return Found(order, promise_between(Problem(rules, region, cost), latest, None, clock))
