@@ -100,6 +100,7 @@ def test_runs_with_odd_labels_still_read(save, ranges, said):
 def test_tasks_may_be_called_like_roles(save, ranges):
     path = save("date,deps,start,end,release\n2026-01-01,1,2,3,4\n2026-01-02,2,3,4,5\n")
     assert list(ranges(path)) == ["deps", "start", "end", "release"]
+    assert list(ranges(save("design,code\n3,8\n4,12\n"))) == ["design", "code"]
 
 
 def test_overrun(save, ranges):

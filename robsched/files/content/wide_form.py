@@ -119,6 +119,8 @@ def _refuse_log(table: Table, labels: list[int], columns: list[int]) -> None:
     codes = [
         c for c in columns if is_measure(table.names[c]) and "".join(table.column(c)).isdecimal()
     ]
+    # "code" may well be a task, and a real code is long.
+    codes = [c for c in codes if table.names[c].casefold() != "code" or len(first[c]) > 3]
     times = [
         column
         for column, name in enumerate(table.names)
