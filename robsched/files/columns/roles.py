@@ -109,6 +109,8 @@ def _fits(table: Table, column: int, role: str) -> bool:
             return any(is_duration(cell) or (role == "release" and is_date(cell)) for cell in cells)
         case "start" | "end":
             return any(is_duration(c) or is_date(c) or is_time_of_day(c) for c in cells)
+        case "group":
+            return not all(map(is_duration, cells))
         case "link":
             return not {*table.roles, *map(sheet_role, table.names)}.isdisjoint(_LINKS)
         case "unit":
