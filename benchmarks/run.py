@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import baselines
+import custom
 import numpy as np
 
 import robsched as rs
@@ -100,6 +101,18 @@ def at_scale():
     )
 
 
+def own_model(name, n, machines):
+    """The slack is how far the promise lies above the cost at the plan's worst case."""
+    gaps, slacks, times = [], [], []
+    for U, models in (custom.models(seed, n, machines) for seed in SEEDS[:3]):
+        plan, seconds = solved(models[name], U, machines, custom.SECONDS)
+        gaps.append(plan.gap)
+        slacks.append(plan.promise / plan.simulate(plan.worst_case).cost - 1)
+        times.append(seconds)
+    text = f"gap {statistics.median(gaps):.2%} (largest {max(gaps):.2%})"
+    return f"{text}, slack up to {max(*slacks, 0):.1%}; slowest {show(max(times))}", None
+
+
 def known_optima(path):
     cases = [json.loads(line) for line in path.read_text().splitlines()]
     ours = theirs = wrong = 0
@@ -156,6 +169,8 @@ def rows(pcmax):
         (certified, 1000, 16, np.inf, SEEDS),
     )
     yield "AR and SL, n = 10,000, m = 64", "gap 1%, 10 s, 1 GB", (at_scale,)
+    for name, n, machines in custom.ROWS:
+        yield f"{name}, n = {n:,}, m = {machines}", "10 s, 1 GB", (own_model, name, n, machines)
     if pcmax:
         yield "Hindsight, published instances, 2 s each", "as many as CP-SAT", (known_optima, pcmax)
 

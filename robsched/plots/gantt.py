@@ -15,7 +15,7 @@ from robsched.plots.timeline import Timeline
 
 _FONT_SIZE = 8
 _LETTERS_PER_INCH = 15
-_MOST_LABELS = 24
+_MOST_LABELS = 40
 _AMBER, _GREEN = "#e69f00", "#7fbf9b"
 
 
@@ -170,8 +170,8 @@ class _Chart:
         for task, lane, start, end in zip(line.tasks, line.lane, line.start, line.end, strict=True):
             across, name = (end - start) / self.horizon * width * _LETTERS_PER_INCH, str(task)
             is_upright = len(name) <= across or across >= 10
-            room = int(across if is_upright else 0.8 * lane_inches * _LETTERS_PER_INCH)
-            if is_upright or (across >= 1.8 and room >= min(len(name), 4)):
+            room = int(across if is_upright else 0.66 * lane_inches * _LETTERS_PER_INCH)
+            if is_upright or (across >= 1.8 and room >= min(len(name), 6)):
                 style: dict[str, Any] = {
                     "size": _FONT_SIZE,
                     "rotation": 0 if is_upright else 90,

@@ -14,6 +14,7 @@ from tests.catalogue import MODELS, ROWS, SETS, hard_points, random_budget, rand
 from tests.hidden_rules import Speeds
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format-1"
+FORMAT_2 = FORMAT_1.with_name("format-2")
 
 
 def assert_same(plan, loaded, points):
@@ -117,7 +118,7 @@ def test_plans_of_format_1_still_open(name, model, promise, first):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"version":2', '"version":3'), "version 3.*newer"),
+        (lambda text: text.replace('"version":1', '"version":3'), "version 3.*newer"),
         (lambda text: text[:200], "damaged"),
         (lambda text: "[1]", "not a saved"),
         (lambda text: text.replace('"Adaptive"', '"os.system"'), "custom model"),
@@ -130,10 +131,34 @@ def test_a_bad_file_is_named(change, message, tmp_path):
         rs.load(tmp_path / "plan.json")
 
 
+@pytest.mark.parametrize(
+    ("name", "promise", "first"),
+    [
+        ("static-shop", 45.5, ("build", None)),
+        ("list-shop", 45.5, ("build", None)),
+        ("project", 45, ("build", "unit", None, None)),
+        ("adaptive-shop", 13, (0, 1)),
+    ],
+)
+def test_format_2_opens_for_good(name, promise, first):
+    plan = rs.load(FORMAT_2 / f"{name}.json")
+    assert (plan.promise, plan.first) == (promise, first)
+    assert plan.simulate(plan.worst_case).cost == pytest.approx(promise)
+
+
+def test_a_file_that_has_lost_its_resource_arcs_is_refused(tmp_path):
+    document = json.loads((FORMAT_2 / "project.json").read_text())
+    document["policy"]["fallbacks"][0]["_sequences"]["after"] = []
+    (tmp_path / "plan.json").write_text(json.dumps(document))
+    with pytest.raises(rs.RobschedError, match=r"damaged.*resource conflict"):
+        rs.load(tmp_path / "plan.json")
+
+
 @given(st.data())
 def test_a_damaged_file_raises_nothing_else(tmp_path, data):
-    name = data.draw(st.sampled_from(["adaptive-scenarios", "list-budget", "static-ellipsoid"]))
-    document = holder = json.loads((FORMAT_1 / f"{name}.json").read_text())
+    names = ["adaptive-scenarios", "list-budget", "static-ellipsoid"]
+    paths = [FORMAT_1 / f"{name}.json" for name in names] + sorted(FORMAT_2.iterdir())
+    document = holder = json.loads(data.draw(st.sampled_from(paths)).read_text())
     while True:
         key = data.draw(
             st.sampled_from(list(holder) if isinstance(holder, dict) else range(len(holder)))

@@ -61,3 +61,18 @@ def test_a_projection_spans_the_ranges(kind, ax):
 
 def test_a_projection_takes_names(ax):
     assert rs.Hull(ROWS, tasks=NAMES).plot("c", ax=ax).get_ylabel() == NAMES[0]
+
+
+def test_the_gantt_chart_of_a_shop_shows_its_rules(ax):
+    shop = rs.Shop(
+        ["$a{$", "b\x1b[0m"],
+        after={2: 0},
+        release={3: 9},
+        capacity={"$r{$": 1},
+        demand={1: 1, 2: 1},
+    )
+    schedule = rs.Static(rs.Box([2, 1, 3, 1], [4, 1, 3, 1]), shop).solve().simulate([4, 1, 3, 1])
+    legend = [text.get_text() for text in schedule.plot(ax).get_legend().get_texts()]
+    assert legend == ["overrun", "critical chain", "wait", "release"]
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert (labels[0], labels[2]) == ("$a{$", "$r{$ (of 1)") and labels[1].isprintable()

@@ -24,7 +24,6 @@ class Minimax:
         self.game, self.clock = decider.game, decider.clock
         facts = self.game.facts
         self.bounds_makespan = facts.is_makespan and self.game.rules.is_plain
-        self.bounds_makespan &= facts.flow is not None or self.game.traces.is_unconstrained
         self.follows_sequences = (
             facts.flow == "adaptive" and facts.plays_sequences and facts.is_regular
         )
@@ -67,7 +66,8 @@ class Minimax:
                     return floor
         elif self.follows_sequences and len(rows) == 1:
             return self._in_sequence(turn, rows, floor, cutoff)
-        elif self.bounds_makespan:
+        # Constraints of the user's own on s.x might leave tasks out.
+        elif self.bounds_makespan and not self.game.symmetry.tells_machines_apart:
             floor = max(floor, *(self._average_load(turn, row) for row in rows))
             if floor >= cutoff:
                 return floor

@@ -35,6 +35,10 @@ from robsched.solvers.cvx import whole_entries
 from robsched.solvers.scip import FEASIBILITY
 from robsched.tolerances import KEPT, OPTIMAL, VIOLATION
 
+_TOO_MANY = (
+    f"Under constraints or costs of your own on s.x, an exact search orders at most {MOST_TASKS_TO_ORDER} "
+    "tasks."
+)
 _DOUBT = (
     "The solver's optimum did not hold when it was valued afresh: look for badly scaled numbers."
 )
@@ -107,7 +111,9 @@ class Decider:
             return replace(best, proved=True)
         clock = self.clock if best.values is None else self.clock.without_grace()
         is_vast = rest.orders and turn.position.waiting.bit_count() > MOST_TASKS_TO_ORDER
-        if best.values is not None and (clock.expired() or (is_vast and not is_free)):
+        if is_vast and not is_free:
+            return replace(best, doubt=_TOO_MANY)
+        if best.values is not None and clock.expired():
             return best
         if is_free:
             return best_sequences(rest.payoff, region, clock, best, cutoff, enough)

@@ -52,7 +52,7 @@ def _enclosing(job: Job) -> Problem | None:
     if cost is None or cost.variables.keys() != {ALLOCATION} or not cost.is_piecewise:
         return None
     everywhere = cost.maxima({ALLOCATION: np.ones(x.shape)}) if cost.rises_by_rule([x]) else None
-    return everywhere and replace(problem_of(job), cost=everywhere)
+    return None if everywhere is None else replace(problem_of(job), cost=everywhere)
 
 
 def offer_crude_promise(job: Job) -> None:

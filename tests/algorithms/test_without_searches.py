@@ -1,0 +1,50 @@
+"""The methods for large sizes, on their own, against the exact values of small cases."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import robsched as rs
+from robsched.algorithms import driver
+from robsched.algorithms.heuristics import cost_methods, shop_methods
+from robsched.algorithms.methods import METHODS, Gives
+from tests import brute_force as brute
+from tests.catalogue import assert_keeps_promise, random_rows
+from tests.shops.test_exact import CASES, model_for, some_quick, with_cost
+
+
+@pytest.fixture(autouse=True)
+def no_exact_search(monkeypatch):
+    inexact = tuple(each for each in METHODS if each.gives in (Gives.PLAN, Gives.BOUND))
+    monkeypatch.setattr(driver.solve, "__defaults__", (inexact,))
+    for module in (cost_methods, shop_methods):
+        monkeypatch.setattr(module, "_FEW_TASKS", 0)
+
+
+def assert_encloses(plan, value, rows):
+    assert not any(name in plan.method for name in ("minimax", "SCIP", "strategy"))
+    assert plan.bound - 1e-6 <= value <= plan.promise + 1e-6
+    assert_keeps_promise(plan, rows, replan=[False])
+
+
+@pytest.mark.parametrize("case", some_quick(CASES[::2], 6))
+def test_shops(case):
+    U, shop = rs.Scenarios(case["scenarios"]), rs.Shop(**case["shop"])
+    for policy, value in case["values"].items():
+        assert_encloses(model_for(case, policy)(U, shop).solve(None, work=500), value, U.rows)
+
+
+@pytest.mark.parametrize("seed", some_quick(range(12), 4))
+def test_mixtures_of_costs(seed):
+    rng, rows = np.random.default_rng(seed), random_rows(seed, 5, 3)
+    weight, due, (a, b, c) = rng.integers(0, 4, 5), rng.integers(2, 10, 5), rng.integers(0, 3, 3)
+
+    def cost(ends):
+        return a * weight @ ends + b * np.maximum(ends - due, 0).sum() + (c + 1) * max(ends - due)
+
+    def traced(s):
+        return a * weight @ s.end + b * cp.sum(cp.pos(s.end - due)) + (c + 1) * cp.max(s.end - due)
+
+    for model, exact in ((rs.Adaptive, brute.adaptive), (rs.StaticList, brute.static_list)):
+        plan = with_cost(model, traced)(rs.Scenarios(rows), 2).solve(None, work=2000)
+        assert_encloses(plan, exact(rows, 2, cost=cost), rows)
