@@ -68,7 +68,7 @@ class Search(ABC):
         return draft[0].copy(), draft[1].copy()
 
     def plans(self, start: Draft | None, patient: bool) -> Iterator[Found]:
-        reserve = min(0.4 * self.clock.seconds_left(), _SECONDS_FOR_A_CHECK)
+        reserve = min(0.6 * self.clock.seconds_left(), _SECONDS_FOR_A_CHECK)
         if start is not None:
             yield from self._try(start, THOROUGH)
             yield from self._try(start)

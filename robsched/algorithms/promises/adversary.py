@@ -8,6 +8,8 @@ from robsched.algorithms.problem import Found
 from robsched.algorithms.promises.chords import Ranges
 from robsched.algorithms.promises.reach import Option, Reach
 from robsched.algorithms.promises.timings import ListTimes
+from robsched.arrays import Floats
+from robsched.errors import NumericalTrouble
 from robsched.sets.maxima import Maxima
 from robsched.solvers.clock import Clock
 from robsched.solvers.program import ProgramBuilder, entries_of, unit_vector
@@ -18,7 +20,7 @@ _MOST_CHOICES = 160
 _MOST_ENTRIES = 8000
 _ENTRIES_A_CONE_ROW = 200
 """SCIP takes far longer over a cone, and does not look at the clock meanwhile."""
-_OVERLAPS = 3
+_OVERLAPS = 2
 _ROUGHLY = 0.005
 """The program of a list is only a relaxation, so it is not worth solving any closer."""
 
@@ -26,7 +28,7 @@ _Rival = tuple[Option, float, float]
 """An option on the program's columns, with its least and its greatest value."""
 
 
-def by_adversary(cost: Maxima, reach: Reach, ranges: Ranges, clock: Clock) -> Found:
+def by_adversary(cost: Maxima, reach: Reach, ranges: Ranges, guess: Floats, clock: Clock) -> Found:
     """For a convex region. Cones that SCIP lacks are left out, so the suspect may lie outside."""
     (part,), n = reach.region.programs(), reach.region.n
     entries = part.matrix.nnz + 8 * n + sum(layer.matrix.nnz for layer in cost.layers)
@@ -38,20 +40,28 @@ def by_adversary(cost: Maxima, reach: Reach, ranges: Ranges, clock: Clock) -> Fo
     builder = ProgramBuilder()
     columns = list(map(builder.column, *reach.box))
     for j in range(n):
-        least, most = builder.bounds[j]
-        builder.bounds[j] = max(least, part.lower[j]), min(most, part.upper[j])
+        lower, upper = builder.bounds[j]
+        builder.bounds[j] = max(lower, part.lower[j]), min(upper, part.upper[j])
     builder.embed(part, columns[:n] + list(map(builder.column, part.lower[n:], part.upper[n:])))
     for column, options in reach.recurrence():
         _maximum(builder, column, [_ranged(builder, option) for option in options])
     if isinstance(reach, ListTimes):
         _limit_starts(builder, reach.order.tolist(), reach.machines)
+    lifts = np.zeros(cost.width)
     for layer, (lowest, highest) in zip(cost.layers, ranges, strict=True):
+        firsts, owner = layer.firsts, layer.owner
+        if is_last := layer is cost.layers[-1]:
+            firsts, owner = firsts[:1], 0 * owner
+        least, most = np.maximum.reduceat(lowest, firsts), np.maximum.reduceat(highest, firsts)
+        # A maximum is lifted clear of 0, where rounding would make its rows look badly scaled.
+        lift = (most - 2 * least) * (not is_last)
+        offsets, lifts = layer.offset - layer.matrix @ lifts + lift[owner], np.append(lifts, lift)
         rows = [[(columns[j], slope) for j, slope in row] for row in entries_of(layer.matrix)]
-        rivals = list(zip(zip(layer.offset, rows, strict=True), lowest, highest, strict=True))
-        firsts = [0] if layer is cost.layers[-1] else layer.firsts.tolist()
-        for terms in map(slice, firsts, [*firsts[1:], None]):
-            columns.append(builder.column(lowest[terms].max(), highest[terms].max()))
-            _maximum(builder, columns[-1], rivals[terms])
+        lifted = zip(offsets, rows, strict=True)
+        rivals = list(zip(lifted, lowest + lift[owner], highest + lift[owner], strict=True))
+        for output, terms in enumerate(map(slice, firsts, [*firsts[1:], None])):
+            columns.append(builder.column(*np.add((least[output], most[output]), lift[output])))
+            _maximum(builder, columns[-1], rivals[terms], is_pushed_up=True)
     if len(builder.integers) > _MOST_CHOICES:
         return Found()
     program = builder.build()
@@ -63,9 +73,13 @@ def by_adversary(cost: Maxima, reach: Reach, ranges: Ranges, clock: Clock) -> Fo
     slower = Clock(parent=clock, on_tick=surcharge)
     objective = unit_vector(program.width, columns[-1], -1.0)
     gap = _ROUGHLY if isinstance(reach, ListTimes) else PRECISION
-    solution = solve_mixed_integer(program, objective, slower, gap=gap)
-    if solution.point is None:
+    try:
+        solution = solve_mixed_integer(program, objective, slower, start=guess, gap=gap)
+    except NumericalTrouble:
         return Found()
+    if solution.point is None:
+        # The region is not empty, so an infinite bound is only the solver's rounding.
+        return Found(promise=-solution.bound) if np.isfinite(solution.bound) else Found()
     return Found(promise=-solution.bound, suspect=solution.point[:n])
 
 
@@ -93,15 +107,18 @@ def _ranged(builder: ProgramBuilder, option: Option) -> _Rival:
     return option, offset + sum(end[0] for end in ends), offset + sum(end[1] for end in ends)
 
 
-def _maximum(builder: ProgramBuilder, column: int, rivals: list[_Rival]) -> None:
-    """Make the column equal to the greatest of the rivals."""
+def _maximum(
+    builder: ProgramBuilder, column: int, rivals: list[_Rival], is_pushed_up: bool = False
+) -> None:
+    """Make the column the greatest of the rivals. If the objective pushes it up, a cap will do."""
     surest = max(rivals, key=lambda rival: rival[1])
     rivals = [rival for rival in rivals if rival is surest or rival[2] > surest[1]]
     tops = sorted((most for _, _, most in rivals), reverse=True)
     picks = [builder.column(0.0, 1.0, integer=True) for _ in rivals[len(rivals) == 1 :]]
     for place, ((offset, entries), least, most) in enumerate(rivals):
         excess = [(column, 1.0), *((j, -slope) for j, slope in entries)]
-        builder.row(excess, offset, np.inf if picks else offset)
+        if not (picks and is_pushed_up):
+            builder.row(excess, offset, np.inf if picks else offset)
         if picks:
             room = max(tops[int(most == tops[0])] - least, 0.0)
             builder.row([*excess, (picks[place], room)], -np.inf, offset + room)

@@ -154,12 +154,13 @@ class _Case:
             and reach.region.is_convex
         ):
             clock = self._clock.limited(2 * self._work)
-            found = by_adversary(self._cost, reach, chords.ranges, clock)
+            found = by_adversary(self._cost, reach, chords.ranges, self.suspect, clock)
+            self.promise = min(self.promise, found.promise)
             if (point := found.suspect) is not None:
                 if reach.region.contains(point, reach.region.tie):
                     self._try(point[None])
                 slope = self._cost.gradient(reach.at(point[None])[0])
-                self._offer(found.promise, reach.direction(slope, point))
+                self._climb(reach.direction(slope, point))
 
     def _climb(self, direction: Floats) -> None:
         """From one piece to the next, for as long as the cost rises."""
