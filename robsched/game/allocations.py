@@ -32,6 +32,8 @@ def sequences_in(values: Values, order: Sequence[int] = ()) -> Sequences:
 
 def continued(sequences: Sequences, position: Position) -> Sequences | None:
     """The same plan with the started tasks where they are, unless that could exceed a capacity."""
+    if position.rules.has_resources and sequences.finished & ~position.finished:
+        return None
     if not position.starts:
         return sequences
     held, arcs, after = position.machine_of(), sequences.arcs(position.rules), sequences.after
@@ -42,7 +44,9 @@ def continued(sequences: Sequences, position: Position) -> Sequences | None:
             return None
     order = [task for task, _, _ in position.starts], sequences.order[~is_started[sequences.order]]
     machine_of = np.where(is_started, held, sequences.machine_of)
-    return Sequences(machine_of, np.concatenate(order), after[~is_started[after[:, 1]]])
+    return Sequences(
+        machine_of, np.concatenate(order), after[~is_started[after[:, 1]]], position.finished
+    )
 
 
 def key_of(values: Values) -> bytes:

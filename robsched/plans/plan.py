@@ -255,7 +255,3 @@ def _extra_precedence(sequences: Sequences, game: Game) -> dict[Task, list[Task]
     for then, first in np.unique(sequences.after[:, ::-1], axis=0).tolist():
         after.setdefault(tasks[then], []).append(tasks[first])
     return after
-
-
-def listed_order(plan: Plan) -> list[Task] | None:
-    return plan.order

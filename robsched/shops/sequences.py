@@ -22,6 +22,8 @@ class Sequences:
     """All the tasks, each behind all that it waits for. It gives every machine its sequence."""
     after: Ints = field(default_factory=lambda: as_arcs([]))
     """Extra (before, after) pairs, which keep the resources within their capacities."""
+    finished: int = 0
+    """The bit mask of the tasks that had ended when this was planned, and so got no such pairs."""
 
     def arcs(self, rules: Rules) -> Ints:
         """All the waits: of the shop, of the machines and of the resources."""

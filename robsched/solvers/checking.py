@@ -56,7 +56,11 @@ class Audit:
     def steepness(self) -> Floats:
         """For each entry of a whole number, how many times its row's size one step of it is."""
         stack = self.stack
-        sizes = np.where(self.sizes > 0, self.sizes, np.inf)[stack.rows]
+        # A row whose terms are all 0 but for rounding has no size to be steep against.
+        rounding = CANCELLATION * stack.maxima(
+            np.abs(stack.values) * self.units[stack.columns] * ~self._whole
+        )
+        sizes = np.where(self.sizes > rounding, self.sizes, np.inf)[stack.rows]
         has_others = stack.sums(1.0 * ~self._whole)[stack.rows] > 0
         return np.asarray(np.abs(stack.values) / sizes * (self._whole & has_others))
 

@@ -137,7 +137,7 @@ def test_a_bad_file_is_named(change, message, tmp_path):
         ("static-shop", 45.5, ("build", None)),
         ("list-shop", 45.5, ("build", None)),
         ("project", 45, ("build", "unit", None, None)),
-        ("adaptive-shop", 13, (0, 1)),
+        ("adaptive-shop", 13, (3, 1)),
     ],
 )
 def test_format_2_opens_for_good(name, promise, first):

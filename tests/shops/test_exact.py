@@ -189,6 +189,13 @@ def test_a_gap_between_two_tasks_is_worst_inside_the_set():
     assert plan.worst_case == pytest.approx([3, 3, 1])
 
 
+def test_sequences_that_were_made_after_one_task_ended_are_not_reused_before_it():
+    rows = [[1, 5, 4, 2], [0, 4, 2, 6], [2, 4, 1, 3]]
+    shop = rs.Shop(demand=[[2, 0], [3, 0], [2, 3], [1, 3]], capacity=[3, 5])
+    plan = rs.TwoStage(rs.Scenarios(rows), shop).solve()
+    assert plan.promise == max(plan.simulate(d).cost for d in rows) == 12
+
+
 def test_an_idle_machine_can_be_the_best_move():
     U, shop = rs.Scenarios([[1, 1]]), rs.Shop(2, speed=[1, 1 / 8])
     assert [model(U, shop).solve().promise for model in (rs.Adaptive, NoWaiting)] == [2, 8]

@@ -164,7 +164,10 @@ class _Search:
             return
         order = [task for task, _, _ in self.position.starts] + self._in_order(plan)
         sequences = Sequences(
-            np.array(plan.machine_of), np.array(order), as_arcs(plan.arcs[given:])
+            np.array(plan.machine_of),
+            np.array(order),
+            as_arcs(plan.arcs[given:]),
+            self.position.finished,
         )
         payoff = replace(self.payoff, requirements=(), decided={SEQUENCES: sequences})
         promise, point = exact_worst_payoff(payoff, self.region, self.clock)

@@ -36,8 +36,8 @@ from robsched.solvers.scip import FEASIBILITY
 from robsched.tolerances import KEPT, OPTIMAL, VIOLATION
 
 _TOO_MANY = (
-    f"Under constraints or costs of your own on s.x, an exact search orders at most {MOST_TASKS_TO_ORDER} "
-    "tasks."
+    "Under constraints or costs of your own on s.x, an exact search orders at most "
+    f"{MOST_TASKS_TO_ORDER} tasks."
 )
 _DOUBT = (
     "The solver's optimum did not hold when it was valued afresh: look for badly scaled numbers."

@@ -115,5 +115,8 @@ class Precedences:
         is_chosen, started = before[:-1] > 0.5, [task for task, _, _ in self.position.starts]
         order = in_order(self.pairs[is_chosen], self.rules.n, started)
         return Sequences(
-            machines_in(x), np.array(order), self.pairs[is_chosen & self._share_a_resource]
+            machines_in(x),
+            np.array(order),
+            self.pairs[is_chosen & self._share_a_resource],
+            self.position.finished,
         )

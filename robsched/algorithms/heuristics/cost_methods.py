@@ -31,7 +31,7 @@ def takes_lists(job: Job) -> bool:
 def offer_lists(job: Job) -> None:
     is_last, policy = not takes_sequences(job), job.best.policy
     start = policy.order if policy is not None and policy.rule == "order" else None
-    clock = job.clock.share(0.8 if is_last else 0.3)
+    clock = job.clock.share(0.8 if is_last else 0.5)
     offer_all(job, lists_for_cost(problem_of(job), clock, start, is_last and _is_patient(job)))
 
 

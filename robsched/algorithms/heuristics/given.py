@@ -17,7 +17,7 @@ from robsched.game.knowledge import Knowledge
 from robsched.game.position import NONE, Position, members
 from robsched.game.timing import resumed_rules
 from robsched.sets.regions.region import Region
-from robsched.shops.graph import in_order
+from robsched.shops.graph import as_arcs, in_order
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock
 
@@ -135,7 +135,7 @@ def _one_at_a_time(sequences: Sequences, position: Position) -> Sequences:
         *((j, k) for j in position.running for k in holders[:1]),
     ]
     machine_of = np.where(held == NONE, sequences.machine_of, held)
-    return Sequences(machine_of, order, np.array(after, np.int64).reshape(-1, 2))
+    return Sequences(machine_of, order, as_arcs(after), position.finished)
 
 
 def _offer_sequences(job: Job, sequences: Sequences) -> None:
