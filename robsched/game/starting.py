@@ -9,6 +9,9 @@ from robsched.game.position import NONE, Pairs, Position, flags_of
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 
+_Way = tuple[int, Pairs, tuple[int, ...], list[int], Floats]
+"""The next task to look at, those started and passed over, and the machines and capacity left."""
+
 
 def ready_tasks(position: Position, among: int) -> tuple[int, ...]:
     """Those that are released, and whose predecessors have ended."""
@@ -83,18 +86,24 @@ def ways_to_start(
     def seats(task: int, free: list[int], spare: Floats) -> list[int]:
         return seats_of(task, free) if free and (demand[task] <= spare).all() else []
 
-    stack: list[tuple[int, Pairs, list[int], Floats]] = [
-        (0, (), machines, spare_capacity(position))
-    ]
+    def can_be_shut_out(task: int, place: int, free: list[int], spare: Floats) -> bool:
+        """Whether the tasks from `place` on could take what this one needs."""
+        rivals = 0 if position.rules.has_own_machines else len(tasks) - place
+        is_short = (demand[task] > 0) & (demand[task] + later[place] > spare)
+        return is_short.any() or len(seats(task, free, spare)) <= rivals
+
+    later = np.cumsum([0 * position.rules.room, *demand[list(tasks[::-1])]], axis=0)[::-1]
+    stack: list[_Way] = [(0, (), (), machines, spare_capacity(position))]
     while stack:
-        place, pairs, free, spare = stack.pop()
-        if place < len(tasks) and free:
-            task = tasks[place]
-            stack.append((place + 1, pairs, free, spare))
-            for seat in reversed(seats(task, free, spare)):
-                others = [machine for machine in free if machine != seat]
-                stack.append((place + 1, (*pairs, (task, seat)), others, spare - demand[task]))
+        place, pairs, passed, free, spare = stack.pop()
+        if fills and not all(can_be_shut_out(task, place, free, spare) for task in passed):
             continue
-        started = dict(pairs)
-        if not (fills and free and any(seats(j, free, spare) for j in tasks if j not in started)):
+        if place == len(tasks) or not free:
             yield tuple(sorted(pairs))
+            continue
+        task = tasks[place]
+        options = seats(task, free, spare)
+        stack.append((place + 1, pairs, (*passed, task) if options else passed, free, spare))
+        for seat in reversed(options):
+            others = [machine for machine in free if machine != seat]
+            stack.append((place + 1, (*pairs, (task, seat)), passed, others, spare - demand[task]))

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import robsched as rs
+from robsched.models.model import frozen_game
 from tests.catalogue import (
     MODELS,
     SETS,
@@ -199,3 +200,26 @@ def test_sequences_that_were_made_after_one_task_ended_are_not_reused_before_it(
 def test_an_idle_machine_can_be_the_best_move():
     U, shop = rs.Scenarios([[1, 1]]), rs.Shop(2, speed=[1, 1 / 8])
     assert [model(U, shop).solve().promise for model in (rs.Adaptive, NoWaiting)] == [2, 8]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_ways_to_start_are_all_that_fit_or_all_that_leave_no_room(seed):
+    rng, n = np.random.default_rng(seed), 5
+    demand, eligible = rng.integers(0, 4, (n, 2)), rng.random((n, 3)) < 0.6
+    eligible[np.arange(n), rng.integers(0, 3, n)] = True
+    options = {"machines": 3, "eligible": eligible, "speed": [1, 2, 3]} if seed % 2 else {}
+    shop = rs.Shop(capacity=[3, 5], demand=demand, **options)
+    seats = [
+        [None, *np.flatnonzero(eligible[j]).tolist()] if options else [None, j] for j in range(n)
+    ]
+    ways = [
+        {(j, k) for j, k in enumerate(each) if k is not None} for each in itertools.product(*seats)
+    ]
+    ways = [way for way in ways if way and len({k for _, k in way}) == len(way)]
+    ways = [way for way in ways if (demand[[j for j, _ in way]].sum(0) <= [3, 5]).all()]
+    full = [way for way in ways if not any(way < other for other in ways)]
+    for model, expected in ((rs.Adaptive, ways), (NoWaiting, full)):
+        game = frozen_game(model(rs.Scenarios([[1] * n]), shop))[1]
+        assert sorted(game.turn(game.root()).replies()) == sorted(
+            tuple(sorted(way)) for way in expected
+        )

@@ -62,7 +62,7 @@ def test_a_large_shop_gets_a_true_promise(seed):
         model = with_cost(model, lambda s: cp.sum(cp.pos(s.end - due))) if seed % 2 else model
         plans.append(plan := model(U, rs.Shop(**shop)).solve(None, work=300))
         for d, replan in zip(
-            [plan.worst_case, *hard_points(U, 1)], [False, False, seed % 6 == 1], strict=True
+            [plan.worst_case, *hard_points(U, 1)], [False, False, seed % 6 == 2], strict=True
         ):
             schedule = plan.simulate(d, replan)
             assert faults_of(schedule, shop, d) == []

@@ -23,6 +23,7 @@ class Minimax:
         self.decider, self.order = decider, order
         self.game, self.clock = decider.game, decider.clock
         facts = self.game.facts
+        self.work = 0.3 if facts.balances_loads else 0.5 + self.game.n / 20
         self.bounds_makespan = facts.is_makespan and self.game.rules.is_plain
         self.follows_sequences = (
             facts.flow == "adaptive" and facts.plays_sequences and facts.is_regular
@@ -30,7 +31,7 @@ class Minimax:
 
     def value(self, turn: Turn, rows: Rows, floor: float, cutoff: float) -> float:
         """Exact between `floor` and `cutoff`; at most `floor`, or at least `cutoff`, outside."""
-        self.clock.spend(0.3)
+        self.clock.spend(self.work)
         match turn:
             case End() if turn.payoff.makespan and SEQUENCES not in turn.node.values:
                 sums = [each for (each,) in turn.payoff.costs]
