@@ -1,6 +1,7 @@
 """Prints, as Markdown, our promise beside the worst cases of PyJobShop's plans."""
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 import pyjobshop
@@ -61,6 +62,13 @@ def worst_case_of(case, durations):
     return case.model().evaluate(allocation=allocation).promise
 
 
+def with_risky_tasks(case):
+    """A third of the tasks may take three times as long, and the others are certain."""
+    is_risky = np.random.default_rng(0).permutation(len(case.nominal)) % 3 == 0
+    deviation, name = 2 * case.nominal * is_risky, f"{case.name}, risky third"
+    return replace(case, name=name, deviation=deviation, lower=-np.inf, upper=np.inf)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", help="a folder with rcpsp_j30.jsonl and jobshop.jsonl")
@@ -69,7 +77,7 @@ def main():
     cases += [job_shop(line, 2) for line in lines(folder, "jobshop") if line["name"] in JOB_SHOPS]
     print("| Case | Γ | Our promise | Plan for nominal durations | Plan for padded durations |")
     print("|---|---|---|---|---|")
-    for case in cases:
+    for case in [*cases, *map(with_risky_tasks, cases)]:
         plan, _ = case.solve()
         theirs = [worst_case_of(case, case.nominal + share * case.deviation) for share in (0, 1)]
         cells = " | ".join(f"{worst:g} ({worst / plan.promise - 1:+.1%})" for worst in theirs)

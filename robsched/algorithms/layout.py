@@ -1,6 +1,7 @@
 """A shop as the flat arrays that the kernels read."""
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -27,7 +28,16 @@ class Layout(NamedTuple):
     demand: Ints
 
 
+_layouts: WeakKeyDictionary[Rules, Layout] = WeakKeyDictionary()
+
+
 def layout_of(rules: Rules) -> Layout:
+    if rules not in _layouts:
+        _layouts[rules] = _flattened(rules)
+    return _layouts[rules]
+
+
+def _flattened(rules: Rules) -> Layout:
     machines = 0 if rules.has_own_machines else rules.machines
     paces = np.where(rules.eligibility, 1 / rules.speeds, np.inf)[:machines].T
     return Layout(

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import robsched as rs
 from robsched.algorithms.bounds.shop import makespan_bounds
 from robsched.algorithms.exact import cpsat
 from robsched.algorithms.heuristics.list_search import improve_list
@@ -124,6 +125,24 @@ def test_cpsat_stops_with_the_clock_and_leaves_signals_alone():
 def test_a_missing_solver_is_no_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "ortools.sat.python", None)
     assert "not installed" in cpsat.why_unavailable.__wrapped__()
+
+
+@needs_cpsat
+def test_a_project_is_proved_with_cpsat_and_solved_as_well_without(monkeypatch):
+    problem = project(1, 14, 2)
+    rules, region = problem.rules, problem.region
+    shop = rs.Shop(after=rules.predecessors, capacity=rules.capacity, demand=rules.demand)
+    U = rs.Budget(region.base, region.deviation, 2)
+    proved, adaptive = (
+        model(U, shop).solve(None, work=20_000) for model in (rs.Static, rs.Adaptive)
+    )
+    assert proved.status == "optimal"
+    assert adaptive.bound < adaptive.promise <= proved.promise
+    assert "robsched[cpsat]" not in rs.Static(U, shop).explain()
+    monkeypatch.setattr(cpsat, "why_unavailable", lambda: "OR-Tools is not installed")
+    unproved = rs.Static(U, shop).solve(None, work=20_000)
+    assert unproved.bound < unproved.promise == proved.promise
+    assert "robsched[cpsat]" in rs.Static(U, shop).explain()
 
 
 @pytest.mark.parametrize("rule", ["arcs", "release"])

@@ -191,6 +191,9 @@ def _solve(shop: LayeredShop, bound: float, clock: Clock) -> Iterator[Found]:
     model, solver = _Model(shop, least, clock), cp_model.CpSolver()
     news: queue.SimpleQueue[Any] = queue.SimpleQueue()
     is_timed = clock.seconds_left() < math.inf
+    solver.parameters.use_dynamic_precedence_in_disjunctive = (
+        not shop.conflicts.rules.has_own_machines
+    )
     _configure(solver.parameters, None if is_timed else max(clock.work_left(), 0.0))
 
     class Listener(cp_model.CpSolverSolutionCallback):  # type: ignore[misc,name-defined]
@@ -238,7 +241,8 @@ def _configure(settings: Any, work: float | None) -> None:
             setattr(settings, name, value)
     settings.num_workers = 2 if work is None else 1
     if work is None:
-        settings.subsolvers.extend(["no_lp", "quick_restart_no_lp"])
+        settings.subsolvers.extend(["no_lp", "objective_lb_search_no_lp"])
+        settings.num_full_subsolvers = 2
     elif work < math.inf:
         settings.max_deterministic_time = (work + 1) / _WORK_A_TICK
         settings.max_number_of_conflicts = min(int(work / _WORK_A_CONFLICT) + 1, 2**62)

@@ -76,7 +76,8 @@ class Placer:
         n = len(order)
         givers, takers = self.givers[: self.handed[n]], np.repeat(order, np.diff(self.handed))
         given = np.repeat(np.arange(n), np.diff(self.layout.first)) + n * self.layout.before
-        codes = np.setdiff1d((n * givers + takers)[givers < n], given)
+        codes = np.sort((n * givers + takers)[givers < n])
+        codes = np.setdiff1d(codes[np.diff(codes, prepend=-1) > 0], given, assume_unique=True)
         return Sequences(self.machine_of.copy(), order.copy(), np.column_stack(divmod(codes, n)))
 
     def by_start(self, order: Ints) -> Ints:

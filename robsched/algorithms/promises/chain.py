@@ -64,11 +64,13 @@ class Certificate:
         return self.value(self.chain(self.light * durations, self.heavy * durations, True), order)
 
     def over(self, order: Ints, region: Region) -> tuple[float, float]:
-        """A promise, and the price that proves it."""
-        envelope = envelope_of(region)
-        return envelope.cheapest(
-            lambda price: self.value(self.priced(envelope, price), order),
-            self.heavy,
-            self.clock,
-            1 + self.work,
-        )
+        """A promise, in which each end has a price of its own, and the best price for all."""
+        envelope, ends = envelope_of(region), np.full(len(order), np.inf)
+
+        def total(price: float) -> float:
+            value = self.value(self.priced(envelope, price), order)
+            np.minimum(ends, self.table[:, 2] + price * envelope.region.gamma, out=ends)
+            return value
+
+        price = envelope.cheapest(total, self.heavy, self.clock, 1 + self.work)[1]
+        return float(ends.max()), price

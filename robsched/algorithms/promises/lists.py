@@ -49,7 +49,10 @@ class Listed:
     def __init__(self, rules: Rules, order: Sequence[int] | Ints, clock: Clock) -> None:
         self.rules, self.order, self.clock = rules, np.array(order, np.int64), clock
         self.layout, self.loops = layout_of(rules), kernels(clock, "lists")
-        steps = rules.n * (10 + len(self.layout.available)) + len(rules.arcs)
+        paces, has_resources = self.layout.paces, bool(self.layout.capacity.size)
+        steps = (
+            rules.n * (10 + 60 * has_resources + paces.shape[1]) + 3 * paces.size + len(rules.arcs)
+        )
         self.work = steps / _STEPS_PER_WORK
         pool = _pools(self.layout)
         self.pool_end = np.bincount(pool).cumsum()[pool]
@@ -133,7 +136,8 @@ def _pools(layout: Layout) -> Ints:
     if np.isfinite(layout.paces).all():
         return np.zeros(len(layout.available), np.int64)
     is_allowed = layout.paces < np.inf
-    tasks, machines = np.nonzero(is_allowed)
-    is_linked = np.zeros((len(layout.available),) * 2, bool)
-    is_linked[is_allowed.argmax(axis=1)[tasks], machines] = True
-    return np.asarray(csgraph.connected_components(is_linked, directed=False)[1], np.int64)
+    lowest = is_allowed.argmax(axis=1)
+    is_linked = [is_allowed[lowest == k].any(axis=0) for k in range(len(layout.available))]
+    return np.asarray(
+        csgraph.connected_components(np.array(is_linked), directed=False)[1], np.int64
+    )
