@@ -24,6 +24,8 @@ THIN = 1e-4
 
 OPTIMAL = 1e-6
 """A plan with at most this gap is "optimal"."""
+REAL_GAIN = 5e-4
+"""A local search that gains less than this for a while gives up."""
 CLOSE_ENOUGH = 4e-7
 """Among many known durations, a split this near the bound is easy to find, and a better one not."""
 SETTLED = 1e-7

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 
-from robsched.algorithms.allocation import splits
+from robsched.algorithms.allocation import custom, splits
 from robsched.algorithms.bounds import game_bounds
 from robsched.algorithms.exact import lists, openings, searches
 from robsched.algorithms.heuristics import cost_methods, fixed_order, given, shop_methods
@@ -104,6 +104,11 @@ METHODS: tuple[Method, ...] = (
     Method(
         "local search", Gives.PLAN, cost_methods.takes_sequences, cost_methods.offer_sequences,
         "Fixed sequences are improved against hard durations, and each gets a proven promise.",
+    ),
+    Method(
+        "neighbourhood search", Gives.PROOF, custom.needs, custom.run,
+        "A plain split is repaired to meet the model's constraints, and improved by annealing and "
+        "by solving parts of it on SCIP. Its bounds come from relaxations, so a gap may remain.",
     ),
     Method(
         "fixed order", Gives.PLAN, fixed_order.needs_crude_promise, fixed_order.offer_crude_promise,

@@ -5,13 +5,19 @@ from functools import partial
 import numpy as np
 
 from robsched.algorithms.allocation.incumbent import Split, loads_of
+from robsched.algorithms.allocation.knapsacks import (
+    FEW_OPTIONS,
+    MOST_ENTRIES,
+    Options,
+    priced_bound,
+)
 from robsched.algorithms.kernels import kernels, run
-from robsched.arrays import Ints
+from robsched.arrays import Floats, Ints
 from robsched.game.position import NONE
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.solvers.clock import Clock
 
-_THRESHOLDS = 48
+_WORK = 2_500.0
 
 
 def split_on_budget(split: Split, region: Budgeted, held: Ints, twins: Ints, clock: Clock) -> None:
@@ -46,25 +52,28 @@ def split_on_budget(split: Split, region: Budgeted, held: Ints, twins: Ints, clo
     return None
 
 
-def budget_bound(region: Budgeted, machines: int) -> float:
+def budget_bound(
+    region: Budgeted, machines: int, clock: Clock | None = None, speeds: Floats | None = None
+) -> float:
     """A lower bound that, unlike hindsight, knows that each machine has the whole budget.
 
-    A machine's worst load is γθ + Σ (base + (deviation − θ)⁺) for some threshold θ. Put a price on
-    each task: some machine carries a fair share of the prices, at best at the fractional
-    knapsack's weight for its θ.
+    A machine's worst load is γθ + Σ (base + cap·(deviation − θ)⁺), where the threshold θ is 0 or a
+    deviation. The clock may stop it at any time.
     """
-    base, deviation, cap = region.base, region.deviation, region.cap
-    thresholds = np.unique(np.append(np.quantile(deviation, np.linspace(0, 1, _THRESHOLDS)), 0.0))
-    weights = base + cap * np.maximum(deviation - thresholds[:, None], 0.0)
-    # Between two thresholds, take the budget's price from the lower and the weights from the upper.
-    prepaid = region.gamma * np.append(0.0, thresholds[:-1])
-    best = 0.0
-    for prices in weights[:: max(len(weights) // 8, 1)]:
-        useful = prices > 0
-        loads = []
-        for paid, weight in zip(prepaid, weights[:, useful], strict=True):
-            order = np.argsort(weight / prices[useful])
-            gained, carried = (np.append(0.0, v[order].cumsum()) for v in (prices[useful], weight))
-            loads.append(paid + np.interp(prices.sum() / machines, gained, carried))
-        best = max(best, float(min(loads)))
-    return best
+    speeds = np.ones(machines) if speeds is None else speeds
+    if (even := region.support(np.ones(region.n)) / speeds.sum()) <= 0:
+        return 0.0
+    # A threshold is best only if the tasks at or above it can use up the budget.
+    order = np.argsort(-region.deviation, kind="stable")
+    last = np.searchsorted(region.cap[order].cumsum(), region.gamma)
+    every = np.unique(np.append(region.deviation[order[last:]], 0.0))
+
+    def options(most: int, is_safe: bool) -> Options:
+        """A safe one stands for those left out below it too, and so pays for the lowest of them."""
+        kept = np.unique(np.linspace(0, len(every) - 1, most).round().astype(int))
+        overruns = np.maximum(region.deviation - every[kept, None], 0.0)
+        paid = region.gamma * every[np.append(0, kept[:-1] + 1) if is_safe else kept]
+        return paid, region.base + region.cap * overruns
+
+    safe = options(max(MOST_ENTRIES // region.n, FEW_OPTIONS), True)
+    return priced_bound(options(FEW_OPTIONS, False), safe, speeds, even, clock or Clock(work=_WORK))

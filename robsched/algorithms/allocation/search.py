@@ -5,21 +5,25 @@ from functools import partial
 
 import numpy as np
 
+from robsched.algorithms.allocation.annealing import anneal_split, has_tables
 from robsched.algorithms.allocation.heuristics import by_list, offer_greedy, rebalance
 from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.allocation.known_durations import makespan_bound, split_known
 from robsched.algorithms.allocation.on_budget import split_on_budget
+from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound, is_upright
 from robsched.algorithms.kernels import kernels, run
 from robsched.arrays import Floats, Ints
 from robsched.game.position import NONE, allocation_matrix
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
+from robsched.sets.regions.shapes import Ellipsoidal
 from robsched.solvers.clock import Clock, LimitReached
 
 _FEW = 22
 _MOST_TASKS = 120
 _MOST_ROWS = 128
+_MOST_TO_ANNEAL, _WORK_TO_ANNEAL = 40_000, 8_000.0
 
 
 def dominant_point(region: Region) -> Floats | None:
@@ -50,6 +54,12 @@ def allocate(
     if waiting > _FEW and split.cutoff == np.inf:
         offer_greedy(split, region, held, machines, clock)
         rebalance(split, region, held, machines, clock)
+        if waiting == region.n and has_tables(region) and waiting * machines <= _MOST_TO_ANNEAL:
+            work = min((waiting * np.log2(machines)) ** 2 / 2, _WORK_TO_ANNEAL)
+            anneal_split(split, region, machines, clock.share(0.8).limited(work))
+        if waiting == region.n and isinstance(region, Ellipsoidal) and is_upright(region):
+            bound = ellipsoid_bound(region, np.ones(machines), clock.share(0.8))
+            split.bound = max(split.bound, bound)
     elif split.limit == np.inf or not waiting:
         machine_of = by_list(region.box[1], held, machines)
         split.offer(machine_of, float(worst_points(region, machine_of, machines)[0].max()))

@@ -3,6 +3,7 @@
 import math
 
 from robsched.algorithms.allocation.splits import is_the_answer
+from robsched.algorithms.allocation.standing import is_beyond_proof
 from robsched.algorithms.exact import lists
 from robsched.algorithms.exact.evaluator import evaluator_for
 from robsched.algorithms.exact.openings import search_openings
@@ -53,6 +54,8 @@ def is_over_strategies(job: Job) -> bool:
 def formulation_of(job: Job) -> str | None:
     """The program that SCIP solves for the whole job, if there is one."""
     game, turn = job.game, job.turn
+    if is_beyond_proof(job):
+        return None
     if (
         not job.on_scip
         and _has_quick_plans(job)
