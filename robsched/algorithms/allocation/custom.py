@@ -19,6 +19,7 @@ from robsched.algorithms.allocation.splits import is_within_reach
 from robsched.algorithms.allocation.structure import Structure
 from robsched.algorithms.bounds.hindsight import hindsight_bound
 from robsched.algorithms.exact import searches
+from robsched.algorithms.exact.evaluator import evaluator_for
 from robsched.algorithms.formulations.counterpart import with_values
 from robsched.algorithms.job import Job
 from robsched.algorithms.promises.payoffs import worst_payoff
@@ -44,9 +45,15 @@ def run(job: Job) -> None:
     assert view is not None
     turn, rest = view
     with suppress(LimitReached):
-        linear = Linear(job.game, turn.node, rest, job.region, job.clock)
-        search = Search(Seating(Structure(linear)), job.clock)
-        (_with_times if rest.orders else _with_loads)(job, rest, search)
+        if rest.orders and not standing.is_fresh(job):
+            # In a run, the sequences in force are valued afresh, and stay.
+            decision = evaluator_for(job).decider().decide(turn, job.region, enough=np.inf)
+            if decision.values is not None:
+                _offer(job, rest, decision.values)
+        else:
+            linear = Linear(job.game, turn.node, rest, job.region, job.clock)
+            search = Search(Seating(Structure(linear)), job.clock)
+            (_with_times if rest.orders else _with_loads)(job, rest, search)
     if not standing.is_beyond_proof(job):
         return
     if job.best.policy is not None:

@@ -15,7 +15,11 @@ from robsched.game.position import NONE, Pairs
 from robsched.game.tracing import ALL_WAITING
 from robsched.game.turns import Deciding, Dispatching, Finishing, Revealing
 
-_MOST_BITS = 40
+_MOST_BITS, _MOST_TASKS_TO_ORDER = 40, 12
+
+
+def is_fresh(job: Job) -> bool:
+    return job.is_at_start and not job.turn.position.known
 
 
 def static_view(job: Job) -> tuple[Deciding, Closing] | None:
@@ -24,9 +28,8 @@ def static_view(job: Job) -> tuple[Deciding, Closing] | None:
     is_built_in = job.facts.flow is not None and job.facts.costs_only_times
     if is_built_in or game.rules.has_own_machines:
         return None
-    is_fresh = job.is_at_start and not turn.position.known
     if not isinstance(turn, Deciding):
-        if not is_fresh or any(move.repeat != 1 for move in game.moves):
+        if not is_fresh(job) or any(move.repeat != 1 for move in game.moves):
             return None
         *before, turn = job.play[:-1] or [turn]
         if list(map(type, before)) not in ([Revealing], [Dispatching, Finishing]):
@@ -37,8 +40,7 @@ def static_view(job: Job) -> tuple[Deciding, Closing] | None:
     rest = closing(game, turn)
     if rest is None or not rest.is_final or ALLOCATION not in rest.variables:
         return None
-    reads_times = any(each.reads_times for each in rest.payoff.formulas)
-    if reads_times and not (is_fresh and rest.orders):
+    if not rest.orders and any(each.reads_times for each in rest.payoff.formulas):
         return None
     if isinstance(job.turn, Dispatching) and not _can_follow(job, job.turn, rest):
         return None
@@ -53,13 +55,19 @@ def _can_follow(job: Job, turn: Dispatching, rest: Closing) -> bool:
 
 
 def is_large(job: Job) -> bool:
-    return job.waiting * job.game.machines > FEW_ENTRIES and static_view(job) is not None
+    return _is_wide(job) and static_view(job) is not None
+
+
+def _is_wide(job: Job) -> bool:
+    return job.waiting * job.game.machines > FEW_ENTRIES
 
 
 def is_beyond_proof(job: Job) -> bool:
     """Whether a search of the whole game would only use up the time."""
-    is_vast = job.waiting * math.log2(job.game.machines) > _MOST_BITS
-    return is_vast and not job.is_patient and not job.on_scip and is_large(job)
+    if job.is_patient or job.on_scip or not _is_wide(job) or (view := static_view(job)) is None:
+        return False
+    is_long = view[1].orders and job.waiting > _MOST_TASKS_TO_ORDER
+    return is_long or job.waiting * math.log2(job.game.machines) > _MOST_BITS
 
 
 def policy_of(job: Job, values: Values) -> Policy | None:

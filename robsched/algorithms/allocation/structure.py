@@ -38,7 +38,8 @@ class Structure:
         """By task and seat, where a task has one seat at most."""
         program, x = self.linear.program, self.linear.x.T
         needed = np.append(program.lower[x] > VIOLATION, np.zeros((self.n, 1), bool), axis=1)
-        allowed = np.where(needed.any(axis=1, keepdims=True), needed, True)
+        allowed = needed.copy()
+        allowed[~needed.any(axis=1)] = True
         allowed[:, :-1] &= program.upper[x] >= 1 - VIOLATION
         np.logical_and.at(allowed, self._task, self._extra <= self._spare[:, None])
         return np.asarray(allowed)
