@@ -55,8 +55,7 @@ class Game:
         self.rules = rules = rules_of(shop, uncertainty.tasks, self.n)
         self.machines, self.machine_names = rules.machines, machine_names(shop, self.n)
         self.task_names = Names("task", uncertainty.tasks, self.n)
-        self.slowest_pace = float(rules.pace_range[1].max())
-        self.tie = self.region.tie * self.slowest_pace
+        self.tie = self.region.tie * rules.usual_pace
         self.is_nonnegative = bool(self.region.box[0].min() >= -NEARLY * self.region.scale)
         self.symbols = Symbols.of(
             self.task_names,

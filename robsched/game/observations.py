@@ -12,7 +12,7 @@ Event = tuple[int, ...] | None
 def observations(turn: Finishing | Revealing, rows: Rows, tie: float) -> list[tuple[Event, Rows]]:
     """Each thing that can be seen next, with the rows that show it, in the order of `rows`."""
     if isinstance(turn, Revealing):
-        groups = [list(range(len(rows)))]
+        groups, tie = [list(range(len(rows)))], tie / turn.position.rules.usual_pace
         for task in members(turn.tasks):
             if len(groups) < len(rows):
                 seen = [row[task] for row in rows]

@@ -1,7 +1,9 @@
 """What a move's source code proves about every state, visited or not."""
 
 import ast
+import dis
 import inspect
+import itertools
 import textwrap
 
 from robsched.game.moves import Finish, Move, Order, Reveal, Start
@@ -33,6 +35,21 @@ def never_constrains(move: Move) -> bool:
         return isinstance(node, ast.Call) and any(meaning(node.func) is kind for kind in kinds)
 
     return all(is_action(node.value) for node in _returns(tree))
+
+
+def sets_attribute(move: Move, name: str) -> bool:
+    """Whether the move, or one that it overrides, assigns this attribute of its state."""
+    owners = type(getattr(move.play, "__self__", None)).__mro__
+    for function in (vars(owner).get(move.name) for owner in owners):
+        code = getattr(inspect.unwrap(function) if function else None, "__code__", None)
+        if code is not None and name in code.co_names:
+            for load, store in itertools.pairwise(dis.get_instructions(code)):
+                if (store.opname, store.argval) == (
+                    "STORE_ATTR",
+                    name,
+                ) and load.argval in code.co_varnames[1:2]:
+                    return True
+    return False
 
 
 def _returns(scope: ast.AST) -> list[ast.Return]:

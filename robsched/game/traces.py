@@ -9,7 +9,7 @@ from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.moves import Move, Order, Start
 from robsched.game.recognition import assigns_each_task, is_largest_load
-from robsched.game.source import never_constrains
+from robsched.game.source import never_constrains, sets_attribute
 from robsched.game.symbols import Symbols
 from robsched.game.tracing import Scope, Trace, Tracer, UndecidedVariable
 from robsched.game.turns import Node, Symmetry
@@ -24,7 +24,8 @@ class Traces:
         self, uncertainty: UncertaintySet, symbols: Symbols, moves: Sequence[Move], waits: bool
     ) -> None:
         self.uncertainty, self._symbols, self.moves = uncertainty, symbols, moves
-        self._tracer, self.empty_scope = Tracer(uncertainty, symbols, waits), Scope()
+        has_own_start = any(sets_attribute(move, "start") for move in moves)
+        self._tracer, self.empty_scope = Tracer(uncertainty, symbols, waits, has_own_start), Scope()
         self._lock = threading.RLock()
         self._traces: dict[tuple[Any, ...], Trace] = {}
         self.constraining: dict[str, None] = {}

@@ -51,8 +51,11 @@ class _Peeked(BaseException):
 
 
 class Tracer:
-    def __init__(self, uncertainty: UncertaintySet, symbols: Symbols, waits: bool) -> None:
+    def __init__(
+        self, uncertainty: UncertaintySet, symbols: Symbols, waits: bool, has_own_start: bool
+    ) -> None:
         """`waits` is the default of `Start.wait`."""
+        self._has_own_start = has_own_start
         self._uncertainty, self._symbols, self._waits = uncertainty, symbols, waits
         (machines, n), self._tasks = symbols.x.shape, symbols.d.axes[0]
         self._given = {"n": n, "machines": machines, "tasks": shown_names(self._tasks.names)}
@@ -68,7 +71,7 @@ class Tracer:
         peeks = []
 
         def peek(name: str) -> Any:
-            if name == "start" and not may_shadow_start:
+            if name == "start" and not may_shadow_start and not self._has_own_start:
                 return self._symbols.start
             peeks.append(name)
             raise _Peeked
@@ -91,7 +94,7 @@ class Tracer:
             return seen[name]
 
         def look_up(name: str) -> Any:
-            if name == "start":
+            if name == "start" and not self._has_own_start:
                 return scope.attributes.get(name, self._symbols.start)
             if name not in scope.attributes:
                 raise AttributeError(f"The state has no {name!r}: no earlier stage has set it.")

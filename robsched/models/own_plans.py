@@ -20,8 +20,10 @@ from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
 from robsched.game.lookahead import closing
 from robsched.game.position import NONE
+from robsched.game.symbols import TIMES
 from robsched.game.turns import Deciding, Dispatching, Ordering
 from robsched.plans.plan import Plan, terms_of
+from robsched.plans.run import Run
 from robsched.sets.terms import TooManyPieces
 from robsched.shops.checks import check_sequences, listing_in, sequences_in, some
 from robsched.shops.sequences import Sequences
@@ -29,7 +31,7 @@ from robsched.shops.shop import resource_names
 from robsched.solvers.clock import LimitReached
 
 METHOD = "given plan"
-_WORK = 30_000.0
+_WORK, _OVERTIME = 30_000.0, 0.3
 _MOST_TASKS_TO_PLAY_OUT = 16
 
 
@@ -48,17 +50,19 @@ def own_plan(game: Game, order: Any, allocation: Any, after: Any) -> tuple[int, 
 
 def offer_own(job: Job, plan: tuple[int, ...] | Sequences) -> None:
     """Raises `RobschedError` if the model cannot play it."""
-    job.method = METHOD
+    # Its value is worth a moment more than the limit allows.
+    clock = job.clock.with_overtime(_OVERTIME, with_grace=False).limited(2 * _WORK)
     with deep_recursion():
         if isinstance(plan, Sequences):
-            _offer_sequences(job, plan)
+            _offer_sequences(replace(job, method=METHOD, clock=clock), plan)
         else:
-            _offer_list(job, plan)
+            _offer_list(replace(job, method=METHOD, clock=clock), plan)
     if job.best.policy is None:
         raise RobschedError(
             "No promise was found for this plan: it breaks a constraint of the model for some "
             "durations in the set, or is too large to value."
         )
+    job.clock.end_grace()
 
 
 def raise_bound(job: Job) -> None:
@@ -112,12 +116,36 @@ def _offer_list(job: Job, order: tuple[int, ...]) -> None:
         raise RobschedError("This model cannot play a list. Give it an allocation=.")
     if facts.flow == "adaptive" and not facts.plays_lists:
         raise RobschedError("This model cannot play a list, since it may leave no machine idle.")
+    if facts.flow == "adaptive" and not game.rules.is_plain:
+        raise RobschedError("This model cannot play a list in a shop, since its cost reads s.x.")
     follows = (
         fixed_order.offer_crude_promise,
         fixed_order.offer_promise_with_waits,
         fixed_order.offer_followed_order,
     )
     driver.solve(job, tuple(replace(each, name=METHOD) for each in METHODS if each.run in follows))
+    listing = job.best.policy and Run(game, job.best.policy, job.best.promise).listing
+    together = job.turn.together if isinstance(job.turn, Ordering) else 0
+    if listing and listing[together:] != tuple(j for j in order if j in listing)[together:]:
+        job.best.policy, job.best.promise = None, np.inf
+        raise RobschedError(
+            "This model cannot play that order: its moves list the tasks otherwise."
+        )
+
+
+def _check_waits(job: Job, sequences: Sequences) -> None:
+    """The model adds precedence for resources alone. Any other must not be able to beat it."""
+    rules, after = job.game.rules, sequences.after
+    if len(after) and rules.is_plain:
+        raise RobschedError("This model cannot play after=, since on plain machines no task waits.")
+    idle = after[~(rules.demand[after].min(axis=1) > 0).any(axis=1)].tolist()
+    rest = closing(job.game, job.turn) if idle and isinstance(job.turn, Deciding) else None
+    rises = all(f.rises_with(TIMES) for f in rest.payoff.formulas) if rest else job.facts.is_regular
+    if idle and not rises:
+        raise RobschedError(
+            f"This model cannot play after= between {some(idle[0], job.game.task_names)}: they "
+            "share no resource, and it does not wait just to lower its cost."
+        )
 
 
 def _offer_sequences(job: Job, sequences: Sequences) -> None:
@@ -125,8 +153,7 @@ def _offer_sequences(job: Job, sequences: Sequences) -> None:
     left_out = np.flatnonzero(sequences.machine_of == NONE).tolist()
     if facts.flow is not None and left_out:
         raise RobschedError(f"allocation leaves out {some(left_out, game.task_names)}.")
-    if len(sequences.after) and game.rules.is_plain:
-        raise RobschedError("This model cannot play after=, since on plain machines no task waits.")
+    _check_waits(job, sequences)
     values = values_of(sequences, game.rules)
     if facts.plays_sequences and facts.costs_only_times:
         payoff = payoff_of(game, turn.position, sequences)

@@ -130,8 +130,10 @@ class Run:
             if ahead.new_starts():
                 return self._catch_up(time, durations)
             vars(self).update(vars(ahead))
-        is_a_moment = moment is not None and moment <= time + self.game.tie
-        return self.finish(durations, is_a_moment) if durations or is_a_moment else None
+        while durations or (moment is not None and moment <= time + self.game.tie):
+            self.finish(durations, moment is not None and moment <= time + self.game.tie)
+            durations, moment = {}, self.position.next_moment
+        return None
 
     def step(self, d: Floats) -> bool:
         """Let the next thing happen under the durations `d`, unless nothing is left."""
@@ -190,7 +192,9 @@ class Run:
         )
         self._stamp()
         self._promise = min(self._promise, self._afresh())
-        self.witness.cover(self.position, again=True)
+        self.witness.adopt(self.position, tracks_rows=self.policy.rule == "search")
+        if self._keeps_its_course:
+            self.witness.cover(self.position)
         if self._promise == np.inf:
             self.witness.give_up(f"a task that was to start before {time:g} is handed out only now")
 
@@ -248,7 +252,7 @@ class Run:
             and (sequences := self.fixed_plan())
         ):
             self._following = Following(self.game.rules, sequences)
-        if self._is_fixed:
+        if self._keeps_its_course:
             self._stamp()
             self.witness.cover(self.position)
 
@@ -268,22 +272,20 @@ class Run:
             self._move_to(game.turn(node._replace(values=values, cost=game.facts.cost)))
 
     @property
-    def _is_fixed(self) -> bool:
-        """Whether no choice is left that depends on what is seen."""
-        return (
-            self.turn.node.cost is not None and not self.turn.node.pending
-        ) or self.policy.has_sequences
+    def _keeps_its_course(self) -> bool:
+        """Whether no task would start later, nor anything else change, if another were shorter."""
+        facts = self.game.facts
+        is_listed = self.turn.node.cost is not None and self.game.rules.are_machines_alike
+        is_known = facts.flow is not None and facts.costs_only_times
+        return isinstance(self.turn, End) or (is_known and (is_listed or self.policy.has_sequences))
 
     def _is_monotone(self) -> bool:
-        """Whether the rest of the run can only gain from a shorter task."""
-        facts, node = self.game.facts, self.turn.node
+        """Whether the cost and the constraints can only gain from a shorter task."""
         if isinstance(self.turn, End):
             return self.payoff.is_monotone
-        is_listed = node.cost is not None and self.game.rules.are_machines_alike
-        if not (is_listed or self.policy.has_sequences) or facts.flow is None or facts.cost is None:
-            return False
+        facts = self.game.facts
         return facts.is_makespan or (
-            facts.is_regular and facts.cost.rises_with(DURATIONS_AND_TIMES)
+            facts.cost is not None and facts.cost.rises_with(DURATIONS_AND_TIMES)
         )
 
     def _reply(self, turn: Dispatching | Ordering | Deciding) -> Reply:

@@ -53,8 +53,8 @@ class Witness:
             )
             self._left = knowledge.region if is_finite else None
 
-    def cover(self, position: Position, again: bool = False) -> None:
-        if self._cover is None or again:
+    def cover(self, position: Position) -> None:
+        if self._cover is None:
             self._cover, self._latest = self.knowledge(position), None
 
     def see(

@@ -64,7 +64,14 @@ class Rules:
     def moments(self) -> tuple[float, ...]:
         """The times that are events whatever the durations, in rising order."""
         times = np.unique(np.concatenate([self.release, self.available]))
-        return tuple(times[times > 0].tolist())
+        # Of times that differ only by rounding, as 0.3 and 0.1 + 0.2 do, the last stands for all.
+        is_last = np.diff(times, append=np.inf) > CANCELLATION * times
+        return tuple(times[(times > 0) & is_last].tolist())
+
+    @cached_property
+    def usual_pace(self) -> float:
+        """What turns a tolerance on durations into one on times. No slow machine blunts it."""
+        return float(self.pace_range[0].max())
 
     @cached_property
     def predecessors(self) -> list[list[int]]:

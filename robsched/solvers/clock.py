@@ -10,6 +10,7 @@ from contextvars import ContextVar
 
 GRACE_SECONDS = 20.0
 """How far past its limit a solve may run while it has no plan at all."""
+_GRACE_WORK = 200_000.0
 
 _is_part_of_more = ContextVar("is_part_of_more", default=False)
 
@@ -60,11 +61,11 @@ class Clock:
 
     def without_grace(self) -> "Clock":
         """For one who has a plan in hand, and so no reason to outstay the limit."""
-        return Clock(self.seconds_left(with_grace=False), parent=self)
+        return Clock(self.seconds_left(with_grace=False), self.work_left(), parent=self)
 
-    def with_overtime(self, seconds: float) -> "Clock":
+    def with_overtime(self, seconds: float, with_grace: bool = True) -> "Clock":
         """A clock that counts no work, and stops this much later."""
-        return Clock(self.seconds_left() + seconds)
+        return Clock(self.seconds_left(with_grace) + seconds)
 
     def end_grace(self) -> None:
         self.has_plan = True
@@ -83,7 +84,7 @@ class Clock:
         """Whether time is up, and the solve runs on only because it has nothing to return."""
         if self._parent is not None:
             return self._parent.wants_first_plan()
-        return not self.has_plan and time.monotonic() > self.deadline
+        return not self.has_plan and (self.work < 0 or time.monotonic() > self.deadline)
 
     def expired(self, work: float = 0.0) -> bool:
         """Charge `work`, and tell whether to stop."""
@@ -91,7 +92,8 @@ class Clock:
         if self._on_tick is not None:
             self._on_tick()
         is_over = self._parent is not None and self._parent.expired(work)
-        return is_over or self.work < 0 or self.seconds_left() <= 0
+        is_spent = self.work < (0.0 if self.has_plan else -_GRACE_WORK)
+        return is_over or is_spent or self.seconds_left() <= 0
 
     def spend(self, work: float = 1.0) -> None:
         """Charge `work`, and raise `LimitReached` when it is time to stop."""

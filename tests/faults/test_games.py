@@ -67,6 +67,16 @@ def test_a_cost_that_cancels_is_judged_in_its_own_unit(unit):
     assert plan.bound <= plan.promise <= 1e-9 * unit
 
 
+@pytest.mark.parametrize("model", [rs.Static, rs.TwoStage, rs.Adaptive, rs.StaticList])
+def test_a_steep_penalty_that_is_never_paid_changes_nothing(model):
+    class Penalised(model):
+        def cost(self, s):
+            return cp.max(s.end) + 1e13 * cp.sum(cp.pos(s.end - 100))
+
+    U = random_budget(3, 4)
+    assert_optimal(Penalised(U, 2).solve(), model(U, 2).solve().promise)
+
+
 def test_each_row_of_a_constraint_is_judged_by_its_own_size():
     class Capped(rs.TwoStage):
         def allocate(self, s):

@@ -18,6 +18,15 @@ SPLIT = {0: ["c", "a"], 1: ["e", "b", "d"]}
 SHOP = rs.Shop(after={"b": "a"}, capacity={"crew": 2}, demand=[{"crew": 1}] * 5)
 
 
+class InTwoLists(rs.StaticList):
+    @rs.stage(before="order")
+    def urgent(self, s):
+        return rs.Order(["a", "b", "c"])
+
+    def order(self, s):
+        return rs.Order(["d", "e"])
+
+
 @pytest.mark.parametrize("model", [rs.Static, rs.TwoStage, rs.Adaptive, rs.Hindsight])
 def test_an_allocation_is_valued_against_the_models_bound(model):
     plan = model(U, 2).evaluate(allocation=SPLIT)
@@ -68,6 +77,13 @@ def test_a_plans_own_terms_give_its_promise(model, machines):
         (rs.Static, 2, {"order": list("abcde")}, "cannot play a list"),
         (rs.StaticList, 2, {"allocation": SPLIT}, "cannot play an allocation"),
         (NoWaiting, SHOP, {"order": list("abcde")}, "leave no machine idle"),
+        (InTwoLists, 2, {"order": list("edcba")}, "cannot play that order"),
+        (
+            with_cost(rs.Static, lambda s: cp.norm1(s.end - 9)),
+            rs.Shop(),
+            {"after": {"a": "b"}},
+            "share no resource",
+        ),
         (rs.Static, 2, {}, "needs order= or allocation="),
         (rs.Static, 2, {"allocation": [["a", "b"], ["c"]]}, "leaves out tasks 'd', 'e'"),
         (rs.Static, 2, {"allocation": [list("abc"), list("cde")]}, "task 'c' twice"),
@@ -102,6 +118,12 @@ def test_a_solve_ends_no_worse_than_its_start(first, then):
     is_playable = then in (first, rs.Adaptive) or (first is rs.Static and then is not rs.StaticList)
     assert not is_playable or plan.promise <= start.promise * (1 + 1e-7)
     assert_keeps_promise(plan, hard_points(budget, 1), replan=[False])
+
+
+def test_a_start_is_valued_in_full_even_with_no_work_to_spend():
+    model = rs.StaticList(random_budget(0, 5), rs.Shop(2, speed=[1, 2], after={2: 0}))
+    start = model.solve()
+    assert model.solve(None, start=start, work=1).promise == pytest.approx(start.promise)
 
 
 def test_a_start_is_matched_by_name_and_valued_afresh():

@@ -197,6 +197,19 @@ def test_sequences_that_were_made_after_one_task_ended_are_not_reused_before_it(
     assert plan.promise == max(plan.simulate(d).cost for d in rows) == 12
 
 
+@pytest.mark.parametrize(
+    ("model", "value"), [(rs.Static, 8), (rs.TwoStage, 7), (rs.Adaptive, 7), (rs.Hindsight, 7)]
+)
+@pytest.mark.parametrize(
+    ("speed", "unit"), [([1, 1, 1e-9], 1), ([1e-8] * 2, 1e8), ([1e8] * 2, 1e-8)]
+)
+def test_no_speed_blunts_a_tolerance(model, value, speed, unit):
+    U = rs.Scenarios([[3, 2, 3, 5], [4, 5, 1, 2], [1, 6, 4, 2], [5, 1, 2, 4]])
+    plan = model(U, rs.Shop(len(speed), speed=speed)).solve()
+    assert plan.promise == pytest.approx(value * unit)
+    assert max(plan.simulate(d, replan=True).cost for d in U.rows) <= plan.promise * (1 + 1e-9)
+
+
 def test_an_idle_machine_can_be_the_best_move():
     U, shop = rs.Scenarios([[1, 1]]), rs.Shop(2, speed=[1, 1 / 8])
     assert [model(U, shop).solve().promise for model in (rs.Adaptive, NoWaiting)] == [2, 8]

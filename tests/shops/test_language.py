@@ -134,6 +134,16 @@ def test_a_model_keeps_its_own_names():
         assert (model.shop, model.machines) == ("mine", 2)
 
 
+def test_a_model_that_sets_its_own_start_finds_none_before_that():
+    class Opening(rs.Adaptive):
+        def dispatch(self, s):
+            if not hasattr(s, "start"):
+                s.start = [2, 3]
+            return rs.Start(s.start if len(s.waiting) == 4 else s.waiting)
+
+    assert Opening(U, 2).solve().first == ("e2e", "docs")
+
+
 def test_a_task_with_no_machine_takes_no_time_and_one_with_two_is_an_error():
     class Skipping(rs.Static):
         copies = np.array([0, 1, 1, 1])
@@ -180,3 +190,14 @@ def test_scip_says_where_it_does_not_apply():
     for model in (rs.Static, rs.Adaptive):
         with pytest.raises(rs.RobschedError, match='method="auto"'):
             model(large, rs.Shop(2, after={1: 0})).solve(method="scip")
+
+
+@pytest.mark.parametrize("work", [None, 1, 20])
+def test_a_second_stage_with_its_own_rules_keeps_the_capacities(work):
+    class Pinned(rs.TwoStage):
+        def allocate(self, s):
+            return [*super().allocate(s), s.x[0, 0] == 1]
+
+    rows, shop = [[5, 1, 5], [3, 2, 3]], rs.Shop(2, capacity=[1], demand=[1, 0, 1], eligible={2: 1})
+    plan = Pinned(rs.Scenarios(rows), shop).solve(work=work)
+    assert plan.promise >= plan.simulate(rows[0]).cost >= 10

@@ -127,6 +127,22 @@ def test_a_release_that_delays_nothing_costs_nothing_when_it_is_seen_late():
     assert (run.promise, run.next_event) == (13, None)
 
 
+def test_an_early_end_under_a_list_on_uneven_machines_is_no_comfort():
+    U, shop = rs.Scenarios([[3, 1, 0.5], [3, 5, 8]]), rs.Shop(2, speed=[1, 0.5])
+    plan = rs.StaticList(U, shop).evaluate(order=[0, 1, 2])
+    with pytest.warns(rs.OutsideSetWarning) as caught:
+        assert plan.simulate([3, 1, 8]).cost == 18 > plan.promise
+    assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("second", [0.1 + 0.2, 0.3 + 1e-10])
+def test_releases_that_differ_by_rounding_are_one_instant(second):
+    run = (
+        rs.Adaptive(rs.Scenarios([[1, 1]]), rs.Shop(2, release=[0.3, second])).solve().dispatcher()
+    )
+    assert (run.start(), len(run.advance(to=0.3)), run.next_event) == ([], 2, None)
+
+
 def test_compare_backtest_and_the_study_take_a_shop(tmp_path):
     shop, history = rs.Shop(2, after={2: [0, 1]}), np.array(random_rows(0, 3, 6), float)
     assert set(rs.compare(rs.Scenarios(history), shop)["promise"]) == {

@@ -135,9 +135,12 @@ def size_of_cost(game: Game, play: Callable[[], list[Turn]] | None = None) -> fl
     assert cost is not None
     typical = float(np.median(reach[reach > 0])) if reach.any() else 1.0
     if cost.is_uncertain and cost.is_piecewise:
-        slopes = np.abs(cost.maxima(cost.some_values).slopes)
-        if (slopes > CANCELLATION * slopes.max()).any():
-            return typical * float(slopes[slopes > CANCELLATION * slopes.max()].min())
+        maxima = cost.maxima(cost.some_values)
+        slopes = np.abs(
+            np.concatenate([*maxima.slopes, *(each.matrix.data for each in maxima.layers)])
+        )
+        if (is_real := slopes > CANCELLATION * min(slopes.max(), 1.0)).any():
+            return typical * float(slopes[is_real].min())
     if cost.is_uncertain:
         least = np.maximum(region.box[0], typical / 100)
         return (
