@@ -12,6 +12,7 @@ from robsched.algorithms.allocation import custom, standing
 from robsched.algorithms.allocation.linear import Linear
 from robsched.algorithms.allocation.on_budget import budget_bound
 from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound
+from robsched.algorithms.allocation.short_rows import joined
 from robsched.algorithms.allocation.structure import Structure
 from robsched.algorithms.job import Job
 from robsched.algorithms.methods import Gives, Method
@@ -213,6 +214,24 @@ def test_speeds_are_found_however_they_are_spelled(loads):
     model = model_of(rs.Static, budget(0), M, cost=lambda s: cp.max(loads(s)) + 1)
     speeds, offset = structure_of(model).floor
     assert [*speeds, offset] == pytest.approx([*SPEED, 1])
+
+
+@pytest.mark.parametrize(
+    "side",
+    [
+        lambda x: x[:, 0] - 2 * x[:, 1] + 1,
+        lambda x: x[1:, [0, 3]] / 4 + x[1:, [0]] - SPEED[:2],
+        lambda x: SPEED @ x[:, :2] - cp.sum(x[:, 2:4].T, axis=1),
+        lambda x: cp.hstack([x[0, 1], 3.0, -x[2, 5]]),
+        lambda x: cp.multiply(PRICE[:, :2], x[:, 4:] - 1),
+    ],
+)
+def test_short_constraints_keep_their_meaning_when_joined(side):
+    job = job_of(model_of(rs.Static, budget(0), M, lambda s: [side(s.x) <= 0]))
+    x = cp.Variable((M, N), value=np.random.default_rng(0).random((M, N)))
+    (constraint,), others = joined(job.turn.node.requirements, x)
+    assert not others
+    assert constraint.expr.value == pytest.approx(side(x).value.ravel())
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e12])

@@ -1,5 +1,6 @@
 """Large allocations under a user's own constraints and costs, as a row of the table."""
 
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -29,7 +30,7 @@ from robsched.game.position import machines_in
 from robsched.game.turns import Deciding
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.shapes import Ellipsoidal
-from robsched.solvers.clock import LimitReached
+from robsched.solvers.clock import Clock, LimitReached
 from robsched.tolerances import REAL_GAIN, SETTLED
 
 _WORK_FOR_A_PROOF, _WORK_FOR_A_START, _WORK_TO_RELAX = 20_000.0, 500.0, 2_000.0
@@ -86,11 +87,13 @@ def _with_loads(job: Job, rest: Closing, search: Search) -> None:
         return search.value <= max(job.target, job.best.bound + SETTLED * abs(job.best.bound))
 
     def offer(gain: float) -> None:
-        """Valuing many constraints afresh is slow, so small gains wait for the end."""
+        """Valuing many constraints afresh is slow, so small gains wait for the time kept back."""
         nonlocal offered
         if search.point is not None and search.value + gain * abs(search.value) < offered:
-            offered = search.value
+            offered, began = search.value, time.monotonic()
             _offer(job, rest, search.linear.values_at(search.point))
+            spare = job.clock.seconds_left() - (time.monotonic() - began)
+            search.clock = Clock(spare, parent=job.clock)
 
     try:
         for _ in _steps(job, search):
@@ -100,7 +103,7 @@ def _with_loads(job: Job, rest: Closing, search: Search) -> None:
         for _ in search.improvements(is_done):
             offer(10 * REAL_GAIN)
         if is_static and not is_done():
-            clock = job.clock.limited(_WORK_TO_RELAX)
+            clock = search.clock.limited(_WORK_TO_RELAX)
             job.best.raise_bound(search.relaxation(_POINTS_TO_RELAX, clock).bound)
     finally:
         offer(0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from robsched.algorithms.allocation.annealing import MOST_POINTS
+from robsched.algorithms.allocation.short_rows import joined
 from robsched.algorithms.formulations.counterpart import Counterpart
 from robsched.algorithms.formulations.formulation import Formulation
 from robsched.arrays import Floats, Ints
@@ -35,7 +36,9 @@ class Linear:
     def __init__(self, game: Game, node: Node, rest: Closing, region: Region, clock: Clock) -> None:
         self.region, formulation, payoff = region, Formulation(game, clock), rest.payoff
         bindings = formulation.declare(node, rest.variables)
-        formulation.require_certain(payoff.requirements, bindings, node.values)
+        short, others = joined(payoff.requirements, bindings[ALLOCATION])
+        formulation.constraints += short
+        formulation.require_certain(others, bindings, node.values)
         if rest.orders:
             formulation.constraints.append(cp.sum(bindings[ALLOCATION], axis=0) <= 1)
 

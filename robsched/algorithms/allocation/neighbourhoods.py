@@ -133,6 +133,8 @@ class Search:
         """Whether SCIP finished the part in which these entries of `s.x` are free."""
         fixed, before = self.linear.x[~is_free], self.value
         for _ in range(_ROUNDS_OF_CUTS):
+            if is_free.any():
+                self.clock.spend()
             program = self.linear.relaxed(self.linear.points(_CUTS))
             lower, upper = program.lower.copy(), program.upper.copy()
             lower[fixed] = np.maximum(lower[fixed], point[fixed])

@@ -47,7 +47,7 @@ class Structure:
     @cached_property
     def runs_every_task(self) -> bool:
         """Whether it is proved that each task has a machine."""
-        is_run = (self.linear.program.lower[self.linear.x] > VIOLATION).any(axis=0)
+        is_run = self.linear.program.lower[self.linear.x].max(axis=0) > VIOLATION
         is_run[self._task[(self._tasks_in == 1) & (self._room < 0)]] = True
         return bool(is_run.all())
 
