@@ -16,6 +16,9 @@ a cost: its terms as sparse rows, their offsets, their owners, and the first own
 
 ORDER, PINNED, BEST_ORDER, BEST_PINNED, BY_START, MACHINE, FORERUNNER, PATH = range(8)
 """The rows of the state."""
+_RESORTED, _CRITICAL, _REPINNED = 0.8, 0.5, 0.4
+"""The shares of moves that sort the order by starts, take a critical task, and change a machine."""
+_FARTHEST = 256
 
 
 @compiled(f"Tuple((f8, i8, i8))(f8[:, ::1], f8[::1], {PLACED}, {GOAL}, f8[::1])")
@@ -109,14 +112,14 @@ def anneal(
     keys, inputs = np.empty(n), np.empty(3 * n + len(owner))
     moves, current, length = np.zeros(n + 1, np.bool_), np.inf, 0
     for step in range(steps + 1):
-        source = by_start if step and uniform(seed) < 0.8 else order
+        source = by_start if step and uniform(seed) < _RESORTED else order
         for at in range(n):
             trial[at], place_of[source[at]] = source[at], at
         repinned, was = 0, pinned[0]
         if step:
             # The task is one that a machine or a resource holds up, or else any.
             k, j, other = 0, int(uniform(seed) * n), -1
-            if not len(owner) and uniform(seed) < 0.5:
+            if not len(owner) and uniform(seed) < _CRITICAL:
                 for _ in range(6):
                     k = int(uniform(seed) * length)
                     j = max(path[k], ~path[k])
@@ -135,7 +138,7 @@ def anneal(
             else:
                 origin, target = place_of[other], origin
             j = source[origin]
-            if machines and pinned[j] >= 0 and uniform(seed) < 0.4:
+            if machines and pinned[j] >= 0 and uniform(seed) < _REPINNED:
                 for _ in range(machines):
                     machine = (machine + 1) % machines
                     if machine != pinned[j] and paces[j if len(paces) > 1 else 0, machine] < np.inf:
@@ -159,7 +162,7 @@ def anneal(
             order[at] = j = trial[at]
             place_of[j], state[MACHINE, j], state[FORERUNNER, j] = at, machine_of[j], placed[3][j]
             key, slot = starts[j, 0] + starts[j, width // 2] + starts[j, width - 1], at
-            while slot and keys[slot - 1] > key and at - slot < 256:
+            while slot and keys[slot - 1] > key and at - slot < _FARTHEST:
                 keys[slot], by_start[slot], slot = keys[slot - 1], by_start[slot - 1], slot - 1
             keys[slot], by_start[slot] = key, j
         length = critical_path(shop, base, overrun, placed, place_of, last, c, path, seed)
