@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from robsched.errors import RobschedError
 from robsched.game.facts import Facts
@@ -55,7 +56,10 @@ class Game:
         self.rules = rules = rules_of(shop, uncertainty.tasks, self.n)
         self.machines, self.machine_names = rules.machines, machine_names(shop, self.n)
         self.task_names = Names("task", uncertainty.tasks, self.n)
-        self.tie = self.region.tie * rules.usual_pace
+        longest = float((np.abs(self.region.box).max(axis=0) * rules.pace_range[0]).max())
+        self.usual_pace = longest / self.region.scale or 1.0
+        """What turns a tolerance on durations into one on times. No slow machine blunts it."""
+        self.tie = self.region.tie * self.usual_pace
         self.is_nonnegative = bool(self.region.box[0].min() >= -NEARLY * self.region.scale)
         self.symbols = Symbols.of(
             self.task_names,

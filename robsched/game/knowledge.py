@@ -46,7 +46,9 @@ class Knowledge:
         for task in self.position.running:
             if self.position.outlasting >> task & 1:
                 elapsed[task] = self.work_done(task)
-        return elapsed
+        # At a low speed, what is a tie in durations is none in time, and must rule out no scenario.
+        has_speeds = isinstance(self.prior, Points) and self.position.rules.speeds.size > 1
+        return elapsed - 2 * self.prior.tie if has_speeds else elapsed
 
     def no_shorter(self, region: Region) -> Region | None:
         """The points of a region in which every task takes at least as long as it was seen to."""

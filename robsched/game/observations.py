@@ -12,11 +12,13 @@ Event = tuple[int, ...] | None
 def observations(turn: Finishing | Revealing, rows: Rows, tie: float) -> list[tuple[Event, Rows]]:
     """Each thing that can be seen next, with the rows that show it, in the order of `rows`."""
     if isinstance(turn, Revealing):
-        groups, tie = [list(range(len(rows)))], tie / turn.position.rules.usual_pace
+        groups, ties = [list(range(len(rows)))], tie / turn.position.rules.pace_range[0]
         for task in members(turn.tasks):
             if len(groups) < len(rows):
                 seen = [row[task] for row in rows]
-                groups = [part for group in groups for part in _runs(group, seen.__getitem__, tie)]
+                groups = [
+                    part for group in groups for part in _runs(group, seen.__getitem__, ties[task])
+                ]
         return [(None, [rows[index] for index in group]) for group in sorted(groups)]
     upcoming = turn.position.upcoming
     sums = turn.position.times_of(upcoming)

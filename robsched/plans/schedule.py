@@ -48,7 +48,7 @@ class Schedule:
     machine: tuple[Hashable, ...]
     start: Floats
     end: Floats
-    _timeline: Timeline
+    _timeline: Timeline | None = None
 
     @property
     def makespan(self) -> float:
@@ -78,7 +78,10 @@ class Schedule:
             if is_a_time
             else f"cost {tables.number(self.cost)}, promised {tables.number(self.promise)}"
         )
-        return plot_gantt(self._timeline, self.promise if is_a_time else None, note, ax)
+        timeline = self._timeline or Timeline.plain(
+            self.machines, self.tasks, self.machine, self.start, self.end
+        )
+        return plot_gantt(timeline, self.promise if is_a_time else None, note, ax)
 
     def _rows(self) -> list[tuple[Task, Hashable, float, float, float]]:
         times = self.start.tolist(), self.end.tolist(), (self.end - self.start).tolist()

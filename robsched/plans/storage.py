@@ -17,6 +17,7 @@ from robsched.errors import RobschedError
 from robsched.game.allocations import values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
+from robsched.game.position import mask_of, members
 from robsched.plain_data import NotPlainData, decode, encode
 from robsched.sets.base import UncertaintySet
 from robsched.sets.saved import describe_set, restore_set
@@ -166,7 +167,15 @@ def _saved(document: dict[str, Any]) -> Saved:
                 machine_of, order = (
                     np.array(value[k], int).reshape(rules.n) for k in ("machines", "order")
                 )
-                found |= values_of(Sequences(machine_of, order, as_arcs(value["after"])), rules)
+                found |= values_of(
+                    Sequences(
+                        machine_of,
+                        order,
+                        as_arcs(value["after"]),
+                        mask_of(range(rules.n)[j] for j in value["finished"]),
+                    ),
+                    rules,
+                )
             elif label == ALLOCATION:
                 found[label] = np.zeros((machines, uncertainty.n))
                 for row, tasks in zip(found[label], value, strict=True):
@@ -218,6 +227,7 @@ def _values(values: Values) -> dict[str, Any]:
             "after": sequences.after,
         }
         stored[SEQUENCES] = {name: array.tolist() for name, array in arrays.items()}
+        stored[SEQUENCES]["finished"] = members(sequences.finished)
     elif ALLOCATION in values:
         stored[ALLOCATION] = [np.flatnonzero(row).tolist() for row in values[ALLOCATION]]
     return stored

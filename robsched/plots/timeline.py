@@ -3,6 +3,8 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from robsched.arrays import Floats, Ints
 
 
@@ -27,3 +29,29 @@ class Timeline:
     critical: Sequence[int]
     resources: Sequence[tuple[str, float, Floats]]
     """Each one's name and capacity, and what each task holds of it."""
+
+    @classmethod
+    def plain(
+        cls,
+        machines: int,
+        tasks: Sequence[Hashable],
+        lanes: Sequence[Hashable],
+        start: Floats,
+        end: Floats,
+    ) -> "Timeline":
+        """For a schedule that came from no plan."""
+        lane, none = np.array(lanes, int), np.zeros(len(tasks))
+        return cls(
+            "machine",
+            range(machines),
+            np.zeros(machines),
+            tasks,
+            lane,
+            start,
+            end,
+            none,
+            none,
+            none,
+            (),
+            (),
+        )

@@ -89,6 +89,13 @@ def check_sequences(
             )
     for resource, room in enumerate(rules.room):
         demand = np.where(machine_of >= 0, rules.demand[:, resource], 0.0)
+        demand[
+            [
+                task
+                for task in range(sequences.finished.bit_length())
+                if sequences.finished >> task & 1
+            ]
+        ] = 0.0
         together = _heaviest_unordered(arcs, demand) if demand.sum() > room else []
         if demand[together].sum() > room:
             raise RobschedError(

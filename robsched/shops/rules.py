@@ -69,11 +69,6 @@ class Rules:
         return tuple(times[(times > 0) & is_last].tolist())
 
     @cached_property
-    def usual_pace(self) -> float:
-        """What turns a tolerance on durations into one on times. No slow machine blunts it."""
-        return float(self.pace_range[0].max())
-
-    @cached_property
     def predecessors(self) -> list[list[int]]:
         return predecessors_in(self.arcs, self.n)
 

@@ -162,7 +162,7 @@ def test_an_early_end_warns_where_the_promise_may_fail(model, replan):
 @pytest.mark.parametrize("model", [rs.Static, rs.StaticList, Restricted, Speeds])
 def test_an_early_end_keeps_the_promise_of_a_split_or_a_list(model, U, replan):
     plan, rng = model(U, 2).solve(), np.random.default_rng(0)
-    for d in [SHORT, *(point * rng.choice([1, 0.99, 0.5], 5) for point in hard_points(U, 2))]:
+    for d in [SHORT, *(point * rng.choice([1, 0.99, 0.47], 5) for point in hard_points(U, 2))]:
         promises = live(plan, d, replan)[1]
         assert (
             plan.simulate(d, replan).cost - 1e-6

@@ -1,4 +1,5 @@
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import robsched as rs
@@ -24,6 +25,11 @@ def test_the_gantt_chart_shows_the_tasks_and_the_promise(ax):
     plan = rs.Adaptive(rs.Scenarios(ROWS, tasks=NAMES), 2).solve()
     assert plan.simulate(ROWS[0]).plot(ax=ax) is ax
     assert sorted(texts(ax)) == NAMES and ax.lines[0].get_xdata()[0] == 7.5
+
+
+def test_a_schedule_made_by_hand_can_be_drawn(ax):
+    rs.Schedule(2.0, 2.0, {}, 2, ("a",), (1,), np.zeros(1), np.full(1, 2.0)).plot(ax)
+    assert texts(ax) == ["a"]
 
 
 def test_a_cost_that_is_no_time_is_not_marked_on_the_time_axis(ax):

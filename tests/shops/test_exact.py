@@ -210,6 +210,13 @@ def test_no_speed_blunts_a_tolerance(model, value, speed, unit):
     assert max(plan.simulate(d, replan=True).cost for d in U.rows) <= plan.promise * (1 + 1e-9)
 
 
+@pytest.mark.parametrize(("model", "value"), [(rs.Static, 8), (rs.Adaptive, 7)])
+def test_a_tiny_task_on_a_slow_machine_blunts_no_tolerance(model, value):
+    rows = np.c_[[[3, 2, 3, 5], [4, 5, 1, 2], [1, 6, 4, 2], [5, 1, 2, 4]], [2e-9] * 4]
+    plan = model(rs.Scenarios(rows), rs.Shop(3, speed=[1, 1, 1e-9], eligible={4: 2})).solve()
+    assert max(plan.simulate(d, replan=True).cost for d in rows) <= plan.promise == value
+
+
 def test_an_idle_machine_can_be_the_best_move():
     U, shop = rs.Scenarios([[1, 1]]), rs.Shop(2, speed=[1, 1 / 8])
     assert [model(U, shop).solve().promise for model in (rs.Adaptive, NoWaiting)] == [2, 8]

@@ -193,7 +193,7 @@ def test_scip_says_where_it_does_not_apply():
 
 
 @pytest.mark.parametrize("work", [None, 1, 20])
-def test_a_second_stage_with_its_own_rules_keeps_the_capacities(work):
+def test_a_second_stage_with_its_own_rules_keeps_the_capacities(work, tmp_path):
     class Pinned(rs.TwoStage):
         def allocate(self, s):
             return [*super().allocate(s), s.x[0, 0] == 1]
@@ -201,3 +201,6 @@ def test_a_second_stage_with_its_own_rules_keeps_the_capacities(work):
     rows, shop = [[5, 1, 5], [3, 2, 3]], rs.Shop(2, capacity=[1], demand=[1, 0, 1], eligible={2: 1})
     plan = Pinned(rs.Scenarios(rows), shop).solve(work=work)
     assert plan.promise >= plan.simulate(rows[0]).cost >= 10
+    Pinned(rs.Box([3, 1, 3], [5, 2, 5]), shop).solve(work=work).save(tmp_path / "plan.json")
+    loaded = rs.load(tmp_path / "plan.json", Pinned)
+    assert loaded.promise >= loaded.simulate(rows[0]).cost >= 10

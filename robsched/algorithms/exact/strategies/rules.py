@@ -74,7 +74,7 @@ class Nature:
     def _in_units(self, times: list[Affine]) -> list[Affine]:
         if self.game.rules.is_plain:
             return times
-        pace = self.game.rules.usual_pace
+        pace = self.game.usual_pace
         return [(at / pace / self.unit, [(j, c / pace) for j, c in on]) for at, on in times]
 
 
