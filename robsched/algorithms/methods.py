@@ -7,7 +7,7 @@ from enum import Enum, auto
 from robsched.algorithms.allocation import custom, splits
 from robsched.algorithms.bounds import game_bounds
 from robsched.algorithms.exact import lists, openings, searches
-from robsched.algorithms.heuristics import cost_methods, fixed_order, given, shop_methods
+from robsched.algorithms.heuristics import cost_methods, deadlines, fixed_order, given, shop_methods
 from robsched.algorithms.job import Job
 
 
@@ -40,6 +40,18 @@ def _on_scip(name: str, sentence: str) -> tuple[Method, Method]:
 
     row = f"SCIP: {name}", Gives.PROOF, needs, searches.search, sentence
     return Method(*row), Method(*row, is_on_scip=True)
+
+
+def _meet_deadlines(job: Job) -> None:
+    from robsched.algorithms.driver import solve
+
+    rows = (each for each in METHODS if each.gives != Gives.TIE_BREAK)
+    quick = tuple(
+        each
+        for each in rows
+        if each.run is not searches.search and each.needs is not fixed_order.is_needed
+    )
+    deadlines.offer_plans(job, lambda inner: solve(inner, quick))
 
 
 # fmt: off
@@ -109,6 +121,11 @@ METHODS: tuple[Method, ...] = (
         "neighbourhood search", Gives.PROOF, custom.needs, custom.run,
         "A plain split is repaired to meet the model's constraints, and improved by annealing and "
         "by solving parts of it on SCIP. Its bounds come from relaxations, so a gap may remain.",
+    ),
+    Method(
+        "penalty search", Gives.PLAN, deadlines.applies, _meet_deadlines,
+        "The game is solved with a penalty for its constraints on the times, and a plan is kept if "
+        "it is proved to meet them.",
     ),
     Method(
         "fixed order", Gives.PLAN, fixed_order.needs_crude_promise, fixed_order.offer_crude_promise,

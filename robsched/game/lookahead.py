@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -110,10 +111,10 @@ def count_replies(turn: Turn) -> int:
     return 1
 
 
-def count_leaves(game: Game, turn: Turn) -> int:
+def count_leaves(game: Game, turn: Turn, play: Callable[[], list[Turn]] | None = None) -> int:
     """The size of the tree, judged by one play. It is exact for the built-in plain models."""
     n, m = game.n, game.machines
     is_dispatched = game.facts.flow in ("adaptive", "list") and not turn.position.starts
     if is_dispatched and (game.facts.never_idles or n > _MOST_TO_COUNT):
         return math.factorial(n) * int(m ** max(n - m, 0)) // math.factorial(min(m, n)) * min(m, n)
-    return math.prod(map(count_replies, one_play(game, turn))) * min(m, n)
+    return math.prod(map(count_replies, play() if play else one_play(game, turn))) * min(m, n)

@@ -6,10 +6,10 @@ import pytest
 
 import robsched as rs
 from robsched.algorithms import driver
-from robsched.algorithms.heuristics import cost_methods, shop_methods
+from robsched.algorithms.heuristics import cost_methods, deadlines, shop_methods
 from robsched.algorithms.methods import METHODS, Gives
 from tests import brute_force as brute
-from tests.catalogue import assert_keeps_promise, random_rows
+from tests.catalogue import MODELS, assert_keeps_promise, hard_points, random_budget, random_rows
 from tests.shops.test_exact import CASES, model_for, some_quick, with_cost
 
 
@@ -48,3 +48,34 @@ def test_mixtures_of_costs(seed):
     for model, exact in ((rs.Adaptive, brute.adaptive), (rs.StaticList, brute.static_list)):
         plan = with_cost(model, traced)(rs.Scenarios(rows), 2).solve(None, work=2000)
         assert_encloses(plan, exact(rows, 2, cost=cost), rows)
+
+
+def with_deadlines(model, tasks, due):
+    class Due(model):
+        @rs.stage
+        def deadlines(self, s):
+            return [s.end[tasks] <= due]
+
+    return Due
+
+
+@pytest.mark.parametrize("seed", some_quick(range(8), 4))
+def test_deadlines(seed, monkeypatch):
+    monkeypatch.setattr(deadlines, "_FEW_TASKS", 0)
+    rows = random_rows(seed, 5, 3)
+    for model, exact in ((rs.Adaptive, brute.adaptive), (rs.StaticList, brute.static_list)):
+        plan = with_deadlines(model, [3, 4], 6)(rs.Scenarios(rows), 2).solve(None, work=2000)
+        assert_encloses(
+            plan, exact(rows, 2, cost=lambda end: max(end) if max(end[3:]) <= 6 else np.inf), rows
+        )
+
+
+@pytest.mark.parametrize(
+    "machines", some_quick([4, rs.Shop(4, after={5: 7, 9: 5}, release={3: 4})], 2)
+)
+@pytest.mark.parametrize("model", MODELS)
+def test_deadlines_at_size(model, machines):
+    U = random_budget(0, 45)
+    plan = with_deadlines(model, [10, 20, 30], 14)(U, machines).solve(None, work=3000)
+    assert plan.gap < 0.3
+    assert_keeps_promise(plan, [plan.worst_case, *hard_points(U, 1)], replan=[False])

@@ -1,6 +1,7 @@
 """Which search of the whole game suits a job, and whether it can end."""
 
 import math
+from dataclasses import replace
 
 from robsched.algorithms.allocation.splits import is_the_answer
 from robsched.algorithms.allocation.standing import is_beyond_proof
@@ -14,7 +15,7 @@ from robsched.algorithms.job import Job
 from robsched.game.lookahead import closing, count_leaves, count_replies
 from robsched.game.turns import Deciding
 
-_MOST_LEAVES = 1e12
+_MOST_LEAVES, _WORK_FOR_A_TRY = 1e12, 40_000.0
 _MOST_TASKS_TO_ORDER = 12
 _FORMULATIONS = {
     "counterpart": "robust counterpart",
@@ -24,6 +25,8 @@ _FORMULATIONS = {
 
 
 def search(job: Job) -> None:
+    if job.best.policy is not None and not job.is_patient and _is_vast(job):
+        job = replace(job, clock=job.clock.limited(_WORK_FOR_A_TRY))
     was_symmetric, bound = job.game.symmetry.holds, job.best.bound
     try:
         search_openings(job, evaluator_for(job))
@@ -33,6 +36,14 @@ def search(job: Job) -> None:
             job.best.bound = bound
     if is_void:
         search_openings(job, evaluator_for(job))
+
+
+def _is_vast(job: Job) -> bool:
+    """Whether only luck could end the search. On scenarios, loads prune all but a few plays."""
+    return (
+        not job.facts.balances_loads
+        and count_leaves(job.game, job.turn, lambda: job.play) > _MOST_LEAVES
+    )
 
 
 def is_an_allocation(job: Job) -> bool:
@@ -113,7 +124,7 @@ def _is_searched(job: Job) -> bool:
     has_plan = job.best.policy is not None or needs_crude_promise(job)
     if job.is_finite or not has_plan or job.decides_variables:
         return True
-    return count_leaves(job.game, turn) <= _MOST_LEAVES
+    return not _is_vast(job)
 
 
 def _can_balance_loads(job: Job) -> bool:
