@@ -118,14 +118,14 @@ METHODS: tuple[Method, ...] = (
         "Fixed sequences are improved against hard durations, and each gets a proven promise.",
     ),
     Method(
-        "neighbourhood search", Gives.PROOF, custom.needs, custom.run,
-        "A plain split is repaired to meet the model's constraints, and improved by annealing and "
-        "by solving parts of it on SCIP. Its bounds come from relaxations, so a gap may remain.",
-    ),
-    Method(
         "penalty search", Gives.PLAN, deadlines.applies, _meet_deadlines,
         "The game is solved with a penalty for its constraints on the times, and a plan is kept if "
         "it is proved to meet them.",
+    ),
+    Method(
+        "neighbourhood search", Gives.PROOF, custom.needs, custom.run,
+        "A plain split is repaired to meet the model's constraints, and improved by annealing and "
+        "by solving parts of it on SCIP. Its bounds come from relaxations, so a gap may remain.",
     ),
     Method(
         "fixed order", Gives.PLAN, fixed_order.needs_crude_promise, fixed_order.offer_crude_promise,
