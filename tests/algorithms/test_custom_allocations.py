@@ -9,6 +9,8 @@ import pytest
 import robsched as rs
 from robsched.algorithms import driver
 from robsched.algorithms.allocation import custom, standing
+from robsched.algorithms.allocation.configurations import raise_by_configurations
+from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.linear import Linear
 from robsched.algorithms.allocation.on_budget import budget_bound
 from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound
@@ -267,10 +269,13 @@ def test_the_bounds_of_a_static_split_against_brute_force(seed):
     U, speeds = budget(seed, n, gamma), np.linspace(1, 1 + seed % 2, m)
     shares = allocations(n, m)
     overruns = -np.sort(-shares * U.deviation) @ np.clip(gamma - np.arange(n), 0, 1)
-    least = ((shares @ U.nominal + overruns) / speeds).max(axis=1).min()
+    least = ((loads := shares @ U.nominal + overruns) / speeds).max(axis=1).min()
     even = U.support(np.ones(n)) / speeds.sum()
     for clock in (None, Clock(0)):
         assert even <= budget_bound(region_of(U), m, clock, speeds) <= least * (1 + 1e-9)
+    for value in np.array([1.0, 1.01, 1.1]) * (plain := loads.max(axis=1).min()):
+        raise_by_configurations(split := Split(value=value), region_of(U), m, Clock(work=2_000))
+        assert (0.98 * plain if value == plain and seed < 3 else 0) <= split.bound <= plain
     norms = np.sqrt(shares @ U.deviation**2)
     least = ((shares @ (U.nominal + U.deviation) + norms) / speeds).max(axis=1).min()
     region = region_of(rs.Ellipsoid(U.nominal + U.deviation, U.deviation))

@@ -19,7 +19,7 @@ from robsched.tolerances import FEASIBILITY
 MOST_POINTS = 48
 HEATS = (4.0, 1.0, 0.2)
 _STAGES = 24
-_MOVES_PER_WORK = 400
+_MOVES_PER_WORK = 700
 _MOST_WORK_AT_ONCE = 500.0
 _COLD = 0.01
 _NEARBY = np.array([0, 1, -1, 2, -2, 4, -4, 7, -7, 12, -12, 20, -20, 32, -32])
@@ -52,7 +52,8 @@ def anneal_split(split: Split, region: Region, machines: int, clock: Clock) -> N
     rows = sparse.csc_array((machines, allowed.size)), np.zeros(machines)
     land = Landscape(region, unit_of, allowed, seats[:-1], np.ones((machines, n)), machines, *rows)
     work = clock.work_left() / len(HEATS)
-    for seed, hot in enumerate(HEATS):
+    # The more tasks a machine has, the further a split is from one of another shape.
+    for seed, hot in enumerate(np.array(HEATS) * max(np.sqrt(n / machines) / 6, 1.0)):
         if split.machine_of is None or split.is_settled or clock.expired():
             return
         machine_of = annealed(land, split.machine_of, np.empty(0), work, hot, clock, seed)[0]

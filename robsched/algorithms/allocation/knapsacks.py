@@ -12,7 +12,7 @@ from robsched.arrays import Floats
 from robsched.solvers.clock import Clock
 from robsched.tolerances import CANCELLATION, PRECISION
 
-FEW_OPTIONS, MOST_ENTRIES = 32, 500_000
+FEW_OPTIONS, MOST_ENTRIES = 32, 1_000_000
 _ROUNDS, _ENTRIES_PER_WORK = 400, 2_000
 _PACE, _BLUR = 0.02, 0.01
 

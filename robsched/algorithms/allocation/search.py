@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from robsched.algorithms.allocation.annealing import anneal_split, has_tables
+from robsched.algorithms.allocation.configurations import raise_by_configurations
 from robsched.algorithms.allocation.heuristics import by_list, offer_greedy, rebalance
 from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.allocation.known_durations import makespan_bound, split_known
@@ -23,7 +24,8 @@ from robsched.solvers.clock import Clock, LimitReached
 _FEW = 22
 _MOST_TASKS = 120
 _MOST_ROWS = 128
-_MOST_TO_ANNEAL, _WORK_TO_ANNEAL = 40_000, 8_000.0
+_MOST_TO_ANNEAL, _WORK_TO_NARROW = 40_000, 8_000.0
+_FEW_BITS = 80
 
 
 def dominant_point(region: Region) -> Floats | None:
@@ -54,12 +56,8 @@ def allocate(
     if waiting > _FEW and split.cutoff == np.inf:
         offer_greedy(split, region, held, machines, clock)
         rebalance(split, region, held, machines, clock)
-        if waiting == region.n and has_tables(region) and waiting * machines <= _MOST_TO_ANNEAL:
-            work = min((waiting * np.log2(machines)) ** 2 / 2, _WORK_TO_ANNEAL)
-            anneal_split(split, region, machines, clock.share(0.8).limited(work))
-        if waiting == region.n and isinstance(region, Ellipsoidal) and is_upright(region):
-            bound = ellipsoid_bound(region, np.ones(machines), clock.share(0.8))
-            split.bound = max(split.bound, bound)
+        if waiting == region.n and waiting * machines <= _MOST_TO_ANNEAL:
+            _narrow(split, region, machines, clock)
     elif split.limit == np.inf or not waiting:
         machine_of = by_list(region.box[1], held, machines)
         split.offer(machine_of, float(worst_points(region, machine_of, machines)[0].max()))
@@ -71,6 +69,23 @@ def allocate(
     if isinstance(region, Budgeted):
         return split_on_budget(split, region, held, _twins(held, machines), clock)
     return _split_on_points(split, region, held, machines, clock)
+
+
+def _narrow(split: Split, region: Region, machines: int, clock: Clock) -> None:
+    """Close the gap from both sides, where no task is held."""
+    n, bits = region.n, region.n * np.log2(machines)
+    is_lumpy = (
+        isinstance(region, Budgeted) and bits > _FEW_BITS and n <= min(10 * machines, _MOST_TASKS)
+    )
+    if has_tables(region):
+        part = clock.share(0.5 if is_lumpy else 0.8).limited(min(bits**2 / 2, _WORK_TO_NARROW))
+        anneal_split(split, region, machines, part)
+    if split.is_settled:
+        return
+    if isinstance(region, Ellipsoidal) and is_upright(region):
+        split.bound = max(split.bound, ellipsoid_bound(region, np.ones(machines), clock.share(0.8)))
+    if isinstance(region, Budgeted) and is_lumpy and not clock.expired():
+        raise_by_configurations(split, region, machines, clock.limited(2 * _WORK_TO_NARROW))
 
 
 def _twins(held: Ints, machines: int) -> Ints:

@@ -1,0 +1,50 @@
+"""The configuration LP's bound on a budget set, for few tasks a machine."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from robsched.algorithms.allocation.incumbent import Split
+from robsched.algorithms.kernels import kernels
+from robsched.errors import NumericalTrouble
+from robsched.sets.regions.budgeted import Budgeted
+from robsched.solvers.clock import Clock, LimitReached
+from robsched.solvers.simplex import IncrementalLP
+from robsched.tolerances import OPTIMAL
+
+_CELLS, _CELLS_PER_WORK = 1_500, 200_000
+_GAPS = (0.014, 0.0095, 0.007, 0.005, 0.002)
+_STEADY = 0.7
+
+
+def raise_by_configurations(split: Split, region: Budgeted, machines: int, clock: Clock) -> None:
+    """Rule out makespans ever nearer to the split's own.
+
+    One is too small if the tasks have prices of which no machine can collect its share. An LP seeks
+    them against the choices of tasks found so far. Weights are rounded down, which is safe.
+    """
+    best_choices, n = kernels(clock, "whole_knapsacks").best_choices, region.n
+    thresholds = np.unique(np.append(region.deviation, 0.0))
+    weights = region.base + region.cap * np.maximum(region.deviation - thresholds[:, None], 0.0)
+    lp, centre = IncrementalLP(), np.maximum(region.ranges[1], 0.0)
+    lp.add_columns([0.0] * n, [1.0] * n)
+    lp.set_costs([-1.0] * n)
+    with suppress(LimitReached, NumericalTrouble):
+        for makespan in split.value * (1 - np.array(_GAPS)):
+            rooms = np.floor((1 - region.gamma * thresholds / makespan) * _CELLS + OPTIMAL)
+            cells = np.floor(weights[rooms >= 0].clip(0) / makespan * _CELLS).astype(np.int64)
+            rooms, prices, needed = rooms[rooms >= 0].astype(np.int64), centre, 0.0
+            while makespan > split.bound:
+                clock.spend(n / 10 + n * rooms.sum() / _CELLS_PER_WORK)
+                chosen = best_choices(cells, rooms, prices)
+                gains = chosen @ prices
+                if prices.sum() > machines * gains.max() * (1 + OPTIMAL):
+                    split.bound = makespan
+                if gains.max() > 0 and prices.sum() / gains.max() > needed:
+                    centre, needed = prices / gains.max(), prices.sum() / gains.max()
+                for choice in np.unique(chosen, axis=0):
+                    lp.add_row([(j, 1.0) for j in np.flatnonzero(choice).tolist()], -np.inf, 1.0)
+                if -lp.solve() <= machines * (1 + OPTIMAL):
+                    return
+                # Prices that jump about find poor choices, so they stay near the best so far.
+                prices = _STEADY * centre + (1 - _STEADY) * lp.point().clip(0)

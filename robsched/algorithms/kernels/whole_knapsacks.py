@@ -1,0 +1,27 @@
+"""The best choice of whole tasks for a machine, by dynamic programming."""
+
+import numpy as np
+
+from robsched.algorithms.kernels.jit import compiled
+from robsched.arrays import Bools, Floats, Ints
+
+
+@compiled("b1[:, ::1](i8[:, ::1], i8[::1], f8[::1])")
+def best_choices(weights: Ints, rooms: Ints, prices: Floats) -> Bools:
+    """For each row of weights, the tasks of the highest total price that fit in its room."""
+    options, n = weights.shape
+    chosen, best = np.zeros((options, n), np.bool_), np.zeros((n + 1, rooms.max() + 1))
+    for option in range(options):
+        room = rooms[option]
+        for task in range(n):
+            weight, price = min(weights[option, task], room + 1), prices[task]
+            without, fewer = best[task, weight : room + 1], best[task]
+            into = best[task + 1, weight : room + 1]
+            for cell in range(weight):
+                best[task + 1, cell] = fewer[cell]
+            for cell in range(len(into)):
+                into[cell] = max(without[cell], fewer[cell] + price)
+        for task in range(n - 1, -1, -1):
+            if best[task + 1, room] > best[task, room]:
+                chosen[option, task], room = True, room - weights[option, task]
+    return chosen
