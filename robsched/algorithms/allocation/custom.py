@@ -16,7 +16,6 @@ from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound, is_upri
 from robsched.algorithms.allocation.ordering import ordered, shop_bounds
 from robsched.algorithms.allocation.search import allocate
 from robsched.algorithms.allocation.seating import Seating
-from robsched.algorithms.allocation.splits import is_within_reach
 from robsched.algorithms.allocation.structure import Structure
 from robsched.algorithms.bounds.hindsight import hindsight_bound
 from robsched.algorithms.exact import searches
@@ -34,7 +33,7 @@ from robsched.solvers.clock import Clock, LimitReached
 from robsched.tolerances import REAL_GAIN, SETTLED
 
 _WORK_FOR_A_PROOF, _WORK_FOR_A_START, _WORK_TO_RELAX = 20_000.0, 500.0, 2_000.0
-_POINTS_TO_RELAX = 4
+_POINTS_TO_RELAX, _MOST_TASKS_TO_PROVE = 4, 120
 
 
 def needs(job: Job) -> bool:
@@ -116,7 +115,7 @@ def _steps(job: Job, search: Search) -> Iterator[None]:
     is_static, is_merged = isinstance(job.turn, Deciding), len(seating.allowed) < job.game.n
     is_plain = floor is not None and np.ptp(floor[0]) == 0
     if is_plain and not is_merged:
-        is_near = is_static and is_within_reach(job.waiting, machines, False)
+        is_near = is_static and job.waiting <= _MOST_TASKS_TO_PROVE
         clock = job.clock.share(0.4).limited(_WORK_FOR_A_PROOF if is_near else _WORK_FOR_A_START)
         with suppress(LimitReached):
             allocate(split, region, held, machines, clock)
