@@ -26,6 +26,7 @@ def solve(job: Job, methods: tuple[Method, ...] = METHODS) -> None:
             return _run(job, methods)
         # The paper's formulations run unaided, so that they can check the others.
         spare = replace(job, on_scip=False, best=Best(), clock=job.clock.limited(0.0))
+        spare.clock.has_plan = job.clock.has_plan
         _run(spare, methods)
         _run(job, methods)
         if not job.best.is_optimal:

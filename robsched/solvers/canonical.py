@@ -17,6 +17,8 @@ from robsched.errors import RobschedError
 _SECONDS_PER_NODE = 2e-4
 _SECONDS_PER_ENTRY = 6e-7
 _SECONDS_PER_CONE = 1e-4
+_LEAF_DISCOUNT = 5
+_INDEXING = tuple(type(cp.Variable(2)[key]) for key in (0, [0]))
 
 quietly: Callable[..., Any] = types.FunctionType(
     (lambda function, *arguments, **options: function(*arguments, **options)).__code__,
@@ -76,9 +78,13 @@ def translation_seconds(constraints: Sequence[cp.Constraint]) -> float:
             elif isinstance(node, cp.MulExpression) and not isinstance(node, cp.multiply):
                 inner = node.args[0].shape[-1] if node.args[0].shape else 1
                 entries = max(entries, parts[0][1] * parts[1][1] / inner)
+            elif isinstance(node, _INDEXING):
+                entries = max(entries, parts[0][1] * node.size / max(node.args[0].size, 1))
             elif parts:
                 entries = max(entries, sum(count for _, count in parts))
-            own = _SECONDS_PER_NODE + _SECONDS_PER_ENTRY * entries
+            own = _SECONDS_PER_NODE + _SECONDS_PER_ENTRY * entries / (
+                1 if parts else _LEAF_DISCOUNT
+            )
             if isinstance(node, Atom) and not node.is_atom_affine() and not node.is_pwl():
                 own += _SECONDS_PER_CONE * node.size
             measures[id(node)] = own + sum(seconds for seconds, _ in parts), entries

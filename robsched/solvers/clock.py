@@ -82,8 +82,8 @@ class Clock:
 
     def wants_first_plan(self) -> bool:
         """Whether time is up, and the solve runs on only because it has nothing to return."""
-        if self._parent is not None:
-            return self._parent.wants_first_plan()
+        if self._parent is not None and self._parent.wants_first_plan():
+            return True
         return not self.has_plan and (self.work < 0 or time.monotonic() > self.deadline)
 
     def expired(self, work: float = 0.0) -> bool:

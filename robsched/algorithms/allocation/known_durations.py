@@ -13,13 +13,11 @@ from robsched.arrays import Floats, Ints
 from robsched.game.position import NONE
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import PRECISION
+from robsched.tolerances import CANCELLATION, CLOSE_ENOUGH, PRECISION, WHOLE
 
 _FEW = 14
 _MOST_TASKS = 400
 _FINEST_GRID = 1e7
-_CLOSE_ENOUGH = 4e-7
-"""Among many tasks, a split this near the bound is easy to find and a better one is not."""
 
 
 def split_known(split: Split, durations: Floats, held: Ints, machines: int, clock: Clock) -> None:
@@ -60,7 +58,9 @@ def _grid(values: list[float]) -> float:
         if step:  # Undo the drift of the remainders.
             anchor = next(v for v in values if v > step / 2)
             step = anchor / round(anchor / step)
-    is_exact = step > 0 and all(abs(math.remainder(v, step)) <= 1e-13 * top for v in values)
+    is_exact = step > 0 and all(
+        abs(math.remainder(v, step)) <= CANCELLATION / 10 * top for v in values
+    )
     return step if is_exact else 0.0
 
 
@@ -87,14 +87,14 @@ class _Packer:
             each = -(-count // m)
             crowded = count - (each - 1) * m
             bound = max(bound, min(loads) + (sums[count] - sums[count - each * crowded]) / crowded)
-        return math.ceil(bound - 1e-6) if self.is_whole else bound
+        return math.ceil(bound - WHOLE) if self.is_whole else bound
 
     def offer(self, machine_of: Ints) -> None:
         self.split.offer(machine_of, float(np.bincount(machine_of, self.durations).max()))
 
     def is_settled(self) -> bool:
         split = self.split
-        if self._is_vast() and split.value <= split.bound * (1 + _CLOSE_ENOUGH):
+        if self._is_vast() and split.value <= split.bound * (1 + CLOSE_ENOUGH):
             split.enough = max(split.enough, split.value)
         return split.is_settled
 
@@ -106,10 +106,10 @@ class _Packer:
     def sweep(self, clock: Clock, work: float) -> None:
         """Try capacities from both ends of the gap, giving each the same work."""
         split, unit = self.split, self.unit
-        least = split.bound * (1 + (_CLOSE_ENOUGH / 2 if self._is_vast() else PRECISION / 2))
-        low, capacity = 0.0, max(least, min(split.enough, split.limit * (1 - 1e-12))) / unit
+        least = split.bound * (1 + (CLOSE_ENOUGH / 2 if self._is_vast() else PRECISION / 2))
+        low, capacity = 0.0, max(least, min(split.enough, split.limit * (1 - CANCELLATION))) / unit
         while not self.is_settled():
-            high = split.limit / unit * (1 - 1e-12)
+            high = split.limit / unit * (1 - CANCELLATION)
             if self.is_whole:
                 capacity, high = math.floor(capacity), math.floor(high)
             if high < low:

@@ -20,6 +20,7 @@ from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.sets.regions.shapes import Ellipsoidal
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.tolerances import CANCELLATION
 
 _FEW = 22
 _MOST_TASKS = 120
@@ -33,7 +34,7 @@ def dominant_point(region: Region) -> Floats | None:
     if isinstance(region, Budgeted):
         return region.ranges[1] if region.is_box else None
     point = region.argmax(np.ones(region.n))
-    return point if (point >= region.box[1] - 1e-12 * region.scale).all() else None
+    return point if (point >= region.box[1] - CANCELLATION * region.scale).all() else None
 
 
 def allocate(

@@ -24,7 +24,7 @@ from robsched.tolerances import PRECISION
 
 _MOST_BITS, _MOST_KNOWN_TASKS = 80, 100
 _SOME_WORK = 10_000.0
-_WORK_TO_STAND_IN = 3_000.0
+_WORK_TO_STAND_IN, _WORK_TO_BOUND = 3_000.0, 2_500.0
 _MOST_TASKS_FOR_TIES = 8
 _OVERTIME = 0.3
 
@@ -78,7 +78,7 @@ def _offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
     waiting = position.waiting.bit_count()
     has_own_bound = is_the_answer and isinstance(region, Budgeted) and not position.starts
     if has_own_bound and job.gap is not None:
-        job.best.raise_bound(budget_bound(region, machines))  # type: ignore[arg-type]
+        job.best.raise_bound(_own_bound(job))
     split = Split(enough=job.target, bound=max(job.best.bound, 0.0))
     if not is_within_reach(waiting, machines, point is not None) and job.gap is None:
         clock = clock.limited(_SOME_WORK)
@@ -88,7 +88,7 @@ def _offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
     if is_the_answer:
         job.best.raise_bound(split.bound)
         if has_own_bound and not split.is_settled:
-            job.best.raise_bound(budget_bound(region, machines))  # type: ignore[arg-type]
+            job.best.raise_bound(_own_bound(job))
     machine_of, first = tidied(split.machine_of, position)
     if is_the_answer and split.is_settled and waiting <= _MOST_TASKS_FOR_TIES:
         with suppress(LimitReached):
@@ -97,6 +97,12 @@ def _offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
     loads, points = worst_points(region, machine_of, machines)
     is_as_good = is_the_answer and loads.max() <= job.best.promise * (1 + 3 * PRECISION)
     (job.adopt if is_as_good else job.offer)(float(loads.max()), policy, points[loads.argmax()])
+
+
+def _own_bound(job: Job) -> float:
+    assert isinstance(job.region, Budgeted)
+    clock = job.clock.with_overtime(_OVERTIME / 2).limited(_WORK_TO_BOUND)
+    return budget_bound(job.region, job.game.machines, clock)
 
 
 def knows_the_row(job: Job) -> bool:

@@ -16,8 +16,9 @@ from robsched.algorithms.formulations.counterpart import (
     with_values,
 )
 from robsched.algorithms.formulations.generation import generate
+from robsched.algorithms.formulations.ordering import MOST_TASKS_TO_ORDER
 from robsched.algorithms.formulations.repair import FEW_ENTRIES, first_values
-from robsched.algorithms.formulations.routes import MOST_TASKS_TO_ORDER, needs_generation
+from robsched.algorithms.formulations.routes import needs_generation
 from robsched.algorithms.promises.payoffs import worst_payoff
 from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
@@ -117,6 +118,10 @@ class Decider:
             return best
         if is_free:
             return best_sequences(rest.payoff, region, clock, best, cutoff, enough)
+
+        if rest.orders and best.values is not None:
+            # Each of SCIP's steps on the order is many times a usual one.
+            clock = clock.limited(clock.work_left() / max(turn.position.waiting.bit_count(), 1))
 
         def oracle(values: Values) -> tuple[float, Floats]:
             return worst_payoff(with_values(rest.payoff, values), region, clock)

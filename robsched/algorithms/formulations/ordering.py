@@ -11,6 +11,10 @@ from robsched.game.position import NONE, Position, machines_in, members
 from robsched.sets.terms import gather
 from robsched.shops.graph import as_arcs, in_order
 from robsched.shops.sequences import Sequences
+from robsched.solvers.clock import LimitReached
+
+MOST_TASKS_TO_ORDER = 32
+"""There is a constraint for every three of them."""
 
 
 class Precedences:
@@ -31,6 +35,8 @@ class Precedences:
         )
         self.rules = rules = position.rules
         self.waiting = waiting = list(members(position.waiting))
+        if len(waiting) > MOST_TASKS_TO_ORDER:
+            raise LimitReached
         unfinished = [*position.running, *waiting]
         self.pairs = pairs = as_arcs((i, j) for i in unfinished for j in waiting if i != j)
         index = {(i, j): place for place, (i, j) in enumerate(pairs.tolist())}

@@ -6,6 +6,7 @@ from typing import Literal
 
 from robsched.algorithms.formulations.enumeration import all_decisions
 from robsched.algorithms.formulations.epigraph import without_epigraph
+from robsched.algorithms.formulations.ordering import MOST_TASKS_TO_ORDER
 from robsched.algorithms.formulations.recourse import Recourse
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
@@ -27,7 +28,6 @@ from robsched.solvers.clock import Clock
 Route = Literal["counterpart", "extensive form", "generation", "enumeration"]
 
 MOST_LEAVES_FOR_SCIP = 20_000
-MOST_TASKS_TO_ORDER = 32
 
 
 def route_of(game: Game, turn: Deciding, is_finite: bool, is_first: bool) -> Route:

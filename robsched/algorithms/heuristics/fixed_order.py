@@ -61,11 +61,12 @@ def offer_crude_promise(job: Job) -> None:
     rules, policy = job.game.rules, _Follower(job).policy()
     horizon = max((*rules.moments, job.turn.position.clocks[-1]))
     latest = np.full(rules.n, horizon + job.region.support(rules.pace_range[1]))
-    job.offer(promise_between(problem, latest, None, job.clock), policy, note=CRUDE)
+    clock = job.clock.with_overtime(0.1)
+    job.offer(promise_between(problem, latest, None, clock), policy, note=CRUDE)
     are_free = job.facts.costs_only_times and (rules.has_own_machines or rules.are_machines_alike)
     if job.facts.flow == "adaptive" and job.is_at_start and are_free and not rules.has_resources:
         latest[:] = horizon + _grahams_bound(job)
-        job.offer(promise_between(problem, latest, None, job.clock), policy)
+        job.offer(promise_between(problem, latest, None, clock), policy)
 
 
 def _grahams_bound(job: Job) -> float:

@@ -9,12 +9,13 @@ import numpy as np
 from robsched.algorithms.kernels import EXHAUSTED, FOUND, PAUSED
 from robsched.algorithms.kernels.jit import compiled
 from robsched.arrays import Floats, Ints
+from robsched.tolerances import CANCELLATION
 
 
 @compiled("i8(f8, f8)")
 def _level(budget: float, fraction: float) -> int:
     """The place of a budget, rounded down, among 0, fraction, fraction + 1, ..."""
-    return int(budget - fraction + 1.0 + 1e-12)
+    return int(budget - fraction + 1.0 + CANCELLATION)
 
 
 @compiled("f8[:, :, ::1](f8[:, ::1], f8, f8, i8)")
