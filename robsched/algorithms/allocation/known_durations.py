@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -47,7 +47,8 @@ def makespan_bound(durations: Floats, held: Ints, machines: int) -> float:
     return _Packer(Split(), durations, held, machines).split.bound
 
 
-def _grid(values: list[float]) -> float:
+@lru_cache(maxsize=512)  # A search comes back to each scenario many times.
+def _grid(values: tuple[float, ...]) -> float:
     """The largest step of which all values are multiples, or 0."""
     top, step = max(values), 0.0
     for value in values:
@@ -69,7 +70,9 @@ class _Packer:
 
     def __init__(self, split: Split, durations: Floats, held: Ints, machines: int) -> None:
         self.split, self.durations, self.held, self.machines = split, durations, held, machines
-        grid = _grid(durations.tolist())
+        grid = (_grid if len(durations) <= _MOST_TASKS else _grid.__wrapped__)(
+            tuple(durations.tolist())
+        )
         self.unit, self.is_whole = grid or 1.0, grid > 0
         sizes = np.round(durations / grid) if grid else durations
         waiting = np.flatnonzero(held == NONE)

@@ -26,7 +26,7 @@ _FEW = 22
 _MOST_TASKS = 120
 _MOST_ROWS = 128
 _MOST_TO_ANNEAL, _WORK_TO_NARROW = 40_000, 8_000.0
-_FEW_BITS = 80
+_BITS_TO_ANNEAL, _FEW_BITS = 50, 80
 
 
 def dominant_point(region: Region) -> Floats | None:
@@ -78,7 +78,8 @@ def _narrow(split: Split, region: Region, machines: int, clock: Clock) -> None:
     is_lumpy = (
         isinstance(region, Budgeted) and bits > _FEW_BITS and n <= min(10 * machines, _MOST_TASKS)
     )
-    if has_tables(region):
+    # With so few ways on a budget set, the exact search ends before annealing would pay.
+    if has_tables(region) and (bits >= _BITS_TO_ANNEAL or not isinstance(region, Budgeted)):
         part = clock.share(0.5 if is_lumpy else 0.8).limited(min(bits**2 / 2, _WORK_TO_NARROW))
         anneal_split(split, region, machines, part)
     if split.is_settled:
