@@ -57,7 +57,8 @@ def is_the_answer(job: Job) -> bool:
 def search_lists(job: Job) -> None:
     """Leave the best list in the job, or raise `LimitReached`."""
     evaluator = evaluator_for(job)
-    if job.facts.flow == "adaptive" and job.waiting - len(job.turn.position.idle) != 9:
+    is_last_try = job.facts.balances_loads and job.waiting - len(job.turn.position.idle) > 8
+    if job.facts.flow == "adaptive" and (job.is_patient or not is_last_try):
         evaluator = replace(evaluator, clock=job.clock.limited(20 * _SOME_WORK))
     elif job.waiting > 12 and not job.is_patient:
         evaluator = replace(evaluator, clock=job.clock.limited(_SOME_WORK))

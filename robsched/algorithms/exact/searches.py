@@ -65,37 +65,25 @@ def is_over_strategies(job: Job) -> bool:
 def formulation_of(job: Job) -> str | None:
     """The program that SCIP solves for the whole job, if there is one."""
     game, turn = job.game, job.turn
-    if is_beyond_proof(job):
+    if not job.on_scip and not _is_left_to_scip(job):
         return None
-    if (
-        not job.on_scip
-        and _has_quick_plans(job)
-        and job.facts.is_regular
-        and isinstance(turn, Deciding)
-    ):
+    if isinstance(turn, Deciding):
+        route, rest = route_of(game, turn, job.is_finite, True), closing(game, turn)
+        if route != "enumeration":
+            has_no_dual = rest is not None and needs_generation(rest, job.region)
+            return _FORMULATIONS["generation" if has_no_dual else route]
+    if not job.on_scip:
         return None
-    if not isinstance(turn, Deciding) or route_of(game, turn, job.is_finite, True) == "enumeration":
-        generates = job.on_scip and job.decides_variables
-        return (
-            _FORMULATIONS["generation"]
-            if generates
-            else "scenario tree (P)"
-            if job.on_scip
-            else None
-        )
-    if not job.on_scip and is_free_allocation(game, turn):
-        return None
-    rest, route = closing(game, turn), route_of(game, turn, job.is_finite, True)
-    if (
-        rest is not None
-        and rest.orders
-        and job.waiting > _MOST_TASKS_TO_ORDER
-        and _has_quick_plans(job)
-    ):
-        return _FORMULATIONS[route] if job.on_scip else None
-    if rest is not None and needs_generation(rest, job.region):
-        route = "generation"
-    return _FORMULATIONS[route]
+    return _FORMULATIONS["generation"] if job.decides_variables else "scenario tree (P)"
+
+
+def _is_left_to_scip(job: Job) -> bool:
+    """Whether the job opens with a decision that no search of our own makes."""
+    if not isinstance(job.turn, Deciding) or is_beyond_proof(job):
+        return False
+    if _has_quick_plans(job) and (job.facts.is_regular or job.waiting > _MOST_TASKS_TO_ORDER):
+        return False
+    return not is_free_allocation(job.game, job.turn)
 
 
 def _has_quick_plans(job: Job) -> bool:
@@ -117,10 +105,9 @@ def _is_searched(job: Job) -> bool:
     if job.is_patient:
         return job.waiting <= 60 or not _has_quick_plans(job)
     if _has_quick_plans(job):
-        is_dispatched = job.facts.flow == "adaptive" and job.facts.never_idles
-        return job.waiting <= (
-            12 if job.is_finite and job.facts.flow != "list" else 8 + 2 * is_dispatched
-        )
+        if job.is_finite and job.facts.flow != "list":
+            return job.waiting <= 12
+        return job.waiting <= (10 if job.facts.is_always_busy else 8)
     has_plan = job.best.policy is not None or needs_crude_promise(job)
     if job.is_finite or not has_plan or job.decides_variables:
         return True
