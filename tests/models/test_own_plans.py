@@ -110,7 +110,9 @@ def test_a_plan_that_cannot_be_played_is_refused(model, machines, plan, message)
         model(U, machines).evaluate(**plan)
 
 
-@pytest.mark.parametrize(("first", "then"), itertools.product([rs.Static, rs.StaticList], MODELS))
+@pytest.mark.parametrize(
+    ("first", "then"), list(itertools.product([rs.Static, rs.StaticList], MODELS))
+)
 def test_a_solve_ends_no_worse_than_its_start(first, then):
     budget = random_budget(1, 14)
     start = first(budget, 3).solve(None, work=3000)
