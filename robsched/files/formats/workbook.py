@@ -3,6 +3,7 @@
 import datetime as dt
 import io
 import re
+import threading
 import warnings
 import zipfile
 from collections import Counter
@@ -16,12 +17,14 @@ from robsched.files.table import Numeral, Row, listed, quoted, tidy
 
 # Read backwards: the end of a row, and then the column of the cell before it.
 _LAST_CELL = re.compile(rb'>wor(?::x)?/<.{0,400}?"\d+([A-Z]{1,3})"=r ', re.DOTALL)
+# The warning filters are the process's: reads that overlapped would restore each other's.
+_ONE_READ = threading.Lock()
 
 
 def workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
     """Return the rows of the named sheet, or else of the only sheet that holds a table."""
     try:
-        with warnings.catch_warnings():
+        with _ONE_READ, warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", module="openpyxl")
             sheets = _load_sheets(content, sheet)
