@@ -22,19 +22,23 @@ def solve(job: Job, methods: tuple[Method, ...] = METHODS) -> None:
         job.clock.end_grace()  # A plan is to be had at once.
     with deep_recursion():
         check(job)
-        if not job.on_scip:
-            return _run(job, methods)
-        # The paper's formulations run unaided, so that they can check the others.
-        spare = replace(job, on_scip=False, best=Best(), clock=job.clock.limited(0.0))
-        spare.clock.has_plan = job.clock.has_plan
-        _run(spare, methods)
-        _run(job, methods)
-        if not job.best.is_optimal:
-            job.method = spare.best.method
-            job.best.raise_bound(spare.best.bound)
-            if spare.best.policy is not None:
-                job.offer(spare.best.promise, spare.best.policy)
-    return None
+        if job.on_scip:
+            _run_unaided(job, methods)
+        else:
+            _run(job, methods)
+
+
+def _run_unaided(job: Job, methods: tuple[Method, ...]) -> None:
+    """The paper's formulations get no help from the other methods, so that they can check them."""
+    spare = replace(job, on_scip=False, best=Best(), clock=job.clock.limited(0.0))
+    spare.clock.has_plan = job.clock.has_plan
+    _run(spare, methods)
+    _run(job, methods)
+    if not job.best.is_optimal:
+        job.method = spare.best.method
+        job.best.raise_bound(spare.best.bound)
+        if spare.best.policy is not None:
+            job.offer(spare.best.promise, spare.best.policy)
 
 
 def check(job: Job) -> None:
