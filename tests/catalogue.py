@@ -67,6 +67,7 @@ SETS = {
     "ellipsoid & box": lambda: ellipsoid() & rs.Box(NOMINAL - 0.3, NOMINAL + 0.7),
     "ellipsoid | scenarios": lambda: ellipsoid() | rs.Scenarios([[3, 3, 2, 2], [3, 3, 1, 3]]),
     "conditioned": lambda: budget().given(finished={2: 1.7}, running={0: 2.4}),
+    "discrete budget": lambda: rs.Budget(NOMINAL, SPREAD, 2, discrete=True),
 }
 
 MODELS = [rs.Static, rs.StaticList, rs.TwoStage, rs.Adaptive, rs.Hindsight]

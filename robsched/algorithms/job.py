@@ -74,6 +74,11 @@ class Job:
     method: str = ""
     """The name of the method that is running."""
 
+    @classmethod
+    def at_start(cls, game: Game, clock: Clock) -> "Job":
+        turn = game.turn(game.root())
+        return cls(game, turn, Knowledge.of(game.region, turn.position), clock)
+
     def offer(
         self, promise: float, policy: Policy, suspect: Floats | None = None, note: str = ""
     ) -> None:

@@ -32,6 +32,7 @@ from robsched.game.turns import (
 )
 from robsched.inputs import name_of
 from robsched.sets.base import UncertaintySet, region_of
+from robsched.sets.regions.region import Region
 from robsched.shops.entries import Names
 from robsched.shops.shop import Shop, machine_names, rules_of
 from robsched.tolerances import NEARLY
@@ -49,10 +50,17 @@ class Game:
         moves: Sequence[Move],
         searches: bool = True,
         learnt: Symmetry | None = None,
+        possible: Region | None = None,
     ) -> None:
         """Without `searches`, the game settles for the plans that come with a certificate."""
         self.uncertainty, self.shop, self.moves = uncertainty, shop, tuple(moves)
-        self.n, self.region, self.searches = uncertainty.n, region_of(uncertainty), searches
+        self.n, self.searches = uncertainty.n, searches
+        self.possible = possible or region_of(uncertainty)
+        """The durations that can occur."""
+        listed = self.possible.listed()
+        self.region = listed.relaxed
+        """Those that the game is played on: the same, or more if they are too many to list."""
+        self.is_relaxed = self.region is not listed
         self.rules = rules = rules_of(shop, uncertainty.tasks, self.n)
         self.machines, self.machine_names = rules.machines, machine_names(shop, self.n)
         self.task_names = Names("task", uncertainty.tasks, self.n)
@@ -73,11 +81,20 @@ class Game:
             Facts(rules, self.moves, self.traces.blind),
             self.traces.symmetry,
         )
+        if self.facts.flow == "static" and self.facts.is_makespan and self.region is listed:
+            # The value is the same, and the methods for a budget are much the fastest.
+            self.region = self.possible.relaxed
+            self.is_relaxed = self.region is not self.possible
         self.symmetry.learn(learnt or Symmetry())
         self._drains: dict[tuple[Any, ...], bool] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Game, (self.uncertainty, self.shop, self.moves, self.searches, self.symmetry)
+        rest = self.searches, self.symmetry, self.possible
+        return Game, (self.uncertainty, self.shop, self.moves, *rest)
+
+    def within(self, region: Region) -> "Game":
+        """The same game on a part of its set."""
+        return Game(self.uncertainty, self.shop, self.moves, self.searches, possible=region)
 
     @cached_property
     def last_end(self) -> Formula:

@@ -201,9 +201,6 @@ class End(Turn):
     payoff: Payoff
 
 
-Choosing = Dispatching | Ordering | Deciding
-
-
 def _among(order: Sequence[int], tasks: Sequence[int]) -> list[int]:
     wanted = set(tasks)
     listed = [task for task in order if task in wanted]

@@ -5,13 +5,12 @@ import textwrap
 
 import numpy as np
 
-from robsched.algorithms import driver
+from robsched.algorithms import discrete, driver
 from robsched.algorithms.job import Job
 from robsched.algorithms.methods import METHODS, Gives
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
-from robsched.game.knowledge import Knowledge
 from robsched.game.lookahead import count_leaves, one_play
 from robsched.game.recognition import is_largest_load
 from robsched.game.turns import Deciding, Dispatching, Finishing, Ordering, Revealing, Turn
@@ -33,8 +32,8 @@ class Explanation(str):
 
 
 def explain_game(name: str, game: Game, on_scip: bool) -> str:
-    turn = game.turn(game.root())
-    job = Job(game, turn, Knowledge.of(game.region, turn.position), Clock(), on_scip=on_scip)
+    job = Job.at_start(game, Clock())
+    job.on_scip, turn = on_scip, job.turn
     driver.check(job)
     is_known = game.facts.flow is not None and game.facts.costs_only_times
     turns = _small_play(game) if is_known and game.n > _MOST_TASKS_TO_PLAY else job.play
@@ -89,6 +88,7 @@ def _remarks(job: Job) -> list[str]:
             f"The first event may be the release or available time {rules.moments[0]:g}, even if "
             "that delays nothing. The rest is then fixed before any task has ended."
         )
+    remarks += [discrete.NOTE] * discrete.loses_bounds(job)
     return remarks + [text for each in METHODS if each.advice and (text := each.advice(job))]
 
 

@@ -52,7 +52,7 @@ def load(path: PathLike, model: type[Model] | Model | None = None) -> Plan:
     plan = Plan(rebuilt, game, saved.best, saved.worst_case)
     with blaming(path):
         _check_opening(game, saved.best.policy)
-        if not game.region.contains(saved.worst_case, 10 * NEARLY * game.region.scale):
+        if not game.possible.contains(saved.worst_case, 10 * NEARLY * game.region.scale):
             raise ValueError("its worst case lies outside its set")
         cost = plan._simulate(saved.worst_case, replan=False, warns=False).cost
     if not cost <= plan.promise + KEPT * max(abs(plan.promise), game.region.scale):

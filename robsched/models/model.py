@@ -4,18 +4,18 @@ import copy
 import inspect
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from robsched import inputs, tables
-from robsched.algorithms import driver
+from robsched.algorithms import discrete, driver
 from robsched.algorithms.job import Best, Job, relative_gap
 from robsched.algorithms.kernels import kernels
 from robsched.errors import RobschedError
 from robsched.game.game import Game
-from robsched.game.knowledge import Knowledge
 from robsched.models import own_plans
 from robsched.models.compiled import Compiled, compile_game
 from robsched.models.declaration import moves_of
@@ -142,17 +142,18 @@ class Model:
 
 
 def _plan(model: Model, improve: Callable[[Job], None], seconds: float, work: float) -> Plan:
-    best, may_stop = Best(), False
-    with status_line(lambda: _progress(best)) as tick:
+    best, may_stop, loses_bounds = Best(), False, False
+    with status_line(lambda: _progress(best, loses_bounds)) as tick:
         clock = Clock(seconds, work, on_tick=tick)
         clock.has_plan = False
         frozen, game = frozen_game(model)
         if game.n <= _MOST_TASKS_FOR_KERNELS:
             kernels(clock)  # Compile now if ever, and not in a later solve or a live run.
-        turn = game.turn(game.root())
+        job = replace(Job.at_start(game, clock), best=best)
+        loses_bounds = discrete.loses_bounds(job)
         try:
             with clock.stopping_at_ctrl_c() as may_stop:
-                improve(Job(game, turn, Knowledge.of(game.region, turn.position), clock, best=best))
+                discrete.solve(job, improve)
         except KeyboardInterrupt:
             if best.policy is None or not may_stop:
                 raise
@@ -200,10 +201,12 @@ def _is_scip(method: str) -> bool:
     return method == "scip"
 
 
-def _progress(best: Best) -> str:
+def _progress(best: Best, loses_bounds: bool) -> str:
     if best.policy is None:
         return "no plan yet"
     promise, bound = tables.number(best.promise), tables.number(best.bound)
+    if loses_bounds:
+        return f"promise {promise}"
     return f"promise {promise}, bound {bound}, gap {relative_gap(best.promise, best.bound):.2%}"
 
 

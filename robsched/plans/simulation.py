@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from robsched.algorithms.discrete import points_near
 from robsched.algorithms.exact.evaluator import Evaluator, size_of_cost
 from robsched.algorithms.job import deep_recursion
 from robsched.algorithms.policy import Policy
@@ -67,8 +68,11 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
 
 def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[Floats]) -> Floats:
     """The worst of some likely points, by simulation."""
-    region, worst, highest = game.region, game.region.argmax(np.ones(game.n)), -np.inf
-    for point in _likely_points(game, policy, promise, suspects):
+    region, worst, highest = game.possible, game.possible.argmax(np.ones(game.n)), -np.inf
+    points = _likely_points(game, policy, promise, suspects)
+    if game.is_relaxed:
+        points = (each for point in points for each in (point, *points_near(region, point)))
+    for point in points:
         d = np.maximum(point, 0.0) if game.is_nonnegative else point
         if not region.contains(d, NEARLY * region.scale):
             continue

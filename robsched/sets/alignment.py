@@ -3,7 +3,6 @@
 import cvxpy as cp
 
 from robsched import inputs
-from robsched.errors import RobschedError
 from robsched.sets.base import UncertaintySet, sets_in
 from robsched.solvers import cvx
 
@@ -25,9 +24,3 @@ def aligned(node: cp.Expression) -> tuple[cp.Expression, inputs.Names]:
         if names and labels and labels != names and len(labels) == node.size:
             arguments[index] = argument[inputs.positions(labels, names, "the second set")]
     return node.copy(arguments), names
-
-
-def uncertain_expression(expression: object, caller: str) -> tuple[cp.Expression, inputs.Names]:
-    if not isinstance(expression, cp.Expression):
-        raise RobschedError(f"{caller} takes a CVXPY expression; got {type(expression).__name__}.")
-    return aligned(expression)

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from robsched import inputs
 from robsched.arrays import Floats, Task
+from robsched.errors import RobschedError
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.budgeted import budget_region
+from robsched.sets.regions.corners import corners_region
 
 
 class Budget(UncertaintySet):
@@ -23,6 +26,8 @@ class Budget(UncertaintySet):
         How many full overruns can happen together. It need not be whole.
     tasks
         The tasks' names. By default they are read from pandas labels.
+    discrete
+        Whether each u is 0 or 1, so that at most gamma tasks overrun, and each does so in full.
     """
 
     def __init__(
@@ -31,17 +36,23 @@ class Budget(UncertaintySet):
         deviation: ArrayLike,
         gamma: float,
         tasks: Iterable[Task] | None = None,
+        *,
+        discrete: bool = False,
     ) -> None:
+        if not isinstance(discrete, bool | np.bool_):
+            raise RobschedError(f"discrete must be True or False; got {discrete!r}.")
+        self._is_discrete = bool(discrete)
         names = inputs.choose_names(tasks, inputs.labels_of(nominal), inputs.labels_of(deviation))
         self.nominal = inputs.by_task(nominal, "nominal", names)
         self.deviation = inputs.by_task(deviation, "deviation", names, len(self.nominal))
         self.gamma = inputs.nonnegative(gamma, "gamma", finite=False)
         inputs.require_at_least(self.deviation, 0.0, names, "The deviation is negative")
         super().__init__(len(self.nominal), names)
-        self._region = budget_region(self.nominal, self.deviation, self.gamma)
+        region = corners_region if discrete else budget_region
+        self._region = region(self.nominal, self.deviation, self.gamma)
 
     def _formula(self) -> str:
-        return f"Budget(gamma={self.gamma:g})"
+        return f"Budget(gamma={self.gamma:g}{', discrete=True' * self._is_discrete})"
 
     def _columns(self) -> dict[str, Floats]:
         return {"nominal": self.nominal, "deviation": self.deviation}

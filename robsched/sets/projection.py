@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from robsched import inputs
 from robsched.arrays import Task
 from robsched.errors import RobschedError
+from robsched.sets.regions.corners import Corners
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.sets.regions.union import parts_of
@@ -29,6 +30,9 @@ def plot_projection(
     directions = np.zeros((_DIRECTIONS, region.n))
     directions[:, across], directions[:, up] = np.cos(angles), np.sin(angles)
     for part in parts_of(region):
+        if isinstance(part, Corners):
+            pair = part.deviation * np.isin(np.arange(region.n), (across, up))
+            part = Points(Corners(part.base, pair, part.overruns).rows())
         if isinstance(part, Points):
             ax.plot(part.rows[:, across], part.rows[:, up], "o", color=colour, markersize=4)
         else:

@@ -13,6 +13,7 @@ from robsched.sets.hull import Hull
 from robsched.sets.polyhedron import Polyhedron
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.conic import Conic
+from robsched.sets.regions.corners import Corners
 from robsched.sets.regions.image import Image
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
@@ -34,11 +35,15 @@ _STRUCTURES: dict[str, tuple[type, tuple[str, ...]]] = {
     "points": (Points, ("rows",)),
     "hull": (ConvexHull, ("rows",)),
     "budget": (Budgeted, ("base", "deviation", "cap", "gamma")),
+    "corners": (Corners, ("base", "deviation", "overruns")),
     "ellipsoid": (Ellipsoidal, ("center", "axes")),
     "conic": (Conic, ("size", "program")),
     "image": (Image, ("offset", "maps", "sources")),
     "union": (Union, ("parts",)),
-    "program": (Program, ("lower", "upper", "matrix", "row_lower", "row_upper", "cones")),
+    "program": (
+        Program,
+        ("lower", "upper", "matrix", "row_lower", "row_upper", "cones", "integers"),
+    ),
     "cone": (Cone, ("kind", "matrix", "offset", "weights")),
 }
 
@@ -47,14 +52,17 @@ def describe_set(uncertainty: UncertaintySet) -> dict[str, Any]:
     for kind, (named, fields) in _SETS.items():
         if type(uncertainty) is named:
             arguments = [getattr(uncertainty, field) for field in fields]
-            return {"kind": kind, "tasks": uncertainty.tasks, "arguments": arguments}
+            data = {"kind": kind, "tasks": uncertainty.tasks, "arguments": arguments}
+            is_discrete = isinstance(uncertainty, Budget) and uncertainty._is_discrete
+            return data | {"options": {"discrete": True}} if is_discrete else data
     structure = _describe(region_of(uncertainty))
     return {"kind": title_of(uncertainty), "tasks": uncertainty.tasks, "structure": structure}
 
 
 def restore_set(data: dict[str, Any]) -> UncertaintySet:
     if "arguments" in data:
-        restored: UncertaintySet = _SETS[data["kind"]][0](*data["arguments"], tasks=data["tasks"])
+        named, options = _SETS[data["kind"]][0], data.get("options", {})
+        restored: UncertaintySet = named(*data["arguments"], tasks=data["tasks"], **options)
         return restored
     region = _restore(data["structure"])
     if not isinstance(region, Region):

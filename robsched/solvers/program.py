@@ -133,7 +133,8 @@ class ProgramBuilder:
         self.rows.append((entries, lower, upper))
 
     def embed(self, part: Program, columns: Sequence[int], name: str = "") -> None:
-        """Add the rows and cones of `part`, though not its bounds, on these columns."""
+        """Add all of `part` but its bounds, on these columns."""
+        self.integers += [columns[j] for j in part.integers]
         for number, (entries, lower, upper) in enumerate(part.rows()):
             moved = [(columns[column], value) for column, value in entries]
             self.row(moved, lower, upper, name and f"{name}_{number}")
@@ -142,6 +143,7 @@ class ProgramBuilder:
     def embed_if(self, part: Program, switch: int) -> list[int]:
         """Add a copy of `part` scaled by the column `switch`, and return the copy's columns."""
         columns = [self.column(-np.inf, np.inf) for _ in range(part.width)]
+        self.integers += [columns[j] for j in part.integers]
         bounds = [([(j, 1.0)], part.lower[j], part.upper[j]) for j in range(part.width)]
         for entries, lower, upper in bounds + part.rows():
             moved = [(columns[column], value) for column, value in entries]

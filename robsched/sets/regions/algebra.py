@@ -12,6 +12,7 @@ from robsched.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.conic import Conic
+from robsched.sets.regions.corners import Corners, corners_region
 from robsched.sets.regions.image import Image
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
@@ -29,6 +30,12 @@ def intersection(one: Region, other: Region) -> Region | None:
 
 
 def _overlap(one: Region, other: Region) -> Region | None:
+    for inner, outer in ((one, other), (other, one)):
+        if isinstance(inner, Corners) and isinstance(outer, Budgeted) and outer.is_box:
+            slack = TIE * inner.scale
+            return inner.between(outer.ranges[0] - slack, outer.ranges[1] + slack)
+    if not isinstance(one, Points) and not isinstance(other, Points):
+        one, other = one.listed(), other.listed()
     if isinstance(other, Points):
         one, other = other, one
     if isinstance(one, Points):
@@ -64,6 +71,8 @@ def affine_image(
 ) -> Region:
     """offset + Σ maps[i] @ z_i, where each z_i ranges over sources[i] on its own."""
     images = []
+    if len(maps) != 1 or not _keeps_tasks_apart(maps[0]):
+        sources = [source.listed(shared_by=len(sources)) for source in sources]
     for chosen in itertools.product(*map(parts_of, sources)):
         shifts, convex = offset[None], []
         for matrix, part in zip(maps, chosen, strict=True):
@@ -97,6 +106,9 @@ def _convex_image(offset: Floats, terms: list[tuple[sparse.csr_array, Region]]) 
             return Ellipsoidal(offset + matrix @ source.center, (matrix @ source.axes).tocsr())
         if isinstance(source, ConvexHull):
             return ConvexHull(offset + source.rows @ matrix.T)
+        if isinstance(source, Corners) and _keeps_tasks_apart(matrix):
+            base = offset + matrix @ source.base
+            return corners_region(base, matrix @ source.deviation, source.overruns)
         if isinstance(source, Budgeted) and _keeps_tasks_apart(matrix):
             deviation = matrix @ source.deviation
             cap = (matrix != 0) @ source.cap

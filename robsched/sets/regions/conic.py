@@ -1,4 +1,4 @@
-"""Any convex region, as the projection of a conic program."""
+"""Any other region, as the projection of a conic program."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,12 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from robsched.arrays import Floats
-from robsched.errors import RobschedError
+from robsched.errors import NumericalTrouble, RobschedError
 from robsched.sets.regions.cones import in_dual_cone
 from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.solvers.clock import Clock
 from robsched.solvers.conditioning import conditioned, has_far_sides
 from robsched.solvers.convex import ConvexSolver
 from robsched.solvers.program import Program
+from robsched.solvers.scip import solve_mixed_integer
 from robsched.tolerances import CONIC_TOLERANCE as CONIC_TOLERANCE
 
 
@@ -33,7 +35,7 @@ class Unbounded(RobschedError):
 
 @dataclass(frozen=True, eq=False)
 class Conic(Region):
-    """The first n columns of the points of a program."""
+    """The first n columns of the points of a program. Any whole numbers in it are 0 or 1."""
 
     size: int
     program: Program
@@ -47,7 +49,7 @@ class Conic(Region):
         if (program.lower > program.upper).any():
             return None
         region = cls(n, program)
-        return None if region._solver.argmin(np.zeros(n)).point is None else region
+        return None if region._argmin(np.zeros(n)) is None else region
 
     @classmethod
     def conditioned(cls, n: int, program: Program) -> "Conic | None":
@@ -55,8 +57,8 @@ class Conic(Region):
 
         Its huge redundant numbers and thin directions would reach every dual and every search.
         """
-        if (program.lower > program.upper).any():
-            return None
+        if program.integers or (program.lower > program.upper).any():
+            return cls.nonempty(n, program)
         region = cls.nonempty(n, conditioned(program))
         with suppress(Unbounded):
             if region is not None and has_far_sides(region.program, region.argmax(np.ones(n))):
@@ -72,6 +74,14 @@ class Conic(Region):
     def _solver(self) -> ConvexSolver:
         return ConvexSolver(self.program)
 
+    def _argmin(self, cost: Floats) -> Floats | None:
+        if self.is_convex:
+            return self._solver.argmin(cost).point
+        padded = np.pad(cost, (0, self.program.width - self.n))
+        if not (found := solve_mixed_integer(self.program, padded, Clock())).proved:
+            raise NumericalTrouble(found.doubt or "SCIP proved nothing about the set.")
+        return found.point
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_solver"}
 
@@ -79,8 +89,25 @@ class Conic(Region):
     def is_polyhedral(self) -> bool:
         return not self.program.cones
 
+    @property
+    def is_convex(self) -> bool:
+        return not self.program.integers
+
+    @cached_property
+    def relaxed(self) -> Region:
+        if self.is_convex:
+            return self
+        program = replace(self.program, integers=())
+        return Conic.conditioned(self.n, program) or Conic(self.n, program)
+
+    @property
+    def spans_relaxed(self) -> bool:
+        return self.is_convex
+
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
+        if not self.is_convex:
+            return self.relaxed.box
         lower, upper = self.program.lower[: self.n], self.program.upper[: self.n]
         # Stated bounds far wider than the region would blunt every tolerance.
         if np.isfinite([lower, upper]).all() and (lower >= 0).all():
@@ -90,8 +117,7 @@ class Conic(Region):
         return self.ranges
 
     def argmax(self, direction: Floats) -> Floats:
-        point = self._solver.argmin(-direction).point
-        if point is None:
+        if (point := self._argmin(-direction)) is None:
             raise Unbounded(direction)
         return point[: self.n]
 
@@ -101,7 +127,19 @@ class Conic(Region):
     def given(self, evidence: Evidence) -> Region | None:
         return restricted(self, evidence)
 
+    def _require_dual(self) -> None:
+        if not self.is_convex:
+            raise RobschedError(
+                "This part of a discrete budget has too many points to list, and no exact dual. "
+                "Take discrete=False for a safe one."
+            )
+
+    def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        self._require_dual()
+        return super().support_expression(direction)
+
     def dual(self, directions: cp.Expression) -> Dual:
+        self._require_dual()
         program, count = self.program, directions.shape[0]
         matrix, side, equalities, inequalities = program.standard_form()
         prices = cp.Variable((count, len(side)), name="price")
@@ -119,11 +157,13 @@ class Conic(Region):
         directions = rng.normal(size=(min(2 * count + 2, 200), self.n))
         corners = np.array([self.argmax(direction) for direction in directions])
         chosen = corners[rng.integers(len(corners), size=(count, 3))]
+        if not self.is_convex:
+            return chosen[:, 0]
         return np.asarray(np.einsum("ki,kij->kj", rng.dirichlet(np.ones(3), count), chosen))
 
 
 def restricted(region: Region, evidence: Evidence) -> Conic | None:
-    """What the evidence leaves of a convex region."""
+    """What the evidence leaves of a region that is one program."""
     (program,) = region.programs()
     slack = evidence.tolerance
     if program.cones:

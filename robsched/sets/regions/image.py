@@ -1,4 +1,4 @@
-"""An affine image of convex regions."""
+"""An affine image of regions that are one program each."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -29,6 +29,19 @@ class Image(Region):
     @property
     def is_polyhedral(self) -> bool:
         return all(source.is_polyhedral for source in self.sources)
+
+    @property
+    def is_convex(self) -> bool:
+        return all(source.is_convex for source in self.sources)
+
+    @cached_property
+    def relaxed(self) -> Region:
+        sources = tuple(source.relaxed for source in self.sources)
+        return self if self.is_convex else Image(self.offset, self.maps, sources)
+
+    @property
+    def spans_relaxed(self) -> bool:
+        return all(source.spans_relaxed for source in self.sources)
 
     @property
     def _terms(self) -> Iterator[tuple[sparse.csr_array, Region]]:

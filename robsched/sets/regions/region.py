@@ -59,7 +59,10 @@ class Region(ABC):
 
     @abstractmethod
     def programs(self) -> Iterator[Program]:
-        """Each convex part as a program whose first n columns are the point."""
+        """Each part as a program whose first n columns are the point.
+
+        They are convex, unless the region differs from its relaxed one.
+        """
 
     @abstractmethod
     def sample(self, count: int, rng: np.random.Generator) -> Floats: ...
@@ -76,6 +79,20 @@ class Region(ABC):
     def varies_freely(self) -> bool:
         """Whether it is known to have an interior, once the constant durations are set aside."""
         return False
+
+    @property
+    def relaxed(self) -> "Region":
+        """The region with its whole numbers made continuous. Algorithms see no other kind."""
+        return self
+
+    @property
+    def spans_relaxed(self) -> bool:
+        """Whether it is known to have the same convex hull as the relaxed region."""
+        return True
+
+    def listed(self, shared_by: int = 1) -> "Region":
+        """The same region, as `Points` if they are few enough for a sum of so many regions."""
+        return self
 
     def support(self, direction: Floats) -> float:
         return float(direction @ self.argmax(direction))

@@ -11,6 +11,7 @@ from robsched.sets.regions.cones import constraints_of
 from robsched.sets.regions.conic import Conic
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
+from robsched.sets.regions.union import Union
 from robsched.solvers import cvx
 from robsched.solvers.program import ProgramBuilder
 
@@ -46,7 +47,7 @@ def region_from(n: int, describe: Callable[[cp.Variable], object], owner: str) -
 def constraints_from(region: Region, d: cp.Expression) -> list[cp.Constraint]:
     if not isinstance(d, cp.Expression) or d.shape != (region.n,):
         raise RobschedError(f"d must be a CVXPY vector of {region.n} entries; got {d!r}.")
-    if region.is_convex:
+    if region.is_convex or not isinstance(region, Points | Union):
         (program,) = region.programs()
     elif isinstance(region, Points):
         chosen = cp.Variable(len(region.rows), boolean=True)

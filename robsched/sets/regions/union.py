@@ -16,7 +16,7 @@ from robsched.solvers.program import Program, unit_vector
 
 @dataclass(frozen=True, eq=False)
 class Union(Region):
-    """Two or more parts, each of them finite or convex."""
+    """Two or more parts, none of them a union."""
 
     parts: tuple[Region, ...]
 
@@ -31,6 +31,15 @@ class Union(Region):
     @property
     def is_polyhedral(self) -> bool:
         return all(part.is_polyhedral for part in self.parts)
+
+    @cached_property
+    def relaxed(self) -> Region:
+        parts = tuple(part.relaxed for part in self.parts)
+        return self if parts == self.parts else Union(parts)
+
+    @property
+    def spans_relaxed(self) -> bool:
+        return all(part.spans_relaxed for part in self.parts)
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
@@ -83,6 +92,7 @@ def parts_of(region: Region) -> tuple[Region, ...]:
 def union(regions: Iterable[Region | None]) -> Region | None:
     """The union in its simplest form, or None when it is empty."""
     parts = [part for region in regions if region is not None for part in parts_of(region)]
+    parts = [part.listed() for part in parts] if len(parts) > 1 else parts
     rows = [part.rows for part in parts if isinstance(part, Points)]
     parts = [part for part in parts if not isinstance(part, Points)]
     if rows:

@@ -1,0 +1,118 @@
+"""Solves on a discrete set with too many points to list.
+
+The game is played on the relaxed set, so its promises hold. Its bounds need not: those come from
+the same game on some of the set's own points, where nature can only do less.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from robsched.algorithms import driver
+from robsched.algorithms.bounds.shop import makespan_bounds
+from robsched.algorithms.job import Job
+from robsched.algorithms.methods import METHODS, Gives
+from robsched.algorithms.problem import Problem
+from robsched.arrays import Floats
+from robsched.errors import RobschedError
+from robsched.game.lookahead import closing
+from robsched.game.symbols import TIMES
+from robsched.game.turns import Deciding
+from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import Region
+from robsched.solvers.clock import LimitReached
+
+NOTE = (
+    "The set has too many points to list, so the promise also covers partial overruns, and the "
+    "bound comes from some of its own points."
+)
+_SHARE, _WORK, _OVERTIME = 0.8, 10_000.0, 0.2
+_SIZES = 1, 12, 100
+_MOST_ENTRIES = 20_000
+
+
+def loses_bounds(job: Job) -> bool:
+    """Whether the game may be worth more on the relaxed set than on the set itself.
+
+    It is not if all is decided at once and is then convex, and so is worst at a corner.
+    """
+    game, turn = job.game, job.turn
+    if not game.is_relaxed:
+        return False
+    rest = closing(game, turn) if isinstance(turn, Deciding) else None
+    if rest is None or not rest.is_final or not game.possible.spans_relaxed:
+        return True
+    # Without waits the times are linear in the durations, and with them convex.
+    return not (game.rules.is_plain or all(f.rises_with(TIMES) for f in rest.payoff.formulas))
+
+
+def solve(job: Job, improve: Callable[[Job], None]) -> None:
+    """Let `improve` find the plan on the relaxed set, and then find a bound that holds."""
+    if not loses_bounds(job):
+        return improve(job)
+    best, clock = job.best, job.clock.share(_SHARE)
+    clock.has_plan = job.clock.has_plan
+    try:
+        improve(replace(job, clock=clock))
+    finally:
+        relaxed, best.bound = best.bound, -np.inf
+    job.clock.end_grace()
+    if best.policy is not None:
+        best.note = best.note or NOTE
+    elif relaxed < np.inf:
+        return None
+    else:
+        best.note = (
+            "The set has too many points to list, and no choice meets the constraints if tasks "
+            "may also overrun in part. Try rs.Scenarios of the points that matter."
+        )
+    return _raise_bound(job, relaxed)
+
+
+def _raise_bound(job: Job, relaxed: float) -> None:
+    """Try ever more points, until their bound is as good as the one on the relaxed set."""
+    best, rows = job.best, tuple(each for each in METHODS if each.gives != Gives.TIE_BREAK)
+    hard, points = _hard_points(job), dict[bytes, Floats]()
+    for size in _SIZES:
+        # The first bound is worth a moment more than the limit allows.
+        clock = job.clock if points else job.clock.with_overtime(_OVERTIME)
+        with suppress(LimitReached, RobschedError):
+            known = len(points)
+            for _, point in zip(range(size - known), hard, strict=False):
+                points[point.tobytes()] = point
+                if clock.expired() or len(points) * len(point) > _MOST_ENTRIES:
+                    break
+            if len(points) > known:
+                game = job.game.within(Points(np.array(list(points.values()))))
+                inner = Job.at_start(game, clock.limited(_WORK))
+                driver.solve(inner, rows)
+                best.raise_bound(min(inner.best.bound, inner.best.promise))
+        is_stuck = best.bound >= relaxed > -np.inf and job.gap is None
+        if best.is_optimal or is_stuck or job.clock.expired():
+            break
+
+
+def points_near(region: Region, point: Floats) -> list[Floats]:
+    """Two points of the region: one with the largest overruns of `point`, and the nearest."""
+    lower, upper = region.box
+    width = np.where(upper > lower, upper - lower, np.inf)
+    return [region.argmax(((point - lower) / width - least) / width) for least in (0.0, 0.5)]
+
+
+def _hard_points(job: Job) -> Iterator[Floats]:
+    game, region, rng = job.game, job.game.possible, np.random.default_rng(0)
+    yield region.argmax(np.ones(game.n))
+    suspects = list(job.best.suspects)
+    if game.facts.is_makespan and not game.rules.is_plain:
+        found = makespan_bounds(Problem(game.rules, game.region), job.clock.limited(_WORK))
+        suspects += [each.suspect for each in found if each.suspect is not None][-2:]
+    for suspect in suspects:
+        yield from points_near(region, suspect)
+    longest = np.argsort(-region.box[1], kind="stable")
+    for count in (1, game.machines + 1, 2 * game.machines + 1):
+        yield region.argmax(np.isin(np.arange(game.n), longest[:count]).astype(float))
+    yield region.argmax(-np.ones(game.n))
+    while True:
+        yield region.argmax(rng.exponential(size=game.n))
