@@ -11,6 +11,7 @@ from robsched import inputs
 from robsched.analysis.policies import Models, named
 from robsched.atomic import PathLike
 from robsched.files.reading import read
+from robsched.sets.base import unit_of
 from robsched.shops.shop import Shop
 from robsched.solvers.clock import passing_ctrl_c_on
 
@@ -53,4 +54,7 @@ def compare(
         facts = plan.promise, plan.bound, plan.gap, plan.status
         rows.append((name, *facts, time.monotonic() - began, plan.method))
     columns = ["policy", "promise", "bound", "gap", "status", "seconds", "method"]
-    return pd.DataFrame(rows[::-1], columns=columns)
+    table = pd.DataFrame(rows[::-1], columns=columns)
+    if models is None and (unit := unit_of(uncertainty)):  # Another model's cost may be no time.
+        table.attrs["unit"] = unit
+    return table

@@ -19,7 +19,7 @@ def run(options: Namespace) -> None:
         output.print_json(table.assign(unit=account.unit).set_index("policy").to_dict("index"))
         return
     shown = table.assign(gap=table["gap"].map(tables.percent), seconds=table["seconds"].round(2))
-    where = f"{shop} machines" if isinstance(shop, int) else shop
+    where = f"{shop} machines" if isinstance(shop, int) else repr(shop)
     title = f"{uncertainty.n} tasks on {where}, in {title_of(uncertainty)}"
     if account.unit:
         shown = shown.rename(columns={"promise": f"promise ({account.unit})"})

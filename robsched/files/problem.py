@@ -12,7 +12,7 @@ from robsched.files.content.preparation import prepared
 from robsched.files.content.today import Tasks, todays_tasks
 from robsched.files.options import advice
 from robsched.files.source import Source, naming
-from robsched.sets.base import UncertaintySet
+from robsched.sets.base import UncertaintySet, in_unit
 from robsched.sets.box import Box
 from robsched.sets.budget import Budget
 from robsched.sets.fit import fit
@@ -35,9 +35,10 @@ def set_of(
 ) -> UncertaintySet:
     with naming(source.name):
         if isinstance(times, Estimates):
-            return _estimated_set(times, kind, gamma, coverage)
+            return in_unit(_estimated_set(times, kind, gamma, coverage), source.report.unit)
         kind = "budget" if kind is None else kind
-        return fit(times.values, kind, coverage=coverage, gamma=gamma, tasks=times.tasks.names)
+        fitted = fit(times.values, kind, coverage=coverage, gamma=gamma, tasks=times.tasks.names)
+        return in_unit(fitted, source.report.unit)
 
 
 def history_of(source: Source) -> pd.DataFrame:

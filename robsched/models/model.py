@@ -19,6 +19,7 @@ from robsched.game.game import Game
 from robsched.models import own_plans
 from robsched.models.compiled import Compiled, compile_game
 from robsched.models.declaration import moves_of
+from robsched.models.display import model_table
 from robsched.models.explanation import Explanation, explain_game
 from robsched.parallel import Jobs, count_workers
 from robsched.plans.plan import Plan
@@ -139,6 +140,12 @@ class Model:
     def __repr__(self) -> str:
         machines = getattr(self, SHOP, None) or self.machines
         return f"{type(self).__name__}({title_of(self.uncertainty)}, machines={machines!r})"
+
+    def __str__(self) -> str:
+        return tables.text_table(*model_table(self))
+
+    def _repr_html_(self) -> str:
+        return tables.html_table(*model_table(self))
 
 
 def _plan(model: Model, improve: Callable[[Job], None], seconds: float, work: float) -> Plan:

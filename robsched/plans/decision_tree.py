@@ -10,9 +10,9 @@ from robsched.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.position import members
 from robsched.game.timing import Timing
-from robsched.inputs import name_of
 from robsched.plans.run import Run
 from robsched.plots.branches import Branch
+from robsched.plots.names import telling
 from robsched.sets.regions.points import Points
 
 _MOST_LEVELS, _MOST_LEAVES, _MOST_POINTS = 5, 14, 200
@@ -27,10 +27,11 @@ def decision_tree(game: Game, policy: Policy, promise: float, worst_case: Floats
         points = np.vstack([worst_case, region.sample(count, np.random.default_rng(0))])
         source = f"{count} sampled points and the worst case"
     runs = [(Run(game, policy, promise, stays_inside=True), d) for d in points]
-    root = Branch(source, _starts(game, runs[0][0]))
+    names = telling(game.task_names.names)
+    root = Branch(source, _action(names, _starts(game, runs[0][0])))
     level = [(root, runs)]
     for _ in range(_MOST_LEVELS):
-        grown = [(node, _split(game, group)) for node, group in level if not node.outcome]
+        grown = [(node, _split(game, names, group)) for node, group in level if not node.outcome]
         if (
             sum(len(groups) - 1 for _, groups in grown) + root.count_leaves() > _MOST_LEAVES
             and root.children
@@ -38,31 +39,33 @@ def decision_tree(game: Game, policy: Policy, promise: float, worst_case: Floats
             break
         level = []
         for node, groups in grown:
-            node.children = [child for child, _ in groups]
-            level += groups
+            node.children = [child for child, _ in groups[:_MOST_LEAVES]]
+            if more := len(groups[_MOST_LEAVES:]):
+                node.children.append(Branch(f"{more} more", "…", " "))
+            level += groups[:_MOST_LEAVES]
     return root
 
 
 def _split(
-    game: Game, runs: list[tuple[Run, Floats]]
+    game: Game, names: list[str], runs: list[tuple[Run, Floats]]
 ) -> list[tuple[Branch, list[tuple[Run, Floats]]]]:
     """Let each run see one more event, and group those that saw and did the same."""
-    groups: dict[tuple[str, str], list[tuple[Run, Floats]]] = {}
+    groups: dict[tuple[bool, tuple[int, ...], tuple[int, ...]], list[tuple[Run, Floats]]] = {}
     for run, d in runs:
         finished, is_reveal = run.position.finished, bool(run.awaited)
         run.step(d)
-        ended = _names(game, members(run.position.finished ^ finished))
-        event = "revealed" if is_reveal else f"{ended} ends" if ended else "nothing ends"
-        groups.setdefault((event, _starts(game, run)), []).append((run, d))
+        ended = tuple(members(run.position.finished ^ finished))
+        groups.setdefault((is_reveal, ended, _starts(game, run)), []).append((run, d))
     branches = []
-    for (event, action), group in sorted(groups.items(), key=lambda item: item[0]):
+    for (is_reveal, ended, started), group in sorted(groups.items(), key=lambda item: item[0]):
         times = [run.knowledge().now for run, _ in group]
         span = " to ".join(
             dict.fromkeys(
                 f"{time:.3g}" if time < 1000 else f"{time:.0f}" for time in (min(times), max(times))
             )
         )
-        branch = Branch(event if event == "revealed" else f"{event}\nat {span}", action)
+        event = f"{_listed(names, ended) or 'nothing'} end{'s' * (len(ended) < 2)}\nat {span}"
+        branch = Branch("revealed" if is_reveal else event, _action(names, started))
         if all(not run.position.waiting or run.is_over for run, _ in group):
             latest = max(
                 Timing(run.position, None, game.region.box).at(d[None])[1].max() for run, d in group
@@ -72,16 +75,19 @@ def _split(
     return branches
 
 
-def _starts(game: Game, run: Run) -> str:
+def _starts(game: Game, run: Run) -> tuple[int, ...]:
     run.new_starts()
     position = run.position
     fresh = [task for task, _, after in position.starts[-game.machines :] if after == position.last]
-    return f"start {_names(game, fresh)}" if fresh and not run.awaited else "wait"
+    return () if run.awaited else tuple(fresh)
 
 
-def _names(game: Game, tasks: Sequence[int]) -> str:
-    names = [tables.printable(str(name_of(game.uncertainty.tasks, task))) for task in tasks]
-    short = [name if len(name) <= 16 else f"…{name[-15:]}" for name in names[:4]]
-    return (", " if sum(map(len, short)) < 16 else ",\n").join(short) + (
-        ", …" if len(names) > 4 else ""
-    )
+def _action(names: list[str], started: Sequence[int]) -> str:
+    return f"start {_listed(names, started)}" if started else "wait"
+
+
+def _listed(names: list[str], tasks: Sequence[int]) -> str:
+    shown = tasks if len(tasks) <= 4 else tasks[:3]
+    short = [tables.brief(names[task], 20, "…") for task in shown]
+    comma = ", " if sum(map(len, short)) < 16 else ",\n"
+    return comma.join(short + [f"{len(tasks) - 3} more"] * (len(tasks) > 4))

@@ -1,7 +1,7 @@
 """A policy with its proof."""
 
 from collections.abc import Hashable, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from robsched.plans.dispatcher import Dispatcher
 from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
+from robsched.sets.base import unit_of
 from robsched.shops.sequences import Sequences
 from robsched.tolerances import NEARLY, OPTIMAL
 
@@ -145,14 +146,16 @@ class Plan:
 
         write_plan(path, self._model, self._game, self._best, self._worst_point, self.allocation)
 
-    def plot_tree(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw what a small plan starts after each thing that it may observe."""
+    def plot_tree(self, ax: "Axes | None" = None, *, unit: str | None = None) -> "Axes":
+        """Draw what a small plan starts after each thing that it may observe.
+
+        `unit` is as in `Schedule.plot`.
+        """
         from robsched.plans.decision_tree import decision_tree
         from robsched.plots.tree import plot_tree
 
-        return plot_tree(
-            decision_tree(self._game, self._policy, self.promise, self._worst_point), ax
-        )
+        root = decision_tree(self._game, self._policy, self.promise, self._worst_point)
+        return plot_tree(root, unit or unit_of(self._game.uncertainty), ax)
 
     @cached_property
     def _worst_point(self) -> Floats:
@@ -167,10 +170,7 @@ class Plan:
         return inputs.name_of(self._game.uncertainty.tasks, task)
 
     def _table(self, most: int | None = _MOST_NAMES) -> tuple[str, None, list[tables.Row]]:
-        def listed(tasks: list[Any], most: int | None = most) -> str:
-            more = f", ... {len(tasks) - most} more" if most and len(tasks) > most else ""
-            return ", ".join(map(str, tasks[:most])) + more
-
+        listed, label = partial(tables.listed, most=most), tables.brief if most else str
         run, game, are_own = self._run(), self._game, self._game.rules.has_own_machines
         rows: list[tables.Row] = [("promise", self.promise), ("bound", self.bound)]
         rows += [("gap", f"{tables.percent(self.gap)} ({self.status})"), ("method", self.method)]
@@ -179,17 +179,20 @@ class Plan:
         if run.awaited:
             rows.append(("first", f"reveal {game.names(run.awaited)}"))
         elif any(task is not None for task in self.first):
-            first = [task for task in self.first if task is not None or not are_own]
+            shows_idle = not are_own and game.machines <= (most or game.machines)
+            first = [task for task in self.first if task is not None or shows_idle]
             rows.append(("first", listed(["-" if task is None else task for task in first])))
         if run.turn.node.queue:
             queue = list(map(self._name, run.turn.node.queue))
-            rows.append(("then", listed(queue, most and tables.MOST_ROWS)))
+            rows.append(("then", listed(queue, most=most and tables.how_many(len(queue)))))
         if (sequences := self._sequences) is not None:
             shares = {} if are_own else _shares(sequences, game)
-            labelled = [(f"machine {k}", listed(tasks)) for k, tasks in shares.items()]
+            labelled = [(f"machine {label(k)}", listed(tasks)) for k, tasks in shares.items()]
             if not_run := np.flatnonzero(sequences.machine_of == NONE).tolist():
                 labelled.append(("not run", listed(list(map(self._name, not_run)))))
-            waits = [(f"{j} after", listed(tasks)) for j, tasks in (self.after or {}).items()]
+            waits = [
+                (f"{label(j)} after", listed(tasks)) for j, tasks in (self.after or {}).items()
+            ]
             for part in (labelled, waits):
                 rows += tables.shortened(
                     part, tables.MOST_ROWS if most and part is waits else most or len(part)

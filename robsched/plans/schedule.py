@@ -68,8 +68,11 @@ class Schedule:
             writer.writerow(_COLUMNS)
             writer.writerows(map(_as_text, row) for row in self._rows())
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a Gantt chart, with the promise marked where the cost is a time."""
+    def plot(self, ax: "Axes | None" = None, *, unit: str | None = None) -> "Axes":
+        """Draw a Gantt chart with the overruns, and the promise where the cost is a time.
+
+        `unit` names the unit of time, as in "min". By default it is that of the set's file.
+        """
         from robsched.plots.gantt import plot_gantt
 
         is_a_time = bool(np.isclose(self.cost, self.makespan, rtol=OPTIMAL, atol=0))
@@ -81,7 +84,8 @@ class Schedule:
         timeline = self._timeline or Timeline.plain(
             self.machines, self.tasks, self.machine, self.start, self.end
         )
-        return plot_gantt(timeline, self.promise if is_a_time else None, note, ax)
+        promise = self.promise if is_a_time else None
+        return plot_gantt(timeline, promise, note, unit or timeline.unit, ax)
 
     def _rows(self) -> list[tuple[Task, Hashable, float, float, float]]:
         times = self.start.tolist(), self.end.tolist(), (self.end - self.start).tolist()
@@ -92,7 +96,8 @@ class Schedule:
         if np.isclose(self.cost, self.makespan, rtol=TIE, atol=0):
             del facts["cost"]
         title = "Schedule: " + ", ".join(f"{name} {tables.number(v)}" for name, v in facts.items())
-        return title, _COLUMNS, tables.shortened(self._rows(), 20)
+        rows = [(tables.brief(j), tables.brief(k), *times) for j, k, *times in self._rows()[:20]]
+        return title, _COLUMNS, tables.shortened(rows, 20, len(self.tasks))
 
     def __repr__(self) -> str:
         return tables.text_table(*self._table())

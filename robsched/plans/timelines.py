@@ -5,7 +5,10 @@ import numpy as np
 from robsched.arrays import Floats, Ints
 from robsched.game.game import Game
 from robsched.plots.timeline import Timeline
+from robsched.sets.base import unit_of
 from robsched.shops.shop import resource_names
+
+_MOST_TASKS_FOR_RANGES = 60  # Each may take two solves.
 
 
 def timeline_of(
@@ -13,7 +16,8 @@ def timeline_of(
 ) -> Timeline:
     """`order` holds the tasks that ran. The other arrays are by task."""
     rules, tasks = game.rules, [game.task_names.names[task] for task in order.tolist()]
-    overrun = ends - starts - np.maximum(game.region.box[0], 0.0) * rules.pace(machine_of)
+    least = (game.region.ranges if game.n <= _MOST_TASKS_FOR_RANGES else game.region.box)[0]
+    overrun = ends - starts - np.maximum(least, 0.0) * rules.pace(machine_of)
     ready, lanes = np.zeros(game.n), (game.machine_names.names, rules.available)
     if rules.has_own_machines:
         ready, lanes = rules.release.copy(), (tasks, np.zeros(len(order)))
@@ -40,6 +44,7 @@ def timeline_of(
         ready[order],
         [place[task] for task in chain],
         resources,
+        unit_of(game.uncertainty),
     )
 
 

@@ -20,6 +20,3 @@ class Branch:
 
     def count_leaves(self) -> int:
         return sum(child.count_leaves() for child in self.children) or 1
-
-    def depth(self) -> int:
-        return max((child.depth() + 1 for child in self.children), default=0)

@@ -2,6 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from robsched import tables
 from robsched.errors import RobschedError
 from robsched.tolerances import OPTIMAL
@@ -11,8 +13,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def plot_comparison(comparison: "pd.DataFrame", ax: "Axes | None" = None) -> "Axes":
-    """Draw each policy's promise, and how far its lower bound lies below it.
+def plot_comparison(
+    comparison: "pd.DataFrame", ax: "Axes | None" = None, *, unit: str | None = None
+) -> "Axes":
+    """Draw each policy's promise, and its lower bound.
 
     Parameters
     ----------
@@ -20,26 +24,34 @@ def plot_comparison(comparison: "pd.DataFrame", ax: "Axes | None" = None) -> "Ax
         What `compare` returned.
     ax
         Where to draw; by default a new figure.
+    unit
+        The cost's unit. For the built-in policies, it is by default that of the set's file.
     """
-    from robsched.plots.style import BLUES, axes_for
+    from robsched.plots import style, text
 
     if not {"policy", "promise", "bound", "gap"} <= set(getattr(comparison, "columns", ())):
         raise RobschedError("plot_comparison takes the table that rs.compare returns.")
-    ax = axes_for(ax, 7, 1.4 + 0.4 * len(comparison))
-    places = range(len(comparison))
-    bars = ax.barh(places, comparison["promise"], color=BLUES[1], label="promise")
-    proved = comparison["bound"].clip(lower=min(comparison["promise"].min(), 0.0))
-    ax.barh(places, proved, color=BLUES[0], label="lower bound")
+    ax = style.axes_for(ax, 520, 85 + 26 * len(comparison))
+    places, promises = np.arange(len(comparison)), comparison["promise"].to_numpy(float)
+    drawn = np.where(np.isfinite(promises), promises, 0.0)
+    bars = ax.barh(places, drawn, color=style.BLUES[1], label="promise")
+    least, most = min(1.25 * drawn.min(initial=0.0), 0.0), drawn.max(initial=0.0)
+    bounds = comparison["bound"].where(comparison["bound"] >= least)
+    marks = ax.plot(bounds, places, "k|", markersize=12, label="lower bound")
+    names = [text.fitted(name, 0.35 * style.size_of(ax)[0], 9) for name in comparison["policy"]]
+    ax.set_yticks(places, names, **text.literal(names, 9))
+    ax.set(ylim=(len(places) - 0.4, -0.6))
+    unit = unit or comparison.attrs.get("unit")
+    style.label_axis(ax.xaxis, "worst-case cost", unit, style.size_of(ax)[0])
+    style.space_ticks(ax, max(most, -least))
+    style.legend_below(ax, [bars, *marks])
     labels = [
-        tables.number(promise)
-        + (" (optimal)" if gap <= OPTIMAL else f" (gap {tables.percent(gap)})")
-        for promise, gap in zip(comparison["promise"], comparison["gap"], strict=True)
+        f"  {tables.number(promise)} "
+        + ("(optimal)" if gap <= OPTIMAL else f"(gap {tables.percent(gap)})")
+        for promise, gap in zip(promises, comparison["gap"], strict=True)
     ]
-    ax.bar_label(bars, labels, padding=4, size=9)
-    ax.set_yticks(
-        places, [tables.printable(str(name)) for name in comparison["policy"]], parse_math=False
-    )
-    ax.set(ylim=(len(places) - 0.4, -0.6), xlabel="worst-case cost")
-    ax.margins(x=0.32)
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False)
+    for place, (end, label) in enumerate(zip(drawn.clip(0), labels, strict=True)):
+        style.write(ax, end, place, label, ha="left")
+    share = (max(map(text.width, labels), default=0) + 8) / style.settled_size(ax)[0]
+    ax.set_xlim(least, least + (most - least or 1.0) / max(1 - share, 0.2))
     return ax

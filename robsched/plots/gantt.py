@@ -1,7 +1,8 @@
-"""The Gantt chart."""
+"""The Gantt chart. Lengths are in points, unless they are said to be in lanes."""
 
+import heapq
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,43 +11,84 @@ from matplotlib.collections import PolyCollection
 
 from robsched import tables
 from robsched.arrays import Floats
-from robsched.plots.style import BLUES, GREY, RED, axes_for
+from robsched.plots import style, text
+from robsched.plots.names import telling
+from robsched.plots.style import BLUES, GREY, RED
+from robsched.plots.task_labels import ABOVE, TaskLabels, amount
 from robsched.plots.timeline import Timeline
 
-_FONT_SIZE = 8
-_LETTERS_PER_INCH = 15
-_MOST_LABELS = 40
-_AMBER, _GREEN = "#e69f00", "#7fbf9b"
+_WIDTH, _MARGINS, _MOST_HEIGHT = 680.0, 105.0, 900.0
+_MOST_TASK_LANES, _MOST_IDLE_LANES = 60, 4
+_AMBER, _GREEN = "#f2b84b", "#7fbf9b"
 
 
-def plot_gantt(timeline: Timeline, promise: float | None, note: str, ax: Axes | None) -> Axes:
-    lanes = len(timeline.machines) + len(timeline.resources)
-    ax = axes_for(ax, 9, min(1.7 + 0.45 * lanes, 9))
-    makespan = float(timeline.end.max(initial=0.0))
+def plot_gantt(
+    line: Timeline, promise: float | None, note: str, unit: str | None, ax: Axes | None
+) -> Axes:
+    line = replace(line, tasks=telling(line.tasks), machines=telling(line.machines))
+    if line.lane_title == "task" and len(line.tasks) > _MOST_TASK_LANES:
+        line = _packed(line)
+    elif len(line.machines) - len(set(line.lane)) > _MOST_IDLE_LANES and len(line.tasks):
+        line = _without_idle_lanes(line)
+    lanes, resources = max(len(line.machines), 1), len(line.resources)
+    pitch = min(22 if line.lane_title == "task" else 56, _MOST_HEIGHT / lanes)
+    depth = min(34, 250 / max(resources, 1))
+    ax = style.axes_for(ax, _WIDTH, _MARGINS + max(pitch * lanes + depth * resources, 56))
+    makespan = float(line.end.max(initial=0.0))
     horizon = 1.02 * max(makespan, promise or 0.0) or 1.0
-    chart = _Chart(ax, timeline, horizon)
+    chart = _Chart(ax, line, horizon, depth / pitch, 0.3 * style.size_of(ax)[0])
+    ax.set(xlim=(0, chart.horizon), ylim=(chart.bottom, chart.top), ylabel=line.lane_title)
+    style.label_axis(ax.xaxis, "time", unit or "the durations' unit", _WIDTH)
+    style.space_ticks(ax, chart.horizon)
+    chart.label_lanes()
+    chart.draw_titles(makespan, promise, note)
     chart.draw_tasks()
     chart.draw_waits()
     chart.draw_resources()
-    if promise is not None:
-        ax.axvline(promise, color=RED, linestyle="--")
-        ax.set_title(f"promise {tables.number(promise)}", loc="right", color=RED, size=10)
-    title = ", ".join(filter(None, [f"makespan {tables.number(makespan)}", note]))
-    ax.set_title(title, loc="left", size=10)
-    ax.set(xlim=(0, horizon), ylim=(chart.bottom, -0.5), xlabel="time", ylabel=timeline.lane_title)
-    chart.label_lanes()
-    chart.name_tasks()
     if chart.legend:
-        below = -0.55 / max(chart.inches[1], 0.1)
-        ax.legend(
-            handles=chart.legend,
-            loc="upper center",
-            bbox_to_anchor=(0.5, below),
-            ncols=5,
-            frameon=False,
-            fontsize=_FONT_SIZE,
-        )
+        style.legend_below(ax, chart.legend, _overruns(line, style.settled_size(ax)[0]))
+    style.settled_size(ax)
+    chart.label_lanes()  # Again, now that the lanes have their final height.
+    chart.label_tasks()
     return ax
+
+
+def _packed(line: Timeline) -> Timeline:
+    """The tasks in as few lanes as hold them, where a lane each would be too thin to see."""
+    lane, idle, busy = np.zeros(len(line.tasks), int), list[int](), list[tuple[float, int]]()
+    for task in np.argsort(line.start, kind="stable").tolist():
+        while busy and busy[0][0] <= line.start[task]:
+            heapq.heappush(idle, heapq.heappop(busy)[1])
+        lane[task] = place = heapq.heappop(idle) if idle else len(busy)
+        heapq.heappush(busy, (line.end[task], place))
+    count = int(lane.max()) + 1
+    lanes: dict[str, Any] = {"machines": range(1, count + 1), "available": np.zeros(count)}
+    return replace(line, lane_title="tasks at once", lane=lane, ready=line.start, **lanes)
+
+
+def _without_idle_lanes(line: Timeline) -> Timeline:
+    used, lane = np.unique(line.lane, return_inverse=True)
+    title, machines = (
+        f"machine ({len(used)} of {len(line.machines)})",
+        [line.machines[k] for k in used],
+    )
+    return replace(
+        line, lane_title=title, machines=machines, available=line.available[used], lane=lane
+    )
+
+
+def _overruns(line: Timeline, room: float) -> str:
+    """Their count and their sum, and the largest that fit on the line."""
+    if not (count := int(np.count_nonzero(line.overrun))):
+        return ""
+    words = f"{count:,} of {len(line.tasks):,} overran, by {amount(line.overrun.sum())[1:]} in all"
+    for place, task in enumerate(np.argsort(-line.overrun, kind="stable")[: min(count, 5)]):
+        name = text.fitted(line.tasks[task], 130)
+        longer = f"{words}{',' if place else ':'} {name} {amount(line.overrun[task])}"
+        if text.width(f"{longer}, …") > room:
+            return words + ", …" * (place > 0)
+        words = longer
+    return words + ", …" * (count > 5)
 
 
 @dataclass
@@ -54,67 +96,72 @@ class _Chart:
     ax: Axes
     timeline: Timeline
     horizon: float
+    depth: float
+    """How many lanes high a resource is."""
+    margin: float
+    """The room for a lane's name."""
     legend: list[object] = field(default_factory=list)
+    half: float = 0.42
+    """Half a bar's height, in lanes."""
+    top: float = -0.5
 
-    @property
-    def inches(self) -> tuple[float, float]:
-        box = self.ax.get_window_extent().transformed(self.ax.figure.dpi_scale_trans.inverted())
-        return box.width, box.height
-
-    @property
-    def depth(self) -> float:
-        """How many lanes high a resource is."""
-        return max(len(self.timeline.machines) / 8, 1.0)
+    def __post_init__(self) -> None:
+        # Lanes that are high enough keep a row for the names of short tasks.
+        if self.pitch >= 1.7 * ABOVE and self.timeline.lane_title != "task":
+            self.half, self.top = 0.28, -0.72
 
     @property
     def bottom(self) -> float:
-        return len(self.timeline.machines) - 0.5 + self.depth * len(self.timeline.resources)
+        return max(len(self.timeline.machines), 1) - 0.5 + self.depth * len(self.timeline.resources)
+
+    @property
+    def pitch(self) -> float:
+        return style.size_of(self.ax)[1] / (self.bottom - self.top)
+
+    def draw_titles(self, makespan: float, promise: float | None, note: str) -> None:
+        room = style.settled_size(self.ax)[0]
+        if promise is not None:
+            room *= 0.48
+            self.ax.axvline(promise, color=RED, linestyle="--")
+            style.set_title(self.ax, f"promise {tables.number(promise)}", room, "right", color=RED)
+        title = ", ".join(filter(None, [f"makespan {tables.number(makespan)}", note]))
+        style.set_title(self.ax, title, room)
 
     def draw_tasks(self) -> None:
         line = self.timeline
-        is_sparse = len(line.lane) <= 40 * len(line.machines) and len(line.machines) <= 60
+        is_sparse = len(line.lane) <= 40 * len(line.machines) and len(line.machines) <= 70
         turn = np.empty(len(line.lane), int)
         turn[np.argsort(line.lane, kind="stable")] = np.arange(len(turn))
-        colours = [BLUES[each % 2] for each in turn]
+        if line.lane_title == "task":
+            turn[:] = 1
+        blues = [BLUES[each % 2] for each in turn]
+        self._boxes(line.lane, line.start, line.end, facecolors=blues, linewidth=0)
+        late, due = line.overrun > 0, line.end - line.overrun
         self._boxes(
-            line.lane,
-            line.start,
-            line.end,
-            facecolors=colours,
-            edgecolor="white",
-            linewidth=0.8 * is_sparse,
+            line.lane[late], due[late], line.end[late], "overrun", color=_AMBER, linewidth=0
         )
-        late = line.overrun > 0
-        self._boxes(
-            line.lane[late],
-            (line.end - line.overrun)[late],
-            line.end[late],
-            0.25,
-            0.4,
-            "overrun",
-            color=_AMBER,
-            linewidth=0,
-        )
+        if is_sparse:
+            self._boxes(
+                line.lane,
+                line.start,
+                line.end,
+                facecolor="none",
+                edgecolor="#33506b",
+                linewidth=0.5,
+            )
         chain = list(line.critical)
-        style: dict[str, Any] = {
+        frame: dict[str, Any] = {
             "facecolor": "none",
             "edgecolor": RED,
             "linewidth": 1.3 if is_sparse else 0.6,
         }
-        self._boxes(
-            line.lane[chain], line.start[chain], line.end[chain], label="critical chain", **style
-        )
+        self._boxes(line.lane[chain], line.start[chain], line.end[chain], "critical chain", **frame)
 
     def draw_waits(self) -> None:
         line, free = self.timeline, self.timeline.available.copy()
         closed = np.flatnonzero(free)
         self._boxes(
-            closed,
-            0 * free[closed],
-            free[closed],
-            label="not available",
-            color="#dddddd",
-            linewidth=0,
+            closed, 0 * free[closed], free[closed], "not available", color="#ddd", linewidth=0
         )
         since = np.empty(len(line.lane))
         for place, lane in enumerate(line.lane):
@@ -124,23 +171,15 @@ class _Chart:
             line.lane[waits],
             since[waits],
             line.start[waits],
-            -0.06,
-            0.06,
             "wait",
-            color=GREY,
-            alpha=0.45,
+            0.06,
+            color="#bbb",
             linewidth=0,
         )
         if (released := line.release > 0).any():
-            style: dict[str, Any] = {
-                "color": "black",
-                "markersize": 5,
-                "label": "release",
-                "clip_on": False,
-            }
-            self.legend += self.ax.plot(
-                line.release[released], line.lane[released] - 0.42, "v", **style
-            )
+            places = line.release[released], line.lane[released] - self.half
+            size = float(np.clip(self.pitch / 4, 2, 5))
+            self.legend += self.ax.plot(*places, "kv", ms=size, label="release", clip_on=False)
 
     def draw_resources(self) -> None:
         line = self.timeline
@@ -154,55 +193,35 @@ class _Chart:
             self.ax.axhline(floor - height, color=GREY, linewidth=0.6, linestyle=":")
 
     def label_lanes(self) -> None:
+        """As many as stay apart: a machine's or a resource's name, and every so many after it."""
         line, count = self.timeline, len(self.timeline.machines)
-        places: list[float] = list(range(0, count, -(-count // _MOST_LABELS)))
-        labels = [_shortened(str(line.machines[int(lane)]), 22) for lane in places]
-        for number, (name, capacity, _) in enumerate(line.resources):
-            places.append(count - 0.5 + self.depth * (number + 0.6))
-            labels.append(f"{_shortened(name, 16)} (of {capacity:g})")
-        self.ax.set_yticks(places, labels, parse_math=False, size=_FONT_SIZE + 1)
+        room, apart = self.margin, 1.05 * text.LINE / self.pitch
+        step = int(np.ceil(apart))
+        lanes = range(0, count - (step // 2 if line.resources else 0), step)
+        labels = {float(lane): text.fitted(line.machines[lane], max(room, 40)) for lane in lanes}
+        for number in range(0, len(line.resources), int(np.ceil(apart / self.depth))):
+            name, tail = line.resources[number][0], f" (of {line.resources[number][1]:g})"
+            place = count - 0.5 + self.depth * (number + 0.6)
+            labels[place] = text.fitted(name, max(room - text.width(tail), 40)) + tail
+        self.ax.set_yticks(list(labels), labels.values(), **text.literal(labels.values()))
 
-    def name_tasks(self) -> None:
-        line, (width, height) = self.timeline, self.inches
-        lane_inches = height / (self.bottom + 0.5)
-        if lane_inches < 0.15 or line.lane_title == "task":
-            return
-        for task, lane, start, end in zip(line.tasks, line.lane, line.start, line.end, strict=True):
-            across, name = (end - start) / self.horizon * width * _LETTERS_PER_INCH, str(task)
-            is_upright = len(name) <= across or across >= 10
-            room = int(across if is_upright else 0.66 * lane_inches * _LETTERS_PER_INCH)
-            if is_upright or (across >= 1.8 and room >= min(len(name), 6)):
-                style: dict[str, Any] = {
-                    "size": _FONT_SIZE,
-                    "rotation": 0 if is_upright else 90,
-                    "parse_math": False,
-                }
-                self.ax.text(
-                    (start + end) / 2,
-                    lane,
-                    _shortened(name, room),
-                    ha="center",
-                    va="center",
-                    **style,
-                )
+    def label_tasks(self) -> None:
+        width = style.settled_size(self.ax)[0]
+        sizes = width / self.horizon, width / 1.02, self.pitch, 2 * self.half * self.pitch
+        labels = TaskLabels(self.ax, self.timeline, *sizes)
+        (labels.beside_bars if self.timeline.lane_title == "task" else labels.on_bars)()
 
     def _boxes(
         self,
         lanes: Sequence[int] | np.ndarray,
         left: Floats,
         right: Floats,
-        top: float = -0.4,
-        bottom: float = 0.4,
         label: str = "",
-        **style: Any,
+        half: float = 0.0,
+        **look: Any,
     ) -> None:
         if len(lanes):
-            heights = np.add.outer(lanes, [top, top, bottom, bottom])
-            corners = np.dstack([np.column_stack([left, right, right, left]), heights])
-            boxes = self.ax.add_collection(PolyCollection(list(corners), label=label, **style))
+            heights = np.add.outer(lanes, (half or self.half) * np.array([-1, -1, 1, 1]))
+            corners: Any = np.dstack([np.column_stack([left, right, right, left]), heights])
+            boxes = self.ax.add_collection(PolyCollection(corners, label=label, **look))
             self.legend += [boxes] * bool(label)
-
-
-def _shortened(name: str, room: int) -> str:
-    name = tables.printable(name)
-    return name if len(name) <= room else f"…{name[1 - room :]}"

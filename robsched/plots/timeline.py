@@ -29,6 +29,7 @@ class Timeline:
     critical: Sequence[int]
     resources: Sequence[tuple[str, float, Floats]]
     """Each one's name and capacity, and what each task holds of it."""
+    unit: str | None = None
 
     @classmethod
     def plain(

@@ -1,52 +1,66 @@
-"""The picture of a decision tree, read from left to right."""
+"""The picture of a decision tree, read from left to right. All lengths are in points."""
 
 import itertools
 from typing import Any
 
 from matplotlib.axes import Axes
 
+from robsched import tables
+from robsched.plots import style, text
 from robsched.plots.branches import Branch
-from robsched.plots.style import BLUES, GREY, RED, axes_for
+from robsched.plots.style import BLUES, GREY, RED
 
-_INCHES_PER_LETTER = 0.075
+_PAD = 7.0
 
 
-def plot_tree(root: Branch, ax: Axes | None) -> Axes:
-    """Distances across are counted in letters, so that the labels have room."""
+def plot_tree(root: Branch, unit: str | None, ax: Axes | None) -> Axes:
+    levels = [[root]]
+    while children := [child for branch in levels[-1] for child in branch.children]:
+        levels.append(children)
+    boxes = [max(text.width(each.action) for each in level) + _PAD for level in levels]
+    edges = [max(text.width(each.event) for each in level) + 3 * _PAD for level in levels[1:]]
+    lefts = [0.0, *itertools.accumulate(map(float.__add__, boxes, edges))]
     branches = list(root.walk())
-    box = max(_width(branch.action) for branch in branches) + 2
-    edge = max((_width(branch.event) for branch in branches[1:]), default=0) + 4
-    across = root.depth() * (box + edge) + box + max(len(branch.outcome) for branch in branches) + 3
-    leaves = root.count_leaves()
-    ax = axes_for(ax, max(across * _INCHES_PER_LETTER, 5), 1.2 + 0.5 * leaves)
-    inches = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
-    size = min(8, 9 * inches.width / across / _INCHES_PER_LETTER, 24 * inches.height / leaves)
-    rows = itertools.count()
+    across = lefts[-1] + boxes[-1] + max(text.width(each.outcome) for each in branches) + 3 * _PAD
+    lines = max(max(2 * b.event.count("\n"), b.action.count("\n") + 1, 2) for b in branches)
+    pitch, leaves = lines * 1.5 * text.SIZE + 2 * _PAD, root.count_leaves()
+    title = f"What the plan starts, over {root.event}"
+    title += f"; times in {tables.brief(unit, 24)}" if unit else ""
+    ax = style.axes_for(ax, max(across, text.width(title, style.TITLE)) + 12, pitch * leaves + 32)
+    ax.set_axis_off()
+    style.set_title(ax, title, style.settled_size(ax)[0])
+    width, height = style.settled_size(ax)
+    shrink = min(1, width / across, height / (pitch * leaves))
+    size, rows = text.SIZE * shrink**1.1, itertools.count()
 
-    def write(x: float, y: float, text: str, **style: Any) -> None:
-        ax.text(x, y, text, va="center", size=size, parse_math=False, **style)
+    def write(x: float, y: float, words: str, **look: Any) -> None:
+        style.write(ax, x, y, words, size, **look)
 
-    def draw(branch: Branch, left: float) -> float:
+    def draw(branch: Branch, level: int) -> float:
         """Draw a branch, and return its height."""
-        heights = [draw(child, left + box + edge) for child in branch.children]
-        height = (heights[0] + heights[-1]) / 2 if heights else float(next(rows))
-        fork, middle = left + box + 1, left + box / 2
+        heights = [draw(child, level + 1) for child in branch.children]
+        y = (heights[0] + heights[-1]) / 2 if heights else pitch * (next(rows) + 0.5)
+        middle, fork = lefts[level] + boxes[level] / 2, lefts[level] + boxes[level] + _PAD
         for child, below in zip(branch.children, heights, strict=True):
-            path = [middle, fork, fork, middle + box + edge], [height, height, below, below]
-            ax.plot(*path, color=GREY, linewidth=0.8)
-            write(fork + 1, below, child.event, color=GREY, linespacing=1.6)
-        frame = {"boxstyle": "round", "facecolor": "#e8f1fa", "edgecolor": BLUES[0]}
-        write(middle, height, branch.action, ha="center", bbox=frame)
+            end = lefts[level + 1] + boxes[level + 1] / 2
+            ax.plot([middle, fork, fork, end], [y, y, below, below], color=GREY, linewidth=0.8)
+            # The line runs between the last two lines of the event: what ends, and when.
+            lift = (max(child.event.count("\n"), 1) - 1) * 1.5 * text.SIZE / 2
+            words = child.event if "\n" in child.event else f"{child.event}\n"
+            write(
+                fork + _PAD,
+                below - lift * shrink * pitch * leaves / height,
+                words,
+                color=GREY,
+                ha="left",
+                linespacing=1.5,
+            )
+        frame = {"boxstyle": "round", "facecolor": BLUES[2], "edgecolor": BLUES[0]}
+        write(middle, y, branch.action, bbox=frame)
         if not heights:
-            write(fork, height, branch.outcome or "…", color=RED)
-        return height
+            write(fork, y, branch.outcome or "…", color=RED, ha="left")
+        return y
 
     draw(root, 0)
-    ax.set(xlim=(0, across), ylim=(leaves - 0.5, -0.7))
-    ax.set_title(f"What the plan starts, over {root.event}", loc="left", size=10)
-    ax.set_axis_off()
+    ax.set(xlim=(-2, max(across, width)), ylim=(pitch * leaves, 0))
     return ax
-
-
-def _width(text: str) -> int:
-    return max(map(len, text.split("\n")))

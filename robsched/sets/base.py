@@ -13,6 +13,7 @@ from scipy import sparse
 from robsched import inputs, tables
 from robsched.arrays import Floats, Task
 from robsched.errors import RobschedError
+from robsched.sets.display import first_ranges
 from robsched.sets.regions.algebra import affine_image, intersection
 from robsched.sets.regions.conic import Unbounded
 from robsched.sets.regions.region import Region
@@ -38,6 +39,8 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
     tasks
         Their names.
     """
+
+    _time_unit: str | None = None
 
     def __init__(self, n: int, tasks: Iterable[Task] | None = None) -> None:
         n, names = inputs.whole(n, "n", 1), inputs.choose_names(tasks)
@@ -145,12 +148,20 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         return DerivedSet(region, self.tasks and labels, f"Part of {self._formula()}")
 
     def plot(
-        self, x: Task | None = None, y: Task | None = None, ax: "Axes | None" = None
+        self,
+        x: Task | None = None,
+        y: Task | None = None,
+        ax: "Axes | None" = None,
+        *,
+        unit: str | None = None,
     ) -> "Axes":
-        """Draw the set's projection on the tasks `x` and `y`, by default the first two."""
+        """Draw the set's projection on the tasks `x` and `y`, by default the first two.
+
+        `unit` names the durations' unit on the axes. By default it is that of the set's file.
+        """
         from robsched.sets.projection import plot_projection
 
-        return plot_projection(self._bounded_region, self.tasks, x, y, ax)
+        return plot_projection(self._bounded_region, self.tasks, x, y, unit or self._time_unit, ax)
 
     def __and__(self, other: object) -> "UncertaintySet":
         names, region, formula = self._paired(other, "&")
@@ -185,19 +196,18 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         return tables.html_table(*self._table())
 
     def _table(self) -> tuple[str, tables.Row, list[tables.Row]]:
-        columns = self._columns()
-        rows = list(zip(self.tasks or range(self.n), *columns.values(), strict=True))
-        return f"{self._formula()} over {self.n} tasks", ["task", *columns], tables.shortened(rows)
+        columns, names = self._columns(), (self.tasks or range(self.n))[: tables.how_many(self.n)]
+        rows = list(zip(map(tables.brief, names), *columns.values(), strict=False))
+        unit = f", in {self._time_unit}" if self._time_unit else ""
+        title = f"{self._formula()} over {self.n} task{'s' * (self.n > 1)}{unit}"
+        return title, ["task", *columns], tables.shortened(rows, len(rows), self.n)
 
     def _formula(self) -> str:
         return type(self).__name__
 
     def _columns(self) -> dict[str, Floats]:
         """What a printed set shows of each task."""
-        try:
-            return dict(zip(("least", "greatest"), self._region.ranges, strict=True))
-        except Unbounded:
-            return {}
+        return first_ranges(self._region, tables.how_many(self.n))
 
     @cached_property
     def _region(self) -> Region:
@@ -264,6 +274,17 @@ def sets_in(tree: cp.Expression | cp.Constraint) -> list[UncertaintySet]:
 def region_of(uncertainty: UncertaintySet) -> Region:
     """The structure of a set, checked to be nonempty and bounded."""
     return uncertainty._bounded_region
+
+
+def unit_of(uncertainty: object) -> str | None:
+    """The unit of the file that a set was read from, if it stated one."""
+    return uncertainty._time_unit if isinstance(uncertainty, UncertaintySet) else None
+
+
+def in_unit(uncertainty: UncertaintySet, unit: str | None) -> UncertaintySet:
+    """Note the unit of a set that has just been made. It only labels tables and pictures."""
+    uncertainty._time_unit = unit
+    return uncertainty
 
 
 def title_of(uncertainty: UncertaintySet) -> str:

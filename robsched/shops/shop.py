@@ -3,13 +3,14 @@
 import numbers
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from robsched import inputs
+from robsched import inputs, tables
 from robsched.arrays import Ints, Task
 from robsched.errors import RobschedError
+from robsched.shops.display import network_of, shop_rows
 from robsched.shops.entries import (
     Entries,
     Names,
@@ -22,6 +23,9 @@ from robsched.shops.entries import (
 )
 from robsched.shops.graph import as_arcs, cycle_in
 from robsched.shops.rules import Rules
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_NAMES = 12
 
@@ -93,6 +97,15 @@ class Shop:
         machines: int | tuple[Hashable, ...] | None = self._given["machines"]
         return machines
 
+    def plot(self, ax: "Axes | None" = None, *, tasks: Iterable[Task] | None = None) -> "Axes":
+        """Draw the precedence graph, with each task's release time, machines and demands.
+
+        `tasks` are the set's names. Without them, it has just the tasks that some rule mentions.
+        """
+        from robsched.plots.graph import plot_graph
+
+        return plot_graph(network_of(self._given, tasks, repr(self)), ax)
+
     def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise ImmutableShop(f"A shop never changes: make a new one rather than assign {name}.")
 
@@ -113,6 +126,12 @@ class Shop:
         parts += [f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
         nouns = {"available": "available times", "speed": "speeds", "eligible": "eligibility"}
         return f"Shop({', '.join(parts + [noun for name, noun in nouns.items() if name in given])})"
+
+    def __str__(self) -> str:
+        return tables.text_table(repr(self), None, shop_rows(self._given))
+
+    def _repr_html_(self) -> str:
+        return tables.html_table(repr(self), None, shop_rows(self._given))
 
 
 class ImmutableShop(RobschedError, AttributeError):

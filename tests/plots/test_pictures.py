@@ -24,7 +24,8 @@ def texts(ax):
 def test_the_gantt_chart_shows_the_tasks_and_the_promise(ax):
     plan = rs.Adaptive(rs.Scenarios(ROWS, tasks=NAMES), 2).solve()
     assert plan.simulate(ROWS[0]).plot(ax=ax) is ax
-    assert sorted(texts(ax)) == NAMES and ax.lines[0].get_xdata()[0] == 7.5
+    assert sorted(texts(ax)) == [f"{NAMES[0]}\n+2.75", "b", "c", "d\n+1.5"]
+    assert ax.lines[0].get_xdata()[0] == 7.5
 
 
 def test_a_schedule_made_by_hand_can_be_drawn(ax):

@@ -1,0 +1,86 @@
+"""A shop as a table and as a graph. It has no list of tasks, so it shows those that it names."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+
+from robsched import inputs, tables
+from robsched.arrays import Task
+from robsched.errors import RobschedError
+from robsched.plots.network import Network
+from robsched.shops.entries import Names, items
+from robsched.shops.graph import as_arcs, in_order, predecessors_in
+
+_BY_TASK = ("after", "release", "eligible", "demand")
+
+
+def shop_rows(given: dict[str, Any]) -> list[tables.Row]:
+    """The first entries of each argument, without those that say nothing."""
+    rows: list[tables.Row] = []
+    if isinstance(given["machines"], tuple):
+        rows.append(("machines", "", tables.listed(given["machines"])))
+    for rule in (rule for rule in given if rule != "machines"):
+        stated = [entry for entry in items(given[rule]) if _says(rule, entry[1])]
+        shown = stated[: tables.how_many(len(stated))]
+        for place, (owner, value) in enumerate(shown):
+            rows.append(("" if place else rule, tables.brief(owner), _worded(given, rule, value)))
+        if more := len(stated) - len(shown):
+            rows.append(("", f"... {more} more", ""))
+    return rows
+
+
+def network_of(given: dict[str, Any], tasks: Iterable[Task] | None, title: str) -> Network:
+    names = _named_tasks(given) if tasks is None else inputs.choose_names(tasks) or ()
+    known, notes = Names("task", names, len(names)), [list[str]() for _ in names]
+    arcs = as_arcs(
+        (known.index(name, "after"), task)
+        for task, before in known.each(given.get("after", {}), "after")
+        for name in before
+    )
+    for rule, lead in (("release", "from "), ("eligible", "on "), ("demand", "")):
+        for task, value in known.each(given.get(rule, {}), rule):
+            if _says(rule, value):
+                notes[task].append(lead + _worded(given, rule, value))
+    before, level = predecessors_in(arcs, len(names)), [0] * len(names)
+    for task in in_order(arcs, len(names)):
+        level[task] = max((level[first] + 1 for first in before[task]), default=0)
+    return Network(title, names, list(map("; ".join, notes)), arcs, np.array(level, int))
+
+
+def _named_tasks(given: dict[str, Any]) -> tuple[Hashable, ...]:
+    rules = [given[rule] for rule in _BY_TASK if rule in given]
+    names = dict.fromkeys(
+        name for task, before in items(given.get("after", ())) for name in (*before, task)
+    )
+    names |= dict.fromkeys(task for rule in rules for task, _ in items(rule))
+    count = max((len(rule) for rule in rules if isinstance(rule, tuple)), default=0)
+    if count and len(names) > count:
+        raise RobschedError(
+            "This shop gives some tasks by name and some by position. To match them, pass the "
+            "set's names: shop.plot(tasks=U.tasks)."
+        )
+    return tuple(range(count) or names)
+
+
+def _says(rule: str, value: Any) -> bool:
+    if rule == "demand" and not isinstance(value, float):
+        return any(units for _, units in items(value))
+    return rule == "capacity" or bool(value)
+
+
+def _worded(given: dict[str, Any], rule: str, value: Any) -> str:
+    if rule in ("after", "eligible"):
+        return tables.listed(value)
+    if rule == "demand" and not isinstance(value, dict):
+        capacity = given["capacity"]
+        names = (
+            capacity
+            if isinstance(capacity, dict)
+            else [f"resource {k}" for k, _ in items(capacity)]
+        )
+        value = dict(zip(names, np.atleast_1d(value).tolist(), strict=True))
+    if isinstance(value, float):
+        return tables.number(value)
+    pairs = [f"{name}: {tables.number(amount)}" for name, amount in items(value) if amount]
+    return tables.listed(pairs)
