@@ -126,7 +126,8 @@ def __getattr__(name: str) -> Any:
     if name == "study":
         return importlib.import_module("robsched.study")
     if name not in _HOMES:
-        raise AttributeError(f"module 'robsched' has no attribute {name!r}")
+        advice = importlib.import_module("robsched.errors").did_you_mean(name, __all__)
+        raise AttributeError(f"module 'robsched' has no attribute {name!r}{advice and '.'}{advice}")
     value = globals()[name] = getattr(importlib.import_module(f"robsched.{_HOMES[name]}"), name)
     return value
 

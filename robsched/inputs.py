@@ -12,7 +12,7 @@ import cvxpy as cp
 import numpy as np
 
 from robsched.arrays import Floats, Task
-from robsched.errors import RobschedError
+from robsched.errors import RobschedError, did_you_mean
 
 Names = tuple[Task, ...] | None
 
@@ -52,7 +52,7 @@ def choose_names(tasks: Iterable[Task] | None, *labelled: Names) -> Names:
     except TypeError as error:
         raise RobschedError(f"A task name must be hashable, like a string: {error}.") from None
     if repeated:
-        raise RobschedError(f"Task {repeated[0]!r} is named more than once.")
+        raise RobschedError(f"Task {repeated[0]!r} is named more than once. Name each once.")
     return names
 
 
@@ -63,7 +63,9 @@ def positions(labels: Sequence[Task], names: Sequence[Task], what: str) -> list[
     extra = list(index.keys() - set(names))
     if missing or extra:
         faults = [f"lacks {_some(missing)}"] * bool(missing) + [f"has {_some(extra)}"] * bool(extra)
-        raise RobschedError(f"The tasks differ: {what} {' and '.join(faults)}.")
+        raise RobschedError(
+            f"The tasks differ: {what} {' and '.join(faults)}. Use the same names throughout."
+        )
     return [index[name] for name in names]
 
 
@@ -86,7 +88,9 @@ def index_of(task: Task, lookup: Mapping[Task, int]) -> int:
     unambiguous = not any(isinstance(name, numbers.Number) for name in lookup)
     if isinstance(task, numbers.Integral) and unambiguous and 0 <= int(task) < len(lookup):
         return int(task)
-    raise RobschedError(f"There is no task {task!r}.")
+    advice = did_you_mean(task, lookup) if isinstance(task, str) else ""
+    advice = advice or f" The tasks are {_some(list(lookup))}."
+    raise RobschedError(f"There is no task {task!r}.{advice}")
 
 
 def lookup_of(names: Names, n: int) -> dict[Task, int]:
@@ -103,6 +107,7 @@ def array(data: Any, what: str) -> Floats:
         return np.array(list(data.values()) if isinstance(data, Mapping) else data, dtype=float)
     except (TypeError, ValueError) as error:
         hint = " A file is read with rs.read." if isinstance(data, str | os.PathLike) else ""
+        hint += " A table of records needs pandas.DataFrame(...)." * ("'dict'" in str(error))
         for column, kind in (
             getattr(data, "dtypes", {}).items() if getattr(data, "ndim", 0) == 2 else ()
         ):
@@ -117,9 +122,15 @@ def by_task(
 ) -> Floats:
     """Finite, read-only numbers whose last axis runs over the tasks, in the order of `names`."""
     values = array(data, what)
+    if values.ndim == 2 and isinstance(data, Mapping) and labels_of(data):
+        values = values.T  # Its keys are the tasks.
     if values.ndim != dimensions:
         shape = "one number a task" if dimensions == 1 else "a table with one column a task"
-        raise RobschedError(f"{what} must be {shape}; got the shape {values.shape}.")
+        fix = {
+            (1, 0): " For the same number everywhere, write [number] * n.",
+            (2, 1): " For a single row, write [row].",
+        }.get((dimensions, values.ndim), "")
+        raise RobschedError(f"{what} must be {shape}; got the shape {values.shape}.{fix}")
     if values.size == 0:
         raise RobschedError(f"{what} is empty.")
     expected = len(names) if names is not None else n
@@ -127,19 +138,24 @@ def by_task(
         values = values[..., positions(labels, names or range(expected), what)]
     if expected is not None and values.shape[-1] != expected:
         raise RobschedError(
-            f"The lengths differ: {what} has {values.shape[-1]} entries for {expected} tasks."
+            f"The lengths differ: {what} has {values.shape[-1]} entries for {expected} tasks. "
+            "Give one for each task."
         )
     if not np.isfinite(values).all():
         where = tuple(np.argwhere(~np.isfinite(values))[0])
         fault = "NaN" if np.isnan(values[where]) else "infinite (unbounded)"
-        raise RobschedError(f"{what} is {fault} for task {name_of(names, int(where[-1]))!r}.")
+        task = name_of(names, int(where[-1]))
+        raise RobschedError(f"{what} is {fault} for task {task!r}. Give a finite number.")
     values.flags.writeable = False
     return values
 
 
-def require_at_least(values: Floats, least: Floats | float, names: Names, fault: str) -> None:
+def require_at_least(
+    values: Floats, least: Floats | float, names: Names, fault: str, fix: str = ""
+) -> None:
     if (values < least).any():
-        raise RobschedError(f"{fault} for task {name_of(names, int(np.argmax(values < least)))!r}.")
+        task = name_of(names, int(np.argmax(values < least)))
+        raise RobschedError(f"{fault} for task {task!r}. {fix}".rstrip())
 
 
 def nonnegative(value: Any, what: str, finite: bool = True) -> float:

@@ -270,6 +270,8 @@ class Game:
                 f"The repeat of {stage.name!r} never ends: nothing runs, and it starts none of the "
                 f"tasks {self.names(position.waiting)}. Look for a cycle in their precedence, or "
                 "return an rs.Start that offers them."
+                + " s.finished holds indices, not names."
+                * bool(self.uncertainty.tasks)
             )
         if trace.action is Finish and not position.starts and position.last == NONE:
             raise RobschedError(
@@ -335,4 +337,7 @@ def _misplaced_cost(move: Move, is_last: bool) -> str:
             f"The model has no cost: its last move, {move.name!r}, must be an @adversary move "
             "that returns a CVXPY scalar."
         )
-    return f"{move.name!r} returns a cost, but the cost must be the last move."
+    return (
+        f"{move.name!r} returns a cost, but the cost must be the last move. To replace an "
+        "inherited cost, give it the same name."
+    )

@@ -5,8 +5,10 @@ import dis
 import inspect
 import itertools
 import textwrap
+from collections.abc import Callable, Iterator
 
 from robsched.game.moves import Finish, Move, Order, Reveal, Start
+from robsched.places import Place, definition_of
 
 
 def never_constrains(move: Move) -> bool:
@@ -15,11 +17,10 @@ def never_constrains(move: Move) -> bool:
     if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
         return False
     try:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
-        seen = inspect.getclosurevars(function)
-    except (OSError, SyntaxError, ValueError):
+        tree, seen = _tree_of(function), inspect.getclosurevars(function)
+    except ValueError:
         return False
-    if not isinstance(tree, ast.FunctionDef) or inspect.isgeneratorfunction(function):
+    if tree is None or inspect.isgeneratorfunction(function):
         return False
     names = {**seen.globals, **seen.nonlocals}
 
@@ -50,6 +51,48 @@ def sets_attribute(move: Move, name: str) -> bool:
                 ) and load.argval in code.co_varnames[1:2]:
                     return True
     return False
+
+
+def constant_tests(function: Callable[..., object]) -> Iterator[tuple[Place, str]]:
+    """The conditions in a move that look as if they read the state, but cannot; and why."""
+    place = definition_of(function)
+    tree = None if place is None else _tree_of(inspect.unwrap(function))
+    if place is None or tree is None or len(tree.args.args) < 2:
+        return
+
+    def reads(node: ast.expr, *names: str) -> bool:
+        return ast.unparse(node) in (f"{tree.args.args[1].arg}.{name}" for name in names)
+
+    for node in ast.walk(tree):
+        faults: list[tuple[ast.expr, str]] = []
+        for test in _tests_in(node):
+            if isinstance(test, ast.Subscript) and reads(test.value, "x", "d", "end"):
+                faults.append((test, "is an expression, and so always true. Constrain it instead"))
+        match node:
+            case ast.Compare(ast.Constant(str()), [ast.In() | ast.NotIn()], [group]) if reads(
+                group, "waiting", "running", "finished"
+            ):
+                faults.append((node, "looks for a name among indices. Use s.tasks.index(name)"))
+        for part, why in faults:
+            line = place.line + part.lineno - tree.lineno
+            yield Place(place.file, line, ast.unparse(part)), why
+
+
+def _tests_in(node: ast.AST) -> list[ast.expr]:
+    match node:
+        case ast.If(test) | ast.IfExp(test) | ast.While(test) | ast.UnaryOp(ast.Not(), test):
+            return [test]
+        case ast.BoolOp(values=tests) | ast.comprehension(ifs=tests):
+            return tests
+    return []
+
+
+def _tree_of(function: Callable[..., object]) -> ast.FunctionDef | None:
+    try:
+        tree = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
+    except (OSError, SyntaxError, ValueError, TypeError):
+        return None
+    return tree if isinstance(tree, ast.FunctionDef) else None
 
 
 def _returns(scope: ast.AST) -> list[ast.Return]:

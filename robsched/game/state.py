@@ -1,13 +1,24 @@
 """What a move sees of the game. It records what was looked at."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, overload
 
 import cvxpy as cp
 import numpy as np
 
 from robsched.arrays import Ints, Task
-from robsched.errors import RobschedError
+from robsched.errors import RobschedError, did_you_mean, error_like
+
+_OTHER_WORDS = {
+    "d": ("duration", "durations", "p", "time", "times", "processing_time", "U", "uncertainty"),
+    "end": ("finish", "completion", "C", "makespan"),
+    "start": ("begin",),
+    "x": ("allocation", "assignment", "assign"),
+    "waiting": ("ready", "pending", "remaining", "unscheduled"),
+    "finished": ("done", "completed"),
+    "machines": ("m",),
+    "tasks": ("jobs", "names"),
+}
 
 
 class Indices(Sequence[int]):
@@ -108,3 +119,12 @@ class State:
                 f"s.{name} belongs to the game and cannot be set; pick another name."
             )
         self._own[name] = value
+
+
+def missing(name: str, own: Iterable[str]) -> RobschedError:
+    """For an attribute that the state lacks. `own` are those that stages have set."""
+    known = [*(each for each in State.__annotations__ if each[0] != "_"), *own]
+    meant = next((each for each, words in _OTHER_WORDS.items() if name in words), name)
+    advice = did_you_mean(meant, known, form="s.{}") or f" It has {', '.join(known)}."
+    text = f"The state has no {name!r}: no earlier stage has set it.{advice}"
+    return error_like(AttributeError, text)

@@ -1,6 +1,7 @@
 """Runs a move on a state and records what it declared, and what it looked at."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,13 +9,15 @@ import cvxpy as cp
 import numpy as np
 
 from robsched.arrays import Task
-from robsched.errors import RobschedError
+from robsched.errors import RobschedError, has_place
 from robsched.game.formulas import ALLOCATION, Formula, Requirement
 from robsched.game.moves import Finish, Move, Start
 from robsched.game.position import mask_of, members
 from robsched.game.results import sorted_out
-from robsched.game.state import Indices, State
+from robsched.game.state import Indices, State, missing
 from robsched.game.symbols import Symbols, index_in, shown_names
+from robsched.mistakes import explaining
+from robsched.places import watching
 from robsched.sets.base import UncertaintySet
 from robsched.solvers import cvx
 from robsched.solvers.trees import leaves_in, reserve_numbers_below
@@ -60,6 +63,10 @@ class Tracer:
         (machines, n), self._tasks = symbols.x.shape, symbols.d.axes[0]
         self._given = {"n": n, "machines": machines, "tasks": shown_names(self._tasks.names)}
         self._given |= {"d": symbols.d, "end": symbols.end, "x": symbols.x, "_is_plain": not waits}
+        self._shapes = (
+            f"s.x is machines × tasks, here {machines} × {n}. s.d, s.start and s.end have {n} "
+            "entries. Indices count from 0."
+        )
         self._parameters: dict[int, tuple[cp.Parameter, cp.Constant]] = {}
         """Each of the user's parameters keeps the value that it had when first seen."""
 
@@ -97,7 +104,7 @@ class Tracer:
             if name == "start" and not self._has_own_start:
                 return scope.attributes.get(name, self._symbols.start)
             if name not in scope.attributes:
-                raise AttributeError(f"The state has no {name!r}: no earlier stage has set it.")
+                raise missing(name, scope.attributes)
             return scope.attributes[name]
 
         return self._run(move, scope, round_, read, look_up)
@@ -117,38 +124,43 @@ class Tracer:
 
         groups = {name: watched(name) for name in ("waiting", "running", "finished")}
         own: dict[str, Any] = {}
-        result = move.play(State(self._given | groups, look_up, own))
-        if not all(isinstance(value, cp.Expression) for value in own.values()):
-            read("waiting")  # It may have stored a view of this state for a later move to read.
-            reads.append("waiting")
+        state = State(self._given | groups, look_up, own)
+        with _blaming(move, state), explaining(repr(move.name), self._shapes):
+            result = move.play(state)
+            if not all(isinstance(value, cp.Expression) for value in own.values()):
+                read("waiting")  # It may have stored a view of this state for a later move to read.
+                reads.append("waiting")
 
-        action, constraints, cost = sorted_out(move, result)
-        tasks = 0
-        if action is not None and not isinstance(action, Finish):
-            is_unread = action.tasks is groups["waiting"]
-            tasks = ALL_WAITING if is_unread else self._mask(move, action.tasks)
-        stage = move.name if move.repeat == 1 else f"{move.name}[{round_}]"
-        variables = self._new_variables(move, stage, scope, own, constraints)
-        if own or variables:
-            labels = {id(variable): (label, variable) for label, variable in variables.items()}
-            scope = Scope(scope.attributes | own, scope.labels | labels)
-        requirements = tuple(
-            self._requirement(move, scope, constraint) for constraint in constraints
-        )
+            action, constraints, cost = sorted_out(move, result)
+            tasks = 0
+            if action is not None and not isinstance(action, Finish):
+                is_unread = action.tasks is groups["waiting"]
+                tasks = ALL_WAITING if is_unread else self._mask(move, action.tasks)
+            stage = move.name if move.repeat == 1 else f"{move.name}[{round_}]"
+            variables = self._new_variables(move, stage, scope, own, constraints)
+            if own or variables:
+                labels = {id(variable): (label, variable) for label, variable in variables.items()}
+                scope = Scope(scope.attributes | own, scope.labels | labels)
+            formula = None if cost is None else self._formula(move, scope, self._frozen(move, cost))
+        requirements = []
+        for number, constraint in enumerate(constraints):
+            with _blaming(move, state, number):
+                requirements.append(self._requirement(move, scope, constraint))
         if any(ALLOCATION in requirement.variables for requirement in requirements):
             variables[ALLOCATION] = self._symbols.x
-        formula = None if cost is None else self._formula(move, scope, self._frozen(move, cost))
         kind = None if action is None else type(action)
         may_wait = isinstance(action, Start) and (
             self._waits if action.wait is None else action.wait
         )
         return Trace(
-            scope, kind, tasks, requirements, variables, formula, bool(reads), bool(may_wait)
+            scope, kind, tasks, tuple(requirements), variables, formula, bool(reads), bool(may_wait)
         )
 
     def _mask(self, move: Move, tasks: Iterable[Task]) -> int:
         if isinstance(tasks, str) or not isinstance(tasks, Iterable):
-            raise RobschedError(f"{move.name!r} must give a sequence of tasks; got {tasks!r}.")
+            raise RobschedError(
+                f"{move.name!r} must give a sequence of tasks; got {tasks!r}. Write [{tasks!r}]."
+            )
         n, what = self._symbols.d.size, repr(move.name)
         return mask_of(
             task if type(task) is int and 0 <= task < n else index_in(self._tasks, task, what)
@@ -181,11 +193,15 @@ class Tracer:
             elif not any(leaf is own for own in self._symbols.uncertain):
                 if leaf.value is None:
                     raise RobschedError(
-                        f"{move.name!r} uses the parameter {leaf}, which has no value."
+                        f"{move.name!r} uses the parameter {leaf}, which has no value. "
+                        "Set its .value before the solve."
                     )
                 swaps.append(self._parameters.setdefault(id(leaf), (leaf, cp.Constant(leaf.value))))
         if any(np.isnan(cvx.dense(leaf.value)).any() for leaf in leaves_in(tree, cp.Constant)):
-            raise RobschedError(f"{move.name!r} has a NaN in {tree}.")
+            raise RobschedError(
+                f"{move.name!r} has a NaN in {tree}. Look for a missing number, or for a .value, "
+                "which is None in a move."
+            )
         return cvx.substitute(tree, swaps) if swaps else tree
 
     def _labelled(self, move: Move, scope: Scope, tree: Any) -> dict[str, cp.Variable]:
@@ -205,7 +221,8 @@ class Tracer:
             kind = "a constraint" if move.is_stage else "the cost"
             raise RobschedError(
                 f"In {move.name!r}, {kind} is not convex: {formula}. It must be convex in the "
-                "variables and in the durations, by CVXPY's rules."
+                "variables and in the durations, by CVXPY's rules. Use sums and maxima of affine "
+                "terms. For a product of booleans a and b, take a variable z >= a + b - 1."
             )
         return formula
 
@@ -216,6 +233,24 @@ class Tracer:
             raise RobschedError(f"In {move.name!r}, write the cone {constraint} as an inequality.")
         formulas = tuple(self._formula(move, scope, excess) for excess in excesses or ())
         return Requirement(constraint, move.name, self._labelled(move, scope, constraint), formulas)
+
+
+@contextmanager
+def _blaming(move: Move, state: State, number: int | None = None) -> Iterator[None]:
+    """Blame a fault on the line that made the constraint with this number, or else that returned.
+
+    The move has ended by then, so it is played once more, under watch.
+    """
+    try:
+        yield
+    except RobschedError as error:
+        if not has_place(error):
+            culprit = None
+            with suppress(_Peeked, Exception), watching(cp.Constraint) as origins:
+                constraints = sorted_out(move, move.play(state))[1]
+                culprit = None if number is None else constraints[number]
+            error._place = origins.of(culprit)
+        raise
 
 
 class UndecidedVariable(RobschedError):

@@ -1,12 +1,14 @@
 """The decorators, and how a class's moves are put in order."""
 
+import inspect
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, overload
 
-from robsched.errors import RobschedError
+from robsched.errors import RobschedError, did_you_mean, error_like
 from robsched.game.moves import Move
+from robsched.mistakes import checking_keywords
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _MARK = "_robsched_move"
@@ -26,6 +28,7 @@ def stage(method: Method, /) -> Method: ...
 def stage(
     *, repeat: int | bool | None = None, before: str | None = None
 ) -> Callable[[Method], Method]: ...
+@checking_keywords()
 def stage(
     method: Any = None, /, *, repeat: int | bool | None = None, before: str | None = None
 ) -> Any:
@@ -49,6 +52,7 @@ def stage(
 def adversary(method: Method, /) -> Method: ...
 @overload
 def adversary(*, before: str | None = None) -> Callable[[Method], Method]: ...
+@checking_keywords(" It repeats along with the stage before it.")
 def adversary(method: Any = None, /, *, before: str | None = None) -> Any:
     """Mark a method as nature's move.
 
@@ -74,6 +78,10 @@ def _marking(method: Any, declared: _Declared) -> Any:
     return mark if method is None else mark(method)
 
 
+def is_marked(value: object) -> bool:
+    return isinstance(getattr(value, _MARK, None), _Declared)
+
+
 def moves_of(model: object) -> list[Move]:
     """The model's moves in the order of play."""
     title, declared = type(model).__name__, _declarations(type(model))
@@ -88,7 +96,7 @@ def moves_of(model: object) -> list[Move]:
     for place, (name, each) in enumerate(declared.items()):
         if name in _RESERVED or not callable(getattr(model, name)):
             raise RobschedError(
-                f"{title} uses the name {name!r} for a move and for something else."
+                f"{title} uses the name {name!r} for a move and for something else. Rename one."
             )
         repeat = _repeat(name, each.repeat)
         if repeat != 1 and (place + 2 >= len(names) or declared[names[place + 1]].is_stage):
@@ -99,8 +107,18 @@ def moves_of(model: object) -> list[Move]:
         if repeat == 0:
             skipped |= {name, names[place + 1]}
         if name not in skipped:
+            _check_signature(name, getattr(model, name))
             moves.append(Move(name, each.is_stage, repeat, getattr(model, name)))
     return moves
+
+
+def _check_signature(name: str, method: Any) -> None:
+    if inspect.ismethod(method) and inspect.isfunction(method.__func__):
+        try:
+            inspect.signature(method.__func__, follow_wrapped=False).bind(None, None)
+        except TypeError:
+            fix = f"The move {name!r} must take the model and the state: def {name}(self, s)."
+            raise error_like(TypeError, fix) from None
 
 
 def _repeat(name: str, repeat: object) -> int | None:
@@ -115,11 +133,7 @@ def _declarations(model: type) -> dict[str, _Declared]:
     order: list[str] = []
     declared: dict[str, _Declared] = {}
     for owner in reversed(model.__mro__):
-        own = {
-            name: mark
-            for name, value in vars(owner).items()
-            if isinstance(mark := getattr(value, _MARK, None), _Declared)
-        }
+        own = {name: getattr(v, _MARK) for name, v in vars(owner).items() if is_marked(v)}
         has_cost = (
             bool(order)
             and not declared[order[-1]].is_stage
@@ -136,6 +150,7 @@ def _declarations(model: type) -> dict[str, _Declared]:
                 others = [other for other in order if other != name]
                 raise RobschedError(
                     f"{name!r} is to go before {before!r}, but the other moves are {others}."
+                    + did_you_mean(before, others)
                 )
             order.remove(name)
             order.insert(order.index(before), name)

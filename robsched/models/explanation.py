@@ -14,6 +14,7 @@ from robsched.game.game import Game
 from robsched.game.lookahead import count_leaves, one_play
 from robsched.game.recognition import is_largest_load
 from robsched.game.turns import Deciding, Dispatching, Finishing, Ordering, Revealing, Turn
+from robsched.models.oversights import oversights
 from robsched.sets.base import title_of
 from robsched.sets.scenarios import Scenarios
 from robsched.shops.shop import as_shop
@@ -31,14 +32,14 @@ class Explanation(str):
         return str(self)
 
 
-def explain_game(name: str, game: Game, on_scip: bool) -> str:
+def explain_game(model: object, game: Game, on_scip: bool) -> str:
     job = Job.at_start(game, Clock())
     job.on_scip, turn = on_scip, job.turn
     driver.check(job)
     is_known = game.facts.flow is not None and game.facts.costs_only_times
     turns = _small_play(game) if is_known and game.n > _MOST_TASKS_TO_PLAY else job.play
     lines = [
-        f"{name}: {game.summary}, with durations in {title_of(game.uncertainty)}.",
+        f"{type(model).__name__}: {game.summary}, with durations in {title_of(game.uncertainty)}.",
         "",
         "The game",
     ]
@@ -48,7 +49,7 @@ def explain_game(name: str, game: Game, on_scip: bool) -> str:
         )
         lines.append(f"{number}. {move.name}: {_deed(game, move.name, turns)}.{repeat}")
     lines += ["", *_methods(job)]
-    if remarks := _remarks(job):
+    if remarks := oversights(model, game) + _remarks(job):
         lines += ["", "Take note", *remarks]
     lines += ["", "Size", _size(game, turn, turns)]
     wrap = textwrap.TextWrapper(96, initial_indent="  ", subsequent_indent="     ").fill

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -16,11 +17,14 @@ from robsched.algorithms.job import Best, Job, relative_gap
 from robsched.algorithms.kernels import kernels
 from robsched.errors import RobschedError
 from robsched.game.game import Game
+from robsched.mistakes import checking_keywords
 from robsched.models import own_plans
 from robsched.models.compiled import Compiled, compile_game
 from robsched.models.declaration import moves_of
 from robsched.models.display import model_table
 from robsched.models.explanation import Explanation, explain_game
+from robsched.models.infeasibility import infeasibility
+from robsched.models.oversights import oversights, pointing_out
 from robsched.parallel import Jobs, count_workers
 from robsched.plans.plan import Plan
 from robsched.plans.storage import SHOP
@@ -48,6 +52,7 @@ class Model:
 
     _searches = True
 
+    @checking_keywords(" Rules such as after= go into an rs.Shop, in place of the machines.")
     def __init__(self, uncertainty: cp.Expression, machines: int | Shop) -> None:
         self.uncertainty = as_set(uncertainty)
         self.machines = rules_of(
@@ -56,6 +61,7 @@ class Model:
         setattr(self, SHOP, machines if isinstance(machines, Shop) else None)
         region_of(self.uncertainty)
 
+    @checking_keywords()
     def solve(
         self,
         time_limit: float | None = 60,
@@ -96,7 +102,8 @@ class Model:
                 own_plans.begin_from(job, start)
             driver.solve(job)
 
-        return _plan(self, solve, _limit(time_limit, "time_limit"), _limit(work, "work"))
+        with pointing_out(self):
+            return _plan(self, solve, _limit(time_limit, "time_limit"), _limit(work, "work"))
 
     def evaluate(
         self,
@@ -125,17 +132,21 @@ class Model:
             own_plans.offer_own(job, own_plans.own_plan(job.game, order, allocation, after))
             own_plans.raise_bound(job)
 
-        return _plan(self, evaluate, _limit(time_limit, "time_limit"), math.inf)
+        with pointing_out(self):
+            return _plan(self, evaluate, _limit(time_limit, "time_limit"), math.inf)
 
     def compile(self) -> Compiled:
         """The SCIP problem that ``method="scip"`` starts from."""
-        return compile_game(frozen_game(self)[1])
+        with pointing_out(self):
+            return compile_game(frozen_game(self)[1])
 
     def explain(self, method: str = "auto") -> str:
         """Say what game was declared, which algorithm will run and why, and how large it is."""
-        return Explanation(
-            explain_game(type(self).__name__, frozen_game(self)[1], _is_scip(method))
-        )
+        with pointing_out(self):
+            return Explanation(explain_game(*frozen_game(self), _is_scip(method)))
+
+    def _oversights(self, game: Game) -> list[str]:
+        return oversights(self, game)
 
     def __repr__(self) -> str:
         machines = getattr(self, SHOP, None) or self.machines
@@ -157,15 +168,17 @@ def _plan(model: Model, improve: Callable[[Job], None], seconds: float, work: fl
         if game.n <= _MOST_TASKS_FOR_KERNELS:
             kernels(clock)  # Compile now if ever, and not in a later solve or a live run.
         job = replace(Job.at_start(game, clock), best=best)
-        loses_bounds = discrete.loses_bounds(job)
+        loses_bounds, began = discrete.loses_bounds(job), time.monotonic()
         try:
             with clock.stopping_at_ctrl_c() as may_stop:
                 discrete.solve(job, improve)
+                if best.policy is None and best.bound == math.inf:
+                    raise infeasibility(type(model).__name__, game, clock, time.monotonic() - began)
         except KeyboardInterrupt:
             if best.policy is None or not may_stop:
                 raise
     if best.policy is None:
-        raise _no_plan(type(model).__name__, game, best)
+        raise _no_plan(type(model).__name__, best)
     return Plan(frozen, game, best)
 
 
@@ -217,17 +230,7 @@ def _progress(best: Best, loses_bounds: bool) -> str:
     return f"promise {promise}, bound {bound}, gap {relative_gap(best.promise, best.bound):.2%}"
 
 
-def _no_plan(name: str, game: Game, best: Best) -> RobschedError:
-    if best.bound == math.inf:
-        stages = " and ".join(
-            map(repr, game.traces.constraining or [move.name for move in game.moves[:1]])
-        )
-        return RobschedError(
-            f"{name} is infeasible: no choice meets the constraints of {stages} for all durations "
-            "in the set."
-            + " Where times are read, a task can have one machine at most."
-            * game.traces.reads_times
-        )
+def _no_plan(name: str, best: Best) -> RobschedError:
     if best.note:
         return RobschedError(f"No plan for {name} was found. {best.note}")
     return RobschedError(

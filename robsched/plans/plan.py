@@ -163,6 +163,10 @@ class Plan:
             self._game, self._policy, self.promise, self._best.suspects
         )
 
+    @cached_property
+    def _oversights(self) -> list[str]:
+        return list(self._model._oversights(self._game))
+
     def _run(self, replan: bool = False) -> Run:
         return (RollingRun if replan else Run)(self._game, self._policy, self.promise)
 
@@ -176,6 +180,7 @@ class Plan:
         rows += [("gap", f"{tables.percent(self.gap)} ({self.status})"), ("method", self.method)]
         if self._best.note and self.status != "optimal":
             rows.append(("note", self._best.note))
+        rows += [("note", remark) for remark in self._oversights]
         if run.awaited:
             rows.append(("first", f"reveal {game.names(run.awaited)}"))
         elif any(task is not None for task in self.first):

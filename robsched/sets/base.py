@@ -1,7 +1,7 @@
 """The base of all uncertainty sets."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,7 @@ from scipy import sparse
 
 from robsched import inputs, tables
 from robsched.arrays import Floats, Task
-from robsched.errors import RobschedError
+from robsched.errors import RobschedError, error_like
 from robsched.sets.display import first_ranges
 from robsched.sets.regions.algebra import affine_image, intersection
 from robsched.sets.regions.conic import Unbounded
@@ -118,7 +118,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         """
         lookup, facts = inputs.lookup_of(self.tasks, self.n), np.full((2, self.n), np.nan)
         for row, observed in enumerate((finished, running)):
-            for task, time in ({} if observed is None else dict(observed)).items():
+            for task, time in _by_task(observed).items():
                 index, number = inputs.index_of(task, lookup), inputs.array(time, f"task {task!r}")
                 if number.ndim or not np.isfinite(number):
                     raise RobschedError(f"The time of task {task!r} must be a finite number.")
@@ -130,7 +130,8 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         if (left := self._bounded_region.closest_given(facts[0], facts[1])) is not None:
             return DerivedSet(left[0], self.tasks, f"{self._formula()} given observations")
         raise RobschedError(
-            f"The set is empty given finished={finished} and running={running}: no point agrees."
+            f"The set is empty given finished={finished} and running={running}: no point agrees. "
+            "Compare them with U.ranges()."
         )
 
     def select(self, tasks: Iterable[Task]) -> "UncertaintySet":
@@ -139,6 +140,10 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         The other tasks may take any durations that the set allows.
         """
         lookup = inputs.lookup_of(self.tasks, self.n)
+        if isinstance(tasks, Iterator):
+            tasks = list(tasks)
+        if isinstance(tasks, Iterable) and any(isinstance(t, bool | np.bool_) for t in tasks):
+            raise RobschedError("select takes names or indices. For a mask, use np.flatnonzero.")
         chosen = [inputs.index_of(task, lookup) for task in inputs.choose_names(tasks) or ()]
         if not chosen:
             raise RobschedError("select needs at least one task.")
@@ -166,12 +171,21 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
     def __and__(self, other: object) -> "UncertaintySet":
         names, region, formula = self._paired(other, "&")
         if (common := intersection(self._region, region)) is None:
-            raise RobschedError(f"The intersection {formula} is empty.")
+            raise RobschedError(f"The intersection {formula} is empty.{self._gap(region, names)}")
         return DerivedSet(common, names, formula)
 
     def __or__(self, other: object) -> "UncertaintySet":
         names, region, formula = self._paired(other, "|")
         return DerivedSet(union([self._region, region]) or region, names, formula)
+
+    def __getitem__(self, key: Any) -> cp.Expression:
+        if isinstance(key, str):
+            fix = f"A set is indexed by number. By name, write U.select([{key!r}])."
+            raise error_like(ValueError, fix)
+        return super().__getitem__(key)
+
+    def __contains__(self, d: object) -> bool:
+        raise RobschedError("A set is an expression, so `in` cannot search it. Use U.contains(d).")
 
     def __setattr__(self, name: str, value: object) -> None:
         is_set = name in vars(self) or name in ("value", "n", "tasks")
@@ -230,6 +244,16 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
                 "Add limits, or intersect it with an rs.Box."
             ) from None
 
+    def _gap(self, other: Region, names: inputs.Names) -> str:
+        """A task in whose range the two have nothing in common, if there is one."""
+        with suppress(Unbounded):
+            ranges = np.array([self._region.box, other.box])
+            for j in np.flatnonzero(ranges[:, 0].max(axis=0) > ranges[:, 1].min(axis=0)):
+                one, two = (f"{least:g} to {most:g}" for least, most in ranges[:, :, j])
+                task = inputs.name_of(names, int(j))
+                return f" Task {task!r} takes {one} in one set, and {two} in the other. Widen one."
+        return " Widen one of the two."
+
     def _vector(self, data: object, what: str) -> Floats:
         return inputs.by_task(data, what, self.tasks, self.n)
 
@@ -265,6 +289,14 @@ class DerivedSet(UncertaintySet):
 
     def _formula(self) -> str:
         return self._label
+
+
+def _by_task(observed: Any) -> dict[Any, Any]:
+    try:
+        return {} if observed is None else dict(observed)
+    except (TypeError, ValueError) as error:
+        fix = f"given takes mappings such as {{task: time}}; got {observed!r}."
+        raise error_like(type(error), fix) from None
 
 
 def sets_in(tree: cp.Expression | cp.Constraint) -> list[UncertaintySet]:

@@ -28,6 +28,8 @@ class Box(UncertaintySet):
         names = inputs.choose_names(tasks, inputs.labels_of(lower), inputs.labels_of(upper))
         self.lower = inputs.by_task(lower, "lower", names)
         self.upper = inputs.by_task(upper, "upper", names, len(self.lower))
-        inputs.require_at_least(self.upper, self.lower, names, "The box is empty: lower > upper")
+        inputs.require_at_least(
+            self.upper, self.lower, names, "The box is empty: lower > upper", "Give lower first."
+        )
         super().__init__(len(self.lower), names)
         self._region = budget_region(self.lower, self.upper - self.lower, np.inf)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from robsched import inputs
 from robsched.arrays import Floats, Task
 from robsched.errors import RobschedError
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.budgeted import budget_region
 from robsched.sets.regions.corners import corners_region
@@ -30,6 +31,7 @@ class Budget(UncertaintySet):
         Whether each u is 0 or 1, so that at most gamma tasks overrun, and each does so in full.
     """
 
+    @checking_keywords()
     def __init__(
         self,
         nominal: ArrayLike,
@@ -46,7 +48,8 @@ class Budget(UncertaintySet):
         self.nominal = inputs.by_task(nominal, "nominal", names)
         self.deviation = inputs.by_task(deviation, "deviation", names, len(self.nominal))
         self.gamma = inputs.nonnegative(gamma, "gamma", finite=False)
-        inputs.require_at_least(self.deviation, 0.0, names, "The deviation is negative")
+        fix = "Take the least duration as nominal, and the largest overrun as the deviation."
+        inputs.require_at_least(self.deviation, 0.0, names, "The deviation is negative", fix)
         super().__init__(len(self.nominal), names)
         region = corners_region if discrete else budget_region
         self._region = region(self.nominal, self.deviation, self.gamma)

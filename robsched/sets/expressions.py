@@ -1,6 +1,8 @@
 """Turns an affine expression of sets into a set."""
 
+import os
 from collections.abc import Iterable
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +15,16 @@ from robsched.sets.base import DerivedSet, UncertaintySet, region_of, sets_in, t
 from robsched.sets.regions.algebra import affine_image
 from robsched.sets.rewriting import terms_of
 from robsched.solvers import cvx
+
+_FIXES: dict[Any, str] = {
+    int: "A model takes the set first, and then the machines.",
+    str | os.PathLike: "A file is read with rs.read.",
+    type: "Call the class with its data, as in rs.Budget(nominal, deviation, gamma).",
+    object: (
+        "For known durations d, use rs.Scenarios([d]). "
+        "Pandas operands in an expression need .to_numpy()."
+    ),
+}
 
 
 def as_set(expression: cp.Expression, tasks: Iterable[Task] | None = None) -> UncertaintySet:
@@ -30,10 +42,10 @@ def as_set(expression: cp.Expression, tasks: Iterable[Task] | None = None) -> Un
     if isinstance(expression, UncertaintySet) and tasks is None:
         return expression
     if not isinstance(expression, cp.Expression) or not sets_in(expression):
+        fix = next(fix for kind, fix in _FIXES.items() if isinstance(expression, kind))
         raise RobschedError(
             "Expected an uncertainty set, or an affine expression of sets; got "
-            f"{type(expression).__name__}. For known durations d, use rs.Scenarios([d]). "
-            "Pandas operands in an expression need .to_numpy()."
+            f"{type(expression).__name__}. {fix}"
         )
     expression, names = aligned(expression)
     sources = sets_in(expression)

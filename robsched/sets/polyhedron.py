@@ -40,7 +40,9 @@ class Polyhedron(UncertaintySet):
             raise RobschedError(f"b is NaN or infinite in row {np.argmin(np.isfinite(self.b))}.")
         self.b.flags.writeable = False
         super().__init__(self.A.shape[1], names)
-        self._region = region_from(self.n, lambda d: [self.A @ d <= self.b], "The polyhedron")
+        self._region = region_from(
+            self.n, lambda d: [self.A @ d <= self.b], "The polyhedron", "A d ≤ b"
+        )
 
     def _formula(self) -> str:
         return f"Polyhedron({len(self.b)} inequalities)"

@@ -1,6 +1,5 @@
 """A shop's arguments as users give them: sequences, mappings or pandas data."""
 
-import difflib
 import math
 import numbers
 import sys
@@ -11,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from robsched import inputs
-from robsched.errors import RobschedError
+from robsched.errors import RobschedError, did_you_mean
 
 Entries = tuple[Any, ...] | dict[Hashable, Any]
 """One entry for each task, machine or resource in order, or for some of them by name."""
@@ -120,7 +119,7 @@ class Names:
             if len(given) != len(self.names):
                 raise RobschedError(
                     f"The lengths differ: {what} has {len(given)} entries for "
-                    f"{len(self.names)} {self.kind}s."
+                    f"{len(self.names)} {self.kind}s. Give one for each, or a mapping by name."
                 )
             yield from enumerate(given)
             return
@@ -135,9 +134,8 @@ class Names:
         if isinstance(self.names, range):
             last = len(self.names) - 1
             return f" The {self.kind}s have no names, and go from 0 to {last}." * (last >= 0)
-        spelt = {str(each).casefold(): each for each in self.names}
-        nearest = difflib.get_close_matches(str(name).casefold(), spelt, 1, 0.3)
-        return f" Did you mean {spelt[nearest[0]]!r}?" if nearest else ""
+        shown = ", ".join(map(repr, self.names[:6])) + ", ..." * (len(self.names) > 6)
+        return did_you_mean(name, self.names, 0.3) or f" The {self.kind}s are {shown}."
 
 
 def _kept(_: Hashable, value: Any) -> Any:

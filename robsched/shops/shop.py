@@ -1,6 +1,7 @@
 """The shop that a user describes."""
 
 import numbers
+import sys
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -10,6 +11,8 @@ import numpy as np
 from robsched import inputs, tables
 from robsched.arrays import Ints, Task
 from robsched.errors import RobschedError
+from robsched.mistakes import checking_keywords
+from robsched.places import Place, place_of
 from robsched.shops.display import network_of, shop_rows
 from robsched.shops.entries import (
     Entries,
@@ -56,9 +59,11 @@ class Shop:
         By task, then by resource: the units that it holds while it runs.
     """
 
-    __slots__ = ("_given",)
+    __slots__ = ("_given", "_place")
     _given: dict[str, Any]
+    _place: Place | None
 
+    @checking_keywords()
     def __init__(
         self,
         machines: int | Iterable[Hashable] | None = None,
@@ -89,6 +94,7 @@ class Shop:
         ):
             raise RobschedError(f"{named[0]} needs machines: give their number or their names.")
         object.__setattr__(self, "_given", given)
+        object.__setattr__(self, "_place", place_of(sys._getframe(2)))
         _check_alone(given)
 
     @property
@@ -148,6 +154,11 @@ def shop_from(arguments: dict[str, Any]) -> Shop:
 
 
 def as_shop(machines: "int | Shop") -> Shop:
+    if isinstance(machines, list | tuple | dict | type | None):
+        raise RobschedError(
+            f"machines must be a whole number, at least 1; got {machines!r}. For names, rules or "
+            "unlimited machines, pass an rs.Shop(...)."
+        )
     return machines if isinstance(machines, Shop) else Shop(inputs.whole(machines, "machines", 1))
 
 
@@ -164,6 +175,14 @@ def resource_names(shop: Shop) -> Names:
 
 def rules_of(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
     """The shop for these n tasks."""
+    try:
+        return _rules(shop, names, n)
+    except RobschedError as error:
+        error.args = (f"{error}\n  The shop is from {shop._place}",) if shop._place else error.args
+        raise
+
+
+def _rules(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
     given, tasks, machines = shop._given, Names("task", names, n), machine_names(shop, n)
     resources, count = resource_names(shop), len(machines.names)
     if len(given) == 1 and shop.machines is not None:
@@ -247,23 +266,30 @@ def _held(
         row = {name: units for name, units in row.items() if units}
     if not resources.names and any(units for _, units in items(row)):
         name = next(name for name, units in items(row) if units)
-        raise RobschedError(f"{what} is for the resource {name!r}, which has no capacity.")
+        raise RobschedError(
+            f"{what} is for the resource {name!r}, which has no capacity. Give it one in capacity=."
+        )
     try:
         held = list(resources.each(row, what)) if resources.names else []
     except RobschedError as error:
-        raise RobschedError(f"{error} Each resource needs a capacity.") from None
+        raise RobschedError(
+            f"{error} Each resource needs a capacity, and demand goes by task first."
+        ) from None
     for resource, units in held:
         if units > (capacity := given["capacity"][resources.names[resource]]):
             raise RobschedError(
                 f"{what} for the resource {resources.names[resource]!r} is {units:g}, above its "
-                f"capacity of {capacity:g}."
+                f"capacity of {capacity:g}. Raise the capacity, or lower the demand."
             )
     return held
 
 
 def _refuse_cycle(arcs: Ints, names: Sequence[Task]) -> None:
     if cycle := cycle_in(arcs, len(names)):
-        raise RobschedError(f"after has a cycle, so none of these can start: {ring(cycle, names)}.")
+        raise RobschedError(
+            f"after has a cycle, so none of these can start: {ring(cycle, names)}. "
+            "Drop one of its links."
+        )
 
 
 def ring(cycle: list[int], names: Sequence[Task]) -> str:
@@ -304,7 +330,7 @@ def _speed(machine: Hashable, row: Any) -> Entries | float:
 
 def _eligible(task: Task, names: Any) -> tuple[Hashable, ...] | None:
     if (allowed := names_in(names, f"eligible, for task {task!r},")) == ():
-        raise RobschedError(f"Task {task!r} has no eligible machine.")
+        raise RobschedError(f"Task {task!r} has no eligible machine. Leave it out for all.")
     return allowed
 
 
