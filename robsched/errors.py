@@ -16,10 +16,11 @@ class RobschedError(Exception):
 
     def __str__(self) -> str:
         # A traceback ends where it is caught, so inside the library the message stays bare.
-        if (step := last_users_step(self.__traceback__)) is None:
-            return super().__str__()
+        message, step = Exception.__str__(self), last_users_step(self.__traceback__)
+        if step is None:
+            return message
         place = self._place or Place(step.tb_frame.f_code.co_filename, step.tb_lineno)
-        return f"{super().__str__()}\n  at {place}"
+        return f"{message}\n  at {place}"
 
 
 class NumericalTrouble(RobschedError):
@@ -40,7 +41,7 @@ def _joined(kind: type) -> type[RobschedError]:
     def reduce(error: RobschedError) -> tuple[Any, ...]:
         return error_like, (kind, *error.args), vars(error)
 
-    body = {"__reduce__": reduce, "__module__": __name__}
+    body = {"__init__": Exception.__init__, "__reduce__": reduce, "__module__": __name__}
     return type(RobschedError.__name__, (RobschedError, kind), body)
 
 

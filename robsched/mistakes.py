@@ -85,7 +85,7 @@ def explaining(owner: str, shapes: str) -> Iterator[None]:
     """Inside, the user's code builds expressions. Faults of its own pass as they are."""
     try:
         yield
-    except RobschedError:
+    except (RobschedError, MemoryError, RecursionError, Warning):
         raise
     except Exception as error:
         if (step := last_users_step(error.__traceback__)) is None:
@@ -102,7 +102,8 @@ def _fix(error: Exception, step: TracebackType, shapes: str) -> str | None:
     is_cvxpy = any(module.startswith("cvxpy") for module in modules)
     if not modules and re.match(r"(raise|assert)\b", code):
         return None
-    named = set(re.findall(r"(?:['\"]|not |type |^)(\w+)", said))
+    types = re.sub(r"(attribute|argument) '\w+'", "", said)
+    named = set(re.findall(r"(?:['\"]|not |type |^(?=\w+\.))(\w+)", types))
     is_cvxpy |= isinstance(error, TypeError | AttributeError) and not named.isdisjoint(_classes())
     if is_cvxpy and (fix := _atom_for(code, said)):
         return fix

@@ -5,6 +5,7 @@ import dis
 import inspect
 import itertools
 import textwrap
+import tokenize
 from collections.abc import Callable, Iterator
 
 from robsched.game.moves import Finish, Move, Order, Reveal, Start
@@ -90,7 +91,7 @@ def _tests_in(node: ast.AST) -> list[ast.expr]:
 def _tree_of(function: Callable[..., object]) -> ast.FunctionDef | None:
     try:
         tree = ast.parse(textwrap.dedent(inspect.getsource(function))).body[0]
-    except (OSError, SyntaxError, ValueError, TypeError):
+    except (OSError, SyntaxError, ValueError, TypeError, IndexError, tokenize.TokenError):
         return None
     return tree if isinstance(tree, ast.FunctionDef) else None
 

@@ -1,5 +1,6 @@
 """What is legal in a model, but is likely not meant."""
 
+import dis
 import inspect
 import re
 from collections.abc import Iterator
@@ -17,7 +18,9 @@ from robsched.places import definition_of, is_users
 from robsched.solvers.clock import Clock, LimitReached
 
 _SECONDS, _WORK = 3.0, 20_000.0
-_OF_A_MOVE = {*State.__annotations__, "Start", "Order", "Finish", "Reveal", "Variable"}
+_MOST_VALUES = 10_000
+_ONLY_IN_MOVES = {"waiting", "Start", "Order", "Finish", "Reveal"}
+_IN_MOVES = {*State.__annotations__, "cp", "cvxpy", "super"}
 _FINDS_METHODS = {"getattr", "dir", "vars", "getmembers", "__dict__", "methodcaller"}
 
 
@@ -71,11 +74,14 @@ def _undecorated(kind: type) -> list[str]:
     # A mixin without moves is a library of helpers.
     holders = [o for o in owners if hasattr(o, "solve") or any(map(is_marked, vars(o).values()))]
     moves = _moves(kind)
+    codes = [each.__code__ for each in moves.values() if isinstance(each, FunctionType)]
+    steps = (step for code in codes for step in dis.get_instructions(code))
+    signs = _IN_MOVES | {step.argval for step in steps if step.opname == "STORE_ATTR"}
     suspects = {
         name: method
         for owner in reversed(holders)
         for name, method in vars(owner).items()
-        if name[0] != "_" and name not in moves and _is_like_a_move(method)
+        if name[0] != "_" and name not in moves and _is_like_a_move(method, signs)
     }
     if not suspects:
         return []
@@ -91,12 +97,12 @@ def _undecorated(kind: type) -> list[str]:
     ]
 
 
-def _is_like_a_move(method: object) -> bool:
+def _is_like_a_move(method: object, signs: set[str]) -> bool:
     if not isinstance(method, FunctionType) or method.__code__.co_argcount != 2:
         return False
-    state = method.__code__.co_varnames[1]
+    state, words = method.__code__.co_varnames[1], _words_of(method.__code__)
     is_state = state in ("s", "state") or "State" in str(method.__annotations__.get(state))
-    return is_state and not _OF_A_MOVE.isdisjoint(_words_of(method.__code__))
+    return bool((is_state and words & signs) or words & _ONLY_IN_MOVES or {"x", "d"} <= words)
 
 
 def _words_of(code: CodeType) -> set[str]:
@@ -107,7 +113,7 @@ def _words_of(code: CodeType) -> set[str]:
 def _words_in(values: list[object]) -> set[str]:
     """The names in these values, and in all of the user's code that they lead to."""
     words, seen = set[str](), set[int]()
-    while values:
+    while values and len(seen) < _MOST_VALUES:
         value = values.pop()
         if id(value) in seen:
             continue

@@ -154,6 +154,7 @@ def test_in_a_notebook(tmp_path):
         ("return 1 / 0", ZeroDivisionError),
         ("return {}['index']", KeyError),
         ("return max([])", ValueError),
+        ("return [1, 2].max()", AttributeError),
         ("raise TypeError('index is not callable')", TypeError),
     ],
 )

@@ -208,6 +208,22 @@ def test_an_error_tells_of_a_missing_decorator():
         Costless(U, 2).solve()
 
 
+def test_a_missing_decorator_is_seen_whatever_the_move_reads():
+    class Mine(rs.Static):
+        @rs.stage
+        def allocate(self, s):
+            s.spare = cp.Variable()
+            return super().allocate(s)
+
+        def on_a_variable(self, s):
+            return [s.spare >= 1]
+
+        def under_another_name(self, now):
+            return [now.x @ now.d <= 12]
+
+    assert " ".join(Mine(U, 2).explain().split()).count("is never played") == 2
+
+
 def through_a_function(model, s):
     return model.far(s)
 
