@@ -73,8 +73,9 @@ def solve(job: Job, improve: Callable[[Job], None]) -> None:
 
 def _raise_bound(job: Job, relaxed: float) -> None:
     """Try ever more points, until their bound is as good as the one on the relaxed set."""
-    best, rows = job.best, tuple(each for each in METHODS if each.gives != Gives.TIE_BREAK)
-    hard, points = _hard_points(job), dict[bytes, Floats]()
+    best, hard, points = job.best, _hard_points(job), dict[bytes, Floats]()
+    kinds = {Gives.BOUND} if job.clock.expired() else set(Gives) - {Gives.TIE_BREAK}
+    rows = tuple(each for each in METHODS if each.gives in kinds)
     for size in _SIZES:
         # The first bound is worth a moment more than the limit allows.
         clock = job.clock if points else job.clock.with_overtime(_OVERTIME)

@@ -72,10 +72,12 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
     points = _likely_points(game, policy, promise, suspects)
     if game.is_relaxed:
         points = (each for point in points for each in (point, *points_near(region, point)))
+    tried = set[bytes]()
     for point in points:
         d = np.maximum(point, 0.0) if game.is_nonnegative else point
-        if not region.contains(d, NEARLY * region.scale):
+        if d.tobytes() in tried or not region.contains(d, NEARLY * region.scale):
             continue
+        tried.add(d.tobytes())
         if (cost := simulate(game, policy, promise, d, False, warns=False).cost) > highest:
             worst, highest = d, cost
         if highest >= promise - SETTLED * abs(promise):

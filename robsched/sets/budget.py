@@ -31,6 +31,8 @@ class Budget(UncertaintySet):
         Whether each u is 0 or 1, so that at most gamma tasks overrun, and each does so in full.
     """
 
+    _is_discrete = False
+
     @checking_keywords()
     def __init__(
         self,

@@ -54,6 +54,7 @@ def test_a_conflict_names_its_moves_lines_and_turns_of_a_loop():
     ]
 
 
+@pytest.mark.slow
 def test_a_conflict_is_narrowed_to_entries():
     class Due(rs.Static):
         @rs.stage
@@ -70,7 +71,7 @@ def test_a_conflict_in_a_stage_that_reads_the_state():
             banned = [s.x[:, task] <= 0 for task in s.waiting]
             return [*super().allocate(s), s.x @ s.d <= 40, *banned]
 
-    lines = conflict_of(Last(U, 2).solve)
+    lines = conflict_of(Last(rs.Scenarios(U.ranges()), 2).solve)
     assert "one machine" in lines[0] and len(lines) == 4
     assert all("s.x[:, task] <= 0  (with task=" in line for line in lines[1:])
 

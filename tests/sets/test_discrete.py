@@ -177,6 +177,7 @@ def test_no_bound_comes_from_a_partial_overrun(unlisted):
     assert rs.Adaptive(U, 2).evaluate(order=[0, 1, 2]).bound <= 3
 
 
+@pytest.mark.slow
 def test_a_partial_overrun_proves_no_model_infeasible(unlisted):
     class Capped(rs.Hindsight):
         @rs.stage
