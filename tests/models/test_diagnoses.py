@@ -64,6 +64,7 @@ def test_a_conflict_is_narrowed_to_entries():
     assert "entry [2]" in conflict_of(Due(U, 2).solve)[-1]
 
 
+@pytest.mark.slow
 def test_a_conflict_in_a_stage_that_reads_the_state():
     class Last(rs.TwoStage):
         @rs.stage

@@ -197,6 +197,11 @@ def test_a_live_run_warns_of_a_second_overrun(is_listed):
         run.finish(one, other, at=6)
 
 
+def test_the_listing_limit_of_saved_plans_never_falls():
+    """A plan that was proved on the points would not keep its promise on the ordinary budget."""
+    assert corners.MOST_LISTED >= 2_000 and corners._MOST_ENTRIES >= 100_000
+
+
 def test_a_large_one_gets_the_ordinary_promise(tmp_path):
     rng = np.random.default_rng(0)
     data = rng.uniform(1, 5, 200), rng.uniform(1, 3, 200)
