@@ -9,7 +9,9 @@ from robsched.game.position import NONE, Pairs, Position, flags_of
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 
-_Way = tuple[int, Pairs, tuple[int, ...], list[int], Floats]
+_Started = tuple[tuple[int, int], "_Started"] | None
+"""The last pair and those before it, so that ways share what they have in common."""
+_Way = tuple[int, _Started, tuple[int, ...], list[int], Floats]
 """The next task to look at, those started and passed over, and the machines and capacity left."""
 
 
@@ -38,11 +40,14 @@ def listed_starts(position: Position, order: Iterable[int]) -> Pairs:
     if rules.is_plain:
         return tuple(zip(order, position.idle, strict=False))
     free, spare, pairs = usable_machines(position), spare_capacity(position), []
+    own = set(free) if rules.has_own_machines else None
     for task in order:
         has_ended = all(position.finished >> first & 1 for first in rules.predecessors[task])
         if not has_ended or rules.release[task] > position.clocks[-1]:
             break
         spare = spare - rules.demand[task]
+        if own is not None:  # No task takes another's machine, and there may be very many.
+            free = [task] * (task in own)
         if (spare < 0).any() or not (seats := rules.fastest_first(task, free)):
             break
         free.remove(seats[0])
@@ -82,8 +87,10 @@ def ways_to_start(
     leave room for no other task.
     """
     demand = position.rules.demand
+    own = set(machines) if position.rules.has_own_machines else None
 
     def seats(task: int, free: list[int], spare: Floats) -> list[int]:
+        free = free if own is None else [task] * (task in own)
         return seats_of(task, free) if free and (demand[task] <= spare).all() else []
 
     def can_be_shut_out(task: int, place: int, free: list[int], spare: Floats) -> bool:
@@ -93,17 +100,23 @@ def ways_to_start(
         return is_short.any() or len(seats(task, free, spare)) <= rivals
 
     later = np.cumsum([0 * position.rules.room, *demand[list(tasks[::-1])]], axis=0)[::-1]
-    stack: list[_Way] = [(0, (), (), machines, spare_capacity(position))]
+    stack: list[_Way] = [(0, None, (), machines, spare_capacity(position))]
     while stack:
         place, pairs, passed, free, spare = stack.pop()
         if fills and not all(can_be_shut_out(task, place, free, spare) for task in passed):
             continue
         if place == len(tasks) or not free:
-            yield tuple(sorted(pairs))
+            yield tuple(sorted(_unchained(pairs)))
             continue
         task = tasks[place]
         options = seats(task, free, spare)
         stack.append((place + 1, pairs, (*passed, task) if options else passed, free, spare))
         for seat in reversed(options):
-            others = [machine for machine in free if machine != seat]
-            stack.append((place + 1, (*pairs, (task, seat)), passed, others, spare - demand[task]))
+            others = free if own else [machine for machine in free if machine != seat]
+            stack.append((place + 1, ((task, seat), pairs), passed, others, spare - demand[task]))
+
+
+def _unchained(started: _Started) -> Iterator[tuple[int, int]]:
+    while started is not None:
+        pair, started = started
+        yield pair

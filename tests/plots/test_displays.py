@@ -1,5 +1,7 @@
 """Sets, shops, models and plans as text, as HTML and as a graph."""
 
+import tracemalloc
+
 import cvxpy as cp
 import matplotlib.pyplot as plt
 import numpy as np
@@ -75,6 +77,16 @@ def test_names_stay_text_and_columns_stay_straight():
         assert "<script>" not in html and "&lt;script&gt;$a$" in html and "mathjax_ignore" in html
     starts = ["  <script>$a$  1", "  two lines    1", "  构建         1", "  e\u0301            1"]
     assert all(map(str.startswith, str(U).splitlines()[2:], starts))
+
+
+def test_showing_a_plan_whose_tasks_all_start_at_once_takes_little_memory():
+    nominal = np.linspace(1, 9, 2000)
+    plan = rs.Adaptive(rs.Budget(nominal, nominal, 5), rs.Shop()).solve(None, work=1)
+    tracemalloc.start()
+    try:
+        assert "1970 more" in repr(plan) and tracemalloc.get_traced_memory()[1] < 8e6
+    finally:
+        tracemalloc.stop()
 
 
 def test_a_large_conic_set_is_shown_without_a_solve(monkeypatch):
