@@ -7,6 +7,7 @@ from robsched.game.game import Game
 from robsched.plots.timeline import Timeline
 from robsched.sets.base import unit_of
 from robsched.shops.shop import resource_names
+from robsched.tolerances import OPTIMAL
 
 _MOST_TASKS_FOR_RANGES = 60  # Each may take two solves.
 
@@ -39,7 +40,7 @@ def timeline_of(
         np.arange(len(order)) if rules.has_own_machines else machine_of[order],
         starts[order],
         ends[order],
-        np.where(overrun > game.tie, overrun, 0.0)[order],
+        np.where(overrun > OPTIMAL * game.region.scale, overrun, 0.0)[order],
         rules.release[order],
         ready[order],
         [place[task] for task in chain],

@@ -84,6 +84,7 @@ def _overruns(line: Timeline, room: float) -> str:
     words = f"{count:,} of {len(line.tasks):,} overran, by {amount(line.overrun.sum())[1:]} in all"
     for place, task in enumerate(np.argsort(-line.overrun, kind="stable")[: min(count, 5)]):
         name = text.fitted(line.tasks[task], 130)
+        name = f"task {name}" if name.isdecimal() else name
         longer = f"{words}{',' if place else ':'} {name} {amount(line.overrun[task])}"
         if text.width(f"{longer}, …") > room:
             return words + ", …" * (place > 0)
@@ -177,7 +178,8 @@ class _Chart:
             linewidth=0,
         )
         if (released := line.release > 0).any():
-            places = line.release[released], line.lane[released] - self.half
+            lift = 0 if line.lane_title == "task" else self.half
+            places = line.release[released], line.lane[released] - lift
             size = float(np.clip(self.pitch / 4, 2, 5))
             self.legend += self.ax.plot(*places, "kv", ms=size, label="release", clip_on=False)
 
