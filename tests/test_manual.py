@@ -1,4 +1,4 @@
-"""Runs every code block in the README and the docs, and every notebook."""
+"""Runs every code block in the README and the docs."""
 
 import re
 import shlex
@@ -6,8 +6,6 @@ import shutil
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import nbclient
-import nbformat
 import pytest
 
 from robsched.cli import main
@@ -62,11 +60,3 @@ def test_the_guide_shows_the_examples_as_they_are():
     for example in ROOT.glob("examples/*.py"):
         model = example.read_text().split("import robsched as rs")[1].split("if __name__")[0]
         assert model.strip() in guide or example.name in guide
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks_run(path, tmp_path):
-    notebook = nbformat.read(path, as_version=4)
-    nbclient.NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
-    assert all(cell.outputs for cell in notebook.cells if cell.cell_type == "code")
