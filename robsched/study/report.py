@@ -5,13 +5,15 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from robsched.atomic import replacing
 from robsched.study.performance import LABELS
 
 _RATIOS = [name for name in LABELS if "_to_" in name]
 _COLOURS = {"adaptive": "C0", "two-stage": "C1", "list": "C2", "static": "C3"}
+# Policies often tie, and dashes keep one line from hiding another.
+_DASHES = {"two-stage": "--", "list": ":"}
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
@@ -79,8 +81,9 @@ def _with_share(table: pd.DataFrame) -> pd.DataFrame:
 
 def _plot_cdfs(ax: Axes, table: pd.DataFrame, name: str) -> None:
     for policy, rows in table.dropna(subset=name).groupby("policy", sort=False):
-        ax.ecdf(rows[name], label=policy, color=_COLOURS.get(policy))
+        ax.ecdf(rows[name], label=policy, color=_COLOURS.get(policy), ls=_DASHES.get(policy, "-"))
     ax.set(xlabel=LABELS[name], ylabel="share of instances", ylim=(0, 1.03))
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
 
 
