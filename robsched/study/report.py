@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from robsched.atomic import replacing
 from robsched.study.performance import LABELS
@@ -62,6 +62,8 @@ def write_large_figures(table: pd.DataFrame, folder: Path) -> None:
                 ax.set(xlabel="Γ/n", title=f"n = {n}")
             if name == "seconds":
                 row[0].set(yscale="log", ylabel="seconds for one whole run")
+                row[0].yaxis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}")
+                row[0].yaxis.set_minor_formatter(NullFormatter())
             else:
                 row[0].set(ylim=(0, None), ylabel=LABELS[name])
                 row[0].yaxis.set_major_formatter(PercentFormatter(1))

@@ -88,6 +88,7 @@ def test_the_figures_of_the_study(monkeypatch, tmp_path):
     instances = [rs.study.budget_instance(n, n, share, 3) for n in (4, 5) for share in (0.1, 0.3)]
     table, found = rs.study.measures(rs.study.run(instances)), []
     table["makespan_to_ph"] = np.linspace(0, 0.2, len(table))  # The range with the most ticks.
+    table["seconds"] = np.geomspace(0.01, 0.3, len(table))
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda f, *_, **__: found.append(f))
     report.write_small_figures(table, tmp_path)
     report.write_large_figures(table, tmp_path)
