@@ -57,6 +57,8 @@ LP_FEASIBILITY = 1e-11
 """How far the simplex method may miss a row."""
 LP_OPTIMALITY = 1e-10
 """The simplex method overlooks gains at a lower rate."""
+LP_PIVOT = 1e-9
+"""Our own simplex method divides by no slope smaller than this."""
 CONIC_SOUGHT = 1e-10
 """The residuals and the gap that the interior-point method aims for."""
 CONIC_ACCEPTED = 2e-8

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from robsched.algorithms.exact.strategies.on_budget import may_be_compiled
 from robsched.algorithms.job import Best
 from robsched.algorithms.kernels import kernels
 from robsched.algorithms.policy import Policy
@@ -34,6 +35,8 @@ class RollingRun(Run):
         super().__init__(game, policy, promise, stays_inside, warns)
         self._original = promise
         kernels(Clock())  # Better to wait now than at a completion.
+        if game.searches and may_be_compiled(game):
+            kernels(Clock(), "strategies")
         self._engage_idle_machines()
 
     @property

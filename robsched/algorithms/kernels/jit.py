@@ -9,11 +9,18 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typing import Signature
+from numba.extending import register_jitable
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
-def compiled(signature: str) -> Callable[[Kernel], Kernel]:
+def helper(function: Kernel) -> Kernel:
+    """For kernels to call. It may not allocate, and so is spared counting references to arrays."""
+    return cast(Kernel, register_jitable(_nrt=False, error_model="numpy")(function))
+
+
+def compiled(signature: str | Signature) -> Callable[[Kernel], Kernel]:
     """Numba caches beside the source, or else in the user's cache folder.
 
     A cache that is damaged, read-only or full costs only time.
@@ -28,7 +35,7 @@ def compiled(signature: str) -> Callable[[Kernel], Kernel]:
     return decorate
 
 
-def _cached(signature: str, function: Callable[..., Any]) -> Any:
+def _cached(signature: str | Signature, function: Callable[..., Any]) -> Any:
     try:
         return numba.njit(signature, cache=True)(function)
     except Exception:  # Unpickling a damaged file can raise anything.
@@ -36,7 +43,7 @@ def _cached(signature: str, function: Callable[..., Any]) -> Any:
         return numba.njit(signature, cache=True)(function)
 
 
-def _without_a_home(signature: str, function: Callable[..., Any]) -> Any:
+def _without_a_home(signature: str | Signature, function: Callable[..., Any]) -> Any:
     """Cache in a temporary folder, provided that no one else can write to it."""
     user = os.getuid() if hasattr(os, "getuid") else 0
     folder = os.path.join(tempfile.gettempdir(), f"robsched-kernels-{user}")

@@ -22,10 +22,7 @@ class Hindsight:
         self.nature, region = nature, nature.region
         self.budget = region if isinstance(region, Budgeted) else None
         if self.budget is not None:
-            # Many ways to spend the budget, all of them near the way that adds most in total.
-            tilts = np.random.default_rng(0).uniform(0.0, 1.0, (_DIRECTIONS, region.n))
-            tilts *= np.linspace(0.0, 1.5, _DIRECTIONS)[:, None]
-            self.orders = np.argsort(-self.budget.deviation * (1 + tilts), axis=1, kind="stable")
+            self.orders = spending_orders(self.budget.deviation, _DIRECTIONS)
             self.rows = np.arange(_DIRECTIONS)[:, None]
             self.base, self.deviation = (
                 self.budget.base / nature.unit,
@@ -69,6 +66,13 @@ class Hindsight:
         left = self.budget.gamma - used.sum() - caps.cumsum(axis=1) + caps
         spent[self.rows, self.orders] = np.maximum(np.minimum(left, caps), 0.0)
         return np.asarray(least + spent * self.deviation)
+
+
+def spending_orders(deviation: Floats, count: int) -> Ints:
+    """Many ways to spend a budget, all of them near the way that adds most in total."""
+    tilts = np.random.default_rng(0).uniform(0.0, 1.0, (count, len(deviation)))
+    tilts *= np.linspace(0.0, 1.5, count)[:, None]
+    return np.argsort(-deviation * (1 + tilts), axis=1, kind="stable")
 
 
 @cache

@@ -42,7 +42,7 @@ class Nature:
             )
             and bool(lower.min() > CONSTANT * self.unit)
         )
-        self._varies = (upper - lower > CONSTANT * self.unit).tolist()
+        self.varies = (upper - lower > CONSTANT * self.unit).tolist()
         self._events: dict[tuple[object, ...], list[Conditions]] = {}
 
     def events(self, turn: Finishing, clock: Clock) -> list[Conditions]:
@@ -50,12 +50,12 @@ class Nature:
         position = turn.position
         key = position.busy, position.starts, position.clocks
         if key not in self._events:
-            singles, found = self.avoids_ties and all(self._varies), []
+            singles, found = self.avoids_ties and all(self.varies), []
             for event in [(each,) for each in position.upcoming] if singles else turn.events():
                 if len(event) > 1:
                     clock.spend(0.1)
                 ties, leads = map(self._in_units, turn.conditions(event))
-                if not (self.avoids_ties and any(self._varies[j] for _, on in ties for j, _ in on)):
+                if not (self.avoids_ties and any(self.varies[j] for _, on in ties for j, _ in on)):
                     found.append((event, ties, leads))
             if len(self._events) > _MOST_REMEMBERED:
                 self._events.clear()

@@ -8,17 +8,20 @@ Otherwise it branches on nature's answer to that one reply.
 """
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from robsched.algorithms.exact.strategies.hindsight import Hindsight
+from robsched.algorithms.exact.strategies.on_budget import BudgetSearch, is_compiled
 from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.algorithms.exact.strategies.workspace import EVERY_CHOICE, Choices, Line, Workspace
 from robsched.algorithms.formulations.epigraph import after_last_decision
 from robsched.algorithms.formulations.final import Decider
 from robsched.algorithms.formulations.routes import replies_at, route_of
 from robsched.arrays import Floats
+from robsched.errors import NumericalTrouble
 from robsched.game.allocations import key_of
 from robsched.game.knowledge import Knowledge
 from robsched.game.position import Affine, members
@@ -68,6 +71,11 @@ class StrategySearch:
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
         """The value, clipped to [floor, cutoff], and durations that lead toward it."""
+        if not self.follows_order and is_compiled(self.game, turn):
+            tolerance = self.tolerance * max(self._least_size, floor)
+            with suppress(NumericalTrouble):
+                search = BudgetSearch(self.nature, self.knowledge, turn, self.clock)
+                return search.value(floor, cutoff, tolerance)
         unit = self.nature.unit
         known = {j: self.knowledge.durations[j] / unit for j in members(turn.position.known)}
         witness = None
