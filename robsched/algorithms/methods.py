@@ -81,6 +81,10 @@ METHODS: tuple[Method, ...] = (
         "A good static split stands in, with a proven promise.",
     ),
     Method(
+        "knapsack bound", Gives.BOUND, splits.follows_a_few_events, splits.raise_by_nominal_events,
+        "Nature can let the first tasks end on time, and then no split escapes the overruns.",
+    ),
+    Method(
         "priority rule", Gives.PLAN, given.takes_fixed_plans, given.offer_by_priority,
         "A priority rule fixes sequences or a list, with a proven promise.",
     ),

@@ -44,6 +44,11 @@ class Facts:
         rest = text.replace("+", "").replace("start finish ", "")
         return "rounds" if rest == "allocate" and text.startswith("start") else _FLOWS.get(text)
 
+    def rounds_from(self, step: int) -> int:
+        """In a flow of "rounds", the events that are seen from this move on."""
+        pairs = zip(self.moves[step:], self.traces[step:], strict=True)
+        return sum(move.repeat or 0 for move, trace in pairs if trace and trace.action is Start)
+
     @cached_property
     def cost(self) -> Formula | None:
         """The cost, where it is the same at every state."""

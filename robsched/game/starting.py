@@ -55,6 +55,15 @@ def listed_starts(position: Position, order: Iterable[int]) -> Pairs:
     return tuple(pairs)
 
 
+def single_starts(position: Position, order: Iterable[int]) -> Iterator[tuple[int, int]]:
+    """In this order, each task that could start now, with the fastest machine that is free."""
+    rules, free, spare = position.rules, usable_machines(position), spare_capacity(position)
+    ready = set(ready_tasks(position, position.waiting)) if free else ()
+    for task in filter(ready.__contains__, order):
+        if (rules.demand[task] <= spare).all() and (seats := rules.fastest_first(task, free)):
+            yield task, seats[0]
+
+
 class Following:
     """Runs fixed sequences."""
 

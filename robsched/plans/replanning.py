@@ -6,6 +6,7 @@ These solves are limited by work and never by time, so a plan acts the same on e
 import numpy as np
 
 from robsched.algorithms.driver import solve
+from robsched.algorithms.heuristics.given import offer_start
 from robsched.algorithms.job import Best, Job
 from robsched.algorithms.policy import Policy
 from robsched.arrays import Floats
@@ -59,6 +60,13 @@ def plan_afresh(
     work = _WORK_TO_REPLAN if game.n <= _FEW_TASKS else _WORK_TO_REPLAN / max(waiting, 20)
     job = Job(game, turn, knowledge, Clock(work=work), previous=policy, searches=searches)
     solve(job)
+    return job.best
+
+
+def value_anew(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Best:
+    """What is left of a list or of sequences, fitted to this turn, with its promise."""
+    job = Job(game, turn, knowledge, Clock(), previous=policy)
+    offer_start(job)
     return job.best
 
 

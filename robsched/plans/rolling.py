@@ -1,5 +1,6 @@
 """The rolling horizon: at each event, condition the set and solve again."""
 
+import itertools
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,15 +15,17 @@ from robsched.game.allocations import values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES
 from robsched.game.game import Game
 from robsched.game.position import NONE, Position, flags_of, mask_of, members
-from robsched.game.starting import Following
+from robsched.game.starting import Following, single_starts
 from robsched.game.turns import End, Ordering, Turn
 from robsched.plans import replanning
-from robsched.plans.run import Run
+from robsched.plans.run import Run, sorted_by_machine
 from robsched.solvers.clock import Clock
+
+_MOST_TRIES = 4
 
 
 class RollingRun(Run):
-    """Adopts each new plan that keeps the promise, and leaves no plain machine idle in vain."""
+    """Adopts each new plan that keeps the promise, and leaves no machine idle in vain."""
 
     def __init__(
         self,
@@ -122,6 +125,8 @@ class RollingRun(Run):
 
     def _engage_idle_machines(self) -> None:
         """Find work for each idle machine, wherever that keeps the original promise."""
+        while self._start_one_sooner():
+            self._advance()
         position = self.position
         for machine in position.idle if self.game.rules.is_plain else ():
             if self._following is None or len(self.position.starts) > self._told:
@@ -139,6 +144,26 @@ class RollingRun(Run):
                 engaged = tuple(k for k in position.idle if counts[k] or k == machine)
                 if self._try_afresh(position, engaged, self._original):
                     self._advance()
+
+    def _start_one_sooner(self) -> bool:
+        """Start a task that an adaptive plan holds back, if the rest then keeps the promise."""
+        game, facts = self.game, self.game.facts
+        is_held_back = facts.flow == "adaptive" and facts.plays_sequences and not facts.never_idles
+        if not (is_held_back and facts.is_regular) or self.policy.rule == "search":
+            return False
+        position = self.position
+        if self._following is not None:
+            position = position.start(sorted_by_machine(self._following.due(position)))
+        for pair in itertools.islice(single_starts(position, self.policy.order), _MOST_TRIES):
+            knowledge = self.knowledge(position.start((pair,)))
+            if self.witness.is_outside or not knowledge.is_possible:
+                break
+            turn = game.turn(game.root(knowledge.position))
+            best = replanning.value_anew(game, turn, knowledge, self.policy)
+            if best.policy is not None and best.promise <= replanning.within(self._promise, game):
+                self._follow(best.policy, turn)
+                return True
+        return False
 
     def _reallocate(self, task: int, machine: int) -> None:
         assert isinstance(self.turn, End) and self._following is not None

@@ -271,8 +271,8 @@ def test_the_bounds_of_a_static_split_against_brute_force(seed):
     overruns = -np.sort(-shares * U.deviation) @ np.clip(gamma - np.arange(n), 0, 1)
     least = ((loads := shares @ U.nominal + overruns) / speeds).max(axis=1).min()
     even = U.support(np.ones(n)) / speeds.sum()
-    for clock in (None, Clock(0)):
-        assert even <= budget_bound(region_of(U), m, clock, speeds) <= least * (1 + 1e-9)
+    for clock in (Clock(), Clock(0)):
+        assert even <= budget_bound(region_of(U), speeds, clock) <= least * (1 + 1e-9)
     for value in np.array([1.0, 1.01, 1.1]) * (plain := loads.max(axis=1).min()):
         raise_by_configurations(split := Split(value=value), region_of(U), m, Clock(work=2_000))
         assert (0.98 * plain if value == plain and seed < 3 else 0) <= split.bound <= plain

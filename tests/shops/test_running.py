@@ -155,3 +155,32 @@ def test_compare_backtest_and_the_study_take_a_shop(tmp_path):
         [instance], [rs.Static, rs.Adaptive], machines=shop, checkpoints=tmp_path
     )
     assert results["makespan"].tolist() == results["hindsight"].tolist() == 2 * ends.tolist()
+
+
+def deep_graph(seed, n, **shop):
+    rng = np.random.default_rng(seed)
+    after = [[int(i) for i in range(max(j - 6, 0), j) if rng.random() < 0.25] for j in range(n)]
+    return {"machines": 3, "after": after, **shop}
+
+
+def idle_beside_a_ready_task(schedule, after):
+    """The time that tasks spent ready while some machine was idle."""
+    starts, ends = (times[np.argsort(schedule.tasks)] for times in (schedule.start, schedule.end))
+    ready, events = np.array([ends[each].max(initial=0) for each in after]), np.sort([0, *ends])
+    middles = (events[1:] + events[:-1])[:, None] / 2
+    is_idle = ((starts < middles) & (middles < ends)).sum(axis=1) < schedule.machines
+    return np.diff(events) @ (is_idle & ((ready < middles) & (middles < starts)).any(axis=1))
+
+
+@pytest.mark.parametrize("seed", some_quick(range(12), 1))
+def test_a_replanning_run_starts_tasks_sooner_within_the_promise(seed):
+    n, U = 24, rs.study.budget_instance(seed, 24).uncertainty
+    rules = [{}, {"speed": [1, 2, 1]}, {"capacity": [3], "demand": [[1], [2], [0]] * 8}][seed % 3]
+    shop = deep_graph(seed, n, **rules)
+    plan, idle = rs.Adaptive(U, rs.Shop(**shop)).solve(None), np.zeros(2)
+    for d in [plan.worst_case, 0.7 * U.nominal, 0.8 * plan.worst_case, U.sample(1, seed)[0]]:
+        fixed, eager = plan.simulate(d), plan.simulate(d, replan=True)
+        assert faults_of(eager, shop, d) == []
+        assert eager.makespan <= min(live(plan, shop, d, replan=True)[1]) + 1e-6
+        idle += [idle_beside_a_ready_task(each, shop["after"]) for each in (fixed, eager)]
+    assert rules or idle[1] <= idle[0] / 2

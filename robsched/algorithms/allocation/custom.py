@@ -130,7 +130,7 @@ def _steps(job: Job, search: Search) -> Iterator[None]:
         bound = max(split.bound if is_static else 0.0, hindsight_bound(job.knowledge, job.clock))
         bound = max(bound / speeds.max(), region.support(np.ones(region.n)) / speeds.sum())
         if is_static and isinstance(region, Budgeted) and not split.is_settled:
-            bound = max(bound, budget_bound(region, machines, job.clock.share(0.4), speeds))
+            bound = max(bound, budget_bound(region, speeds, job.clock.share(0.4)))
         if is_static and isinstance(region, Ellipsoidal) and is_upright(region):
             bound = max(bound, ellipsoid_bound(region, speeds, job.clock.share(0.4)))
         job.best.raise_bound(offset + bound)

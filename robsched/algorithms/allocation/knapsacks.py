@@ -20,13 +20,22 @@ Options = tuple[Floats, Floats]
 """What is paid up front, and the tasks' weights. A worst load is the least sum of any option."""
 
 
-def priced_bound(few: Options, safe: Options, speeds: Floats, known: float, clock: Clock) -> float:
-    """Raise a known, positive bound. Prices are sought with `few` options, and `safe` ones prove.
+def priced_bound(
+    few: Options,
+    safe: Options,
+    speeds: Floats,
+    even: float,
+    clock: Clock,
+    least: Floats,
+    spared: int = 0,
+) -> float:
+    """A bound above an `even` load. Prices are sought with `few` options, and `safe` ones prove.
 
-    A task gets dearer while the best knapsacks leave it out.
+    A task gets dearer while the best knapsacks leave it out. The bound still holds if any `spared`
+    of the tasks weigh only their `least`.
     """
     knapsacks, work = Knapsacks(few, speeds), 1 + few[1].size / _ENTRIES_PER_WORK
-    makespan, prices = knapsacks.prices_of_copies(known)
+    makespan, prices = knapsacks.prices_of_copies(even)
     best, drift = (0.0, prices), np.zeros(len(prices))
     rounds = int(min(_ROUNDS, 8 * len(prices), max(clock.work_left(), 0.0) / work))
     for turn in range(rounds):
@@ -37,7 +46,8 @@ def priced_bound(few: Options, safe: Options, speeds: Floats, known: float, cloc
         best = max(best, (makespan, prices), key=lambda pair: pair[0])
         drift = 0.9 * drift + 0.1 * (1 - covers)
         prices = prices * np.exp(_PACE * fading * drift)
-    return Knapsacks(safe, speeds).priced(best[1]).least_makespan(known)
+    proof = Knapsacks(safe, speeds).priced(best[1])
+    return proof.least_makespan(0.0 if spared else even, (safe[1] - least).max(axis=1), spared)
 
 
 class Knapsacks:
@@ -81,19 +91,29 @@ class Knapsacks:
         step = np.clip((self._total - collected) / slope, -makespan / 10, makespan / 10)
         return makespan + step, np.bincount(self._order.ravel(), covers.ravel()).astype(float)
 
-    def least_makespan(self, low: float) -> float:
-        """Within a smaller one, the prices cannot be collected. `low` is a known bound."""
+    def least_makespan(self, low: float, relief: Floats, spared: int) -> float:
+        """Within a smaller one, the prices cannot be collected. `low` is a known bound.
+
+        By option, each of the `spared` tasks leaves its machine at most `relief` more room.
+        """
         high = float((self.paid + self.weights.sum(axis=1)).min() / self.speeds.max())
-        while high > low * (1 + PRECISION):
+        precision = PRECISION * (low or high / self.counts.sum())
+        while high > low + precision:
             middle = (low + high) / 2
-            gains = [self._gains(speed * middle)[0].max() for speed in self.speeds]
-            is_short = self.counts @ gains < self._total * (1 - PRECISION)
+            gains = np.array([self._gains(speed * middle)[0].max() for speed in self.speeds])
+            extras = (
+                (self._gains(speed * middle, count * relief)[0].max() - gain) / count
+                for speed, gain in zip(self.speeds, gains, strict=True)
+                for count in range(1, spared + 1)
+            )
+            collected = self.counts @ gains + spared * max(extras, default=0.0)
+            is_short = collected < self._total * (1 - PRECISION)
             low, high = (middle, high) if is_short else (low, middle)
         return low
 
-    def _gains(self, load: float) -> tuple[Floats, Floats]:
+    def _gains(self, load: float, relief: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """By threshold, what is collected within this load, and the rate at which that grows."""
-        rooms, rows = np.maximum(load - self.paid, 0.0), np.arange(len(self.paid))
+        rooms, rows = np.maximum(load - self.paid, 0.0) + relief, np.arange(len(self.paid))
         last = rows, (self._carried[:, :-1] < rooms[:, None]).sum(axis=1)
         missing = np.maximum(self._carried[last] - rooms, 0.0)
         return self._gained[last] - missing * self._rates[last], self._rates[last]

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from robsched.algorithms.allocation.incumbent import Split, loads_of
+from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.knapsacks import (
     FEW_OPTIONS,
     MOST_ENTRIES,
@@ -17,25 +17,17 @@ from robsched.game.position import NONE
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.solvers.clock import Clock
 
-_WORK = 2_500.0
-
 
 def split_on_budget(split: Split, region: Budgeted, held: Ints, twins: Ints, clock: Clock) -> None:
     """Settle `split`, or raise `LimitReached`."""
-    machines, is_held = len(twins), held != NONE
-    order = np.flatnonzero(~is_held | (region.deviation > 0))
-    order = order[np.lexsort((-region.base[order], -region.deviation[order]))]
-    tasks = np.zeros((len(order), 5))
-    tasks[:, 0] = np.where(is_held, 0.0, region.base)[order]
-    tasks[:, 1], tasks[:, 2] = region.deviation[order], region.cap[order]
-    tasks[-2::-1, 3] = np.cumsum((tasks[:, 0] + tasks[:, 1] * tasks[:, 2])[:0:-1])
-    tasks[-2::-1, 4] = np.minimum.accumulate(tasks[:0:-1, 0])
-    stack = np.zeros((len(order) + 1, 2, machines))
-    stack[0, 0] = loads_of(held, region.base, machines)
+    order, compiled = np.lexsort((-region.base, -region.deviation)), kernels(clock)
+    order = order[((held == NONE) | (region.deviation > 0))[order]]
+    tasks, stack = np.empty((len(order), 5)), np.zeros((len(order) + 1, 2, len(twins)))
+    rows = np.array([region.base, region.deviation, region.cap])
+    compiled.lay_out(rows, held, order, tasks, stack[0, 0])
     stack[0, 1] = region.gamma
 
-    compiled = kernels(clock)
-    cells = int(np.clip(len(order) ** 3 // 64, 4, 1024))
+    cells = min(max(len(order) ** 3 // 64, 4), 1024)
     cell = split.limit / (cells - 1)
     table = compiled.savings_table(tasks, region.gamma, cell, cells)
     choice, place, limit = np.full(len(order), -1, np.int64), np.zeros(1, np.int64), np.zeros(1)
@@ -52,15 +44,12 @@ def split_on_budget(split: Split, region: Budgeted, held: Ints, twins: Ints, clo
     return None
 
 
-def budget_bound(
-    region: Budgeted, machines: int, clock: Clock | None = None, speeds: Floats | None = None
-) -> float:
+def budget_bound(region: Budgeted, speeds: Floats, clock: Clock, spared: int = 0) -> float:
     """A lower bound that, unlike hindsight, knows that each machine has the whole budget.
 
     A machine's worst load is γθ + Σ (base + cap·(deviation − θ)⁺), where the threshold θ is 0 or a
-    deviation. The clock may stop it at any time.
+    deviation. Any `spared` of the tasks may be kept from overrunning.
     """
-    speeds = np.ones(machines) if speeds is None else speeds
     if (even := region.support(np.ones(region.n)) / speeds.sum()) <= 0:
         return 0.0
     # A threshold is best only if the tasks at or above it can use up the budget.
@@ -76,4 +65,4 @@ def budget_bound(
         return paid, region.base + region.cap * overruns
 
     safe = options(max(MOST_ENTRIES // region.n, FEW_OPTIONS), True)
-    return priced_bound(options(FEW_OPTIONS, False), safe, speeds, even, clock or Clock(work=_WORK))
+    return priced_bound(options(FEW_OPTIONS, False), safe, speeds, even, clock, region.base, spared)

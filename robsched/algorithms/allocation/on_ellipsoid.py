@@ -20,7 +20,7 @@ def is_upright(region: Ellipsoidal) -> bool:
     return bool(np.bincount(region.axes.indices, minlength=1).max() <= 1)
 
 
-def ellipsoid_bound(region: Ellipsoidal, speeds: Floats, clock: Clock) -> float:
+def ellipsoid_bound(region: Ellipsoidal, speeds: Floats, clock: Clock, spared: int = 0) -> float:
     """A worst load is Σ center + √(Σ squares), and √s is the least of r/2 + s/2r over all r."""
     squares, even = (
         region.axes.power(2).sum(axis=1),
@@ -36,4 +36,6 @@ def ellipsoid_bound(region: Ellipsoidal, speeds: Floats, clock: Clock) -> float:
         return paid / 2, region.center + squares / roots[1:, None] / 2
 
     safe = options(int(np.clip(MOST_ENTRIES // region.n, FEW_OPTIONS, _MOST_OPTIONS)), True)
-    return priced_bound(options(FEW_OPTIONS, False), safe, speeds, even, clock)
+    return priced_bound(
+        options(FEW_OPTIONS, False), safe, speeds, even, clock, region.center, spared
+    )

@@ -9,6 +9,7 @@ import numpy as np
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.allocation.on_budget import budget_bound
+from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound, is_upright
 from robsched.algorithms.allocation.search import allocate, dominant_point
 from robsched.algorithms.heuristics.certified_list import free_times
 from robsched.algorithms.job import Job
@@ -19,13 +20,14 @@ from robsched.game.position import NONE, Position, allocation_matrix, machines_i
 from robsched.game.turns import Deciding
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
+from robsched.sets.regions.shapes import Ellipsoidal
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.tolerances import PRECISION
 
 _MOST_BITS, _MOST_KNOWN_TASKS = 80, 100
 _SOME_WORK = 10_000.0
 _WORK_TO_STAND_IN, _WORK_TO_BOUND = 3_000.0, 2_500.0
-_MOST_TASKS_FOR_TIES = 8
+_MOST_TASKS_FOR_TIES, _MOST_ROUNDS = 8, 12
 _OVERTIME = 0.3
 
 
@@ -99,10 +101,28 @@ def _offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
     (job.adopt if is_as_good else job.offer)(float(loads.max()), policy, points[loads.argmax()])
 
 
-def _own_bound(job: Job) -> float:
-    assert isinstance(job.region, Budgeted)
+def _own_bound(job: Job, spared: int = 0) -> float:
+    region, speeds = job.region, np.ones(job.game.machines)
     clock = job.clock.with_overtime(_OVERTIME / 2).limited(_WORK_TO_BOUND)
-    return budget_bound(job.region, job.game.machines, clock)
+    if isinstance(region, Ellipsoidal):
+        return ellipsoid_bound(region, speeds, clock, spared)
+    assert isinstance(region, Budgeted)
+    return budget_bound(region, speeds, clock, spared)
+
+
+def follows_a_few_events(job: Job) -> bool:
+    facts, region = job.facts, job.region
+    if not (facts.balances_loads and facts.flow == "rounds" and job.is_at_start):
+        return False
+    is_priced = isinstance(region, Budgeted) or (
+        isinstance(region, Ellipsoidal) and is_upright(region)
+    )
+    return is_priced and facts.rounds_from(0) <= _MOST_ROUNDS < job.waiting
+
+
+def raise_by_nominal_events(job: Job) -> None:
+    """Tasks that end on time cost nature only their own overruns, and then a split is fixed."""
+    job.best.raise_bound(_own_bound(job, spared=job.facts.rounds_from(0)))
 
 
 def knows_the_row(job: Job) -> bool:

@@ -22,10 +22,9 @@ def hindsight_bound(knowledge: Knowledge, clock: Clock) -> float:
     if isinstance(region, Points):
         points = region.rows
     else:
-        longest = np.argsort(-region.box[1], kind="stable")
+        ranks = np.argsort(np.argsort(-region.box[1], kind="stable"))
         counts = {min(count, region.n) for count in (1, machines + 1, 2 * machines + 1, region.n)}
-        groups = [np.isin(np.arange(region.n), longest[:count]) for count in sorted(counts)]
-        points = np.array([region.argmax(group.astype(float)) for group in groups])
+        points = np.array([region.argmax(1.0 * (ranks < count)) for count in sorted(counts)])
     points = np.maximum(points, 0.0)
     bound = max(float(points.max()), float(points.sum(axis=1).max()) / machines)
     for point in points[np.argsort(-points.sum(axis=1), kind="stable")]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import cvxpy as cp
 import numpy as np
 
+from robsched.algorithms.exact.last_event import is_last_event, value_of_last_event
 from robsched.algorithms.exact.minimax import Minimax
 from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.algorithms.exact.strategies.search import StrategySearch
@@ -98,6 +99,8 @@ class Evaluator:
             ] > allowed * (1 + np.sign(allowed) * CANCELLATION):
                 raise NumericalTrouble("SCIP missed a worst case, as the numbers are badly scaled.")
             return claim, suspect
+        if is_last_event(self.game, self.knowledge, turn):
+            return value_of_last_event(self.knowledge, turn, floor, cutoff, self.clock)
         if isinstance(region, Points):
             rows = region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")].tolist()
             return Minimax(self.decider(), self.order).value(turn, rows, floor, cutoff), None

@@ -1,7 +1,6 @@
 """The compiled inner loops. Each keeps its place in arrays, so that it can pause for the clock."""
 
 import importlib
-import sys
 from collections.abc import Callable
 from types import ModuleType
 
@@ -10,15 +9,15 @@ from robsched.solvers.clock import Clock
 EXHAUSTED, FOUND, PAUSED = 0, 1, 2
 STEPS_PER_WORK = 4000
 """About as many steps of a kernel take as long as one small LP."""
+_loaded: dict[str, ModuleType] = {}
 
 
 def kernels(clock: Clock, family: str = "compiled") -> ModuleType:
     """Load a module of kernels. Only the first load on a machine compiles, off the clock."""
-    name = f"{__name__}.{family}"
-    if name in sys.modules:
-        return importlib.import_module(name)
-    with clock.paused():
-        return importlib.import_module(name)
+    if family not in _loaded:
+        with clock.paused():
+            _loaded[family] = importlib.import_module(f"{__name__}.{family}")
+    return _loaded[family]
 
 
 def run(step: Callable[[int], int], clock: Clock) -> bool:

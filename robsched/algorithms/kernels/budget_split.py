@@ -18,6 +18,21 @@ def _level(budget: float, fraction: float) -> int:
     return int(budget - fraction + 1.0 + CANCELLATION)
 
 
+@compiled("void(f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], f8[::1])")
+def lay_out(region: Floats, held: Ints, order: Ints, tasks: Floats, loads: Floats) -> None:
+    """Fill in the `tasks` of `split_budget`, and the loads that the machines hold already."""
+    base, deviation, cap = region[0], region[1], region[2]
+    weight, least = 0.0, np.inf
+    for place in range(len(order) - 1, -1, -1):
+        j, row = order[place], tasks[place]
+        row[0], row[1], row[2] = base[j] if held[j] < 0 else 0.0, deviation[j], cap[j]
+        row[3], row[4] = weight, least if least < np.inf else 0.0
+        weight, least = weight + row[0] + row[1] * row[2], min(least, row[0])
+    for j in range(len(held)):
+        if held[j] >= 0:
+            loads[held[j]] += base[j]
+
+
 @compiled("f8[:, :, ::1](f8[:, ::1], f8, f8, i8)")
 def savings_table(tasks: Floats, gamma: float, cell: float, cells: int) -> Floats:
     """The most deviation that one machine can take on for free, once its budget is spent.

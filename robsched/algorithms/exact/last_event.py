@@ -1,0 +1,70 @@
+"""The makespan on a budget set, where one event is seen and then the rest is allocated.
+
+Nature and the scheduler take turns: the worst event for the splits so far, and a split for it.
+"""
+
+import numpy as np
+
+from robsched.algorithms.allocation.incumbent import Split
+from robsched.algorithms.allocation.on_budget import split_on_budget
+from robsched.algorithms.kernels import kernels
+from robsched.arrays import Floats
+from robsched.game.game import Game
+from robsched.game.knowledge import Knowledge
+from robsched.game.position import NONE, members
+from robsched.game.turns import Finishing, Turn
+from robsched.sets.regions.budgeted import Budgeted
+from robsched.solvers.clock import Clock
+
+
+def is_last_event(game: Game, knowledge: Knowledge, turn: Turn) -> bool:
+    position = turn.position
+    return (
+        isinstance(turn, Finishing)
+        and isinstance(knowledge.region, Budgeted)
+        and game.facts.balances_loads
+        and game.facts.flow == "rounds"
+        and position.known == knowledge.position.known
+        and bool(position.waiting)
+        and not game.facts.rounds_from(turn.node.step)
+    )
+
+
+def value_of_last_event(
+    knowledge: Knowledge, turn: Turn, floor: float, cutoff: float, clock: Clock
+) -> tuple[float, Floats | None]:
+    """The value, clipped to [floor, cutoff], and durations whose next event leads to it."""
+    region, position = knowledge.region, turn.position
+    assert isinstance(region, Budgeted)
+    machines, begins = len(position.busy), np.fmax(position.begins(knowledge.durations), 0.0)
+    order = np.array([*position.busy, *members(position.waiting)])
+    ranks = np.argsort(-region.deviation[order], kind="stable")
+    order, held = order[ranks], np.where(ranks < machines, ranks, NONE)
+    tasks = np.array([(begins + region.base)[order], region.deviation[order], region.cap[order]])
+    running = np.flatnonzero(held != NONE)
+    running = running[np.argsort(tasks[0, running], kind="stable")]
+
+    # The first event tried is the earliest, which costs nature nothing.
+    left, gamma, twins = tasks.copy(), region.gamma, np.full(machines, NONE)
+    left[2, running[0]] = 0.0
+    forced = 2 * float(tasks[0].sum() + tasks[1].sum())
+    level, splits, worst = max(floor, 0.0), np.empty((0, len(order)), np.int64), None
+    while forced > level:
+        clock.spend(1.0)
+        split = Split(cutoff=min(cutoff, forced), enough=level)
+        split_on_budget(split, Budgeted(left[0], left[1], left[2], gamma), held, twins, clock)
+        if split.machine_of is not None:
+            splits = np.vstack([splits, split.machine_of])
+        if (value := min(split.value, split.cutoff)) > level:
+            # The others must run on past the event, or they would be seen with it.
+            level, worst = value, left[0] + left[1] * np.minimum(left[2], gamma / len(order))
+        if level >= cutoff:
+            break
+        forced, gamma = kernels(clock).worst_event(
+            tasks, region.gamma, running, splits, level, left
+        )
+    if worst is None:
+        return level, None
+    point = region.base.copy()
+    point[order] = worst - begins[order]
+    return level, point
