@@ -19,7 +19,7 @@ from robsched.tolerances import OPTIMAL, SETTLED, TIE
 
 _WORK_TO_IMPROVE = 1_000.0
 _WORK_TO_REPLAN = 50_000.0
-_FEW_TASKS = 8
+_FEW_TASKS, _FEW_IN_A_SHOP = 8, 3
 
 
 def within(promise: float, game: Game) -> float:
@@ -58,6 +58,9 @@ def plan_afresh(
     """The rolling horizon's solve. A long run has many of them, so each is brief."""
     waiting = turn.position.waiting.bit_count()
     work = _WORK_TO_REPLAN if game.n <= _FEW_TASKS else _WORK_TO_REPLAN / max(waiting, 20)
+    is_vast = game.n > _FEW_TASKS and waiting > _FEW_IN_A_SHOP and not game.rules.is_plain
+    if is_vast and game.facts.flow == "adaptive" and not isinstance(knowledge.region, Points):
+        searches = False  # The search would spend its work and not end.
     job = Job(game, turn, knowledge, Clock(work=work), previous=policy, searches=searches)
     solve(job)
     return job.best
