@@ -81,6 +81,11 @@ METHODS: tuple[Method, ...] = (
         "A good static split stands in, with a proven promise.",
     ),
     Method(
+        "hindsight search", Gives.BOUND, game_bounds.has_few_tasks_a_machine,
+        game_bounds.raise_by_climbing,
+        "The durations are moved about within the set, toward those that no split handles well.",
+    ),
+    Method(
         "knapsack bound", Gives.BOUND, splits.follows_a_few_events, splits.raise_by_nominal_events,
         "Nature can let the first tasks end on time, and then no split escapes the overruns.",
     ),

@@ -2,16 +2,19 @@
 
 import numpy as np
 
-from robsched.algorithms.bounds.hindsight import hindsight_bound
+from robsched.algorithms.bounds.hindsight import climbed_bounds, hindsight_bound
 from robsched.algorithms.formulations.counterpart import Counterpart
 from robsched.algorithms.formulations.formulation import Formulation
+from robsched.algorithms.heuristics.given import offer_all
 from robsched.algorithms.job import Job
+from robsched.algorithms.problem import Found
 from robsched.game.formulas import ALLOCATION
 from robsched.game.lookahead import closing
 from robsched.game.turns import Deciding
 from robsched.sets.regions.points import Points
 
-_WORK = 200.0
+_WORK, _WORK_TO_CLIMB = 200.0, 10_000.0
+_FEWEST_TO_CLIMB, _MOST_TO_CLIMB = 10, 60
 
 
 def runs_every_task(job: Job) -> bool:
@@ -29,6 +32,19 @@ def is_on_loads(job: Job) -> bool:
 
 def raise_by_hindsight(job: Job) -> None:
     job.best.raise_bound(hindsight_bound(job.knowledge, job.clock))
+
+
+def has_few_tasks_a_machine(job: Job) -> bool:
+    """With more, every point splits almost evenly. With very few in all, a proof comes sooner."""
+    if not (is_on_loads(job) and job.may_search and job.is_at_start and job.facts.flow != "static"):
+        return False
+    is_lumpy = _FEWEST_TO_CLIMB <= job.waiting <= min(4 * job.game.machines, _MOST_TO_CLIMB)
+    return is_lumpy and job.region.is_convex and not job.is_finite
+
+
+def raise_by_climbing(job: Job) -> None:
+    clock = job.clock.share(0.2).limited(_WORK_TO_CLIMB)
+    offer_all(job, (Found(bound=b) for b in climbed_bounds(job.region, job.game.machines, clock)))
 
 
 def is_traced(job: Job) -> bool:
