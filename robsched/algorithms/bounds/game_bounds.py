@@ -27,6 +27,10 @@ def runs_every_task(job: Job) -> bool:
 
 
 def is_on_loads(job: Job) -> bool:
+    # In the middle of a run a bound serves only to cut a long search short.
+    is_brief = not job.may_search or (job.facts.flow == "rounds" and not job.is_finite)
+    if is_brief and job.turn.position.finished:
+        return False
     return job.facts.is_makespan and job.game.rules.is_plain and runs_every_task(job)
 
 

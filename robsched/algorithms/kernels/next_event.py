@@ -11,7 +11,7 @@ from robsched.algorithms.kernels.jit import compiled
 from robsched.arrays import Floats, Ints
 from robsched.tolerances import PRECISION
 
-_HALVINGS = 36
+_MOST_HALVINGS = 40
 
 
 @compiled("void(f8[::1], f8[::1], f8[::1], f8, i8[:, ::1], f8[:, ::1])")
@@ -63,13 +63,21 @@ def _first_reaching(loads: Floats, splits: Ints, level: float, spans: Floats) ->
 @compiled("UniTuple(f8, 2)(f8[:, :, ::1], i8[:, ::1], f8, f8[:, :, ::1])")
 def _highest(loads: Floats, splits: Ints, level: float, spans: Floats) -> tuple[float, float]:
     """The highest level above this one that all splits reach together, and where."""
-    low, high = level * (1 + PRECISION), 0.0
+    low, high = level * (1 + PRECISION), np.inf
     share = _first_reaching(loads, splits, low, spans)
     if share > 1:
         return level, share
-    for load in loads.ravel():
-        high = max(high, load)
-    for _ in range(_HALVINGS):
+    n, machines = splits.shape[1], spans.shape[1]
+    for p in range(len(splits)):
+        for k in range(machines):
+            spans[p, k, 0] = max(loads[0, p, n + k], loads[1, p, n + k])
+        for j in range(n):
+            k = splits[p, j]
+            spans[p, k, 0] = min(spans[p, k, 0], max(loads[0, p, j], loads[1, p, j]))
+        high = min(high, spans[p, :, 0].max())
+    for _ in range(_MOST_HALVINGS):
+        if high <= low * (1 + PRECISION / 4):
+            break
         middle = (low + high) / 2
         reached = _first_reaching(loads, splits, middle, spans)
         if reached <= 1:
