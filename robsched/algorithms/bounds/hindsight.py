@@ -30,7 +30,9 @@ def hindsight_bound(knowledge: Knowledge, clock: Clock) -> float:
     else:
         ranks = np.argsort(np.argsort(-region.box[1], kind="stable"))
         counts = {min(count, region.n) for count in (1, machines + 1, 2 * machines + 1, region.n)}
-        points = np.array([region.argmax(1.0 * (ranks < count)) for count in sorted(counts)])
+        points = np.array(
+            [region.argmax(np.where(ranks < count, 1.0, 0.0)) for count in sorted(counts)]
+        )
     points = np.maximum(points, 0.0)
     bound = max(float(points.max()), float(points.sum(axis=1).max()) / machines)
     for point in points[np.argsort(-points.sum(axis=1), kind="stable")]:
