@@ -1,6 +1,7 @@
 """Prints the table of speed targets, as Markdown. Each row runs in a process of its own."""
 
 import argparse
+import itertools
 import json
 import multiprocessing
 import resource
@@ -19,8 +20,8 @@ import robsched as rs
 SEEDS = range(5)
 
 
-def budget(seed, n):
-    return rs.study.budget_instance(seed, n, scenarios=1).uncertainty
+def budget(seed, n, share=0.3):
+    return rs.study.budget_instance(seed, n, share, scenarios=1).uncertainty
 
 
 def ellipsoid(seed, n):
@@ -45,9 +46,9 @@ def show(seconds):
     return f"{seconds * 1000:.3g} ms" if seconds < 1 else f"{seconds:.3g} s"
 
 
-def optimal_in(model, make, n, target, machines=2, limit=None):
-    """With no target, it only reports."""
-    runs = [solved(model, make(seed, n), machines, limit or max(4 * target, 1)) for seed in SEEDS]
+def optimal_in(model, make, n, target, machines=2, limit=None, seeds=SEEDS, is_for_all=False):
+    """The target is for the median, or for all seeds. With none, it only reports."""
+    runs = [solved(model, make(seed, n), machines, limit or max(4 * target, 1)) for seed in seeds]
     times = [seconds if plan.status == "optimal" else np.inf for plan, seconds in runs]
     proved, middle = int(np.isfinite(times).sum()), statistics.median(times)
     text = f"{proved} of {len(runs)} proved"
@@ -55,9 +56,21 @@ def optimal_in(model, make, n, target, machines=2, limit=None):
         text += f" in {limit or 4 * target:g} s (largest gap {max(p.gap for p, _ in runs):.1%})"
     if np.isfinite(middle):
         text += f"; median {show(middle)}"
-    return text + (
-        f", slowest {show(max(times))}" if proved == len(runs) else ""
-    ), target and middle <= target
+    if proved == len(runs):
+        text += f", slowest {show(max(times))}"
+    return text, target and (max(times) if is_for_all else middle) <= target
+
+
+def gap_within(model, make, sizes, target, summary=max):
+    """Each solve has 10 s."""
+    runs = {(n, m): [solved(model, make(seed, n), m, 10) for seed in SEEDS] for n, m in sizes}
+    n, m = max(sizes, key=lambda size: max(plan.gap for plan, _ in runs[size]))
+    plans, times = zip(*itertools.chain(*runs.values()), strict=True)
+    gaps = [plan.gap for plan in plans]
+    text = f"gap {statistics.median(gaps):.2%} (largest {max(gaps):.2%}"
+    text += f", at n = {n:,}, m = {m})" if len(sizes) > 1 else ")"
+    text += f"; slowest {show(max(times))}"
+    return text, summary(gaps) <= target and peak_megabytes() <= 1000
 
 
 def faster_than(model, n, baseline, target):
@@ -141,19 +154,17 @@ def rows(pcmax):
     )
     for n, seconds in ((20, 2), (30, 60)):
         yield f"2SSA, n = {n}", f"optimal in {seconds} s", (optimal_in, TWO, budget, n, seconds)
-    for name, model in (("AR", AR), ("SL", SL)):
-        for n, seconds in ((7, 5), (8, 30)):
-            yield (
-                f"{name}, n = {n}",
-                f"optimal in {seconds} s",
-                (optimal_in, model, budget, n, seconds),
-            )
-        for n in (9, 10):
-            yield (
-                f"{name}, n = {n}",
-                "as far as it goes",
-                (optimal_in, model, budget, n, None, 2, 60),
-            )
+    yield "AR, n = 7", "optimal in 5 s", (optimal_in, AR, budget, 7, 5)
+    yield (
+        "AR, n = 8",
+        "all optimal in 30 s",
+        (optimal_in, AR, budget, 8, 30, 2, 30, range(12), True),
+    )
+    yield "AR, n = 9", "optimal in 60 s", (optimal_in, AR, budget, 9, 60, 2, 60)
+    yield "AR, n = 10", "", (optimal_in, AR, budget, 10, None, 2, 60)
+    for n, seconds in ((7, 5), (8, 30), (9, None), (10, None)):
+        target = f"optimal in {seconds} s" if seconds else ""
+        yield f"SL, n = {n}", target, (optimal_in, SL, budget, n, seconds, 2, 60)
     few, many = partial(type1, scenarios=15), partial(type1, scenarios=200)
     yield "AR, type I, n = 5, 15 scenarios", "optimal in 20 ms", (optimal_in, AR, few, 5, 0.02)
     yield (
@@ -169,10 +180,28 @@ def rows(pcmax):
         (certified, 1000, 16, np.inf, SEEDS),
     )
     yield "AR and SL, n = 10,000, m = 64", "gap 1%, 10 s, 1 GB", (at_scale,)
+    yield from middle_rows()
     for name, n, machines in custom.ROWS:
         yield f"{name}, n = {n:,}, m = {machines}", "10 s, 1 GB", (own_model, name, n, machines)
     if pcmax:
         yield "Hindsight, published instances, 2 s each", "as many as CP-SAT", (known_optima, pcmax)
+
+
+def middle_rows():
+    sizes, narrow = (50, 100, 200, 1000), partial(budget, share=0.05)
+    many, two = (list(itertools.product(sizes, machines)) for machines in ((3, 8, 16), (2,)))
+    for job, model, make, cases, target in (
+        ("SA, n = 50 to 1,000, m = 3, 8, 16", rs.Static, budget, many, 0.01),
+        ("SA, n = 50 to 1,000, m = 3, 8, 16, Γ = 0.05n", rs.Static, narrow, many, 0.01),
+        ("SA, n = 50 to 1,000", rs.Static, budget, two, 0.005),
+        ("SA, ellipsoid, n = 100, m = 4", rs.Static, ellipsoid, [(100, 4)], 0.03),
+        ("2SSA, n = 50", rs.TwoStage, budget, [(50, 2)], 0.05),
+        ("2SSA, n = 200, m = 8", rs.TwoStage, budget, [(200, 8)], 0.05),
+    ):
+        yield f"Middle: {job}", f"gap {target:.1%}", (gap_within, model, make, cases, target)
+    for n, m, gap in ((12, 2, 0.55), (15, 3, 3.7), (20, 4, 2.55), (30, 6, 4.35), (50, 10, 4.25)):
+        call = gap_within, rs.Adaptive, budget, [(n, m)], gap / 100, statistics.median
+        yield f"Middle: AR, n = {n}, m = {m}", f"median gap {gap}%", call
 
 
 def peak_megabytes():

@@ -109,7 +109,8 @@ class Formula:
     def __str__(self) -> str:
         """The expression, with its variables under their names on `s`."""
         names = {v.name(): label.split(".", 1)[-1] for label, v in self.variables.items()}
-        return re.sub(r"var\d+", lambda found: names.get(found[0], found[0]), str(self.expression))
+        text = str(self.expression).replace(", None, False)", ")")  # The default axis and keepdims.
+        return re.sub(r"var\d+", lambda found: names.get(found[0], found[0]), text)
 
     def is_convex(self) -> bool:
         """In the variables for fixed durations, and in the durations for fixed variables."""

@@ -4,9 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from robsched.arrays import Floats
-from robsched.game.position import Position
+from robsched.game.position import Position, flags_of
+from robsched.sets.regions.algebra import affine_image
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Evidence, Region
 from robsched.sets.regions.union import Union
@@ -54,6 +56,18 @@ class Knowledge:
         """The points of a region in which every task takes at least as long as it was seen to."""
         least = np.fmax(self.durations, self._longer_than) - NEARLY * self.prior.scale
         return region.given(Evidence(np.full(self.prior.n, np.nan), least, 0.0))
+
+    def as_it_went(self) -> "Knowledge":
+        """With the finished tasks at their real durations, where the region holds longer ones."""
+        is_open = ~flags_of(self.position.finished, self.prior.n)
+        seen, rest = (
+            np.where(is_open, 0.0, self.durations),
+            sparse.diags_array(1.0 * is_open, format="csr"),
+        )
+        rest.eliminate_zeros()
+        return replace(
+            self, left=affine_image(seen, [rest], [self.region]) if rest.nnz else Points(seen[None])
+        )
 
     @cached_property
     def _remainder(self) -> tuple[Region, float] | None:

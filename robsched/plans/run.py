@@ -172,6 +172,8 @@ class Run:
     def _afresh(self) -> float:
         """A promise for a fixed plan or a list, from what is known now."""
         knowledge, clock, facts = self.knowledge(), Clock(work=_WORK_TO_VALUE), self.game.facts
+        if self.witness.is_early:
+            knowledge = knowledge.as_it_went()
         if knowledge.is_possible and isinstance(self.turn, End):
             return worst_payoff(self.payoff, knowledge.region, clock)[0]
         if (

@@ -276,3 +276,24 @@ def test_names_stay_text_in_exports(tmp_path):
     assert set(pd.read_csv(tmp_path / "day.csv")["task"]) == {"'=1+1", "<i>é</i>", "a,b"}
     for shown in (plan, schedule):
         assert "<i>" not in shown._repr_html_() and "<i>é</i>" in repr(shown)
+
+
+@pytest.mark.parametrize("model", [rs.Static, rs.StaticList])
+@pytest.mark.parametrize("kind", ["budget", "ellipsoid", "hull", "polyhedron"])
+def test_the_promise_of_a_run_gains_from_early_ends(model, kind):
+    U = rs.Budget([4, 3, 5, 2], [2, 3, 1, 2], 1.5)
+    U = {
+        "budget": U,
+        "ellipsoid": rs.Ellipsoid(U.nominal + 1, U.deviation / 3),
+        "hull": rs.Hull([[6, 3, 5, 4], [4, 6, 6, 2]]),
+        "polyhedron": U & rs.Polyhedron([[1, 1, 0, 0]], [10]),
+    }[kind]
+    plan, d = model(U, 2).solve(), [1.0, 0.7, 1.9, 0.4]
+    run, promises = plan.dispatcher(), [plan.promise]
+    ends = {task: d[task] for task, _ in run.start()}
+    while not run.done:
+        now = ends.pop(task := min(ends, key=ends.get))
+        ends |= {task: now + d[task] for task, _ in run.finish(task, at=now)}
+        promises.append(run.promise)
+    assert min(promises) == promises[-1] == pytest.approx(now)
+    assert promises[3] < plan.promise - 1
