@@ -6,7 +6,7 @@ from enum import Enum, auto
 
 from robsched.algorithms.allocation import custom, splits
 from robsched.algorithms.bounds import game_bounds
-from robsched.algorithms.exact import lists, openings, searches
+from robsched.algorithms.exact import lists, narrowing, openings, searches
 from robsched.algorithms.heuristics import cost_methods, deadlines, fixed_order, given, shop_methods
 from robsched.algorithms.job import Job
 
@@ -151,6 +151,14 @@ METHODS: tuple[Method, ...] = (
     Method(
         "fixed order", Gives.PLAN, fixed_order.is_needed, fixed_order.offer_followed_order,
         "The tasks go in a fixed order, with later variables that ignore what is seen.",
+    ),
+    Method(
+        "strategy search", Gives.PROOF, narrowing.applies, narrowing.narrow,
+        "Nature's strategies are searched for one makespan at a time, from both ends of the gap.",
+    ),
+    Method(
+        "list search", Gives.PLAN, lists.may_be_improved, lists.improve_lists,
+        "Lists near the best one are tried on hard durations, and each survivor is valued exactly.",
     ),
     Method(
         "list search", Gives.PROOF, lists.is_within_reach, lists.search_lists,

@@ -42,7 +42,8 @@ def has_few_tasks_a_machine(job: Job) -> bool:
     """With more, every point splits almost evenly. With very few in all, a proof comes sooner."""
     if not (is_on_loads(job) and job.may_search and job.is_at_start and job.facts.flow != "static"):
         return False
-    is_lumpy = _FEWEST_TO_CLIMB <= job.waiting <= min(4 * job.game.machines, _MOST_TO_CLIMB)
+    m = job.game.machines
+    is_lumpy = _FEWEST_TO_CLIMB <= job.waiting <= min(3 * m + 6, _MOST_TO_CLIMB) and m > 2
     return is_lumpy and job.region.is_convex and not job.is_finite
 
 

@@ -4,6 +4,7 @@ A list that survives them all is evaluated exactly, and its worst durations join
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -11,21 +12,27 @@ import numpy as np
 from scipy import sparse
 
 from robsched.algorithms.allocation.splits import is_the_answer as is_a_split
+from robsched.algorithms.exact import narrowing
 from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for
 from robsched.algorithms.exact.openings import below
+from robsched.algorithms.exact.strategies.on_budget import suits_kernel
 from robsched.algorithms.heuristics.certified_list import best_certified_list, free_times
+from robsched.algorithms.heuristics.patience import Patience
 from robsched.algorithms.job import Job
 from robsched.algorithms.kernels import kernels, run
 from robsched.algorithms.policy import Policy
+from robsched.algorithms.problem import Found
 from robsched.arrays import Floats
 from robsched.game.formulas import Pieces
 from robsched.game.position import members
 from robsched.game.turns import Deciding, Ordering
 from robsched.sets.regions.points import Points
-from robsched.tolerances import SETTLED
+from robsched.solvers.clock import Clock, LimitReached
+from robsched.tolerances import REAL_GAIN, SETTLED
 
 _MOST_POINTS = 400
-_SOME_WORK = 3_000.0
+_SOME_WORK, _WORK_AROUND = 3_000.0, 400.0
+_MOST_ORDERS_OF_ENDS = 4**12
 
 
 def has_certificate(job: Job) -> bool:
@@ -74,6 +81,40 @@ def search_lists(job: Job) -> None:
         job.prove()
 
 
+def may_be_improved(job: Job) -> bool:
+    """Whether lists can be valued exactly, though there are too many to try them all."""
+    if not (job.is_at_start and job.may_search and suits_kernel(job.game, job.turn.position)):
+        return False
+    orders_of_ends = job.game.machines ** (job.waiting - job.game.machines)
+    is_left = not narrowing.applies(job) and not is_within_reach(job) and not is_a_split(job)
+    return is_left and orders_of_ends <= _MOST_ORDERS_OF_ENDS
+
+
+def improve_lists(job: Job) -> None:
+    """Search the lists that end differently from the best one, after a few swaps in it."""
+    rng, best = np.random.default_rng(0), job.best
+    patience = Patience(Found(None, best.promise), 4 * job.waiting, job.clock, is_endless=False)
+    search = _ListSearch(job, replace(evaluator_for(job), clock=patience.clock))
+
+    def limit() -> float:
+        return best.promise * (1 - REAL_GAIN)
+
+    for turn, _ in patience.turns():
+        tasks, clock = list(job.order), patience.clock.limited(_WORK_AROUND)
+        for first in rng.integers(job.waiting - 1, size=min(turn, 1 + turn % 4)):
+            second = min(first + rng.integers(1, 4), job.waiting - 1)
+            tasks[first], tasks[second] = tasks[second], tasks[first]
+        with suppress(LimitReached):
+            for order in search.survivors(tuple(tasks), limit, clock):
+                promise, suspect = search.evaluate(order, max(best.bound, job.target), limit())
+                if promise < limit():
+                    job.order = order
+                    job.adopt(promise, Policy.of_list(job.turn, order), suspect)
+                    patience.takes(Found(None, promise))
+                if job.is_done:
+                    return
+
+
 def is_short(job: Job) -> bool:
     most = 8 if job.is_finite and job.facts.balances_loads else 6
     return job.waiting <= most and is_the_answer(job)
@@ -112,10 +153,10 @@ class _ListSearch:
         self.search = None if evaluator.is_finite else evaluator.search()
 
     def survivors(
-        self, tasks: tuple[int, ...], limit: Callable[[], float]
+        self, tasks: tuple[int, ...], limit: Callable[[], float], clock: Clock | None = None
     ) -> Iterator[tuple[int, ...]]:
         """The lists that stay under the limit at all points so far, those nearest `tasks` first."""
-        knowledge, pieces, clock = self.job.knowledge, self.pieces, self.evaluator.clock
+        knowledge, pieces, clock = self.job.knowledge, self.pieces, clock or self.evaluator.clock
         weights = sparse.csr_array(pieces.on_end[:, list(tasks)])
         layout = weights.indptr.astype(np.int64), weights.indices.astype(np.int64), weights.data
         choice, place = np.full(len(tasks), -1, np.int64), np.zeros(1, np.int64)

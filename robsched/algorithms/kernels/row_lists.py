@@ -58,7 +58,7 @@ def next_list(
         choice[depth], is_listed[task], survives = task, True, True
         for turn in range(rows):
             r, first = (culprit + turn) % rows, 0
-            steps -= 1 if target == 0 else 0
+            steps -= 1 + len(piece_tasks) // 4 if target == 0 else 0
             for k in range(machines):
                 free[depth + 1, r, k] = free[depth, r, k]
                 first = k if free[depth, r, k] < free[depth, r, first] else first

@@ -28,7 +28,7 @@ _WHOLE = (
 FRAME = np.dtype(
     [
         *((name, "i8") for name in _WHOLE),
-        *((name, "f8") for name in ("goal", "bar", "longest")),
+        *((name, "f8") for name in ("goal", "bar", "overhang")),
         *((name, "i8", TASKS) for name in ("chain", "line")),
     ]
 )
@@ -116,13 +116,16 @@ def build(rules: Any, state: Any, frames: Any, k: int, cells: Floats, variables:
     """The program of the frame below, with this one's line and option."""
     frame, below, before = frames[k], frames[k - 1], frames[frames[k].parent]
     is_first, everything = frame.first == k, state.waiting | state.running
-    unfinished, hidden, frame.longest = frame.waiting | frame.running, 0, 0.0
+    unfinished, hidden, frame.overhang = frame.waiting | frame.running, 0, 0.0
     for task in range(rules.n):
         reach = rules.deviation[task] * min(state.cap[task], state.budget)
         if frame.forks and unfinished >> task & 1 and reach > 0:
             hidden |= 1 << task
         if (unfinished & ~frame.event) >> task & 1:
-            frame.longest = max(frame.longest, state.base[task] + reach)
+            overhang = (rules.machines - 1) * (state.base[task] + reach)
+            for later in range(task + 1 if frame.waiting >> task & 1 else 0, rules.n):
+                overhang -= state.base[later] * (rules.is_listed & frame.waiting >> later)
+            frame.overhang = max(frame.overhang, overhang)
     height, width = (VALUE + 1, VALUE + 1) if is_first else (below.height, below.width)
     room, frame.width = height + size_of(hidden) + 3 * rules.machines, width + size_of(hidden)
     tableau = cells[frame.at : frame.at + room * frame.width].reshape(room, frame.width)
@@ -160,10 +163,9 @@ def build(rules: Any, state: Any, frames: Any, k: int, cells: Floats, variables:
         elif is_ending and end != frame.now:
             _require(program, end, frame.now, 0.0, 0.0, -rules.band, k)
             _require(program, frame.now, end, 0.0, 0.0, -rules.band, k)
-    if frame.is_open and (frame.forks or frame.longest < before.longest):
-        # The task that ends last starts no later than the average load of the others.
-        m = float(rules.machines)
-        _require(program, everything, 0, m, (1 - m) * frame.longest, 0.0, k)
+    if frame.is_open and (frame.forks or frame.overhang < before.overhang):
+        # The task that ends last starts no later than the average load of those not listed later.
+        _require(program, everything, 0, float(rules.machines), -frame.overhang, 0.0, k)
 
 
 @helper

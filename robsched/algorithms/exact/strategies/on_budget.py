@@ -9,7 +9,7 @@ from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
-from robsched.game.position import mask_of, members
+from robsched.game.position import Position, mask_of, members
 from robsched.game.turns import Dispatching, Finishing, Turn
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.solvers.clock import Clock
@@ -18,7 +18,7 @@ from robsched.tolerances import FAR
 _FEWEST_LATER = 5
 """With fewer tasks to start later, a game is solved before the kernel would have loaded."""
 _MOST_TASKS = 16
-_FRAMES, _VARIABLES, _CELLS, _MOST_SLOTS = 1024, 8192, 1 << 24, 1 << 15
+_FRAMES, _VARIABLES, _CELLS, _SLOTS = 1024, 8192, 1 << 24, 1 << 15
 
 
 def may_be_compiled(game: Game) -> bool:
@@ -34,15 +34,21 @@ def may_be_compiled(game: Game) -> bool:
     )
 
 
+def suits_kernel(game: Game, position: Position) -> bool:
+    waiting = position.waiting.bit_count()
+    return (
+        waiting - len(position.idle) >= _FEWEST_LATER
+        and waiting + len(position.running) <= _MOST_TASKS
+        and may_be_compiled(game)
+    )
+
+
 def is_compiled(game: Game, turn: Turn) -> bool:
-    node, waiting = turn.node, turn.position.waiting.bit_count()
     return (
         isinstance(turn, Dispatching | Finishing)
-        and waiting - len(turn.position.idle) >= _FEWEST_LATER
-        and waiting + len(turn.position.running) <= _MOST_TASKS
-        and len(node.queue) in (0, waiting)
-        and not node.closed
-        and may_be_compiled(game)
+        and len(turn.node.queue) in (0, turn.position.waiting.bit_count())
+        and not turn.node.closed
+        and suits_kernel(game, turn.position)
     )
 
 
@@ -81,7 +87,11 @@ class BudgetSearch:
         state["budget"] = max(region.gamma - used.sum(), 0.0)
         state["base"][:n] = (self.least - elapsed)[tasks] / nature.unit
         state["cap"][:n] = np.where(self.deviation > 0, (region.cap - used)[tasks], 0.0)
-        slots = 1 if turn.node.queue else min(4 ** len(waiting), _MOST_SLOTS)
+        slots = (
+            1
+            if turn.node.queue
+            else min(4 ** len(waiting), max(64 << len(waiting), _SLOTS), 8 * _SLOTS)
+        )
         self.table, self.scratch = np.zeros(slots, kernel.STATE), np.empty(kernel.SCRATCH)
         self.blamed = np.empty((_FRAMES, _FRAMES), bool)
 
