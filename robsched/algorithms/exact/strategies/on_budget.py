@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from robsched.algorithms.exact.strategies.hindsight import spending_orders
 from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.algorithms.kernels import kernels, run
-from robsched.arrays import Floats
+from robsched.arrays import Floats, Ints
 from robsched.errors import NumericalTrouble
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
@@ -79,7 +78,7 @@ class BudgetSearch:
         rules["margin"], rules["band"] = nature.margin, nature.band
         if nature.avoids_ties:
             rules["untied"] = mask_of(j for j, task in enumerate(tasks) if nature.varies[task])
-        rules["orders"][:, :n] = spending_orders(self.deviation, len(rules["orders"]))
+        rules["orders"][:, :n] = _spending_orders(self.deviation, len(rules["orders"]))
         for each in (state, self.frames[0]):
             each["waiting"] = mask_of(range(len(waiting)))
             each["running"] = mask_of(range(len(waiting), n))
@@ -115,3 +114,10 @@ class BudgetSearch:
         if status == self.kernel.GAVE_UP:
             raise NumericalTrouble("The compiled search gave up.")
         return status
+
+
+def _spending_orders(deviation: Floats, count: int) -> Ints:
+    """Many ways to spend a budget, all of them near the way that adds most in total."""
+    tilts = np.random.default_rng(0).uniform(0.0, 1.0, (count, len(deviation)))
+    tilts *= np.linspace(0.0, 1.5, count)[:, None]
+    return np.argsort(-deviation * (1 + tilts), axis=1, kind="stable")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robsched.algorithms.exact.strategies.hindsight import Hindsight
+from robsched.algorithms.exact.strategies.hindsight import forced_after, has_few_splits
 from robsched.algorithms.exact.strategies.on_budget import BudgetSearch, is_compiled
 from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.algorithms.exact.strategies.workspace import EVERY_CHOICE, Choices, Line, Workspace
@@ -66,7 +66,7 @@ class StrategySearch:
         self.game, self.clock = decider.game, decider.clock
         self.nature = nature
         self.tolerance = PRECISION if knowledge.prior.is_polyhedral else SETTLED
-        self.hindsight = Hindsight(self.nature) if self.game.facts.balances_loads else None
+        self.has_hindsight = self.game.facts.balances_loads and nature.region.is_convex
         self.programs: list[GrowingProgram] = []
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
@@ -298,13 +298,16 @@ class _Attack:
         self, entry: _Open, known: dict[int, float], point: Floats, goal: float
     ) -> tuple[object, Turn] | None:
         search, turn = self.search, entry.turn
-        if isinstance(turn, Dispatching) and search.hindsight and search.hindsight.applies_to(turn):
+        if isinstance(turn, Dispatching) and search.has_hindsight and has_few_splits(turn):
             d = point[entry.line]
             d[list(known)] = list(known.values())
-            forced = dict(zip(turn.tasks, search.hindsight.forced_after(turn, d), strict=True))
+            forced = dict(zip(turn.tasks, forced_after(turn, d), strict=True))
             limit = (goal - search.tolerance / 2) * search.size / search.nature.unit
+            # Starting an uncertain task early leaves nature the least to answer with.
+            lower, upper = search.nature.lower, search.nature.upper
             hopes = sorted(
-                (task for task in forced if forced[task] < limit), key=forced.__getitem__
+                (task for task in forced if forced[task] < limit),
+                key=lambda task: forced[task] - (upper[task] - lower[task]) / 2,
             )
             children: Iterable[Turn] = (
                 self.game.child(turn, ((j, turn.machines[0]),)) for j in hopes
