@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from robsched.sets.scenarios import Scenarios
     from robsched.shops.shop import Shop
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # Names are imported on first use, so that the command line starts at once.
 _HOMES = {

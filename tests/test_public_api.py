@@ -1,6 +1,7 @@
 """The public names and signatures stay for good: the pinned list may only grow."""
 
 import inspect
+import re
 from pathlib import Path
 
 import robsched as rs
@@ -45,3 +46,14 @@ def test_the_public_interface_is_as_pinned():
 def test_every_public_name_has_a_docstring():
     documented = [(name, value) for name, value in public_objects() if value is not None]
     assert [name for name, value in documented if not (value.__doc__ or "").strip()] == []
+
+
+def test_the_manual_has_an_index_of_them():
+    rows = (PINNED.parents[2] / "docs" / "names.md").read_text(encoding="utf-8").splitlines()
+    indexed = set()
+    for names, _, members in (row.split("|")[1:4] for row in rows if row.startswith("| `")):
+        for name in re.findall("`(.*?)`", names):
+            indexed |= {name, *(f"{name}.{each}" for each in re.findall("`(.*?)`", members))}
+    public = {name for name, _ in public_objects()}
+    assert public <= indexed
+    assert {name for name in indexed - public if not name.startswith("rs.Compiled.")} == set()

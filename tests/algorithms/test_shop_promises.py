@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import robsched as rs
 from robsched.algorithms.bounds.shop import makespan_bounds
 from robsched.algorithms.heuristics.priority import first_list, first_sequences
 from robsched.algorithms.problem import Problem
@@ -111,3 +112,8 @@ def test_started_tasks_keep_their_starts():
         rules = replace(problem.rules, release=starts, eligibility=held)
         again = first_sequences(Problem(rules, Points(points[:1])), Clock(), started)
         assert small.times_of(rules, again, points[:1])[0][0] == pytest.approx(starts), seed
+
+
+def test_the_round_off_of_a_price_does_not_show_in_a_promise_that_is_attained():
+    U = rs.Budget([12, 9, 14, 2, 6], [6, 7, 9, 1, 4], gamma=2)
+    assert rs.Adaptive(U, rs.Shop(2, after={1: 0, 2: 0})).solve().promise == 12 + 6 + 14 + 9

@@ -20,6 +20,7 @@ from robsched.sets.regions.region import Region
 from robsched.sets.regions.union import parts_of
 from robsched.shops.rules import Rules
 from robsched.solvers.clock import Clock
+from robsched.tolerances import CANCELLATION
 
 _STEPS_PER_WORK = 30_000
 
@@ -104,7 +105,10 @@ class Listed:
             found = worst_length(network, region, self.clock)
             promise = min(promise, found.promise)
             suspects += [] if found.suspect is None else [found.suspect]
-        return Found(None, promise, max(suspects, key=lambda one: self.makespan(one, region.tie)))
+        ends = [self.makespan(one, region.tie) for one in suspects]
+        # A price leaves round-off, which could put the promise just below a run that attains it.
+        is_attained = abs(promise - max(ends)) <= CANCELLATION * max(ends)
+        return Found(None, max(ends) if is_attained else promise, suspects[np.argmax(ends)])
 
     def _worst_row(self, region: Vertices, value: Callable[[Floats], float]) -> Found:
         values = [value(region.rows[0])]
