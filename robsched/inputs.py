@@ -97,7 +97,7 @@ def lookup_of(names: Names, n: int) -> dict[Task, int]:
     return {name: index for index, name in enumerate(names or range(n))}
 
 
-def array(data: Any, what: str) -> Floats:
+def array(data: Any, what: str, advice: str = "") -> Floats:
     if isinstance(data, cp.Expression):
         raise RobschedError(
             f"{what} must be numbers, not a CVXPY expression: a set never changes. For a size "
@@ -113,7 +113,7 @@ def array(data: Any, what: str) -> Floats:
         ):
             hint = hint or f" The column {column!r} holds {kind}." * (kind.kind not in "biuf")
         raise RobschedError(
-            f"{what} must be numbers, with any rows of equal length: {error}.{hint}"
+            f"{what} must be numbers, with any rows of equal length: {error}.{advice or hint}"
         ) from None
 
 
@@ -137,9 +137,10 @@ def by_task(
     if (labels := labels_of(data)) and expected is not None:
         values = values[..., positions(labels, names or range(expected), what)]
     if expected is not None and values.shape[-1] != expected:
+        is_turned = values.ndim == 2 and len(values) == expected
         raise RobschedError(
             f"The lengths differ: {what} has {values.shape[-1]} entries for {expected} tasks. "
-            "Give one for each task."
+            + ("Tasks are columns, so transpose it." if is_turned else "Give one for each task.")
         )
     if not np.isfinite(values).all():
         where = tuple(np.argwhere(~np.isfinite(values))[0])

@@ -54,6 +54,14 @@ def place_of(frame: FrameType) -> Place | None:
     return Place(frame.f_code.co_filename, frame.f_lineno) if is_own else None
 
 
+def depth_in_library() -> int:
+    """The stack level at which the caller's warning names the user's own line."""
+    frame, depth = inspect.currentframe(), 0
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("robsched."):
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
 def source_at(code: CodeType, instruction: int) -> str:
     """The source of the expression that this instruction evaluates, on one line."""
     first, last, begin, end = next(itertools.islice(code.co_positions(), instruction // 2, None))

@@ -12,6 +12,7 @@ from robsched.analysis.rivals import hindsight_makespan, longest_first
 from robsched.atomic import PathLike
 from robsched.errors import RobschedError
 from robsched.files.reading import read_history
+from robsched.mistakes import checking_keywords
 from robsched.models.builtin import Adaptive
 from robsched.sets.fit import fit
 from robsched.shops.shop import Shop, as_shop, rules_of
@@ -19,6 +20,7 @@ from robsched.solvers.clock import passing_ctrl_c_on
 from robsched.tolerances import OPTIMAL
 
 
+@checking_keywords()
 @passing_ctrl_c_on()
 def backtest(
     history: pd.DataFrame | ArrayLike | PathLike,

@@ -11,11 +11,13 @@ from robsched import inputs
 from robsched.analysis.policies import Models, named
 from robsched.atomic import PathLike
 from robsched.files.reading import read
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import unit_of
 from robsched.shops.shop import Shop
 from robsched.solvers.clock import passing_ctrl_c_on
 
 
+@checking_keywords()
 @passing_ctrl_c_on()
 def compare(
     uncertainty: cp.Expression | PathLike,

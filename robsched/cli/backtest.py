@@ -33,5 +33,5 @@ def run(options: Namespace) -> None:
     print(tables.text_table(title, list(shown), [*shown.to_numpy().tolist(), means]))
     if worst := table["makespan"].max():
         side = "above" if promise >= worst else "below"
-        print(f"It is {abs(promise / worst - 1):.1%} {side} the worst of them.")
+        print(f"The promise is {abs(promise / worst - 1):.1%} {side} the worst of them.")
     print(account)

@@ -15,13 +15,15 @@ Shares = list[tuple[Any, list[Any]]]
 
 
 def run(options: Namespace) -> None:
-    shares = _read_shares(options.plan)
+    shares, has_waits = _read_shares(options.plan)
     if options.machine is None:
         if options.json:
             print_json({"machines": [m for m, _ in shares], "allocation": [t for _, t in shares]})
         else:
             rows = [(machine, task) for machine, tasks in shares for task in tasks]
             print(tables.text_table(options.plan, ("machine", "task"), rows))
+            if has_waits:
+                print("Tasks also wait for one another. For the whole plan, use rs.load.")
         return
     named = [share for share in shares if str(share[0]) == options.machine]
     if all(isinstance(machine, str) and not machine.isdecimal() for machine, _ in shares):
@@ -38,7 +40,8 @@ def run(options: Namespace) -> None:
         print("".join(f"{tables.printable(str(task))}\n" for task in tasks), end="")
 
 
-def _read_shares(path: str) -> Shares:
+def _read_shares(path: str) -> tuple[Shares, bool]:
+    """Each machine's tasks, and whether the shop makes tasks wait for others."""
     try:
         with Path(path).open("rb") as file:
             content = file.read(_MOST_BYTES + 1)
@@ -55,7 +58,8 @@ def _read_shares(path: str) -> Shares:
                 f"{path} has format version {document['version']}. A plan from a newer release "
                 "needs that release."
             )
-        shares = _shares(document)
+        shares, shop = _shares(document), decode(document.get("shop")) or {}
+        has_waits = bool(shop.get("after") or shop.get("demand"))
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise RobschedError(f"{path} is damaged, or not a saved plan: {error}") from error
     if not shares:
@@ -63,7 +67,7 @@ def _read_shares(path: str) -> Shares:
             f"{path} fixes no allocation: its plan chooses machines as it runs. For a fixed "
             "split, solve with --policy static."
         )
-    return shares
+    return shares, has_waits
 
 
 def _shares(document: dict[str, Any]) -> Shares:

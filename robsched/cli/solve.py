@@ -8,7 +8,17 @@ from robsched.cli import output
 from robsched.cli.problem import read_problem
 from robsched.models.builtin import POLICIES
 from robsched.plans.plan import in_full
-from robsched.sets.base import title_of
+from robsched.sets.base import UncertaintySet, title_of
+from robsched.sets.budget import Budget
+
+
+def _in_words(uncertainty: UncertaintySet) -> str:
+    if not isinstance(uncertainty, Budget):
+        return ""
+    return (
+        "\n  Each task takes its nominal time or more, and all overruns add up to at most "
+        f"{uncertainty.gamma:.3g} full ones."
+    )
 
 
 def run(options: Namespace) -> None:
@@ -27,7 +37,7 @@ def run(options: Namespace) -> None:
         shown = in_full(plan) if options.policy in ("static", "list") else repr(plan)
         if account.unit:
             shown = re.sub(r"(?m)^  (promise|bound) .*", rf"\g<0> {account.unit}", shown)
-        print(f"Set: {title_of(uncertainty)}", shown, account, sep="\n")
+        print(f"Set: {title_of(uncertainty)}{_in_words(uncertainty)}", shown, account, sep="\n")
         if account.runs == 1 and options.overrun is None:
             print("One duration a task allows for no overrun. To allow for one: --overrun 50%")
         return

@@ -10,10 +10,12 @@ from robsched.files.problem import durations_of, history_of, set_of
 from robsched.files.rules.shop import shop_of
 from robsched.files.source import Paths, Source, load, naming
 from robsched.files.table import listed
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.shops.shop import Shop
 
 
+@checking_keywords(" Machines and capacities go to rs.read_shop.")
 def read(
     path: Paths,
     *,
@@ -93,6 +95,7 @@ def read(
     return uncertainty
 
 
+@checking_keywords()
 def read_shop(
     path: Paths,
     machines: int | Iterable[Hashable] | None = None,
@@ -138,6 +141,7 @@ def read_shop(
     return shop
 
 
+@checking_keywords()
 def read_history(
     path: Paths,
     *,

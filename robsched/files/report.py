@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from robsched.files.table import Table, listed
+from robsched.places import depth_in_library
 
 _MOST_COLUMNS = 60
 _DEMAND = re.compile("resource|demand|crew|workers|staff|cores|cpus", re.IGNORECASE)
@@ -53,7 +54,7 @@ class Report:
                 f"Left out {counted(len(self.unused), 'column')}: "
                 f"{listed(list(self.unused), _MOST_COLUMNS)}. To give a column a role, or the role "
                 "'ignore', pass columns={role: name} (--column ROLE=NAME)."
-                + " For a resource's demands, give its capacity (--capacity NAME=UNITS)."
+                + " For a resource, give its capacity (--capacity NAME=UNITS) to rs.read_shop."
                 * any(map(_DEMAND.search, self.unused))
             )
         if self.added_up:
@@ -62,7 +63,7 @@ class Report:
                 f"{counted(len(self.added_up), 'task')}: {listed(list(self.added_up))}."
             )
         for message in [*messages, *self.doubts]:
-            warnings.warn(message, stacklevel=3)
+            warnings.warn(message, stacklevel=depth_in_library())
 
 
 def counted(count: int, noun: str) -> str:

@@ -92,6 +92,11 @@ def load(paths: Paths, options: Options) -> Source:
 
 
 def _as_paths(paths: Paths) -> list[Path]:
+    if getattr(paths, "ndim", 1) > 1:
+        raise RobschedError(
+            "This reads files, so give the file's path. A table with one row a run and one column "
+            "a task goes to rs.fit."
+        )
     try:
         given = [Path(paths)] if isinstance(paths, str | os.PathLike) else list(map(Path, paths))
     except TypeError:

@@ -118,4 +118,7 @@ class Knowledge:
         seen = seen or self.position.running
         lower, upper = self.prior.box
         task = seen[int(np.maximum(lower - self.durations, self.durations - upper)[seen].argmax())]
-        return task, f"took {self.durations[task]:.10g}"
+        took = self.durations[task]
+        if lower[task] <= took <= upper[task]:
+            return task, f"took {took:.10g}"
+        return task, f"took {took:.10g} (its range is {lower[task]:g} to {upper[task]:g})"

@@ -11,7 +11,7 @@ from robsched import inputs, tables
 from robsched.algorithms.job import Best, relative_gap
 from robsched.arrays import Floats, Task
 from robsched.atomic import PathLike
-from robsched.errors import RobschedError
+from robsched.errors import RobschedError, error_like
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
 from robsched.game.position import NONE
@@ -206,6 +206,14 @@ class Plan:
             if name != ALLOCATION:
                 rows.append((name, listed([tables.number(each) for each in np.ravel(value)])))
         return f"{type(self._model).__name__} plan for {game.summary}", None, rows
+
+    if not TYPE_CHECKING:  # A type checker would take every name for an attribute.
+
+        def __getattr__(self, name: str) -> Any:
+            if name in ("plot", "makespan", "cost", "start", "end", "to_frame", "to_csv"):
+                fix = f"A run has: plan.simulate(plan.worst_case).{name}."
+                raise error_like(AttributeError, f"A plan has no {name}. {fix}")
+            return object.__getattribute__(self, name)
 
     def __repr__(self) -> str:
         return tables.text_table(*self._table())

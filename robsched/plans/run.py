@@ -277,7 +277,7 @@ class Run:
     def _keeps_its_course(self) -> bool:
         """Whether no task would start later, nor anything else change, if another were shorter."""
         facts = self.game.facts
-        is_listed = self.turn.node.cost is not None and self.game.rules.are_machines_alike
+        is_listed = self.turn.node.cost is not None and self.game.rules.are_lists_monotone
         is_known = facts.flow is not None and facts.costs_only_times
         return isinstance(self.turn, End) or (is_known and (is_listed or self.policy.has_sequences))
 

@@ -1,7 +1,6 @@
 """What a run has seen, and whether its promise still covers that."""
 
 import copy
-import inspect
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,6 +13,7 @@ from robsched.game.knowledge import Knowledge
 from robsched.game.observations import observations
 from robsched.game.position import Position
 from robsched.game.turns import Finishing, Revealing, Turn
+from robsched.places import depth_in_library
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.tolerances import NEARLY
@@ -95,7 +95,7 @@ class Witness:
             warnings.warn(
                 f"The promise no longer applies: {reason}.",
                 OutsideSetWarning,
-                stacklevel=_depth_in_library(),
+                stacklevel=depth_in_library(),
             )
         self.is_outside, self.is_early, self._left = True, False, None
 
@@ -122,11 +122,3 @@ class Witness:
         misses = [np.nan_to_num(np.abs(rows - self.durations)).max(axis=1).min() for rows in groups]
         is_near = bool(groups) and min(misses) <= 2 * NEARLY * self.game.region.scale
         return Points(groups[int(np.argmin(misses))]) if is_near else None
-
-
-def _depth_in_library() -> int:
-    """The stack level at which the caller's warning names the user's own line."""
-    frame, depth = inspect.currentframe(), 0
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("robsched."):
-        frame, depth = frame.f_back, depth + 1
-    return depth

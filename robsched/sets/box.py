@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from robsched import inputs
 from robsched.arrays import Task
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.budgeted import budget_region
 
@@ -22,6 +23,7 @@ class Box(UncertaintySet):
         The tasks' names. By default they are read from pandas labels.
     """
 
+    @checking_keywords()
     def __init__(
         self, lower: ArrayLike, upper: ArrayLike, tasks: Iterable[Task] | None = None
     ) -> None:

@@ -6,6 +6,7 @@ import cvxpy as cp
 
 from robsched.arrays import Task
 from robsched.errors import RobschedError
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.translation import region_from
 
@@ -24,6 +25,7 @@ class ConvexSet(UncertaintySet):
         The tasks' names.
     """
 
+    @checking_keywords()
     def __init__(
         self,
         n: int,

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from robsched import inputs
 from robsched.arrays import Task
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.shapes import Ellipsoidal
@@ -28,6 +29,7 @@ class Ellipsoid(UncertaintySet):
         The tasks' names. By default they are read from pandas labels.
     """
 
+    @checking_keywords()
     def __init__(
         self,
         center: ArrayLike,

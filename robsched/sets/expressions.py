@@ -21,7 +21,7 @@ _FIXES: dict[Any, str] = {
     str | os.PathLike: "A file is read with rs.read.",
     type: "Call the class with its data, as in rs.Budget(nominal, deviation, gamma).",
     object: (
-        "For known durations d, use rs.Scenarios([d]). "
+        "For known durations d, use rs.Scenarios([d]), and for past runs rs.fit(history). "
         "Pandas operands in an expression need .to_numpy()."
     ),
 }

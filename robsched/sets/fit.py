@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from robsched import inputs
 from robsched.arrays import Floats, Task
 from robsched.errors import RobschedError
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet, region_of
 from robsched.sets.box import Box
 from robsched.sets.budget import Budget
@@ -22,6 +23,7 @@ from robsched.tolerances import CANCELLATION
 KINDS = ("budget", "box", "ellipsoid", "hull", "scenarios")
 
 
+@checking_keywords()
 def fit(
     history: ArrayLike,
     kind: str = "budget",
@@ -95,7 +97,8 @@ def _complete_runs(history: Any, tasks: Iterable[Task] | None) -> tuple[Floats, 
         history = history.astype(object).where(history.notna(), np.nan)
     elif isinstance(history, dict):
         raise RobschedError("history must have one row a run: make the dict a pandas DataFrame.")
-    runs = inputs.array(history, "history")
+    advice = " It takes one row a run and one column a task; rs.read takes a file in any layout."
+    runs = inputs.array(history, "history", advice)
     if runs.ndim != 2 or runs.size == 0:
         raise RobschedError(
             f"history must have one row a run and one column a task; got the shape {runs.shape}."

@@ -9,6 +9,7 @@ from scipy import sparse
 from robsched import inputs
 from robsched.arrays import Task
 from robsched.errors import RobschedError
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.translation import region_from
 
@@ -28,6 +29,7 @@ class Polyhedron(UncertaintySet):
         The tasks' names. By default they are read from pandas labels.
     """
 
+    @checking_keywords()
     def __init__(self, A: ArrayLike, b: ArrayLike, tasks: Iterable[Task] | None = None) -> None:
         names = inputs.choose_names(tasks, inputs.labels_of(A))
         self.A = inputs.by_task(A.toarray() if sparse.issparse(A) else A, "A", names, dimensions=2)  # type: ignore[union-attr]

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from robsched import inputs
 from robsched.arrays import Task
+from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.points import Points
 
@@ -21,6 +22,7 @@ class Scenarios(UncertaintySet):
         The tasks' names. By default they are read from pandas labels.
     """
 
+    @checking_keywords()
     def __init__(self, rows: ArrayLike, tasks: Iterable[Task] | None = None) -> None:
         names = inputs.choose_names(tasks, inputs.labels_of(rows))
         self.rows = inputs.by_task(rows, "rows", names, dimensions=2)

@@ -52,6 +52,14 @@ class Rules:
         return bool(same and self.eligibility.all() and not self.has_own_machines)
 
     @cached_property
+    def are_lists_monotone(self) -> bool:
+        """Whether no shorter task delays another in a list, as no choice of a machine matters."""
+        if self.has_own_machines:
+            return True
+        pools = np.unique(self.eligibility, axis=1)
+        return bool(np.array_equal(*self.pace_range) and (pools.sum(axis=1) <= 1).all())
+
+    @cached_property
     def has_resources(self) -> bool:
         return bool(self.demand.any())
 

@@ -37,6 +37,14 @@ def test_solve_prints_the_allocation_and_writes_files(run, tmp_path):
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_solve_says_what_a_budget_means_and_show_that_tasks_wait(run, tmp_path):
+    (tmp_path / "job.csv").write_text("task,nominal,deviation,after\na,1,1,\nb,2,1,a\n")
+    for file, has_waits in (("job.csv", True), ("day.csv", False)):
+        flags = "--gamma 1.5 --machines 2 --policy static --save plan.json"
+        assert "at most 1.5 full ones" in run("solve", file, *flags.split())[1]
+        assert ("also wait" in run("show", "plan.json")[1]) == has_waits
+
+
 def test_compare(run, tmp_path):
     assert json.loads(run("compare", *PROBLEM, "--json")[1])["static"]["promise"] == pytest.approx(
         1.9525

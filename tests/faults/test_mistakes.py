@@ -62,6 +62,13 @@ IN_A_STAGE = [
     ("return rs.Start(['biuld'])", "Did you mean 'build'?", OURS),
 ]
 ELSEWHERE = [
+    ("rs.Ellipsoid([4, 3], [1, 1], gamma=2)", "It takes center, axes, radius", TypeError),
+    ("rs.backtest([[1], [2]], 2, policy='static')", "train, model, kind", TypeError),
+    ("rs.read('project.csv', capacity={'Crew': 4})", "go to rs.read_shop", TypeError),
+    ("rs.read(pd.DataFrame({'a': [1, 2]}))", "goes to rs.fit", OURS),
+    ("rs.fit(pd.DataFrame({'task': ['a'], 'time': [1]}))", "a file in any layout", OURS),
+    ("rs.Scenarios([[1, 2]] * 3, tasks=list('abc'))", "transpose it", OURS),
+    ("rs.Static(U, 2).solve().plot()", "plan.simulate(plan.worst_case).plot", AttributeError),
     ("rs.Static(2, U)", "the set first", OURS),
     ("rs.Static('tasks.csv', 2)", "rs.read", OURS),
     ("rs.Static(U, ['cpu', 'gpu'])", "rs.Shop", OURS),
@@ -140,7 +147,8 @@ def test_in_a_script(source, line, fix, kind, tmp_path):
 @pytest.mark.slow
 def test_in_a_notebook(tmp_path):
     nbformat, nbclient = pytest.importorskip("nbformat"), pytest.importorskip("nbclient")
-    cells = [nbformat.v4.new_code_cell(source) for source in (HEAD, *(c[0] for c in CASES))]
+    head = HEAD + "%xmode Minimal"  # Colouring the tracebacks would take most of the time.
+    cells = [nbformat.v4.new_code_cell(source) for source in (head, *(c[0] for c in CASES))]
     notebook = nbformat.v4.new_notebook(cells=cells)
     nbclient.NotebookClient(notebook, allow_errors=True).execute()
     for number, (source, line, fix, _) in enumerate(CASES, 2):

@@ -179,6 +179,4 @@ def test_a_damaged_file_raises_nothing_else(tmp_path, data):
     except rs.RobschedError:
         return
     schedule = plan.simulate(plan.worst_case)
-    assert sorted(schedule.tasks) == sorted(set(schedule.tasks)) and len(schedule.tasks) == len(
-        plan.worst_case
-    )
+    assert len(schedule.tasks) == len(set(schedule.tasks)) == len(plan.worst_case)

@@ -127,6 +127,35 @@ def test_a_release_that_delays_nothing_costs_nothing_when_it_is_seen_late():
     assert (run.promise, run.next_event) == (13, None)
 
 
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    "machines",
+    [
+        {"machines": None},
+        {"machines": 2, "eligible": [[0], [1], [1], [0], [1], [0]], "speed": [1, 2]},
+        {
+            "machines": 3,
+            "eligible": [[0, 1], [2], [0, 1], [0, 1], [2], [2]],
+            "available": [0, 2, 1],
+        },
+    ],
+    ids=["project", "job shop", "pools"],
+)
+def test_an_early_end_keeps_the_promise_of_a_list_whose_machines_do_not_matter(machines, seed):
+    rng, U = np.random.default_rng(seed), random_budget(seed, 6)
+    shop = deep_graph(seed, 6, **machines, capacity=[3], demand=rng.integers(0, 3, (6, 1)).tolist())
+    plan = rs.StaticList(U, rs.Shop(**shop)).evaluate(order=range(6))
+    for d in (plan.worst_case, *U.sample(2, seed)):
+        ends, promises = live(plan, shop, d * np.where(rng.random(6) < 0.4, rng.random(6), 1))
+        assert max(ends) <= promises[-1] + 1e-9 and max(promises) <= plan.promise
+
+
+def test_a_warning_gives_the_range_that_a_task_has_left():
+    plan = rs.Static(rs.Budget([2, 3], [1, 1], 1), 2).solve()
+    with pytest.warns(rs.OutsideSetWarning, match=r"took 3.5 \(its range is 2 to 3\)"):
+        plan.simulate([3.5, 3.5])
+
+
 def test_an_early_end_under_a_list_on_uneven_machines_is_no_comfort():
     U, shop = rs.Scenarios([[3, 1, 0.5], [3, 5, 8]]), rs.Shop(2, speed=[1, 0.5])
     plan = rs.StaticList(U, shop).evaluate(order=[0, 1, 2])

@@ -58,12 +58,7 @@ class Listed:
         pool = _pools(self.layout)
         self.pool_end = np.bincount(pool).cumsum()[pool]
         self.slots = self.layout.available[np.lexsort((self.layout.available, pool))]
-        is_allowed = self.layout.paces < np.inf
-        self.is_monotone = rules.has_own_machines or bool(
-            np.array_equal(*rules.pace_range)
-            and (is_allowed.sum(axis=1) == np.bincount(pool)[pool[is_allowed.argmax(axis=1)]]).all()
-        )
-        """Whether it never matters which machine a task takes. Then no shorter task delays one."""
+        self.is_monotone = rules.are_lists_monotone
 
     def latest_ends(self, lengths: Floats) -> Floats:
         data = self.order, lengths, self.pool_end, self.slots
