@@ -1,9 +1,18 @@
+import gc
+import importlib
+import itertools
 import os
+import pkgutil
 import signal
 import threading
+from collections import defaultdict
+from contextlib import suppress
 
 import matplotlib
+import pytest
 from hypothesis import HealthCheck, settings
+
+from robsched.algorithms import kernels
 
 matplotlib.use("Agg")
 # A shell that runs the tests in the background turns Ctrl-C off, and some tests press it.
@@ -14,3 +23,31 @@ _common = {"deadline": None, "database": None, "suppress_health_check": list(Hea
 settings.register_profile("quick", max_examples=40, derandomize=True, **_common)
 settings.register_profile("long", max_examples=1500, **_common)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as slow the cases that a `sampled` test leaves out of the default run."""
+
+    def is_quick(number, every, first=0):
+        return number % every == first
+
+    counts = defaultdict(itertools.count)
+    for item in items:
+        if mark := item.get_closest_marker("sampled"):
+            number = next(counts[item.function])
+            if not is_quick(number, *mark.args, **mark.kwargs):
+                item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _prepared_process(tmp_path_factory):
+    """Workers share out the first compilation, which each would otherwise do in full."""
+    if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+        shared, is_odd = tmp_path_factory.getbasetemp().parent, int(worker[-1]) % 2 == 1
+        # From both ends, as neighbours import one another.
+        for module in sorted(pkgutil.iter_modules(kernels.__path__), key=str, reverse=is_odd):
+            with suppress(FileExistsError):
+                (shared / module.name).touch(exist_ok=False)
+                importlib.import_module(f"{kernels.__name__}.{module.name}")
+    gc.freeze()  # Else every full collection walks all the modules and the collected tests.

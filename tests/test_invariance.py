@@ -1,6 +1,6 @@
 """The promise, the bound and the status do not depend on how a problem is written down.
 
-INVARIANCE_SEEDS=200 runs it at length.
+With -m "", INVARIANCE_SEEDS=200 runs it at length.
 """
 
 import os
@@ -18,6 +18,7 @@ N = 4
 KINDS = ["scenarios", "budget", "hull", "ellipsoid"]
 COSTS = ["makespan", "prices", "tardiness", "outsourcing", "shop"]
 seeds = pytest.mark.parametrize("seed", range(int(os.environ.get("INVARIANCE_SEEDS", "10"))))
+pytestmark = pytest.mark.sampled(3, first=2)
 
 
 @dataclass(frozen=True)

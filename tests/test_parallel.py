@@ -67,6 +67,7 @@ def test_a_solve_is_the_same_on_any_number_of_processes(model):
     assert (shared.promise, shared.first, shared.status) == (alone.promise, alone.first, "optimal")
 
 
+@pytest.mark.slow
 def test_a_study_is_the_same_on_any_number_of_processes():
     instances = [rs.study.type1_instance(seed) for seed in range(4)] + [
         rs.study.budget_instance(0, 5, scenarios=3)

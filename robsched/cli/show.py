@@ -58,8 +58,7 @@ def _read_shares(path: str) -> tuple[Shares, bool]:
                 f"{path} has format version {document['version']}. A plan from a newer release "
                 "needs that release."
             )
-        shares, shop = _shares(document), decode(document.get("shop")) or {}
-        has_waits = bool(shop.get("after") or shop.get("demand"))
+        shares, has_waits = _shares(document), _has_waits(decode(document.get("shop")) or {})
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise RobschedError(f"{path} is damaged, or not a saved plan: {error}") from error
     if not shares:
@@ -68,6 +67,11 @@ def _read_shares(path: str) -> tuple[Shares, bool]:
             "split, solve with --policy static."
         )
     return shares, has_waits
+
+
+def _has_waits(shop: dict[str, Any]) -> bool:
+    after = shop.get("after", ())
+    return any(after.values() if isinstance(after, dict) else after) or "capacity" in shop
 
 
 def _shares(document: dict[str, Any]) -> Shares:

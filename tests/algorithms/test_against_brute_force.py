@@ -29,18 +29,21 @@ def check_rows(U, rows, machines, method="auto"):
     assert_ordered(promises)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("seed", range(40))
 def test_scenarios(seed):
     rows = random_rows(seed, n=3 + seed % 3, count=2 + seed % 7, least=seed % 2)
     check_rows(rs.Scenarios(rows), rows, machines=2 + seed % 4 // 3)
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("seed", range(12))
 def test_isolated_points_of_a_union(seed):
     rows = random_rows(seed, n=4 + seed % 2, count=4, least=seed % 3 > 0, most=4)
     check_rows(as_isolated_points(rows), rows, machines=2 + seed % 4 // 3)
 
 
+@pytest.mark.sampled(3)
 @both_methods
 @pytest.mark.parametrize(
     ("rows", "machines"),
@@ -83,6 +86,7 @@ def test_all_policies_are_equal_on_a_box(seed, method):
         assert_keeps_promise(plan, hard_points(U))
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(10))
 def test_the_two_methods_agree(seed):
     rng = np.random.default_rng(seed)
@@ -96,6 +100,7 @@ def test_the_two_methods_agree(seed):
         assert_keeps_promise(plain, [*hard_points(U), fast.worst_case])
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("kind", SETS)
 def test_every_model_on_every_set(kind):
     U, promises = SETS[kind](), {}

@@ -45,6 +45,7 @@ def after_calls(monkeypatch, count, action):
     monkeypatch.setattr(Clock, "expired", counted)
 
 
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("kind", SMALL)
 @pytest.mark.parametrize("model", MODELS + CUSTOM, ids=lambda model: model.__name__)
 def test_ctrl_c_at_any_point_leaves_a_true_plan(model, kind, monkeypatch):
@@ -58,6 +59,7 @@ def test_ctrl_c_at_any_point_leaves_a_true_plan(model, kind, monkeypatch):
         assert_keeps_promise(plan, hard_points(U, 1), replan=[False])
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     "kind", ["budget", "ellipsoid", "hull", "scenarios", "cut budget", "union"]

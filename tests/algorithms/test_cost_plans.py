@@ -45,6 +45,7 @@ def best_bound(problem, is_static):
     return bounds[-1]
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("cost", COSTS)
 @pytest.mark.parametrize("shop", SHOPS)
 def test_no_bound_exceeds_the_optimum_on_scenarios(cost, shop):

@@ -131,6 +131,7 @@ def test_promise_and_bound_against_brute_force(seed, kind, make):
     assert job.best.promise <= 1.03 * least
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("base", [rs.TwoStage, rs.Hindsight])
 @pytest.mark.parametrize("kind", ["together", "speeds", "outsourcing"])
 def test_a_static_plan_stands_in_with_only_the_bounds_of_hindsight(base, kind):
@@ -257,6 +258,7 @@ def test_a_plan_that_stands_in_keeps_its_promise(base, machines):
         assert plan.simulate(durations).cost <= plan.promise * (1 + 1e-7)
 
 
+@pytest.mark.slow
 def test_a_large_infeasible_model_is_called_so():
     model = model_of(rs.Static, budget(0, 40), 3, each_once(lambda s: cp.sum(s.x, axis=1) <= 13))
     with pytest.raises(rs.RobschedError, match="infeasible"):

@@ -17,6 +17,7 @@ def with_cost(base, cost):
     return type("Custom", (base,), {"cost": lambda self, s: cost(s)})
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("gap", [0, 1e-12, 2e-9, 3e-9, 8e-9, 1.2e-8, 1e-7, 5e-7, 1e-6, 1e-5])
 @pytest.mark.parametrize(
     "make", [lambda *a: rs.Budget(*a, 1.5), rs.Ellipsoid], ids=["budget", "ellipsoid"]
@@ -35,12 +36,14 @@ def test_a_near_tie_on_scip():
     assert plain.promise == pytest.approx(fast.promise)
 
 
+@pytest.mark.slow
 def test_durations_of_very_different_sizes():
     V = rs.Ellipsoid([454.03, 2.1e-5, 3.18e-5, 0.0197], [357.96, 1.8e-5, 1.52e-5, 0.0139])
     plan = with_cost(rs.StaticList, lambda s: cp.sum(s.end))(V, 3).solve()
     assert_keeps_promise(plan, [V.argmax([1, 0, 0, 0]), *hard_points(V)])
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("base", [rs.Adaptive, rs.StaticList])
 @pytest.mark.parametrize("method", ["auto", "scip"])
 @pytest.mark.parametrize(("offset", "weight"), [(2e6, 0), (-1e7, 0), (0, 1e4), (0, 1e7), (0, 1e9)])

@@ -6,10 +6,10 @@ import robsched as rs
 from robsched.algorithms.bounds.hindsight import climbed_bounds
 from robsched.sets.base import region_of
 from robsched.solvers.clock import Clock
-from tests.shops.test_exact import some_quick
 
 
-@pytest.mark.parametrize("seed", some_quick(range(16), 2))
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize("seed", range(16))
 def test_it_comes_near_the_exact_value_from_below(seed):
     U, m = rs.study.budget_instance(seed, 5 + seed % 2).uncertainty, 2 + seed % 3 // 2
     if seed % 8 == 4:

@@ -38,6 +38,7 @@ def test_exact_values(number):
     check(CASES[number], "auto")
 
 
+@pytest.mark.sampled(5, first=1)
 @pytest.mark.parametrize(
     "number", [*numbers([4]), *(pytest.param(k, marks=pytest.mark.slow) for k in numbers([5]))]
 )
@@ -51,6 +52,7 @@ def test_the_unit_does_not_matter(number, unit):
     check(CASES[number], "auto", unit)
 
 
+@pytest.mark.sampled(4, first=2)
 @pytest.mark.parametrize("unit", [1e-3, 1e6])
 @pytest.mark.parametrize("number", [4, 49])
 def test_the_unit_does_not_matter_on_scip(number, unit):
@@ -87,6 +89,7 @@ def test_the_four_task_example(method):
     assert plans[1].simulate(ROWS[0]).tasks == (0, 1, 3, 2)
 
 
+@pytest.mark.sampled(2)
 @both_methods
 @pytest.mark.parametrize("make", [rs.Scenarios, as_isolated_points])
 def test_ties_are_seen_together(method, make):

@@ -11,7 +11,6 @@ from robsched.algorithms.job import Job
 from robsched.algorithms.methods import METHODS
 from robsched.solvers.clock import Clock, LimitReached
 from tests.algorithms.test_two_stage import as_polyhedron, awkward_budget
-from tests.shops.test_exact import some_quick
 
 
 def after_quick_methods(model):
@@ -20,7 +19,8 @@ def after_quick_methods(model):
     return job
 
 
-@pytest.mark.parametrize("seed", some_quick(range(24), 2))
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize("seed", range(24))
 def test_both_ends_close_in_on_the_exact_value(seed):
     m = 2 + seed % 4 // 3
     model = rs.Adaptive(awkward_budget(seed, 5 + m), m)
@@ -30,7 +30,8 @@ def test_both_ends_close_in_on_the_exact_value(seed):
     assert exact * (1 - 1e-7) <= job.best.promise <= exact * 1.002
 
 
-@pytest.mark.parametrize("seed", some_quick(range(12), 1))
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize("seed", range(12))
 def test_an_improved_list_promises_what_the_general_search_finds(seed):
     U, m = awkward_budget(seed, 8), 2 + seed % 3 // 2
     job = after_quick_methods(rs.StaticList(U, m))

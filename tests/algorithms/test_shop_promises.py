@@ -34,6 +34,7 @@ def test_the_worst_case_of_sequences_is_attained_and_never_beaten(kind):
         assert worst_makespan(problem, plan, Clock(0.0)).promise >= found.promise - 1e-7
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", small.KINDS)
 def test_no_point_beats_the_promise_of_a_list(kind):
     for seed in SEEDS:
@@ -83,6 +84,7 @@ def test_no_shorter_durations_pass_the_latest_ends():
             assert (small.list_ends(rules, order, d) <= latest + 1e-9).all(), seed
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", small.KINDS)
 def test_each_bound_holds_with_hindsight_at_its_point(kind):
     for seed in SEEDS[::3]:

@@ -52,6 +52,7 @@ def project(seed, n, gamma, unit=1.0):
     return Problem(rules, budget_region(unit * base, unit * np.ceil(base / 2), gamma))
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("kind", small.KINDS)
 def test_searches_yield_ever_better_plans_that_keep_their_promises(kind):
     for seed in range(3):
@@ -66,6 +67,7 @@ def test_searches_yield_ever_better_plans_that_keep_their_promises(kind):
             assert np.max(ends) <= found.promise + 1e-7
 
 
+@pytest.mark.sampled(2)
 @needs_cpsat
 @pytest.mark.parametrize("kind", small.KINDS)
 def test_cpsat_proves_the_best_fixed_plan(kind):

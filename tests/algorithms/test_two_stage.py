@@ -10,7 +10,6 @@ from robsched.algorithms.allocation.on_budget import budget_bound
 from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound
 from robsched.sets.base import region_of
 from robsched.solvers.clock import Clock
-from tests.shops.test_exact import some_quick
 
 
 class TwoRounds(rs.TwoStage):
@@ -57,7 +56,8 @@ def on_a_grid(U, m, steps):
     return min(values)
 
 
-@pytest.mark.parametrize("seed", some_quick(range(0, 40, 2), 3))
+@pytest.mark.sampled(3)
+@pytest.mark.parametrize("seed", range(0, 40, 2))
 def test_the_promise_against_brute_force(seed):
     U, m = awkward_budget(seed, 5 + seed % 4 // 2), 2 + seed % 3 // 2
     plan, near = rs.TwoStage(U, m).solve(), on_a_grid(U, m, 200)
@@ -65,7 +65,8 @@ def test_the_promise_against_brute_force(seed):
     assert near - 1e-7 <= plan.promise <= near * 1.01
 
 
-@pytest.mark.parametrize("seed", some_quick(range(60), 6))
+@pytest.mark.sampled(6)
+@pytest.mark.parametrize("seed", range(60))
 def test_the_promise_does_not_depend_on_the_spelling_of_the_set(seed):
     U, m, model = (
         awkward_budget(seed, 5),
@@ -79,7 +80,8 @@ def test_the_promise_does_not_depend_on_the_spelling_of_the_set(seed):
         assert plan.simulate(d, replan).cost <= plan.promise * (1 + 1e-6)
 
 
-@pytest.mark.parametrize("seed", some_quick(range(40), 5))
+@pytest.mark.sampled(5)
+@pytest.mark.parametrize("seed", range(40))
 def test_the_knapsack_bound_against_exact_values(seed):
     U, speeds = awkward_budget(seed, 6 + seed % 3), np.ones(m := 2 + seed % 3 // 2)
     for rounds, model in enumerate([rs.TwoStage, TwoRounds][: 1 + (seed % 3 == 0)], start=1):
@@ -87,7 +89,7 @@ def test_the_knapsack_bound_against_exact_values(seed):
         assert 0 < budget_bound(region_of(U), speeds, Clock(), rounds) <= exact * (1 + 1e-7)
 
 
-@pytest.mark.parametrize("seed", some_quick(range(0, 20, 2), 1))
+@pytest.mark.parametrize("seed", range(0, 20, 2))
 def test_the_knapsack_bound_on_an_ellipsoid_against_exact_values(seed):
     budget = awkward_budget(seed, 4)
     U = rs.Ellipsoid(budget.nominal + budget.deviation, budget.deviation)

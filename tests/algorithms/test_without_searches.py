@@ -10,7 +10,7 @@ from robsched.algorithms.heuristics import cost_methods, deadlines, shop_methods
 from robsched.algorithms.methods import METHODS, Gives
 from tests import brute_force as brute
 from tests.catalogue import MODELS, assert_keeps_promise, hard_points, random_budget, random_rows
-from tests.shops.test_exact import CASES, model_for, some_quick, with_cost
+from tests.shops.test_exact import CASES, model_for, with_cost
 
 
 @pytest.fixture(autouse=True)
@@ -27,14 +27,16 @@ def assert_encloses(plan, value, rows):
     assert_keeps_promise(plan, rows, replan=[False])
 
 
-@pytest.mark.parametrize("case", some_quick(CASES[::2], 6))
+@pytest.mark.sampled(6)
+@pytest.mark.parametrize("case", CASES[::2])
 def test_shops(case):
     U, shop = rs.Scenarios(case["scenarios"]), rs.Shop(**case["shop"])
     for policy, value in case["values"].items():
         assert_encloses(model_for(case, policy)(U, shop).solve(None, work=500), value, U.rows)
 
 
-@pytest.mark.parametrize("seed", some_quick(range(12), 4))
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize("seed", range(12))
 def test_mixtures_of_costs(seed):
     rng, rows = np.random.default_rng(seed), random_rows(seed, 5, 3)
     weight, due, (a, b, c) = rng.integers(0, 4, 5), rng.integers(2, 10, 5), rng.integers(0, 3, 3)
@@ -59,7 +61,8 @@ def with_deadlines(model, tasks, due):
     return Due
 
 
-@pytest.mark.parametrize("seed", some_quick(range(8), 4))
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize("seed", range(8))
 def test_deadlines(seed, monkeypatch):
     monkeypatch.setattr(deadlines, "_FEW_TASKS", 0)
     rows = random_rows(seed, 5, 3)
@@ -70,9 +73,8 @@ def test_deadlines(seed, monkeypatch):
         )
 
 
-@pytest.mark.parametrize(
-    "machines", some_quick([4, rs.Shop(4, after={5: 7, 9: 5}, release={3: 4})], 2)
-)
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize("machines", [4, rs.Shop(4, after={5: 7, 9: 5}, release={3: 4})])
 @pytest.mark.parametrize("model", MODELS)
 def test_deadlines_at_size(model, machines):
     U = random_budget(0, 45)

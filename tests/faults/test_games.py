@@ -163,6 +163,7 @@ class Late(rs.TwoStage):
         return cp.max(s.x @ s.d) + 1.5 * s.a + 2.5 * s.b
 
 
+@pytest.mark.slow
 def test_workers_learn_that_machines_differ():
     assert_optimal(Uneven(rs.Scenarios([[1, 1]]), 3).solve(jobs=2), 0.5)
 

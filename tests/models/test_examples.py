@@ -106,6 +106,7 @@ def check(model, U, rows, method="auto"):
     assert_keeps_promise(plan, rows)
 
 
+@pytest.mark.sampled(4)
 @every_model
 @pytest.mark.parametrize("seed", range(3))
 def test_on_scenarios(model, seed):
@@ -120,6 +121,7 @@ def test_on_scenarios_with_scip(model):
     check(model, rs.Scenarios(rows), rows, "scip")
 
 
+@pytest.mark.sampled(3)
 @every_model
 def test_on_isolated_points(model):
     rows = random_rows(4, 5, count=3, most=5)
@@ -135,6 +137,7 @@ def check_continuous(model, U):
     assert_keeps_promise(plan, points)
 
 
+@pytest.mark.sampled(3)
 @every_model
 def test_on_a_budget_set(model):
     check_continuous(model, rs.Budget(NOMINAL, DEVIATION, 1.5))

@@ -38,6 +38,7 @@ def test_a_dispatch_that_departs_only_late(make, seed):
     check(Late, make(rows), rows, expected)
 
 
+@pytest.mark.sampled(4)
 @both_kinds
 @some_seeds
 def test_machines_that_differ_in_one_late_state(make, seed):
@@ -154,6 +155,7 @@ def test_an_allocation_and_then_an_adaptive_order(make):
     check(Sequenced, make(rows), rows, brute.static(rows, 2))
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("method", ["auto", "scip"])
 @pytest.mark.parametrize("base", [rs.TwoStage, rs.Hindsight])
 def test_a_variable_that_stands_for_the_makespan(base, method):

@@ -61,6 +61,7 @@ def test_the_dispatcher_acts_as_the_simulation_and_keeps_each_promise(model, U, 
         assert schedule.cost == pytest.approx(promises[-1], abs=1e-6)
 
 
+@pytest.mark.sampled(5)
 @both_modes
 @pytest.mark.parametrize("model", MODELS[:4])
 @pytest.mark.parametrize("seed", range(4))
@@ -92,6 +93,7 @@ def test_a_plan_never_uses_a_duration_it_has_not_seen(model, seed, replan):
             pd.testing.assert_frame_equal(*early)
 
 
+@pytest.mark.sampled(4, first=1)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("n", [6, 14, 40])
 def test_the_rolling_horizon_leaves_no_machine_idle(model, n):
@@ -153,6 +155,7 @@ def test_an_early_end_warns_where_the_promise_may_fail(model, replan):
     assert_warns_once(model(FIVE, 2).solve(), SHORT, replan)
 
 
+@pytest.mark.sampled(5)
 @both_modes
 @pytest.mark.parametrize(
     "U",

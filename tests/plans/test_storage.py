@@ -26,6 +26,7 @@ def assert_same(plan, loaded, points):
             assert loaded.simulate(d, replan).to_frame().equals(plan.simulate(d, replan).to_frame())
 
 
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(("number", "kind"), list(enumerate(SETS)))
 def test_a_loaded_plan_acts_the_same(number, kind, tmp_path):
     U = SETS[kind]()

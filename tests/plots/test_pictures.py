@@ -46,6 +46,7 @@ def test_the_tree_shows_each_reply(ax):
     )
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("model", MODELS)
 def test_pictures_stay_small_at_600_tasks(model, ax):
     plan = model(random_budget(0, 600), 4).solve()

@@ -22,6 +22,7 @@ def primal_maximum(U, y):
     return -minimum(-y @ d, constraints, cp.SCIP if is_mixed else cp.CLARABEL)
 
 
+@pytest.mark.sampled(2)
 @every_set
 def test_the_dual_equals_the_primal_maximum(kind):
     U = SETS[kind]()
@@ -60,6 +61,7 @@ def test_robust_portfolio_matches_the_minimax_theorem(kind):
     assert bound == pytest.approx(found, abs=1e-4)
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("kind", [kind for kind in SETS if kind not in NO_SCIP])
 @pytest.mark.parametrize("nonneg", [False, True])
 def test_a_solver_that_takes_bounds_gets_no_false_ones(kind, nonneg):
@@ -147,6 +149,7 @@ def test_worst_case_is_the_maximum_over_the_scenarios(expression):
     assert t.value == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("expression", EXPRESSIONS)
 @pytest.mark.parametrize("kind", ["budget", "polyhedron", "ellipsoid"])
 def test_worst_case_is_the_same_for_variables_as_for_numbers(expression, kind):
@@ -222,6 +225,7 @@ SUMS = [
 ]
 
 
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("expression", SUMS)
 @pytest.mark.parametrize(
     "kind", ["budget", pytest.param("ellipsoid", marks=pytest.mark.slow), "scenarios"]

@@ -26,14 +26,6 @@ CASES = [json.loads(line) for line in (DATA / "shop_values.jsonl").read_text().s
 PLAIN = [json.loads(line) for line in (DATA / "exact_values.jsonl").read_text().splitlines()]
 
 
-def some_quick(items, every):
-    """All of them, of which the default run takes a sample."""
-    return [
-        pytest.param(item, id=str(k), marks=[pytest.mark.slow] * bool(k % every))
-        for k, item in enumerate(items)
-    ]
-
-
 def with_cost(model, cost):
     return type(model.__name__, (model,), {"cost": lambda self, s: cost(s)})
 
@@ -50,7 +42,8 @@ class NoWaiting(rs.Adaptive):
         return rs.Start(s.waiting, wait=False)
 
 
-@pytest.mark.parametrize("case", some_quick(CASES, 2))
+@pytest.mark.sampled(8)
+@pytest.mark.parametrize("case", CASES)
 def test_known_values(case):
     for policy, value in case["values"].items():
         plan = model_for(case, policy)(
@@ -63,7 +56,8 @@ def test_known_values(case):
             assert faults_of(schedule, case["shop"], d) == []
 
 
-@pytest.mark.parametrize("seed", some_quick(range(24), 3))
+@pytest.mark.sampled(11)
+@pytest.mark.parametrize("seed", range(24))
 def test_scip_and_the_continuous_search_agree_with_the_finite_one(seed):
     rng = np.random.default_rng(seed)
     shop, rows = rs.Shop(**random_shop(rng, 3)), random_rows(seed, 3, 3, least=seed % 2)
@@ -92,14 +86,16 @@ def check_every_policy(U, arguments, models=MODELS):
     assert_ordered({model: plan.promise for model, plan in plans.items()})
 
 
-@pytest.mark.parametrize("seed", some_quick(range(20), 4))
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize("seed", range(20))
 def test_budget_sets(seed):
     rng, n = np.random.default_rng(seed), 4 + (seed % 4 == 1)
     U = rs.Budget(rng.integers(seed % 3 > 0, 5, n), rng.integers(0, 4, n), rng.choice([1, 1.5, 2]))
     check_every_policy(U, random_shop(rng, n))
 
 
-@pytest.mark.parametrize("kind", some_quick(SETS, 7))
+@pytest.mark.sampled(7)
+@pytest.mark.parametrize("kind", SETS)
 def test_every_kind_of_set(kind):
     check_every_policy(
         SETS[kind](), {"machines": 2, "after": [[], [], [0], [1]], "release": [0, 1, 0, 0]}
@@ -109,7 +105,8 @@ def test_every_kind_of_set(kind):
 BUDGETS = [case for case in PLAIN if case["set"] == "budget" and len(case["nominal"]) <= 5]
 
 
-@pytest.mark.parametrize("case", some_quick(BUDGETS, 6))
+@pytest.mark.sampled(6)
+@pytest.mark.parametrize("case", BUDGETS)
 def test_a_resource_can_stand_in_for_the_machines(case):
     U = rs.Budget(case["nominal"], case["deviation"], case["gamma"])
     shop = rs.Shop(capacity=[case["machines"]], demand=[[1]] * U.n)
@@ -145,7 +142,8 @@ def fixed_times(machine_of, order, shop, d):
     return start, end
 
 
-@pytest.mark.parametrize("seed", some_quick(range(8), 4))
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize("seed", range(8))
 def test_a_static_model_with_its_own_variables_and_a_cost_that_punishes_earliness(seed):
     rng, rows = np.random.default_rng(seed), random_rows(seed, 4, 3)
     shop = {

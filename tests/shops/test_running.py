@@ -10,7 +10,7 @@ import pytest
 import robsched as rs
 from tests.catalogue import MODELS, hard_points, random_budget, random_rows
 from tests.checker import faults_of, random_shop
-from tests.shops.test_exact import NoWaiting, some_quick, with_cost
+from tests.shops.test_exact import NoWaiting, with_cost
 
 
 def live(plan, shop, d, replan=False):
@@ -32,7 +32,8 @@ def live(plan, shop, d, replan=False):
 
 
 @pytest.mark.filterwarnings("ignore::robsched.errors.OutsideSetWarning")
-@pytest.mark.parametrize("seed", some_quick(range(30), 3))
+@pytest.mark.sampled(10)
+@pytest.mark.parametrize("seed", range(30))
 def test_every_run_obeys_the_shop(seed, tmp_path):
     rng, n = np.random.default_rng(seed), 4
     shop, rows = random_shop(rng, n, 0.6), random_rows(seed, n, 3, least=0)
@@ -50,7 +51,8 @@ def test_every_run_obeys_the_shop(seed, tmp_path):
             assert {repr(each.simulate(d)) for each in copies} == {repr(plan.simulate(d))}
 
 
-@pytest.mark.parametrize("seed", some_quick(range(12), 5))
+@pytest.mark.sampled(5)
+@pytest.mark.parametrize("seed", range(12))
 def test_a_large_shop_gets_a_true_promise(seed):
     rng, n = np.random.default_rng(seed), 42
     shop, budget = random_shop(rng, n, 0.6), random_budget(seed, n)
@@ -70,6 +72,7 @@ def test_a_large_shop_gets_a_true_promise(seed):
     assert 0 <= plans[4].bound <= min(plan.promise for plan in plans) * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("machines", [2, None])
 def test_a_very_long_chain(machines):
     n = 100_000

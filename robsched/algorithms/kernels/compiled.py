@@ -1,4 +1,4 @@
-"""Every kernel. Importing this module imports Numba."""
+"""The kernels for plain machines. Importing this module imports Numba."""
 
 from robsched.algorithms.kernels.budget_split import lay_out, savings_table, split_budget
 from robsched.algorithms.kernels.next_event import worst_event
