@@ -145,7 +145,8 @@ def _configure(
 ) -> None:
     tolerance = max(feasibility, CONE_FEASIBILITY) if program.cones else feasibility
     model.setParam("numerics/feastol", tolerance)
-    model.setParam("limits/gap", gap)
+    # On cones, SCIP may branch for ever to close a gap that is within its own tolerance.
+    model.setParam("limits/gap", max(gap, 2 * tolerance) if program.cones else gap)
     model.setParam("misc/catchctrlc", False)
     if len(program.integers) <= _FEW_INTEGERS:
         # Rounds of cuts and restarts cost more than they save on small, weakly relaxed problems.

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import robsched as rs
+from robsched.solvers import scip
 from tests import brute_force
 from tests.catalogue import (
     MODELS,
@@ -122,6 +123,20 @@ def test_the_two_methods_agree_on_every_set(kind):
     for model in MODELS:
         fast, plain = (model(SETS[kind](), 2).solve(120, method) for method in ("auto", "scip"))
         assert (plain.promise, plain.status) == (pytest.approx(fast.promise, rel=2e-6), "optimal")
+
+
+@pytest.mark.slow
+def test_scip_ends_by_itself_on_a_gap_within_its_tolerance_for_cones(monkeypatch):
+    endings, optimize = [], scip._optimize
+
+    def counted(model, *arguments):
+        solution = optimize(model, *arguments)
+        endings.append(model.getStatus())
+        return solution
+
+    monkeypatch.setattr(scip, "_optimize", counted)
+    plan = rs.Static(SETS["3-norm ball"](), 2).solve(None, "scip", work=50_000)
+    assert plan.status == "optimal" and endings[-1] in ("optimal", "gaplimit")
 
 
 @pytest.mark.parametrize("seed", range(30))
