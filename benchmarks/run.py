@@ -161,7 +161,8 @@ def rows(pcmax):
         (optimal_in, AR, budget, 8, 30, 2, 30, range(12), True),
     )
     yield "AR, n = 9", "optimal in 60 s", (optimal_in, AR, budget, 9, 60, 2, 60)
-    yield "AR, n = 10", "", (optimal_in, AR, budget, 10, None, 2, 60)
+    for n in (10, 11):
+        yield f"AR, n = {n}", "", (optimal_in, AR, budget, n, None, 2, 60)
     for n, seconds in ((7, 5), (8, 30), (9, None), (10, None)):
         target = f"optimal in {seconds} s" if seconds else ""
         yield f"SL, n = {n}", target, (optimal_in, SL, budget, n, seconds, 2, 60)
