@@ -40,6 +40,7 @@ SAME = {
     "minutes and seconds": HEADER + "café,20:00.5,0:30\nb,1:30,0:00.25\n",
     "units in cells": HEADER + "café,20m 0.5s,30 s\nb,1.5 min,250ms\n",
     "units in the header": "task,nominal (s),deviation_ms\ncafé,1200.5,30000\nb,90,250\n",
+    "full width": "ｔａｓｋ,most likely（s）,max overrun【ms】\ncafé,１２００.５,30000\nb,90,250\n",
 }
 
 

@@ -1,7 +1,6 @@
 """From cells to durations: decimal marks, clock times and units."""
 
 import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
-from robsched.files.columns.words import ALL_UNITS
+from robsched.files.columns.words import ALL_UNITS, narrowed
 from robsched.files.options import Options, advice, column_advice
 from robsched.files.report import Report
 from robsched.files.table import Numeral, Table, quoted
@@ -175,9 +174,7 @@ def _parse(cell: str, mark: str) -> _Reading | None:
         return _Reading(0.0, None)  # A milestone in Smartsheet.
     if len(cell) > _LONGEST_CELL:
         return None
-    if not cell.isascii():
-        # Only full-width forms are folded: "10²" must not become 102.
-        cell = re.sub("[！-～]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
+    cell = narrowed(cell)
     if (amount := _number(cell, mark)) is not None:
         return _Reading(amount, None)
     if clock := _CLOCK.fullmatch(cell):

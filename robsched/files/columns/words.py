@@ -80,6 +80,9 @@ _SHEET_PHRASES = {
 _SHEET_FORMS = {role: re.compile(phrases) for role, phrases in _SHEET_PHRASES.items()}
 _TIMES = re.compile("|".join(_SHEET_PHRASES[role] for role in ("duration", "nominal", "release")))
 _MEASURES = "id code cost costs price priority headcount quantity qty age weight room year points %"
+# Unicode's own folding does too much: "10²" must not become 102.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_FULL_WIDTH |= {ord("【"): ord("["), ord("】"): ord("]")}
 
 
 @lru_cache(maxsize=4096)
@@ -108,7 +111,7 @@ def role(name: str) -> str | None:
 def stated_unit(name: str) -> str | None:
     """Return the unit in a column name such as "nominal (min)", "time_s" or "seconds"."""
     words = words_in(name)
-    is_bracketed = len(words) > 1 and name.endswith((")", "]"))
+    is_bracketed = len(words) > 1 and narrowed(name).endswith((")", "]"))
     if not words or words[-1] not in (ALL_UNITS if is_bracketed else UNITS):
         return None
     if len(words) == 1:
@@ -155,6 +158,11 @@ def names_columns(cells: list[str]) -> bool:
 
 
 def words_in(name: str) -> list[str]:
-    without_clock = re.sub(r"[(\[](h+:mm(:ss)?|m+:ss)[)\]]", "", name, flags=re.IGNORECASE)
+    without_clock = re.sub(r"(?i)[(\[](h+:mm(:ss)?|m+:ss)[)\]]", "", narrowed(name))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", without_clock)
     return re.findall(r"[^\W_]+|[#%]", spaced.casefold())
+
+
+def narrowed(text: str) -> str:
+    """Return the text with the full-width forms of East Asian keyboards as ASCII."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
