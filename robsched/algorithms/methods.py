@@ -127,6 +127,10 @@ METHODS: tuple[Method, ...] = (
         "Fixed sequences are improved against hard durations, and each gets a proven promise.",
     ),
     Method(
+        "deadline bound", Gives.BOUND, deadlines.may_be_refuted, deadlines.refute,
+        "No policy meets constraints on the times that cannot be met with hindsight.",
+    ),
+    Method(
         "penalty search", Gives.PLAN, deadlines.applies, _meet_deadlines,
         "The game is solved with a penalty for its constraints on the times, and a plan is kept if "
         "it is proved to meet them.",

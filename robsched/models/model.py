@@ -32,7 +32,7 @@ from robsched.progress import status_line
 from robsched.sets.base import region_of, title_of
 from robsched.sets.expressions import as_set
 from robsched.shops.shop import Shop, as_shop, rules_of
-from robsched.solvers.clock import GRACE_SECONDS, Clock
+from robsched.solvers.clock import Clock
 
 _MOST_TASKS_FOR_KERNELS = 400
 
@@ -178,7 +178,7 @@ def _plan(model: Model, improve: Callable[[Job], None], seconds: float, work: fl
             if best.policy is None or not may_stop:
                 raise
     if best.policy is None:
-        raise _no_plan(type(model).__name__, best)
+        raise _no_plan(type(model).__name__, best, clock, time.monotonic() - began)
     return Plan(frozen, game, best)
 
 
@@ -230,10 +230,17 @@ def _progress(best: Best, loses_bounds: bool) -> str:
     return f"promise {promise}, bound {bound}, gap {relative_gap(best.promise, best.bound):.2%}"
 
 
-def _no_plan(name: str, best: Best) -> RobschedError:
+def _no_plan(name: str, best: Best, clock: Clock, seconds: float) -> RobschedError:
+    """The error of a solve that took so many seconds, and found neither a plan nor a proof."""
     if best.note:
         return RobschedError(f"No plan for {name} was found. {best.note}")
+    if clock.work < 0:
+        advice = "Raise work, or try fewer tasks."
+    elif clock.seconds_left(with_grace=False) <= 0:
+        advice = "Raise time_limit, or try fewer tasks."
+    else:
+        advice = "The methods for this size ended before the limit. Try fewer tasks."
     return RobschedError(
-        f"No plan for {name} was found by the time limit, nor in {GRACE_SECONDS:g} s more. "
-        "Raise time_limit, or try fewer tasks."
+        f"No plan for {name} was found in {seconds:.1f} s, nor a proof that there is none. "
+        f"Its constraints may be too tight. {advice}"
     )

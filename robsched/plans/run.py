@@ -74,9 +74,11 @@ class Run:
         """Once the game has ended: its payoff, with the tasks where they have really started."""
         assert isinstance(self.turn, End)
         payoff, sequences = self.turn.payoff, self._following and self._following.sequences
-        return replace(
-            payoff, position=self.position, decided={**payoff.decided, SEQUENCES: sequences}
-        )
+        decided = {**payoff.decided, SEQUENCES: sequences}
+        # The box prunes paths, pieces and constraints, so it must hold what was really seen.
+        seen = self.witness.durations
+        box = np.fmin(payoff.box[0], seen), np.fmax(payoff.box[1], seen)
+        return replace(payoff, position=self.position, decided=decided, box=box)
 
     def knowledge(self, position: Position | None = None) -> Knowledge:
         return self.witness.knowledge(position or self.position)
