@@ -11,6 +11,7 @@ import pytest
 import robsched as rs
 from robsched.algorithms.bounds.shop import makespan_bounds
 from robsched.algorithms.exact import cpsat
+from robsched.algorithms.heuristics import shop_methods
 from robsched.algorithms.heuristics.list_search import improve_list
 from robsched.algorithms.heuristics.priority import first_list, first_sequences
 from robsched.algorithms.heuristics.sequence_search import improve_sequences
@@ -21,10 +22,11 @@ from robsched.algorithms.promises.makespan import worst_makespan
 from robsched.sets.regions.budgeted import Budgeted, budget_region
 from robsched.shops.rules import Rules
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.solvers.cpsat import why_unavailable
 from tests import small_costs
 from tests import small_shops as small
 
-needs_cpsat = pytest.mark.skipif(cpsat.why_unavailable() is not None, reason="needs OR-Tools")
+needs_cpsat = pytest.mark.skipif(why_unavailable() is not None, reason="needs OR-Tools")
 
 
 def until_limit(found):
@@ -126,7 +128,7 @@ def test_cpsat_stops_with_the_clock_and_leaves_signals_alone():
 
 def test_a_missing_solver_is_no_error(monkeypatch):
     monkeypatch.setitem(sys.modules, "ortools.sat.python", None)
-    assert "not installed" in cpsat.why_unavailable.__wrapped__()
+    assert "not installed" in why_unavailable.__wrapped__()
 
 
 @needs_cpsat
@@ -141,7 +143,7 @@ def test_a_project_is_proved_with_cpsat_and_solved_as_well_without(monkeypatch):
     assert proved.status == "optimal"
     assert adaptive.bound < adaptive.promise <= proved.promise
     assert "robsched[cpsat]" not in rs.Static(U, shop).explain()
-    monkeypatch.setattr(cpsat, "why_unavailable", lambda: "OR-Tools is not installed")
+    monkeypatch.setattr(shop_methods, "why_unavailable", lambda: "OR-Tools is not installed")
     unproved = rs.Static(U, shop).solve(None, work=20_000)
     assert unproved.bound < unproved.promise == proved.promise
     assert "robsched[cpsat]" in rs.Static(U, shop).explain()

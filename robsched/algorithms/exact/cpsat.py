@@ -1,11 +1,8 @@
-"""Exact fixed sequences on CP-SAT, which is optional. No other module talks to OR-Tools."""
+"""Exact fixed sequences on CP-SAT, which is optional."""
 
 import itertools
-import math
-import queue
-import threading
 from collections.abc import Iterator
-from functools import cache
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -16,32 +13,12 @@ from robsched.algorithms.problem import Found, Problem
 from robsched.algorithms.promises.makespan import worst_makespan
 from robsched.shops.graph import as_arcs
 from robsched.shops.sequences import Sequences
+from robsched.solvers import cpsat
 from robsched.solvers.clock import Clock
 from robsched.tolerances import SETTLED
 
 _MOST_TASKS = 600
 _MOST_CHOICES = 3000
-_WORK_A_SECOND = 10_000
-_POLL_SECONDS = 0.02
-_WORK_A_CONFLICT = 2.0
-_WORK_A_TICK = 50_000
-"""CP-SAT's deterministic seconds pass much more slowly than real ones."""
-
-
-@cache
-def why_unavailable() -> str | None:
-    try:
-        _cp_model()
-    except Exception as error:  # A clash of shared libraries can raise anything.
-        is_absent = isinstance(error, ModuleNotFoundError)
-        return "OR-Tools is not installed" if is_absent else f"OR-Tools fails to load ({error})"
-    return None
-
-
-def _cp_model() -> Any:
-    from ortools.sat.python import cp_model
-
-    return cp_model
 
 
 def applies_to(problem: Problem) -> bool:
@@ -69,7 +46,7 @@ def solve_on_cpsat(problem: Problem, start: Found, bound: float, clock: Clock) -
 
 class _Model:
     def __init__(self, shop: LayeredShop, least: float, clock: Clock) -> None:
-        self.shop, self.clock, self.model = shop, clock, _cp_model().CpModel()
+        self.shop, self.clock, self.model = shop, clock, cpsat.new_model()
         model, rules, top = self.model, shop.conflicts.rules, shop.latest
         self.uses = [self._choice(np.flatnonzero(row < np.inf).tolist()) for row in shop.paces]
         self.makespan = model.new_int_var(min(least, top), top, "")
@@ -186,63 +163,10 @@ class _Model:
 
 
 def _solve(shop: LayeredShop, bound: float, clock: Clock) -> Iterator[Found]:
-    """The solver runs in a thread, so that this one can watch the clock and see signals."""
-    cp_model, least = _cp_model(), int(shop.whole(np.array(max(bound, 0.0))))
-    model, solver = _Model(shop, least, clock), cp_model.CpSolver()
-    news: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    is_timed = clock.seconds_left() < math.inf
-    solver.parameters.use_dynamic_precedence_in_disjunctive = (
-        not shop.conflicts.rules.has_own_machines
-    )
-    _configure(solver.parameters, None if is_timed else max(clock.work_left(), 0.0))
-
-    class Listener(cp_model.CpSolverSolutionCallback):  # type: ignore[misc,name-defined]
-        def on_solution_callback(self) -> None:
-            news.put(list(self.response_proto.solution))
-
-    def run() -> None:
-        try:
-            status = solver.solve(model.model, Listener())
-            if status in (cp_model.INFEASIBLE, cp_model.OPTIMAL):
-                news.put(math.inf if status == cp_model.INFEASIBLE else solver.objective_value)
-        finally:
-            news.put(None)
-
-    solver.best_bound_callback = news.put
-    (thread := threading.Thread(target=run, daemon=True)).start()
-    try:
-        while True:
-            try:
-                item = news.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                clock.spend(_POLL_SECONDS * _WORK_A_SECOND if is_timed else 0.0)
-                continue
-            if item is None:
-                break
-            yield (
-                Found(model.plan(item)) if isinstance(item, list) else Found(bound=shop.bound(item))
-            )
-            clock.spend()
-    finally:
-        while thread.is_alive():
-            solver.stop_search()
-            thread.join(_POLL_SECONDS)
-    if not is_timed:
-        ticks, conflicts = solver.deterministic_time, solver.num_conflicts
-        clock.spend(max(ticks * _WORK_A_TICK, conflicts * _WORK_A_CONFLICT))
-
-
-def _configure(settings: Any, work: float | None) -> None:
-    """Given an amount of work, the search is deterministic."""
-    settings.catch_sigint_signal, settings.linearization_level = False, 0
-    # These two halve the time to a proof, and a later version may drop them.
-    for name, value in (("new_linear_propagation", False), ("use_erwa_heuristic", True)):
-        if hasattr(settings, name):
-            setattr(settings, name, value)
-    settings.num_workers = 2 if work is None else 1
-    if work is None:
-        settings.subsolvers.extend(["no_lp", "objective_lb_search_no_lp"])
-        settings.num_full_subsolvers = 2
-    elif work < math.inf:
-        settings.max_deterministic_time = (work + 1) / _WORK_A_TICK
-        settings.max_number_of_conflicts = min(int(work / _WORK_A_CONFLICT) + 1, 2**62)
+    model = _Model(shop, int(shop.whole(np.array(max(bound, 0.0)))), clock)
+    with closing(cpsat.minimise(model.model, clock)) as replies:
+        for reply in replies:
+            if isinstance(reply, list):
+                yield Found(model.plan(reply))
+            else:
+                yield Found(bound=shop.bound(reply))

@@ -22,6 +22,7 @@ from robsched.algorithms.promises.makespan import worst_makespan
 from robsched.sets.regions.points import Points
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.solvers.cpsat import why_unavailable
 
 _FEW_TASKS = 6
 """The game's own searches are quicker with so few, and they may well end with twice as many."""
@@ -89,7 +90,7 @@ def _sequences_of(job: Job, clock: Clock) -> Sequences:
 
 
 def suits_cpsat(job: Job) -> bool:
-    return _would_suit_cpsat(job) and cpsat.why_unavailable() is None
+    return _would_suit_cpsat(job) and why_unavailable() is None
 
 
 def _would_suit_cpsat(job: Job) -> bool:
@@ -98,7 +99,7 @@ def _would_suit_cpsat(job: Job) -> bool:
 
 
 def advice_on_cpsat(job: Job) -> str:
-    if not _would_suit_cpsat(job) or (why := cpsat.why_unavailable()) is None:
+    if not _would_suit_cpsat(job) or (why := why_unavailable()) is None:
         return ""
     return (
         f"{why}. With pip install 'robsched[cpsat]', CP-SAT would search the fixed sequences "
