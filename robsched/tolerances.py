@@ -34,6 +34,8 @@ PRECISION = 1e-8
 """A search looks only for improvements larger than this."""
 KEPT = 1e-5
 """A simulated run that exceeds its promise or a constraint by more has really broken it."""
+NEAR_ZERO = 1e-6
+"""A cost this small a share of what a typical duration costs is compared as if it were that."""
 
 # Relative to the sum of the magnitudes of the terms that were added up.
 
@@ -53,6 +55,8 @@ FEASIBILITY = 1e-9
 """How far SCIP may miss a row."""
 CONE_FEASIBILITY = 1e-7
 """The same in a program with cones, which it can only approach."""
+ZERO_SHARE = 1e-2
+"""The share of either that SCIP takes for 0."""
 LP_FEASIBILITY = 1e-11
 """How far the simplex method may miss a row."""
 LP_OPTIMALITY = 1e-10
@@ -76,5 +80,7 @@ BLUNT = 64.0
 """A cost this many times smaller than its unit is solved for again, in a unit of its own."""
 FAR = 1e3
 """A bound, a side or a price this many times what it acts on is cut down, where that is safe."""
+BLURRED_TIES = 10.0
+"""A search may be off by what this many ties cost, for each task."""
 STEEP = 1e6
 """A term this many times the rest of its row hides the rest from a solver."""

@@ -4,7 +4,7 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pyscipopt
@@ -17,7 +17,7 @@ from robsched.solvers.convex import minimise_convex
 from robsched.solvers.names import file_names
 from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Program, Solution
 from robsched.solvers.refinement import NOTHING, Refinement
-from robsched.tolerances import CONE_FEASIBILITY, FEASIBILITY, PRECISION
+from robsched.tolerances import CONE_FEASIBILITY, FEASIBILITY, PRECISION, ZERO_SHARE
 
 __all__ = ["FEASIBILITY", "scip_model", "solve_mixed_integer", "write_model"]
 
@@ -27,6 +27,7 @@ _FEW_ENTRIES = 10_000
 _LONGEST = 1e9
 _STOPPED = ("timelimit", "userinterrupt", "memlimit")
 
+Claim = Literal["a promise", "a bound", "nothing"]
 Item = TypeVar("Item")
 
 
@@ -104,10 +105,12 @@ def solve_mixed_integer(
     feasibility: float = FEASIBILITY,
     start: Floats | None = None,
     gap: float = PRECISION,
+    proves: Claim = "a bound",
 ) -> Solution:
     """Minimise `cost @ z` until it is proved to within `gap`, or the clock stops.
 
-    `start` is a point to begin from. NaN, or stopping short, leaves a column free.
+    `start` is a point to begin from. NaN, or stopping short, leaves a column free. `proves` says
+    what the caller makes of the solution's bound, and so how hard that is checked.
     """
     if clock.seconds_left() <= 0:
         return NOTHING
@@ -145,6 +148,9 @@ def _configure(
 ) -> None:
     tolerance = max(feasibility, CONE_FEASIBILITY) if program.cones else feasibility
     model.setParam("numerics/feastol", tolerance)
+    # SCIP's reductions assume that what it takes for 0 is far below what it lets a row miss by.
+    # With the two alike, probing in presolve cuts off feasible points.
+    model.setParam("numerics/epsilon", min(tolerance * ZERO_SHARE, model.epsilon()))
     # On cones, SCIP may branch for ever to close a gap that is within its own tolerance.
     model.setParam("limits/gap", max(gap, 2 * tolerance) if program.cones else gap)
     model.setParam("misc/catchctrlc", False)

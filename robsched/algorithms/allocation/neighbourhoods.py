@@ -11,7 +11,7 @@ from robsched.algorithms.allocation.seating import Seating
 from robsched.arrays import Bools, Floats, Ints
 from robsched.solvers.clock import Clock
 from robsched.solvers.program import INFEASIBLE, Program, Solution, unit_vector
-from robsched.solvers.scip import solve_mixed_integer
+from robsched.solvers.scip import Claim, solve_mixed_integer
 from robsched.tolerances import PRECISION, REAL_GAIN, VIOLATION
 
 _WORK_FOR_A_PART, _WORK_TO_REPAIR = 250.0, 3_000.0
@@ -143,8 +143,9 @@ class Search:
                 replace(program, lower=lower, upper=upper),
                 self.point if is_free.any() else None,
             )
+            proves: Claim = "a bound" if is_free.all() else "nothing"
             found = _solved(
-                part, self._cost, start, self.clock.limited(_WORK_FOR_A_PART), REAL_GAIN / 4
+                part, self._cost, start, self.clock.limited(_WORK_FOR_A_PART), REAL_GAIN / 4, proves
             )
             if is_free.all() and found.bound <= self.value:
                 self.bound = max(self.bound, found.bound)
@@ -156,7 +157,12 @@ class Search:
 
 
 def _solved(
-    program: Program, cost: Floats, start: Floats | None, clock: Clock, gap: float = PRECISION
+    program: Program,
+    cost: Floats,
+    start: Floats | None,
+    clock: Clock,
+    gap: float = PRECISION,
+    proves: Claim = "a bound",
 ) -> Solution:
     """SCIP gets only the columns that are free, and the rows that have one."""
     is_free = program.lower < program.upper
@@ -185,7 +191,7 @@ def _solved(
         Program(*box, *rows, cones, tuple(whole)),
         None if start is None else start[is_free],
     )
-    found = solve_mixed_integer(small, cost[is_free], clock, start=guess, gap=gap)
+    found = solve_mixed_integer(small, cost[is_free], clock, start=guess, gap=gap, proves=proves)
     if found.point is None:
         return found
     point[is_free] = found.point

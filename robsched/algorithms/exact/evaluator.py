@@ -8,10 +8,11 @@ import numpy as np
 
 from robsched.algorithms.exact.last_event import is_last_event, value_of_last_event
 from robsched.algorithms.exact.minimax import Minimax
+from robsched.algorithms.exact.resolution import NOTE, blur, erring_upward
 from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.algorithms.exact.strategies.search import StrategySearch
 from robsched.algorithms.formulations.counterpart import Decision
-from robsched.algorithms.formulations.final import Decider
+from robsched.algorithms.formulations.final import Decider, is_free_allocation
 from robsched.algorithms.formulations.generation import generate
 from robsched.algorithms.formulations.recourse import Recourse
 from robsched.algorithms.formulations.routes import route_of
@@ -31,7 +32,7 @@ from robsched.solvers.clock import Clock
 from robsched.solvers.cvx import dense
 from robsched.solvers.scip import FEASIBILITY
 from robsched.solvers.trees import leaves_in
-from robsched.tolerances import CANCELLATION, OPTIMAL
+from robsched.tolerances import CANCELLATION, NEAR_ZERO, OPTIMAL
 
 
 @dataclass
@@ -54,7 +55,17 @@ class Evaluator:
 
     def size_at(self, cost: float) -> float:
         """What tolerances on a cost near this one are relative to."""
-        return max(self.size, abs(cost))
+        return max(NEAR_ZERO * self.size, abs(cost))
+
+    def blur(self, job: Job) -> float:
+        """How far below the job's promise a policy that this has ruled out may really be."""
+        turn = job.turn
+        if not blur(self.game.region, self.size, job.best.promise, OPTIMAL):
+            return 0.0
+        if isinstance(turn, Deciding) and is_free_allocation(job.game, turn) and not self.on_scip:
+            return 0.0  # That search compares exact values.
+        least = OPTIMAL if self.on_scip or job.decides_variables else 0.0
+        return 2 * blur(self.game.region, self.size, job.best.promise, least)
 
     def decider(self, feasibility: float = FEASIBILITY) -> Decider:
         return Decider(
@@ -93,7 +104,7 @@ class Evaluator:
         if self.on_scip:
             claim, suspect = value_on_scip(self.decider(), turn, self.size)
             # SCIP's word makes no promise: the search looks for durations that beat it.
-            allowed = claim + OPTIMAL / 4 * self.size_at(claim)
+            allowed = claim + OPTIMAL / 4 * max(self.size, abs(claim))
             if np.isfinite(claim) and replace(self, on_scip=False).value(turn, allowed, np.inf)[
                 0
             ] > allowed * (1 + np.sign(allowed) * CANCELLATION):
@@ -103,7 +114,11 @@ class Evaluator:
             return value_of_last_event(self.knowledge, turn, floor, cutoff, self.clock)
         if isinstance(region, Points):
             rows = region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")].tolist()
-            return Minimax(self.decider(), self.order).value(turn, rows, floor, cutoff), None
+
+            def search(least: float) -> tuple[float, None]:
+                return Minimax(self.decider(), self.order).value(turn, rows, least, cutoff), None
+
+            return erring_upward(search, self.game.region, self.size, floor, cutoff)
         return self.search().value(turn, floor, cutoff)
 
     def search(self, follows_order: bool = False) -> StrategySearch:
@@ -113,6 +128,15 @@ class Evaluator:
                 Nature(self.game, knowledge.prior, not knowledge.position.has_begun)
             )
         return StrategySearch(self.decider(), knowledge, self.natures[0], self.size, follows_order)
+
+
+def prove(job: Job, evaluator: Evaluator) -> None:
+    """Record that a search has ended, with a bound as near the promise as it could tell."""
+    if not (doubt := evaluator.blur(job)):
+        job.prove()
+    elif not job.is_done:
+        job.best.raise_bound(job.best.promise - doubt)
+        job.best.note = NOTE
 
 
 def evaluator_for(job: Job) -> Evaluator:

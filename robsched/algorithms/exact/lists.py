@@ -13,7 +13,7 @@ from scipy import sparse
 
 from robsched.algorithms.allocation.splits import is_the_answer as is_a_split
 from robsched.algorithms.exact import narrowing
-from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for
+from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for, prove
 from robsched.algorithms.exact.openings import below
 from robsched.algorithms.exact.strategies.on_budget import suits_kernel
 from robsched.algorithms.heuristics.certified_list import best_certified_list, free_times
@@ -78,7 +78,7 @@ def search_lists(job: Job) -> None:
         if job.is_done:
             break
     if isinstance(job.turn, Ordering):
-        job.prove()
+        prove(job, evaluator)
 
 
 def may_be_improved(job: Job) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from robsched.algorithms.allocation.splits import is_the_answer as is_a_split
-from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for
+from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for, prove
 from robsched.algorithms.formulations.counterpart import Decision
 from robsched.algorithms.formulations.enumeration import all_decisions
 from robsched.algorithms.formulations.routes import route_of
@@ -50,9 +50,9 @@ def search_openings(job: Job, evaluator: Evaluator) -> None:
             bounds.append(decision.bound)
             if not decision.proved:
                 if len(batch) == 1 and next(openings, None) is None:
-                    job.best.raise_bound(min(*bounds, job.best.promise))
+                    job.best.raise_bound(min(*bounds, job.best.promise) - evaluator.blur(job))
                 raise NumericalTrouble(decision.doubt) if decision.doubt else LimitReached
-    job.prove()
+    prove(job, evaluator)
 
 
 def are_few(job: Job) -> bool:

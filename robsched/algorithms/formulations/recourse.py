@@ -104,7 +104,7 @@ class Recourse:
         if (reply := ConvexSolver(fixed).minimise(cost)).value < np.inf:
             return reply
         # The earlier decisions are themselves a solver's, and hold only to its tolerance.
-        return solve_mixed_integer(fixed, cost, Clock(), SHORTFALL)
+        return solve_mixed_integer(fixed, cost, Clock(), SHORTFALL, proves="nothing")
 
     def _maximum(
         self, small: Program, region: Region, scale: float, clock: Clock

@@ -39,7 +39,10 @@ def value_on_scip(decider: Decider, turn: Turn, size: float) -> tuple[float, Flo
     while True:
         tree = Tree(game, turn, size, decisions, clock)
         cost = unit_vector(tree.program.width, PROMISE, -1.0)
-        solution = solve_mixed_integer(_without(for_scip(tree.program), tried), cost, clock)
+        # The game's own search confirms the value.
+        solution = solve_mixed_integer(
+            _without(for_scip(tree.program), tried), cost, clock, proves="nothing"
+        )
         if not solution.proved:
             raise NumericalTrouble(solution.doubt) if solution.doubt else LimitReached
         if solution.point is None or -solution.value <= _just_above(best):

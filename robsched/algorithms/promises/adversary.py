@@ -74,7 +74,9 @@ def by_adversary(cost: Maxima, reach: Reach, ranges: Ranges, guess: Floats, cloc
     objective = unit_vector(program.width, columns[-1], -1.0)
     gap = _ROUGHLY if isinstance(reach, ListTimes) else PRECISION
     try:
-        solution = solve_mixed_integer(program, objective, slower, start=guess, gap=gap)
+        solution = solve_mixed_integer(
+            program, objective, slower, start=guess, gap=gap, proves="a promise"
+        )
     except NumericalTrouble:
         return Found()
     if solution.point is None:

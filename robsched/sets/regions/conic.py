@@ -78,7 +78,9 @@ class Conic(Region):
         if self.is_convex:
             return self._solver.argmin(cost).point
         padded = np.pad(cost, (0, self.program.width - self.n))
-        if not (found := solve_mixed_integer(self.program, padded, Clock())).proved:
+        if not (
+            found := solve_mixed_integer(self.program, padded, Clock(), proves="a promise")
+        ).proved:
             raise NumericalTrouble(found.doubt or "SCIP proved nothing about the set.")
         return found.point
 

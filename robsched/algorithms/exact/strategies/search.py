@@ -9,10 +9,12 @@ Otherwise it branches on nature's answer to that one reply.
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from robsched.algorithms.exact.resolution import erring_upward
 from robsched.algorithms.exact.strategies.hindsight import forced_after, has_few_splits
 from robsched.algorithms.exact.strategies.on_budget import BudgetSearch, is_compiled
 from robsched.algorithms.exact.strategies.rules import Nature
@@ -71,6 +73,10 @@ class StrategySearch:
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
         """The value, clipped to [floor, cutoff], and durations that lead toward it."""
+        search = partial(self._value, turn, cutoff=cutoff)
+        return erring_upward(search, self.game.region, self._least_size, floor, cutoff)
+
+    def _value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
         if not self.follows_order and is_compiled(self.game, turn):
             tolerance = self.tolerance * max(self._least_size, floor)
             with suppress(NumericalTrouble):
