@@ -1,5 +1,6 @@
 """Checks on a user's numbers, and their alignment by task name."""
 
+import math
 import numbers
 import operator
 import os
@@ -13,6 +14,7 @@ import numpy as np
 
 from robsched.arrays import Floats, Task
 from robsched.errors import RobschedError, did_you_mean
+from robsched.times import has_times, in_seconds
 
 Names = tuple[Task, ...] | None
 
@@ -97,14 +99,35 @@ def lookup_of(names: Names, n: int) -> dict[Task, int]:
     return {name: index for index, name in enumerate(names or range(n))}
 
 
+def refuse_mapping(tasks: object, what: str) -> None:
+    """Where tasks alone are wanted, a mapping's values would be dropped."""
+    if isinstance(tasks, Mapping):
+        raise RobschedError(
+            f"{what} takes a list of tasks, and would ignore the values of a mapping. For its "
+            "keys, write list(mapping). Machines are chosen by s.x, eligible= or allocation=."
+        )
+
+
+def _labels_of_rows(rows: object) -> Names:
+    """The first row's labels, where all rows are pandas Series that have the same in any order."""
+    if not isinstance(rows, list | tuple) or not all(hasattr(row, "iloc") for row in rows):
+        return None
+    labels = [labels_of(row) or () for row in rows]
+    return labels[0] if len(set(map(frozenset, labels))) == 1 else None
+
+
 def array(data: Any, what: str, advice: str = "") -> Floats:
+    """A user's numbers as a new array of floats, with timedeltas in seconds."""
     if isinstance(data, cp.Expression):
         raise RobschedError(
             f"{what} must be numbers, not a CVXPY expression: a set never changes. For a size "
             "that varies, write an expression such as nominal + radius * Z."
         )
+    values = list(data.values()) if isinstance(data, Mapping) else data
+    if labels := _labels_of_rows(values):
+        values = [row.iloc[positions(labels_of(row) or (), labels, "a row")] for row in values]
     try:
-        return np.array(list(data.values()) if isinstance(data, Mapping) else data, dtype=float)
+        return np.array(in_seconds(values, what), dtype=float)
     except (TypeError, ValueError) as error:
         hint = " A file is read with rs.read." if isinstance(data, str | os.PathLike) else ""
         hint += " A table of records needs pandas.DataFrame(...)." * ("'dict'" in str(error))
@@ -134,7 +157,10 @@ def by_task(
     if values.size == 0:
         raise RobschedError(f"{what} is empty.")
     expected = len(names) if names is not None else n
-    if (labels := labels_of(data)) and expected is not None:
+    labels = labels_of(data)
+    if names and set(_labels_of_rows(data) or ()) == set(names):
+        labels = _labels_of_rows(data)
+    if labels and expected is not None:
         values = values[..., positions(labels, names or range(expected), what)]
     if expected is not None and values.shape[-1] != expected:
         is_turned = values.ndim == 2 and len(values) == expected
@@ -145,6 +171,7 @@ def by_task(
     if not np.isfinite(values).all():
         where = tuple(np.argwhere(~np.isfinite(values))[0])
         fault = "NaN" if np.isnan(values[where]) else "infinite (unbounded)"
+        fault += " (NaT)" * (fault == "NaN" and has_times(data))
         task = name_of(names, int(where[-1]))
         raise RobschedError(f"{what} is {fault} for task {task!r}. Give a finite number.")
     values.flags.writeable = False
@@ -160,10 +187,17 @@ def require_at_least(
 
 
 def nonnegative(value: Any, what: str, finite: bool = True) -> float:
+    """One number that is no time, such as a budget or a gap."""
     number = array(value, what)
-    if number.ndim or not number >= 0 or (finite and np.isinf(number)):
+    if has_times(value) or number.ndim or not number >= 0 or (finite and np.isinf(number)):
         raise RobschedError(f"{what} must be a number that is not negative or NaN; got {value!r}.")
     return float(number)
+
+
+def time_limit(value: Any) -> float:
+    """A limit in seconds, from a number, a timedelta, or None for no limit."""
+    seconds = math.inf if value is None else in_seconds(value, "time_limit")
+    return nonnegative(seconds, "time_limit", finite=False)
 
 
 def whole(value: Any, what: str, least: int) -> int:

@@ -1,6 +1,5 @@
 """Says what to write instead, where Python, NumPy or CVXPY stumble on a user's expressions."""
 
-import dis
 import functools
 import inspect
 import re
@@ -12,22 +11,13 @@ from typing import ParamSpec, TypeVar
 import cvxpy as cp
 
 from robsched.errors import RobschedError, did_you_mean, error_like
+from robsched.guards import Misread, atom_for, guarding
 from robsched.places import Place, last_users_step, source_at, steps_of
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 _NO_VALUE = "An expression has no value here"
-_ATOMS = {
-    "max": "cp.max(vector), or cp.maximum(a, b) entry by entry",
-    "min": "cp.min(vector), or cp.minimum(a, b) entry by entry",
-    "amax": "cp.max",
-    "clip": "cp.maximum and cp.minimum",
-    "dot": "a @ b",
-    "fabs": "cp.abs",
-    "absolute": "cp.abs",
-    "average": "cp.mean",
-}
 # A pattern for the error, a newline and the code that failed; and the fix. The first match counts.
 _ON_EXPRESSIONS = (
     (r"\n(sorted\(|.*\.sort\(|.*arg(max|min|sort)\b|.*\bkey=)",
@@ -74,6 +64,9 @@ _ON_ANYTHING = (
      "and take list(...) or set(...) for one to change."),
     (r"required positional.*\nsuper\(\)", "{error} Pass the state on, as in super().allocate(s)."),
     (r"(Start|Order|Reveal).__init__.*required", "{error} For all that wait, give s.waiting."),
+    (r"(Start|Order|Finish|Reveal).__init__\(\) (got|takes)",
+     "{error} The moves are rs.Start(tasks, wait=None), rs.Order(tasks), rs.Finish() and "
+     "rs.Reveal(tasks). To choose machines, constrain s.x or give the shop eligible=."),
     (r"tuple index.*\n.*@", "{error} Before @, a pandas object needs .to_numpy()."),
     (r"no attribute '(d|x|end|start|waiting|running|finished|n|tasks)'.*\nself\.\w+$",
      "{error} It belongs to the state: write s, and not self."),
@@ -84,10 +77,13 @@ _ON_ANYTHING = (
 def explaining(owner: str, shapes: str) -> Iterator[None]:
     """Inside, the user's code builds expressions. Faults of its own pass as they are."""
     try:
-        yield
+        with guarding(owner):
+            yield
     except (RobschedError, MemoryError, RecursionError, Warning):
         raise
     except Exception as error:
+        if isinstance(error.__cause__, Misread):  # NumPy wraps what a conversion raises.
+            raise error.__cause__.with_traceback(error.__traceback__) from None
         if (step := last_users_step(error.__traceback__)) is None:
             raise
         if (fix := _fix(error, step, shapes)) is None:
@@ -97,7 +93,8 @@ def explaining(owner: str, shapes: str) -> Iterator[None]:
 
 
 def _fix(error: Exception, step: TracebackType, shapes: str) -> str | None:
-    code, said = _code_at(step), " ".join(str(error).split())
+    said = " ".join(str(error).split())
+    code = _code_at(step, is_loop="not iterable" in said)
     modules = [str(each.tb_frame.f_globals.get("__name__")) for each in steps_of(step.tb_next)]
     is_cvxpy = any(module.startswith("cvxpy") for module in modules)
     if not modules and re.match(r"(raise|assert)\b", code):
@@ -118,7 +115,7 @@ def _atom_for(code: str, said: str) -> str | None:
     """What takes the place of a function of Python or NumPy."""
     call = re.match(r"((?:np|numpy|math)\.[\w.]+|max|min|abs)\((?!.*\bkey=)", code)
     name = call[1].rpartition(".")[2] if call else ""
-    atom = _ATOMS.get(name) or (f"cp.{name}" if callable(getattr(cp, name, None)) else None)
+    atom = atom_for(name)
     if call and atom and re.search("Strict|truth value|function on|keyword|real number", said):
         return f"{call[1]} cannot take a CVXPY expression. Use {atom}."
     if re.search("NumPy function|unexpected keyword argument '(out|dtype)'", said):
@@ -126,10 +123,9 @@ def _atom_for(code: str, said: str) -> str | None:
     return None
 
 
-def _code_at(step: TracebackType) -> str:
+def _code_at(step: TracebackType, is_loop: bool) -> str:
     """What failed. A loop's position tells too little, so that is its whole line."""
     code = step.tb_frame.f_code
-    is_loop = code.co_code[step.tb_lasti] == dis.opmap["GET_ITER"]
     part = "" if is_loop else source_at(code, step.tb_lasti)
     return part or Place(code.co_filename, step.tb_lineno).text
 

@@ -8,13 +8,16 @@ import os
 import re
 import sys
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from types import CodeType, FrameType, TracebackType
 from typing import Any
 
-_LIBRARIES = {"robsched", "cvxpy", "numpy", "scipy", "pandas", "joblib", "distributed"}
+_LIBRARIES = {
+    "robsched", "cvxpy", "numpy", "scipy", "pandas", "joblib", "distributed", "dask", "clarabel",
+    "pyscipopt", "ortools", "numba", "matplotlib", "openpyxl", "tqdm",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,10 @@ def is_users(module: object) -> bool:
 
 
 def place_of(frame: FrameType) -> Place | None:
-    is_own = is_users(frame.f_globals.get("__name__"))
+    """The line that a frame is at, if it is the user's."""
+    # Compiled code, such as expat's, makes up frames that name its own source.
+    is_made_up = frame.f_code.co_filename.endswith((".c", ".cpp", ".pyx", ".pxi", ".pxd"))
+    is_own = not is_made_up and is_users(frame.f_globals.get("__name__"))
     return Place(frame.f_code.co_filename, frame.f_lineno) if is_own else None
 
 
@@ -91,6 +97,16 @@ def definition_of(function: Any) -> Place | None:
     file, first = function.__code__.co_filename, function.__code__.co_firstlineno
     places = [Place(file, line) for line in range(first, first + 8)]
     return next((each for each in places if not each.text.startswith("@")), places[0])
+
+
+def signature_of(function: Callable[..., object]) -> inspect.Signature:
+    """Its own signature, with annotations unevaluated: they may name what is never imported."""
+    options: dict[str, Any] = {"follow_wrapped": False}
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        options["annotation_format"] = Format.STRING
+    return inspect.signature(function, **options)
 
 
 @dataclass

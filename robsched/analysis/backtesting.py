@@ -1,6 +1,7 @@
 """Would the promise have held?"""
 
 import os
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -63,6 +64,8 @@ def backtest(
     """
     if isinstance(history, str | os.PathLike):
         history = read_history(history)
+    if isinstance(history, Mapping) and inputs.labels_of(history):
+        raise RobschedError("history must have one row a run: make the dict a pandas DataFrame.")
     values = inputs.array(history, "history")
     if values.ndim != 2 or len(values) < 2:
         raise RobschedError("A backtest needs a history of two or more runs, one a row.")

@@ -1,6 +1,5 @@
 """All policies on one set."""
 
-import math
 import os
 import time
 
@@ -43,9 +42,7 @@ def compare(
     -------
     One row a policy, with the columns policy, promise, bound, gap, status, seconds and method.
     """
-    seconds = (
-        math.inf if time_limit is None else inputs.nonnegative(time_limit, "time_limit", False)
-    )
+    seconds = inputs.time_limit(time_limit)
     deadline, makers, rows = time.monotonic() + seconds, named(models), []
     if isinstance(uncertainty, str | os.PathLike):
         uncertainty = read(uncertainty)

@@ -2,17 +2,19 @@
 
 import json
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from robsched.atomic import replacing
-from robsched.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from robsched.plans.schedule import Schedule
+
+_NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def print_json(data: Any) -> None:
@@ -45,7 +47,9 @@ def save_schedule(path: str, schedule: "Schedule") -> None:
     sheet.title = "schedule"
     for i, row in enumerate([list(frame), *frame.astype(object).to_numpy().tolist()], start=1):
         for j, value in enumerate(row, start=1):
-            cell = sheet.cell(i, j, printable(value) if isinstance(value, str) else value)
+            cell = sheet.cell(
+                i, j, _NOT_IN_XML.sub(" ", value) if isinstance(value, str) else value
+            )
             if isinstance(value, str):
                 # Else "=1+1" would be a formula, and "007" a number once it is edited.
                 cell.data_type, cell.number_format = "s", "@"

@@ -1,6 +1,9 @@
 """`robsched show`. It runs on every CI machine, so it reads the plan as bare JSON."""
 
+import io
 import json
+import re
+import sys
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -11,6 +14,7 @@ from robsched.errors import RobschedError
 from robsched.plain_data import decode
 
 _FORMAT, _VERSIONS, _MOST_BYTES = "robsched plan", (1, 2), 200_000_000
+_UNFIT_FOR_A_LINE = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\ud800-\udfff]")
 Shares = list[tuple[Any, list[Any]]]
 
 
@@ -37,7 +41,18 @@ def run(options: Namespace) -> None:
     if options.json:
         print_json({"machine": machine, "tasks": tasks})
     else:
-        print("".join(f"{tables.printable(str(task))}\n" for task in tasks), end="")
+        _print_lines([str(task) for task in tasks])
+
+
+def _print_lines(names: list[str]) -> None:
+    """A program reads these, so each name is written exactly, in UTF-8, or none is."""
+    for name in filter(_UNFIT_FOR_A_LINE.search, names):
+        raise RobschedError(
+            f"The task {name!r} has a control character, so it cannot go on a line. Use --json."
+        )
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", newline="\n")
+    print("".join(f"{name}\n" for name in names), end="")
 
 
 def _read_shares(path: str) -> tuple[Shares, bool]:

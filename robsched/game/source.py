@@ -1,9 +1,7 @@
 """What a move's source code proves about every state, visited or not."""
 
 import ast
-import dis
 import inspect
-import itertools
 import textwrap
 import tokenize
 from collections.abc import Callable, Iterator
@@ -44,14 +42,26 @@ def sets_attribute(move: Move, name: str) -> bool:
     owners = type(getattr(move.play, "__self__", None)).__mro__
     for function in (vars(owner).get(move.name) for owner in owners):
         code = getattr(inspect.unwrap(function) if function else None, "__code__", None)
-        if code is not None and name in code.co_names:
-            for load, store in itertools.pairwise(dis.get_instructions(code)):
-                if (store.opname, store.argval) == (
-                    "STORE_ATTR",
-                    name,
-                ) and load.argval in code.co_varnames[1:2]:
-                    return True
+        if function and code and name in code.co_names and name in attributes_set(function):
+            return True
     return False
+
+
+def attributes_set(function: Callable[..., object]) -> set[str]:
+    """The attributes that a move assigns on its state."""
+    function = inspect.unwrap(function)
+    code = function.__code__
+    if (tree := _tree_of(function)) is None:
+        # With no source, as at a prompt: those that it both asks after and spells out.
+        asks = not {"hasattr", "getattr"}.isdisjoint(code.co_names)
+        return {name for name in code.co_names if asks and name in code.co_consts}
+    return {
+        node.attr
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute)
+        and isinstance(node.ctx, ast.Store)
+        and ast.unparse(node.value) in code.co_varnames[1:2]
+    }
 
 
 def constant_tests(function: Callable[..., object]) -> Iterator[tuple[Place, str]]:

@@ -16,6 +16,7 @@ from robsched.game.position import mask_of, members
 from robsched.game.results import sorted_out
 from robsched.game.state import Indices, State, missing
 from robsched.game.symbols import Symbols, index_in, shown_names
+from robsched.inputs import refuse_mapping
 from robsched.mistakes import explaining
 from robsched.places import watching
 from robsched.sets.base import UncertaintySet
@@ -162,6 +163,7 @@ class Tracer:
                 f"{move.name!r} must give a sequence of tasks; got {tasks!r}. Write [{tasks!r}]."
             )
         n, what = self._symbols.d.size, repr(move.name)
+        refuse_mapping(tasks, f"The move in {what}")
         return mask_of(
             task if type(task) is int and 0 <= task < n else index_in(self._tasks, task, what)
             for task in tasks

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, overload
 from robsched.errors import RobschedError, did_you_mean, error_like
 from robsched.game.moves import Move
 from robsched.mistakes import checking_keywords
+from robsched.places import signature_of
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _MARK = "_robsched_move"
@@ -115,7 +116,7 @@ def moves_of(model: object) -> list[Move]:
 def _check_signature(name: str, method: Any) -> None:
     if inspect.ismethod(method) and inspect.isfunction(method.__func__):
         try:
-            inspect.signature(method.__func__, follow_wrapped=False).bind(None, None)
+            signature_of(method.__func__).bind(None, None)
         except TypeError:
             fix = f"The move {name!r} must take the model and the state: def {name}(self, s)."
             raise error_like(TypeError, fix) from None

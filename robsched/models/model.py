@@ -103,7 +103,7 @@ class Model:
             driver.solve(job)
 
         with pointing_out(self):
-            return _plan(self, solve, _limit(time_limit, "time_limit"), _limit(work, "work"))
+            return _plan(self, solve, inputs.time_limit(time_limit), _limit(work, "work"))
 
     def evaluate(
         self,
@@ -133,7 +133,7 @@ class Model:
             own_plans.raise_bound(job)
 
         with pointing_out(self):
-            return _plan(self, evaluate, _limit(time_limit, "time_limit"), math.inf)
+            return _plan(self, evaluate, inputs.time_limit(time_limit), math.inf)
 
     def compile(self) -> Compiled:
         """The SCIP problem that ``method="scip"`` starts from."""

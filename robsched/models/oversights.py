@@ -1,6 +1,5 @@
 """What is legal in a model, but is likely not meant."""
 
-import dis
 import inspect
 import re
 from collections.abc import Iterator
@@ -11,10 +10,10 @@ from typing import Any
 from robsched.errors import RobschedError, has_place
 from robsched.game.game import Game
 from robsched.game.omissions import unassigned_tasks
-from robsched.game.source import constant_tests
+from robsched.game.source import attributes_set, constant_tests
 from robsched.game.state import State
 from robsched.models.declaration import is_marked
-from robsched.places import definition_of, is_users
+from robsched.places import definition_of, is_users, signature_of
 from robsched.solvers.clock import Clock, LimitReached
 
 _SECONDS, _WORK = 3.0, 20_000.0
@@ -74,9 +73,8 @@ def _undecorated(kind: type) -> list[str]:
     # A mixin without moves is a library of helpers.
     holders = [o for o in owners if hasattr(o, "solve") or any(map(is_marked, vars(o).values()))]
     moves = _moves(kind)
-    codes = [each.__code__ for each in moves.values() if isinstance(each, FunctionType)]
-    steps = (step for code in codes for step in dis.get_instructions(code))
-    signs = _IN_MOVES | {step.argval for step in steps if step.opname == "STORE_ATTR"}
+    own = [each for each in moves.values() if definition_of(each)]
+    signs = _IN_MOVES.union(*map(attributes_set, own))
     suspects = {
         name: method
         for owner in reversed(holders)
@@ -101,7 +99,7 @@ def _is_like_a_move(method: object, signs: set[str]) -> bool:
     if not isinstance(method, FunctionType) or method.__code__.co_argcount != 2:
         return False
     state, words = method.__code__.co_varnames[1], _words_of(method.__code__)
-    is_state = state in ("s", "state") or "State" in str(method.__annotations__.get(state))
+    is_state = state in ("s", "state") or "State" in str(signature_of(method).parameters[state])
     return bool((is_state and words & signs) or words & _ONLY_IN_MOVES or {"x", "d"} <= words)
 
 

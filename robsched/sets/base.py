@@ -41,6 +41,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
     """
 
     _time_unit: str | None = None
+    _is_uncertainty_set = True  # For the guards, which cannot import this class.
 
     def __init__(self, n: int, tasks: Iterable[Task] | None = None) -> None:
         n, names = inputs.whole(n, "n", 1), inputs.choose_names(tasks)
@@ -140,6 +141,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         The other tasks may take any durations that the set allows.
         """
         lookup = inputs.lookup_of(self.tasks, self.n)
+        inputs.refuse_mapping(tasks, "select")
         if isinstance(tasks, Iterator):
             tasks = list(tasks)
         if isinstance(tasks, Iterable) and any(isinstance(t, bool | np.bool_) for t in tasks):

@@ -12,6 +12,7 @@ from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.shapes import Ellipsoidal
+from robsched.times import in_seconds
 
 
 class Ellipsoid(UncertaintySet):
@@ -47,7 +48,7 @@ class Ellipsoid(UncertaintySet):
         else:
             self.axes = inputs.by_task(axes, "axes", names, n)
             matrix = sparse.diags_array(self.axes, format="csr")
-        self.radius = inputs.nonnegative(radius, "radius")
+        self.radius = inputs.nonnegative(in_seconds(radius, "radius"), "radius")
         super().__init__(n, names)
         matrix = matrix * self.radius
         matrix.eliminate_zeros()

@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,7 @@ def _complete_runs(history: Any, tasks: Iterable[Task] | None) -> tuple[Floats, 
     pandas = sys.modules.get("pandas")
     if pandas is not None and isinstance(history, pandas.DataFrame):
         history = history.astype(object).where(history.notna(), np.nan)
-    elif isinstance(history, dict):
+    elif isinstance(history, Mapping):
         raise RobschedError("history must have one row a run: make the dict a pandas DataFrame.")
     advice = " It takes one row a run and one column a task; rs.read takes a file in any layout."
     runs = inputs.array(history, "history", advice)

@@ -34,6 +34,10 @@ class Polyhedron(UncertaintySet):
         names = inputs.choose_names(tasks, inputs.labels_of(A))
         self.A = inputs.by_task(A.toarray() if sparse.issparse(A) else A, "A", names, dimensions=2)  # type: ignore[union-attr]
         self.b = inputs.array(b, "b")
+        rows = inputs.labels_of(A, 0) if hasattr(A, "columns") else None
+        sides = inputs.labels_of(b)
+        if rows and sides and rows != sides and set(rows) == set(sides):
+            self.b = self.b[inputs.positions(sides, rows, "b")]
         if self.b.shape != self.A.shape[:1]:
             raise RobschedError(
                 f"The lengths differ: A has {len(self.A)} rows, and b the shape {self.b.shape}."

@@ -1,6 +1,7 @@
 """A user's own list or sequences, checked against a shop."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy import optimize, sparse
 
 from robsched.arrays import Floats, Ints
 from robsched.errors import RobschedError
+from robsched.inputs import refuse_mapping
 from robsched.shops.entries import Names, entries, is_single, names_in
 from robsched.shops.graph import as_arcs, cycle_in, in_order
 from robsched.shops.rules import Rules
@@ -18,6 +20,7 @@ _MOST_NAMES = 8
 
 
 def listing_in(order: Any, rules: Rules, tasks: Names) -> tuple[int, ...]:
+    refuse_mapping(order, "order")
     if is_single(order) or isinstance(order, set | frozenset):
         raise RobschedError(f"order must be a sequence of tasks; got {order!r}.")
     listing = _each_once(names_in(list(order), "order") or (), tasks, "order")
@@ -42,9 +45,7 @@ def sequences_in(
             raise RobschedError("after needs an allocation too, since the shop has machines.")
         machine_of = np.arange(rules.n)
     else:
-        rows = entries(
-            allocation, "allocation", "machine", lambda k, row: names_in(row, f"Machine {k!r}")
-        )
+        rows = entries(allocation, "allocation", "machine", partial(_running_order, tasks))
         shares = [(machine, row or ()) for machine, row in machines.each(rows, "allocation")]
         listed = iter(_each_once([name for _, row in shares for name in row], tasks, "allocation"))
         for machine, row in shares:
@@ -69,6 +70,14 @@ def sequences_in(
             f"The plan is a deadlock: each waits for the one before in {ring(cycle, tasks.names)}."
         )
     return Sequences(machine_of, np.array(in_order(waits, rules.n)), extra)
+
+
+def _running_order(tasks: Names, machine: Any, row: Any) -> Sequence[Any] | None:
+    """A set has no order of its own, so it takes the tasks' and not that of their hashes."""
+    names = names_in(row, f"Machine {machine!r}")
+    if names and isinstance(row, set | frozenset):
+        return sorted(names, key=lambda name: tasks.index(name, "allocation"))
+    return names
 
 
 def check_sequences(

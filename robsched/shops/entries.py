@@ -11,6 +11,7 @@ import numpy as np
 
 from robsched import inputs
 from robsched.errors import RobschedError, did_you_mean
+from robsched.times import has_times
 
 Entries = tuple[Any, ...] | dict[Hashable, Any]
 """One entry for each task, machine or resource in order, or for some of them by name."""
@@ -53,7 +54,7 @@ def is_blank(value: Any) -> bool:
 
 def amount(value: Any, what: str, is_positive: bool = False) -> float:
     try:
-        is_number = is_single(value) and not isinstance(value, str | bytes | np.timedelta64)
+        is_number = is_single(value) and not isinstance(value, str | bytes) and not has_times(value)
         number = float(value) if is_number else math.nan
     except (TypeError, ValueError, OverflowError):
         number = math.nan
@@ -143,4 +144,4 @@ def _kept(_: Hashable, value: Any) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    return value.item() if isinstance(value, np.generic) and not has_times(value) else value

@@ -26,6 +26,7 @@ from robsched.shops.entries import (
 )
 from robsched.shops.graph import as_arcs, cycle_in
 from robsched.shops.rules import Rules
+from robsched.times import in_seconds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -314,11 +315,13 @@ def _predecessors(task: Task, names: Any) -> tuple[Hashable, ...]:
 
 
 def _release(task: Task, time: Any) -> float:
-    return amount(time, f"The release time of task {task!r}")
+    what = f"The release time of task {task!r}"
+    return amount(in_seconds(time, what), what)
 
 
 def _available(machine: Hashable, time: Any) -> float:
-    return amount(time, f"The available time of machine {machine!r}")
+    what = f"The available time of machine {machine!r}"
+    return amount(in_seconds(time, what), what)
 
 
 def _speed(machine: Hashable, row: Any) -> Entries | float:

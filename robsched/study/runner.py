@@ -29,6 +29,7 @@ from robsched.sets.saved import describe_set
 from robsched.shops.shop import Shop, arguments_of
 from robsched.solvers.clock import Clock, passing_ctrl_c_on
 from robsched.study.instances import Instance
+from robsched.times import in_seconds
 from robsched.tolerances import OPTIMAL
 
 Records = list[dict[str, Any]]
@@ -75,7 +76,7 @@ def run(
     count_workers(jobs)
     if not instances or not all(isinstance(instance, Instance) for instance in instances):
         raise RobschedError("A study needs one or more study.Instance objects.")
-    settings = makers, machines, time_limit
+    settings = makers, machines, in_seconds(time_limit, "time_limit")
     done: dict[int, Records] = {}
     if checkpoints is not None:
         paths = [
@@ -108,7 +109,9 @@ def _fingerprint(
     facts = describe_set(instance.uncertainty) | {"tasks": repr(instance.uncertainty.tasks)}
     models = [(name, getattr(maker, "__qualname__", "")) for name, maker in makers.items()]
     text = json.dumps(
-        encode([facts, np.asarray(instance.scenarios, float), models, settings, __version__])
+        encode(
+            [facts, inputs.array(instance.scenarios, "scenarios"), models, settings, __version__]
+        )
     )
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
