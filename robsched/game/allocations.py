@@ -13,6 +13,7 @@ from robsched.shops.sequences import Sequences
 
 
 def values_of(sequences: Sequences, rules: Rules) -> Values:
+    """Fixed sequences as a reply to `Deciding`: their `s.x`, with the sequences beside it."""
     if rules.has_own_machines and rules.n > MOST_OWN_MACHINES:
         x = sparse.diags_array((sequences.machine_of != NONE).astype(float), format="csr")
     else:
@@ -36,7 +37,9 @@ def continued(sequences: Sequences, position: Position) -> Sequences | None:
         return None
     if not position.starts:
         return sequences
-    held, arcs, after = position.machine_of(), sequences.arcs(position.rules), sequences.after
+    held = position.machine_of()
+    arcs = sequences.arcs(position.rules)
+    after = sequences.after
     is_started = held != NONE
     if position.rules.has_resources:
         has_jumped = is_started[arcs[:, 1]] & ~flags_of(position.finished, position.n)[arcs[:, 0]]

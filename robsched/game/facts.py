@@ -25,6 +25,8 @@ _FLOWS: dict[str, Flow] = {
 
 @dataclass(frozen=True, eq=False)
 class Facts:
+    """The properties of a game that decide which methods apply. In doubt, one is false."""
+
     rules: Rules
     moves: Sequence[Move]
     traces: Sequence[Trace | None]

@@ -59,10 +59,12 @@ class Formula:
 
     @cached_property
     def reads_times(self) -> bool:
+        """Whether `s.start` or `s.end` is in it, so that the order of the tasks can matter."""
         return any(leaf is not self.symbols.d for leaf in self._parameters)
 
     @property
     def is_uncertain(self) -> bool:
+        """Whether it depends on the durations, directly or through a time."""
         return bool(self._parameters)
 
     @cached_property
@@ -82,6 +84,7 @@ class Formula:
 
     @cached_property
     def has_few_pieces(self) -> bool:
+        """Whether its affine pieces are few enough to list as a dense matrix."""
         most = max(_MOST_ENTRIES // self.symbols.d.size, self.symbols.x.shape[0] * self._has_x)
         if not self.variables:
             return self.is_piecewise and self.maxima({}).count_pieces() <= most
@@ -129,7 +132,8 @@ class Formula:
 
         It is so for these values of the variables, or else for all.
         """
-        chosen, n = self.symbols.uncertain[leaves], self.symbols.d.size
+        chosen = self.symbols.uncertain[leaves]
+        n = self.symbols.d.size
         if not any(leaf is each for leaf in self._parameters for each in chosen):
             return True
         if self.is_piecewise and (values is not None or not self.variables):
@@ -169,9 +173,11 @@ class Formula:
             return self._constant_pieces
         terms = self.terms
         assert terms is not None
-        assignment, n = self._assignment(values, ()), self.symbols.d.size
+        assignment = self._assignment(values, ())
+        n = self.symbols.d.size
 
         def number(data: Any) -> Floats:
+            """An offset or a slope, with the variables' values put in."""
             is_symbolic = isinstance(data, cp.Expression)
             return trees.value_of(data, assignment) if is_symbolic else cvx.dense(data)
 
@@ -197,6 +203,7 @@ class Formula:
         return bool(np.isnan(self.value(self.some_values, np.ones(n), times, times)).any())
 
     def require_piecewise(self) -> None:
+        """Refuse a formula whose worst case cannot be proved on a continuous set."""
         reason = self._terms_or_reason if self.variables or not self.is_piecewise else None
         if isinstance(reason, NotPiecewiseAffine) and not (
             isinstance(reason, TooManyPieces) and self.is_piecewise
@@ -223,6 +230,7 @@ class Formula:
         self, tree: cp.Expression, values: Values, uncertain: tuple[Floats, ...]
     ) -> tuple[Floats, Floats]:
         def size_of(leaf: Any, value: Floats) -> Floats:
+            """The magnitude against which an error in this leaf is measured."""
             size = np.abs(value)
             if not isinstance(leaf, cp.Variable):
                 return size
@@ -246,6 +254,7 @@ class Requirement:
 
     @cached_property
     def is_uncertain(self) -> bool:
+        """Whether it must hold for every duration that is still possible, and not just once."""
         return any(excess.is_uncertain for excess in self.excesses)
 
     def holds_for_certain(self, values: Values) -> bool:

@@ -53,8 +53,11 @@ class Game:
         possible: Region | None = None,
     ) -> None:
         """Without `searches`, the game settles for the plans that come with a certificate."""
-        self.uncertainty, self.shop, self.moves = uncertainty, shop, tuple(moves)
-        self.n, self.searches = uncertainty.n, searches
+        self.uncertainty = uncertainty
+        self.shop = shop
+        self.moves = tuple(moves)
+        self.n = uncertainty.n
+        self.searches = searches
         self.possible = possible or region_of(uncertainty)
         """The durations that can occur."""
         listed = self.possible.listed()
@@ -62,7 +65,8 @@ class Game:
         """Those that the game is played on: the same, or more if they are too many to list."""
         self.is_relaxed = self.region is not listed
         self.rules = rules = rules_of(shop, uncertainty.tasks, self.n)
-        self.machines, self.machine_names = rules.machines, machine_names(shop, self.n)
+        self.machines = rules.machines
+        self.machine_names = machine_names(shop, self.n)
         self.task_names = Names("task", uncertainty.tasks, self.n)
         longest = float((np.abs(self.region.box).max(axis=0) * rules.pace_range[0]).max())
         self.usual_pace = longest / self.region.scale or 1.0
@@ -77,10 +81,8 @@ class Game:
             rules.has_own_machines,
         )
         self.traces = Traces(uncertainty, self.symbols, self.moves, waits=not rules.is_plain)
-        self.facts, self.symmetry = (
-            Facts(rules, self.moves, self.traces.blind),
-            self.traces.symmetry,
-        )
+        self.facts = Facts(rules, self.moves, self.traces.blind)
+        self.symmetry = self.traces.symmetry
         if self.facts.flow == "static" and self.facts.is_makespan and self.region is listed:
             # The value is the same, and the methods for a budget are much the fastest.
             self.region = self.possible.relaxed
@@ -98,14 +100,17 @@ class Game:
 
     @cached_property
     def last_end(self) -> Formula:
+        """The makespan as a formula, whatever the model's own cost is."""
         return Formula(self.symbols.last_end, self.moves[-1].name, self.symbols, {})
 
     @property
     def summary(self) -> str:
+        """The tasks and the shop in a few words, for titles and messages."""
         machines = f"on {self.machines} machine{'s' * (self.machines > 1)}"
         return f"{self.n} tasks {machines if self.rules.is_plain else f'in {self.shop!r}'}"
 
     def root(self, position: Position | None = None) -> Node:
+        """The node before the first move, with nothing started unless `position` says so."""
         return Node(position or Position.empty(self.rules), self.traces.empty_scope)
 
     def child(self, turn: Turn, reply: Any) -> Turn:
@@ -138,7 +143,8 @@ class Game:
     def turn(self, node: Node) -> Turn:
         """The first turn at or after `node` at which anything happens."""
         while node.cost is None:
-            move, position = self.moves[node.step], node.position
+            move = self.moves[node.step]
+            position = node.position
             if move.repeat != 1 and position.finished == (1 << self.n) - 1:
                 node = node._replace(step=node.step + 2, round=0)
                 continue
@@ -187,7 +193,10 @@ class Game:
         return self.turn(_fed(node._replace(queue=tuple(order), cost=self.facts.cost)))
 
     def payoff(self, node: Node) -> Payoff:
-        cost, position, facts = node.cost, node.position, self.facts
+        """What a play that ends at `node` costs. It may not read the times of a task never run."""
+        cost = node.cost
+        position = node.position
+        facts = self.facts
         assert cost is not None
         kind: Any = "last end" if is_last_end(cost) else None
         if is_largest_load(cost) or (facts.balances_loads and ALLOCATION in node.values):
@@ -205,6 +214,7 @@ class Game:
         return payoff
 
     def names(self, mask: int) -> str:
+        """The first few tasks of a mask by name, for a message."""
         names = [repr(name_of(self.uncertainty.tasks, task)) for task in members(mask)]
         return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
@@ -254,7 +264,8 @@ class Game:
 
     def _without_observation(self, move: Move, trace: Trace, node: Node) -> Node | None:
         """Refuse a game that stands still. A dead end that the scheduler chose is ruled out."""
-        stage, position = self.moves[node.step - 1], node.position
+        stage = self.moves[node.step - 1]
+        position = node.position
         if stage.repeat is None and trace.action is Reveal:
             raise RobschedError(
                 f"The repeat of {stage.name!r} never ends, as no task ever finishes: "
@@ -282,7 +293,8 @@ class Game:
 
     def _can_drain(self, node: Node) -> bool:
         """Whether all tasks have started, and the order in which they end changes nothing."""
-        position, step = node.position, node.step
+        position = node.position
+        step = node.step
         if (
             position.waiting
             or step != len(self.moves) - 2

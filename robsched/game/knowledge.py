@@ -30,11 +30,13 @@ class Knowledge:
 
     @classmethod
     def of(cls, prior: Region, position: Position, durations: Floats | None = None) -> "Knowledge":
+        """What is known at a position, with the start times worked out from these durations."""
         durations = np.full(prior.n, np.nan) if durations is None else durations
         return cls(prior, position, durations, position.begins(durations))
 
     @cached_property
     def now(self) -> float:
+        """The time of the latest event."""
         return self.position.time_of(self.position.last, self.begins, self.durations)
 
     def work_done(self, task: int) -> float:
@@ -60,10 +62,8 @@ class Knowledge:
     def as_it_went(self) -> "Knowledge":
         """With the finished tasks at their real durations, where the region holds longer ones."""
         is_open = ~flags_of(self.position.finished, self.prior.n)
-        seen, rest = (
-            np.where(is_open, 0.0, self.durations),
-            sparse.diags_array(1.0 * is_open, format="csr"),
-        )
+        seen = np.where(is_open, 0.0, self.durations)
+        rest = sparse.diags_array(1.0 * is_open, format="csr")
         rest.eliminate_zeros()
         return replace(
             self, left=affine_image(seen, [rest], [self.region]) if rest.nnz else Points(seen[None])
@@ -88,6 +88,7 @@ class Knowledge:
 
     @property
     def is_possible(self) -> bool:
+        """Whether some point of the set agrees with all that has been observed."""
         return self._remainder is not None
 
     @property

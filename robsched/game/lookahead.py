@@ -72,23 +72,28 @@ class Closing:
 
 
 def closing(game: Game, turn: Deciding) -> Closing | None:
-    variables, is_final = dict[str, cp.Variable](), True
+    """The rest of the game from this decision, or None if more tasks start or end first."""
+    variables = dict[str, cp.Variable]()
+    is_final = True
     ahead: Turn = turn
     while isinstance(ahead, Deciding | Revealing):
         if isinstance(ahead, Deciding):
             variables |= ahead.node.pending
-            is_final, ahead = ahead is turn, past_decision(game, ahead)
+            is_final = ahead is turn
+            ahead = past_decision(game, ahead)
         else:
             ahead = game.child(ahead, None)
     return Closing(ahead.payoff, variables, is_final) if isinstance(ahead, End) else None
 
 
 def is_final(game: Game, turn: Deciding) -> bool:
+    """Whether this is the scheduler's last decision, so that it is a static robust problem."""
     rest = closing(game, turn)
     return rest is not None and rest.is_final
 
 
 def is_discrete(turn: Deciding) -> bool:
+    """Whether this turn decides whole numbers only."""
     pending = turn.node.pending.items()
     return all(label == ALLOCATION or whole_entries(each).all() for label, each in pending)
 
@@ -113,7 +118,8 @@ def count_replies(turn: Turn) -> int:
 
 def count_leaves(game: Game, turn: Turn, play: Callable[[], list[Turn]] | None = None) -> int:
     """The size of the tree, judged by one play. It is exact for the built-in plain models."""
-    n, m = game.n, game.machines
+    n = game.n
+    m = game.machines
     is_dispatched = game.facts.flow in ("adaptive", "list") and not turn.position.starts
     if is_dispatched and (game.facts.never_idles or n > _MOST_TO_COUNT):
         return math.factorial(n) * int(m ** max(n - m, 0)) // math.factorial(min(m, n)) * min(m, n)

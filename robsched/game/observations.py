@@ -12,7 +12,8 @@ Event = tuple[int, ...] | None
 def observations(turn: Finishing | Revealing, rows: Rows, tie: float) -> list[tuple[Event, Rows]]:
     """Each thing that can be seen next, with the rows that show it, in the order of `rows`."""
     if isinstance(turn, Revealing):
-        groups, ties = [list(range(len(rows)))], tie / turn.position.rules.pace_range[0]
+        groups = [list(range(len(rows)))]
+        ties = tie / turn.position.rules.pace_range[0]
         for task in members(turn.tasks):
             if len(groups) < len(rows):
                 seen = [row[task] for row in rows]
@@ -22,7 +23,8 @@ def observations(turn: Finishing | Revealing, rows: Rows, tie: float) -> list[tu
         return [(None, [rows[index] for index in group]) for group in sorted(groups)]
     upcoming = turn.position.upcoming
     sums = turn.position.times_of(upcoming)
-    times, by_event = [], dict[tuple[int, ...], list[int]]()
+    times = []
+    by_event = dict[tuple[int, ...], list[int]]()
     for index, row in enumerate(rows):
         ends = [sum([row[task] * pace for task, pace in chain], at) for at, chain in sums]
         times.append(min(ends))

@@ -19,8 +19,10 @@ def unassigned_tasks(game: Game, clock: Clock) -> int:
     """The mask of the tasks that no constraint asks for and no cost rewards. In doubt, none."""
     if game.facts.flow is not None or not game.symmetry.tells_machines_apart:
         return 0
-    node, x = one_play(game, game.turn(game.root()), clock)[-1].node, game.symbols.x
-    cost, left = node.cost, flags_of(node.position.waiting, game.n)
+    node = one_play(game, game.turn(game.root()), clock)[-1].node
+    x = game.symbols.x
+    cost = node.cost
+    left = flags_of(node.position.waiting, game.n)
     if ALLOCATION not in node.values or cost is None:
         return 0
     usual = game.symbols.one_machine_each
@@ -52,7 +54,8 @@ def unassigned_tasks(game: Game, clock: Clock) -> int:
 
 def _rows(game: Game, excess: Formula) -> tuple[sparse.csr_array, Floats]:
     """Its slopes in s.x, and its value with nothing assigned. Other variables count as a need."""
-    x, flat = game.symbols.x, cp.Parameter(game.symbols.x.size)
+    x = game.symbols.x
+    flat = cp.Parameter(game.symbols.x.size)
     swaps = [(each, np.zeros(each.shape)) for each in excess.variables.values() if each is not x]
     swaps += [(leaf, game.region.box[1]) for leaf in game.symbols.uncertain]
     swaps.append((x, cp.reshape(flat, x.shape, order="C")))

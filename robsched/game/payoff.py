@@ -22,6 +22,8 @@ Least = list[Affine]
 
 @dataclass(frozen=True, eq=False)
 class Payoff:
+    """The cost of one finished play, as a function of the durations alone."""
+
     cost: Formula
     requirements: tuple[Requirement, ...]
     position: Position
@@ -33,6 +35,7 @@ class Payoff:
 
     @property
     def formulas(self) -> list[Formula]:
+        """The cost, and then each constraint's excesses."""
         return [self.cost, *(excess for each in self.requirements for excess in each.excesses)]
 
     @cached_property
@@ -55,10 +58,12 @@ class Payoff:
 
     @cached_property
     def timing(self) -> Timing:
+        """When each task starts and ends in this play."""
         return Timing(self.position, self.decided.get(SEQUENCES), self.box)
 
     @cached_property
     def is_broken_for_certain(self) -> bool:
+        """Whether a constraint without durations fails, which makes the payoff infinite."""
         certain = (each for each in self.requirements if not each.is_uncertain)
         return not self.makespan and not all(c.holds_for_certain(self.values) for c in certain)
 
@@ -123,7 +128,8 @@ class Payoff:
 
     def costs_at(self, rows: Floats, starts: Floats, ends: Floats) -> Floats:
         """The cost alone, at these durations and times."""
-        cost, data = self.cost, (rows, starts, ends)
+        cost = self.cost
+        data = (rows, starts, ends)
         if self.makespan:
             return np.asarray(ends.max(axis=1))
         if not cost.variables and cost.is_piecewise:
@@ -139,7 +145,8 @@ class Payoff:
     @cached_property
     def _excess_pieces(self) -> list[Pieces]:
         """Each piece in units of its own size."""
-        reach, found = np.abs(self.box).max(axis=0), []
+        reach = np.abs(self.box).max(axis=0)
+        found = []
         for excess in self.excesses:
             pieces = excess.pieces(self.values)
             slopes = pieces.on_d, pieces.on_start, pieces.on_end
@@ -180,6 +187,7 @@ class Payoff:
 
 
 def slope_of(entries: Entries, n: int) -> Floats:
+    """Sparse (task, coefficient) entries as a dense vector over the n durations."""
     slope = [0.0] * n
     for task, coefficient in entries:
         slope[task] += coefficient

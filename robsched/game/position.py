@@ -28,12 +28,14 @@ def mask_of(tasks: Iterable[int]) -> int:
 
 
 def members(mask: int) -> tuple[int, ...]:
+    """The tasks in a bit mask, in rising order."""
     if (count := mask.bit_length()) > 100:
         return tuple(np.flatnonzero(flags_of(mask, count)).tolist())
     return tuple(task for task, bit in enumerate(bin(mask)[:1:-1]) if bit == "1")
 
 
 def flags_of(mask: int, n: int) -> Bools:
+    """A bit mask as one boolean for each of the n tasks."""
     packed = np.frombuffer(mask.to_bytes(n // 8 + 1, "little"), np.uint8)
     return np.unpackbits(packed, count=n, bitorder="little").view(bool)
 
@@ -62,22 +64,27 @@ class Position(NamedTuple):
 
     @classmethod
     def empty(cls, rules: Rules) -> "Position":
+        """Time 0, with every task waiting and every machine idle."""
         return cls(rules, (NONE,) * rules.machines, (1 << rules.n) - 1)
 
     @property
     def n(self) -> int:
+        """The number of tasks."""
         return self.rules.n
 
     @property
     def idle(self) -> list[int]:
+        """The machines that run nothing, whether or not they are available yet."""
         return [machine for machine, task in enumerate(self.busy) if task == NONE]
 
     @property
     def running(self) -> list[int]:
+        """The tasks in progress, in the order of their machines."""
         return [task for task in self.busy if task != NONE]
 
     @property
     def next_moment(self) -> float | None:
+        """The next release or available time that has not been reached, if any."""
         if not (moments := self.rules.moments):
             return None
         passed = bisect.bisect_right(moments, self.clocks[-1])
@@ -90,10 +97,13 @@ class Position(NamedTuple):
 
     @property
     def has_begun(self) -> bool:
+        """Whether anything has started, been revealed or been waited for."""
         return bool(self.starts or self.known or self.last != NONE)
 
     def start(self, pairs: Pairs) -> "Position":
-        busy, waiting = list(self.busy), self.waiting
+        """The position after these tasks start now on these machines. Nothing is checked."""
+        busy = list(self.busy)
+        waiting = self.waiting
         for task, machine in pairs:
             busy[machine] = task
             waiting ^= 1 << task
@@ -118,6 +128,7 @@ class Position(NamedTuple):
         )
 
     def reveal(self, tasks: int) -> "Position":
+        """The position once the durations of the tasks in this mask are known."""
         return self._replace(known=self.known | tasks)
 
     def machine_of(self) -> Ints:
@@ -137,19 +148,24 @@ class Position(NamedTuple):
         return times
 
     def times_of(self, upcoming: Iterable[int]) -> list[Affine]:
-        instants, moment = self.instants(), self.next_moment or 0.0
+        """When each of these events would happen, as a sum of durations."""
+        instants = self.instants()
+        moment = self.next_moment or 0.0
         return [(moment, []) if each == MOMENT else instants[each] for each in upcoming]
 
     def begins(self, durations: Floats) -> Floats:
         """Each task's start time, NaN while it waits. Only finished durations are read."""
-        begins, lengths = [np.nan] * self.n, durations.tolist()
-        times, pace = {~k: time for k, time in enumerate(self.clocks)}, self.rules.pace_on
+        begins = [np.nan] * self.n
+        lengths = durations.tolist()
+        times = {~k: time for k, time in enumerate(self.clocks)}
+        pace = self.rules.pace_on
         for task, machine, instant in self.starts:
             begins[task] = times[instant]
             times[task] = begins[task] + lengths[task] * pace(machine, task)
         return np.array(begins)
 
     def time_of(self, instant: int, begins: Floats, durations: Floats) -> float:
+        """An instant as a number, given the start times and the durations."""
         if instant < 0:
             return self.clocks[~instant]
         machine = next(k for task, k, _ in reversed(self.starts) if task == instant)
@@ -163,6 +179,7 @@ def lead(early: Affine, late: Affine) -> Affine:
 
 
 def allocation_matrix(machine_of: Ints, machines: int) -> Floats:
+    """Each task's machine as the 0-1 matrix `s.x`. NONE gives a column of zeros."""
     return np.asarray(machine_of == np.arange(machines)[:, None], dtype=float)
 
 

@@ -17,6 +17,7 @@ def _remembered(test: Callable[[Formula], bool]) -> Callable[[Formula], bool]:
 
     @functools.wraps(test)
     def answer(formula: Formula) -> bool:
+        """The test's result, worked out once for each formula."""
         if formula not in answers:
             answers[formula] = test(formula)
         return answers[formula]
@@ -26,11 +27,13 @@ def _remembered(test: Callable[[Formula], bool]) -> Callable[[Formula], bool]:
 
 @_remembered
 def is_last_end(cost: Formula) -> bool:
+    """Whether the cost equals max(s.end)."""
     if same_tree(cost.expression, cost.symbols.last_end):
         return True
     if cost.variables or not cost.reads_times or not cost.is_piecewise:
         return False
-    layers, n = cost.maxima({}).layers, cost.symbols.d.size
+    layers = cost.maxima({}).layers
+    n = cost.symbols.d.size
     matrix = layers[0].matrix
     are_ends = set(matrix.indices.tolist()) == set(range(2 * n, 3 * n)) and (matrix.data == 1).all()
     is_flat = len(layers) == 1 and np.diff(matrix.indptr).max() == 1
@@ -39,6 +42,7 @@ def is_last_end(cost: Formula) -> bool:
 
 @_remembered
 def is_largest_load(cost: Formula) -> bool:
+    """Whether the cost equals max(s.x @ s.d)."""
     if cost.variables.keys() != {ALLOCATION} or cost.reads_times:
         return False
     if same_tree(cost.expression, cost.symbols.largest_load):
@@ -48,7 +52,8 @@ def is_largest_load(cost: Formula) -> bool:
     if isinstance(cost.terms.offset, cp.Expression) and not cost.terms.offset.is_affine():
         return False
     # Affine functions that agree at a random point are the same.
-    pieces, x = cost.pieces(cost.some_values), cost.some_values[ALLOCATION]
+    pieces = cost.pieces(cost.some_values)
+    x = cost.some_values[ALLOCATION]
     slopes = np.unique(pieces.on_d[(pieces.on_d > 0).any(axis=1)], axis=0)
     is_same = slopes.shape == x.shape and np.allclose(slopes, np.unique(x, axis=0), CANCELLATION, 0)
     # The other pieces, such as those of a norm, are never above 0.
@@ -70,7 +75,8 @@ def assigns_each_task(requirements: Sequence[Requirement]) -> bool:
         return False
     values = excesses[0].some_values
     surplus = values[ALLOCATION].sum(axis=0) - 1
-    wanted, found = np.sort(np.append(surplus, -surplus)), set[int]()
+    wanted = np.sort(np.append(surplus, -surplus))
+    found = set[int]()
     for excess in excesses:
         entries = excess.value(values)
         nearest = np.searchsorted((wanted[1:] + wanted[:-1]) / 2, entries)

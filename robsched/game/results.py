@@ -57,7 +57,8 @@ def sorted_out(move: Move, result: object) -> tuple[Any, list[cp.Constraint], cp
             f"{move.name!r} is an @adversary move, so it must return rs.Finish(), rs.Reveal(tasks) "
             f"or the cost; got {_kind(result)}.{_fix(result, _IN_ADVERSARY)}"
         )
-    actions, constraints = [], []
+    actions = []
+    constraints = []
     for item in _flattened(result):
         if isinstance(item, Start | Order):
             actions.append(item)

@@ -16,7 +16,8 @@ def never_constrains(move: Move) -> bool:
     if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
         return False
     try:
-        tree, seen = _tree_of(function), inspect.getclosurevars(function)
+        tree = _tree_of(function)
+        seen = inspect.getclosurevars(function)
     except ValueError:
         return False
     if tree is None or inspect.isgeneratorfunction(function):
@@ -24,11 +25,13 @@ def never_constrains(move: Move) -> bool:
     names = {**seen.globals, **seen.nonlocals}
 
     def meaning(node: ast.expr) -> object:
+        """The object that a dotted name stands for in the move, or None."""
         if isinstance(node, ast.Attribute):
             return getattr(meaning(node.value), node.attr, None)
         return names.get(node.id) if isinstance(node, ast.Name) else None
 
     def is_action(node: ast.expr | None) -> bool:
+        """Whether this returned value can only be one of the four actions."""
         if isinstance(node, ast.IfExp):
             return is_action(node.body) and is_action(node.orelse)
         kinds = (Start, Order, Finish, Reveal)
@@ -72,6 +75,7 @@ def constant_tests(function: Callable[..., object]) -> Iterator[tuple[Place, str
         return
 
     def reads(node: ast.expr, *names: str) -> bool:
+        """Whether the node is one of these attributes of the state."""
         return ast.unparse(node) in (f"{tree.args.args[1].arg}.{name}" for name in names)
 
     for node in ast.walk(tree):

@@ -17,13 +17,15 @@ _Way = tuple[int, _Started, tuple[int, ...], list[int], Floats]
 
 def ready_tasks(position: Position, among: int) -> tuple[int, ...]:
     """Those that are released, and whose predecessors have ended."""
-    rules, ready = position.rules, flags_of(among, position.n)
+    rules = position.rules
+    ready = flags_of(among, position.n)
     ready &= rules.release <= position.clocks[-1]
     ready[rules.arcs[~flags_of(position.finished, rules.n)[rules.arcs[:, 0]], 1]] = False
     return tuple(np.flatnonzero(ready).tolist())
 
 
 def usable_machines(position: Position) -> list[int]:
+    """The idle machines whose available time has come."""
     if position.next_moment is None:
         return position.idle
     is_open = (position.rules.available <= position.clocks[-1]).tolist()
@@ -31,6 +33,7 @@ def usable_machines(position: Position) -> list[int]:
 
 
 def spare_capacity(position: Position) -> Floats:
+    """The units of each resource that the running tasks leave free."""
     return np.asarray(position.rules.room - position.rules.demand[position.running].sum(axis=0))
 
 
@@ -39,7 +42,9 @@ def listed_starts(position: Position, order: Iterable[int]) -> Pairs:
     rules = position.rules
     if rules.is_plain:
         return tuple(zip(order, position.idle, strict=False))
-    free, spare, pairs = usable_machines(position), spare_capacity(position), []
+    free = usable_machines(position)
+    spare = spare_capacity(position)
+    pairs = []
     own = set(free) if rules.has_own_machines else None
     for task in order:
         has_ended = all(position.finished >> first & 1 for first in rules.predecessors[task])
@@ -57,7 +62,9 @@ def listed_starts(position: Position, order: Iterable[int]) -> Pairs:
 
 def single_starts(position: Position, order: Iterable[int]) -> Iterator[tuple[int, int]]:
     """In this order, each task that could start now, with the fastest machine that is free."""
-    rules, free, spare = position.rules, usable_machines(position), spare_capacity(position)
+    rules = position.rules
+    free = usable_machines(position)
+    spare = spare_capacity(position)
     ready = set(ready_tasks(position, position.waiting)) if free else ()
     for task in filter(ready.__contains__, order):
         if (rules.demand[task] <= spare).all() and (seats := rules.fastest_first(task, free)):
@@ -68,7 +75,8 @@ class Following:
     """Runs fixed sequences."""
 
     def __init__(self, rules: Rules, sequences: Sequences) -> None:
-        self.sequences, self._arcs = sequences, sequences.arcs(rules).T.copy()
+        self.sequences = sequences
+        self._arcs = sequences.arcs(rules).T.copy()
         self._earliest = np.where(sequences.machine_of == NONE, np.inf, sequences.earliest(rules))
 
     def due(self, position: Position) -> Pairs:
@@ -80,6 +88,7 @@ class Following:
         return tuple(zip(tasks.tolist(), self.sequences.machine_of[tasks].tolist(), strict=True))
 
     def has_more(self, position: Position) -> bool:
+        """Whether the sequences still have a task to start."""
         return bool(np.isfinite(self._earliest[flags_of(position.waiting, position.n)]).any())
 
 
@@ -99,6 +108,7 @@ def ways_to_start(
     own = set(machines) if position.rules.has_own_machines else None
 
     def seats(task: int, free: list[int], spare: Floats) -> list[int]:
+        """The machines to try for a task; none if the resources are short."""
         free = free if own is None else [task] * (task in own)
         return seats_of(task, free) if free and (demand[task] <= spare).all() else []
 

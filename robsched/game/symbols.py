@@ -21,6 +21,7 @@ class IntegerName(int):
 
 
 def shown_names(names: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """The names for `s.tasks`, with integers marked so that they are not read as indices."""
     if isinstance(names, range):
         return tuple(names)
     return tuple(IntegerName(name) if type(name) is int else name for name in names)
@@ -71,6 +72,8 @@ class Allocation(_ByName, cp.Variable):  # type: ignore[misc]
 
 @dataclass(frozen=True, eq=False)
 class Symbols:
+    """The `s.d`, `s.start`, `s.end` and `s.x` of one game."""
+
     d: Times
     start: Times
     end: Times
@@ -95,19 +98,24 @@ class Symbols:
 
     @property
     def uncertain(self) -> tuple[Times, Times, Times]:
+        """The leaves that nature sets, in the order that slopes and slices use."""
         return self.d, self.start, self.end
 
     @cached_property
     def last_end(self) -> cp.Expression:
+        """The makespan as the built-in models spell it, for recognising it at a glance."""
         return cp.max(self.end)
 
     @cached_property
     def largest_load(self) -> cp.Expression:
+        """The makespan on plain machines, as the built-in models spell it."""
         return cp.max(self.x @ self.d)
 
     @cached_property
     def one_machine_each(self) -> cp.Constraint:
+        """The assignment constraint, as the built-in models spell it."""
         return cp.sum(self.x, axis=0) == 1
 
 
-DURATIONS_AND_TIMES, TIMES = slice(0, 3), slice(1, 3)
+DURATIONS_AND_TIMES = slice(0, 3)
+TIMES = slice(1, 3)

@@ -28,31 +28,37 @@ class Timing:
 
     @cached_property
     def machine_of(self) -> Ints:
+        """Each task's machine, or NONE if it is not run."""
         return self.position.machine_of() if self.sequences is None else self.sequences.machine_of
 
     @cached_property
     def pace(self) -> Floats:
+        """The time that each task takes on its machine per unit of duration: 1 / speed."""
         return self.position.rules.pace(self.machine_of)
 
     @cached_property
     def _waits(self) -> list[tuple[int, float, list[int]]]:
         """In order, each task still to start, its earliest start, and the unfinished before it."""
-        position, sequences = self.position, self.sequences
+        position = self.position
+        sequences = self.sequences
         if sequences is None:
             return []
         arcs = sequences.arcs(position.rules)
         arcs = arcs[~flags_of(position.finished, position.n)[arcs[:, 0]]]
-        before, earliest = predecessors_in(arcs, position.n), sequences.earliest(position.rules)
+        before = predecessors_in(arcs, position.n)
+        earliest = sequences.earliest(position.rules)
         is_due = flags_of(position.waiting, position.n) & (sequences.machine_of != NONE)
         order = sequences.order[is_due[sequences.order]].tolist()
         return [(task, float(earliest[task]), before[task]) for task in order]
 
     def at(self, rows: Floats) -> tuple[Floats, Floats]:
         """The starts and the ends, for each row of durations. A task that is not run has 0."""
-        position, lengths = self.position, (rows * self.pace).T
+        position = self.position
+        lengths = (rows * self.pace).T
         starts = np.zeros(lengths.shape)
 
         def time_of(instant: int) -> Floats | float:
+            """When this instant is, in each row."""
             return position.clocks[~instant] if instant < 0 else starts[instant] + lengths[instant]
 
         for task, _, instant in position.starts:
@@ -65,7 +71,8 @@ class Timing:
 
     def from_time_zero(self) -> tuple[Rules, Sequences]:
         """A shop and a fixed plan with the same times, wherever the durations fit the play."""
-        position, rules = self.position, self.position.rules
+        position = self.position
+        rules = self.position.rules
         if self.sequences is not None and not position.starts and position.last == NONE:
             return rules, self.sequences
         instants = [(task, instant) for task, _, instant in position.starts]
@@ -82,7 +89,8 @@ class Timing:
     @cached_property
     def paths(self) -> list[list[Affine]]:
         """For each task, the sums of durations whose maximum is its start."""
-        instants, pace = self.position.instants(), self.pace.tolist()
+        instants = self.position.instants()
+        pace = self.pace.tolist()
         paths: list[list[Affine]] = [[(0.0, [])] for _ in pace]
         for task, _, instant in self.position.starts:
             paths[task] = [instants[instant]]
@@ -99,6 +107,7 @@ class Timing:
 
     def _undominated(self, paths: list[Affine]) -> list[Affine]:
         def is_never_later(one: Affine, other: Affine) -> bool:
+            """Whether `other` is at least as long everywhere in the box."""
             offset, entries = lead(one, other)
             return bool(offset + sum(c * self.box[c < 0][j] for j, c in entries) >= 0)
 
@@ -119,7 +128,9 @@ class Timing:
         )
 
         def total(chosen: tuple[tuple[float, Affine], ...]) -> Affine:
-            constant, slope = offset, on_d.tolist()
+            """The function when each weighted start is set by the path chosen for it."""
+            constant = offset
+            slope = on_d.tolist()
             for weight, (begin, chain) in chosen:
                 constant += weight * begin
                 for task, pace in chain:
@@ -132,7 +143,8 @@ class Timing:
 
 def resumed_rules(position: Position, d: Floats) -> Rules:
     """The shop in which what has happened under the durations `d` is planned from time 0."""
-    rules, held = position.rules, position.machine_of()
+    rules = position.rules
+    held = position.machine_of()
     if not position.has_begun:
         return rules
     begins = position.begins(d)

@@ -23,9 +23,12 @@ class Traces:
     def __init__(
         self, uncertainty: UncertaintySet, symbols: Symbols, moves: Sequence[Move], waits: bool
     ) -> None:
-        self.uncertainty, self._symbols, self.moves = uncertainty, symbols, moves
+        self.uncertainty = uncertainty
+        self._symbols = symbols
+        self.moves = moves
         has_own_start = any(sets_attribute(move, "start") for move in moves)
-        self._tracer, self.empty_scope = Tracer(uncertainty, symbols, waits, has_own_start), Scope()
+        self._tracer = Tracer(uncertainty, symbols, waits, has_own_start)
+        self.empty_scope = Scope()
         self._lock = threading.RLock()
         self._traces: dict[tuple[Any, ...], Trace] = {}
         self.constraining: dict[str, None] = {}
@@ -66,7 +69,8 @@ class Traces:
 
     def at(self, node: Node) -> Trace:
         """The trace of the move that `node` has come to."""
-        position, move = node.position, self.moves[node.step]
+        position = node.position
+        move = self.moves[node.step]
         if (trace := self._traces.get((node.step, node.scope))) is not None:
             return trace
         key = (node.step, node.scope, position.waiting, position.finished, node.round)

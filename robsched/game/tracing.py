@@ -55,13 +55,18 @@ class _Peeked(BaseException):
 
 
 class Tracer:
+    """Plays the user's moves on symbols, and checks what they return."""
+
     def __init__(
         self, uncertainty: UncertaintySet, symbols: Symbols, waits: bool, has_own_start: bool
     ) -> None:
         """`waits` is the default of `Start.wait`."""
         self._has_own_start = has_own_start
-        self._uncertainty, self._symbols, self._waits = uncertainty, symbols, waits
-        (machines, n), self._tasks = symbols.x.shape, symbols.d.axes[0]
+        self._uncertainty = uncertainty
+        self._symbols = symbols
+        self._waits = waits
+        machines, n = symbols.x.shape
+        self._tasks = symbols.d.axes[0]
         self._given = {"n": n, "machines": machines, "tasks": shown_names(self._tasks.names)}
         self._given |= {"d": symbols.d, "end": symbols.end, "x": symbols.x, "_is_plain": not waits}
         self._shapes = (
@@ -79,6 +84,7 @@ class Tracer:
         peeks = []
 
         def peek(name: str) -> Any:
+            """Stop the move as soon as it asks for anything that varies by state."""
             if name == "start" and not may_shadow_start and not self._has_own_start:
                 return self._symbols.start
             peeks.append(name)
@@ -93,15 +99,19 @@ class Tracer:
         return None if peeks else trace
 
     def trace(self, move: Move, scope: Scope, waiting: int, finished: int, round_: int) -> Trace:
+        """What a move declares at the state in which these masks wait and have finished."""
         running = ((1 << self._symbols.d.size) - 1) ^ waiting ^ finished
-        masks, seen = {"waiting": waiting, "running": running, "finished": finished}, {}
+        masks = {"waiting": waiting, "running": running, "finished": finished}
+        seen = {}
 
         def read(name: str) -> tuple[int, ...]:
+            """The tasks of `s.waiting`, `s.running` or `s.finished`."""
             if name not in seen:
                 seen[name] = members(masks[name])
             return seen[name]
 
         def look_up(name: str) -> Any:
+            """An attribute that an earlier stage has set, or the game's own `s.start`."""
             if name == "start" and not self._has_own_start:
                 return scope.attributes.get(name, self._symbols.start)
             if name not in scope.attributes:
@@ -121,6 +131,7 @@ class Tracer:
         reads: list[str] = []
 
         def watched(name: str) -> Indices:
+            """A group of tasks that leaves a record when the move looks into it."""
             return Indices(lambda: (reads.append(name), read(name))[1])  # type: ignore[func-returns-value]
 
         groups = {name: watched(name) for name in ("waiting", "running", "finished")}
@@ -162,7 +173,8 @@ class Tracer:
             raise RobschedError(
                 f"{move.name!r} must give a sequence of tasks; got {tasks!r}. Write [{tasks!r}]."
             )
-        n, what = self._symbols.d.size, repr(move.name)
+        n = self._symbols.d.size
+        what = repr(move.name)
         refuse_mapping(tasks, f"The move in {what}")
         return mask_of(
             task if type(task) is int and 0 <= task < n else index_in(self._tasks, task, what)
@@ -175,7 +187,8 @@ class Tracer:
         found = [pair for name, value in own.items() for pair in _variables_in(name, value)]
         inner = [variable for constraint in constraints for variable in _variables(constraint)]
         found += [(f"_{number}", variable) for number, variable in enumerate(inner)]
-        variables, taken = {}, {id(self._symbols.x), *scope.labels}
+        variables = {}
+        taken = {id(self._symbols.x), *scope.labels}
         for name, variable in sorted(found, key=lambda pair: pair[0].startswith("_")):
             if id(variable) not in taken:
                 taken.add(id(variable))
@@ -207,7 +220,8 @@ class Tracer:
         return cvx.substitute(tree, swaps) if swaps else tree
 
     def _labelled(self, move: Move, scope: Scope, tree: Any) -> dict[str, cp.Variable]:
-        x, found = self._symbols.x, _variables(tree)
+        x = self._symbols.x
+        found = _variables(tree)
         for variable in found:
             if variable is not x and id(variable) not in scope.labels:
                 raise UndecidedVariable(

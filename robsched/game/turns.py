@@ -52,18 +52,22 @@ class Symmetry:
         return not (self.tells_machines_apart or (self.sees_machines and self.machines_wait))
 
     def learn(self, other: "Symmetry") -> None:
+        """Take over what another copy of the game has seen, such as one in a worker."""
         for name, value in vars(other).items():
             setattr(self, name, getattr(self, name) or value)
 
 
 @dataclass(eq=False)
 class Turn:
+    """A node at which the scheduler or nature must reply. `move` names the method at play."""
+
     node: Node
     move: str
     children: dict[Any, "Turn"] = field(default_factory=dict, kw_only=True, repr=False)
 
     @property
     def position(self) -> Position:
+        """Which tasks wait, run and have finished at this turn."""
         return self.node.position
 
 
@@ -80,10 +84,12 @@ class Dispatching(Turn):
 
     @property
     def is_symmetric(self) -> bool:
+        """Whether it is enough to try one of several idle machines that are alike."""
         return self.symmetry.holds and ALLOCATION not in self.node.values
 
     @property
     def fills_alike_machines(self) -> bool:
+        """Whether the only choice is which tasks fill the idle, identical machines."""
         return self.position.rules.is_plain and not self.may_wait
 
     def replies(self, order: Sequence[int] | None = None) -> Iterator[Pairs]:
@@ -94,9 +100,11 @@ class Dispatching(Turn):
         return self._in_shop(tasks)
 
     def allows(self, pairs: Pairs) -> bool:
+        """Whether these pairs are a legal reply, found without listing the replies."""
         chosen = dict(pairs)
 
         def seats_of(task: int, free: list[int]) -> list[int]:
+            """Hold a chosen task to its machine, and let any other try them all."""
             seats = self._seats(task, free, False)
             return seats if task not in chosen else [chosen[task]] * (chosen[task] in seats)
 
@@ -123,6 +131,7 @@ class Dispatching(Turn):
 
     def _in_shop(self, tasks: Sequence[int]) -> Iterator[Pairs]:
         def seats_of(task: int, free: list[int]) -> list[int]:
+            """The free machines that are worth trying for a task."""
             return self._seats(task, free, self.is_symmetric)
 
         ways = ways_to_start(self.position, tasks, seats_of, list(self.machines), not self.may_wait)
@@ -130,7 +139,8 @@ class Dispatching(Turn):
         yield from (pairs for pairs in ways if pairs or self.may_pass)
 
     def _seats(self, task: int, free: list[int], one_of_a_kind: bool) -> list[int]:
-        rules, allowed = self.position.rules, self.node.values.get(ALLOCATION)
+        rules = self.position.rules
+        allowed = self.node.values.get(ALLOCATION)
         seats = [k for k in rules.fastest_first(task, free) if allowed is None or allowed[k, task]]
         if not one_of_a_kind or len(seats) < 2:
             return seats
@@ -152,6 +162,7 @@ class Ordering(Turn):
         return len(self.position.idle) if are_alike else 0
 
     def replies(self, order: Sequence[int] | None = None) -> Iterator[tuple[int, ...]]:
+        """Every list that respects precedence and is worth trying, `order` first."""
         tasks = self.tasks if order is None else _among(order, self.tasks)
         if len(arcs := self.position.rules.arcs):
             yield from every_order(arcs, self.position.n, tasks)
@@ -172,6 +183,7 @@ class Finishing(Turn):
     """Nature replies with what happens next: some running tasks end, or the next moment comes."""
 
     def events(self) -> Iterator[tuple[int, ...]]:
+        """Every group of upcoming events that could come next together, single ones first."""
         upcoming = self.position.upcoming
         for count in range(1, len(upcoming) + 1):
             yield from itertools.combinations(upcoming, count)
@@ -198,6 +210,8 @@ class Revealing(Turn):
 
 @dataclass(eq=False)
 class End(Turn):
+    """No one has anything left to decide, and the payoff depends on the durations alone."""
+
     payoff: Payoff
 
 
