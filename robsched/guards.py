@@ -160,7 +160,8 @@ def _callee(frame: FrameType) -> Any:
     code = source_at(frame.f_code, frame.f_lasti)
     if not code:
         return next((f for f in (any, all) if f.__name__ in frame.f_code.co_names), None)
-    call = re.match(r"(\w+)(?:\.(\w+))?\(.*\)$", code)
+    # Python 3.14 inlines any and all of a generator, and then points at the bare name.
+    call = re.match(r"(\w+)(?:\.(\w+))?(\(.*\))?$", code)
     found = call and {**frame.f_builtins, **frame.f_globals, **frame.f_locals}.get(call[1])
     found = getattr(np, call[2], None) if call and call[2] and found is np else found
     return found if callable(found) else None
@@ -169,6 +170,7 @@ def _callee(frame: FrameType) -> Any:
 def _reading_seconds(initialise: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(initialise)
     def in_a_constant(self: cp.Constant, value: Any, *more: Any, **named: Any) -> None:
+        """Convert timedeltas first, if the constant is made in a move or for a set."""
         if has_times(value) and (_OWNER.get() or _meets_set(sys._getframe(1))):
             value = in_seconds(value, "A time in an expression")
         initialise(self, value, *more, **named)
