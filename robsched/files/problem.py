@@ -33,6 +33,7 @@ def set_of(
     gamma: float | None,
     coverage: float,
 ) -> UncertaintySet:
+    """Build the set that estimates describe, or fit one to a history, in the files' unit."""
     with naming(source.name):
         if isinstance(times, Estimates):
             return in_unit(_estimated_set(times, kind, gamma, coverage), source.report.unit)

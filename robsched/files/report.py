@@ -28,23 +28,28 @@ class Report:
     doubts: dict[str, None] = field(default_factory=dict)
 
     def use(self, table: Table, role: str, columns: Iterable[int]) -> None:
+        """Record the role in which these columns were read."""
         for column in columns:
             self.roles.setdefault(table.label(column), role)
 
     def note_unused(self, table: Table) -> None:
+        """Record the columns that hold data, but were neither read nor ignored on request."""
         for column, role in enumerate(table.roles):
             name = table.label(column)
             if name not in self.roles and role != "ignore" and any(table.column(column)):
                 self.unused[name] = None
 
     def leave_out(self, reason: str, names: Iterable[str]) -> None:
+        """Record rows that were skipped. `reason` is their kind, such as "summary"."""
         for name in names:
             self.left_out[reason].append(name)
 
     def doubt(self, message: str) -> None:
+        """Record a guess that the user should check. Each is told once."""
         self.doubts[message] = None
 
     def warn(self) -> None:
+        """Give all that was gathered as warnings, at the user's line."""
         messages = [
             f"Left out {counted(len(names), f'{reason} row')}: {listed([*dict.fromkeys(names)])}."
             for reason, names in self.left_out.items()
@@ -67,4 +72,5 @@ class Report:
 
 
 def counted(count: int, noun: str) -> str:
+    """Write "1 task" or "1,200 tasks"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"

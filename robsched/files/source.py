@@ -61,7 +61,8 @@ def naming(source: object) -> Iterator[None]:
 
 def load(paths: Paths, options: Options) -> Source:
     """Read one file, or several that are each a run or a shard of one."""
-    given, report = _as_paths(paths), Report()
+    given = _as_paths(paths)
+    report = Report()
     name = str(given[0]) if len(given) == 1 else f"{given[0]} to {given[-1]}"
     with naming(name):
         files = [f for path in given for f in (files_in(path, report) if path.is_dir() else [path])]
@@ -71,17 +72,21 @@ def load(paths: Paths, options: Options) -> Source:
         if len(files) > 1:
             sizes = [file.stat().st_size for file in files if file.is_file()]
             check_bytes(sum(sizes), "together, the files are")
-    runs, units, sheets = {}, {}, []
+    runs = {}
+    units = {}
+    sheets = []
     for file in files:
         with naming(file):
             table = load_table(file, options, report)
             times, sheet = _read_table(table, options, report)
             sheets += [sheet] if sheet and sheet.rule_columns else []
             if len(files) > 1:
-                runs[file], units[file] = _one_run(times), report.unit
+                runs[file] = _one_run(times)
+                units[file] = report.unit
     with naming(name := name if runs else str(files[0])):
         if len(set(units.values())) > 1:
-            seconds, report.unit = seconds_in(table, options), "s"
+            seconds = seconds_in(table, options)
+            report.unit = "s"
             for file, run in runs.items():
                 runs[file] = {
                     task: time * seconds[units[file] or "s"] for task, time in run.items()

@@ -65,7 +65,8 @@ def time_order(labels: Sequence[str], places: Sequence[str], dates: str | None) 
     if 2 * sum(map(is_date, labels)) <= len(labels):
         numbered = are_numbered(labels)
         return sorted(positions, key=lambda k: natural_key(labels[k])) if numbered else positions
-    orders, failures = [], []
+    orders = []
+    failures = []
     for style in [dates] if dates else ["dmy", "mdy"]:
         moments = [moment(label, style) for label in labels]
         if None in moments:
@@ -103,7 +104,8 @@ def moment(label: str, style: str) -> dt.datetime | None:
     hour, minute, second = (int(part[name] or 0) for name in ("hour", "minute", "second"))
     if part["half"]:
         hour = hour % 12 + (12 if part["half"] == "pm" else 0)
-    offset, fraction = dt.timedelta(), float(part["fraction"] or 0)
+    offset = dt.timedelta()
+    fraction = float(part["fraction"] or 0)
     if part["hour"] and (zone := re.match(r" ?([+-])(\d\d):?(\d\d)", label[match.end() :])):
         offset = int(zone[1] + "1") * dt.timedelta(hours=int(zone[2]), minutes=int(zone[3]))
     try:

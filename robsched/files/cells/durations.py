@@ -8,11 +8,26 @@ import numpy as np
 
 from robsched.arrays import Floats
 from robsched.errors import RobschedError
-from robsched.files.columns.words import ALL_UNITS, narrowed
 from robsched.files.options import Options, advice, column_advice
 from robsched.files.report import Report
 from robsched.files.table import Numeral, Table, quoted
 
+_UNIT_WORDS = {
+    "ms": "ms msec millis millisecond milliseconds",
+    "s": "s sec secs second seconds",
+    "min": "m min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "d": "d days",
+    "wk": "weeks wks",
+    "mo": "months",
+}
+UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
+# Alone, these label a run. They are units only after a number or in brackets.
+ALL_UNITS = UNITS | {"day": "d", "dy": "d", "dys": "d", "w": "wk", "wk": "wk", "week": "wk"}
+ALL_UNITS |= dict.fromkeys(("mo", "mon", "mons", "month"), "mo")
+# Unicode's own folding does too much: "10²" must not become 102.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_FULL_WIDTH |= {ord("【"): ord("["), ord("】"): ord("]")}
 _CALENDAR = {"d", "wk", "mo"}
 _MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"}
 _LONGEST_CELL = 60
@@ -61,13 +76,12 @@ def read_durations(
     table: Table, columns: Sequence[int], options: Options, report: Report
 ) -> tuple[Floats, str | None]:
     """Return these columns as durations, with NaN for missing cells, and their unit if known."""
-    mark, seconds = (
-        options.decimal or _find_decimal_mark(table, columns),
-        seconds_in(table, options),
-    )
+    mark = options.decimal or _find_decimal_mark(table, columns)
+    seconds = seconds_in(table, options)
     amounts = np.full((len(table.rows), len(columns)), np.nan)
     units = np.full(amounts.shape, "", dtype="U3")
-    row_units, met = _row_units(table, report), set[str]()
+    row_units = _row_units(table, report)
+    met = set[str]()
     for i, j, cell in _filled_cells(table, columns):
         reading = _parse(cell, mark)
         if reading is None or not 0 <= reading.amount <= _LARGEST_DURATION:
@@ -127,7 +141,8 @@ def _find_decimal_mark(table: Table, columns: Sequence[int]) -> str:
     """Let the first number that allows only one mark decide for the whole table."""
     doubtful = None
     for i, j, cell in _filled_cells(table, columns):
-        point, comma = _parse(cell, "."), _parse(cell, ",")
+        point = _parse(cell, ".")
+        comma = _parse(cell, ",")
         if (point is None) != (comma is None):
             return "," if point is None else "."
         if point != comma and doubtful is None and ("," in cell or table.decimal is None):
@@ -152,7 +167,8 @@ def _into_one_unit(
         if len(headed) == 1 and found == {"", *headed}:
             return min(headed)  # The header states the table's unit once, for every column.
         i, j = np.argwhere((units == min(vague)) & (amounts > 0))[0]
-        row, likely = table.rows[i], ("d", "h") if found & _CALENDAR else ("s", "min")
+        row = table.rows[i]
+        likely = ("d", "h") if found & _CALENDAR else ("s", "min")
         raise RobschedError(
             f"{table.place(row, columns[j])}: the unit of {quoted(row.cells[columns[j]])} is "
             f"unclear, as other durations are written differently: {advice('unit', *likely)}"
@@ -206,3 +222,8 @@ def _number(text: str, mark: str) -> float | None:
     for grouping in " '’" + ("," if mark == "." else "."):
         text = text.replace(grouping, "")
     return float(text.replace(",", "."))
+
+
+def narrowed(text: str) -> str:
+    """Return the text with the full-width forms of East Asian keyboards as ASCII."""
+    return text if text.isascii() else text.translate(_FULL_WIDTH)

@@ -15,10 +15,12 @@ from robsched.files.report import Report
 from robsched.files.table import Numeral, Table, listed, quoted
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-4]):[0-5]\d(:[0-5]\d(\.\d+)?)? ?([ap]m)?", re.IGNORECASE)
-_DAY, _ORIGIN = 86400, dt.datetime(2000, 1, 1)
+_DAY = 86400
+_ORIGIN = dt.datetime(2000, 1, 1)
 
 
 def is_time_of_day(cell: str) -> bool:
+    """Tell whether a cell reads like 9:30 or 9:30:15 pm, with no date."""
     return _TIME_OF_DAY.fullmatch(cell) is not None
 
 
@@ -42,7 +44,8 @@ def with_spans(table: Table, start: int, end: int, options: Options, report: Rep
         size, unit = (
             (1, "s") if np.nansum(spans % 60) else (60, "min") if has_hours else (_DAY, "d")
         )
-        spans, known = spans / size, unit or None
+        spans = spans / size
+        known = unit or None
     else:
         times, known = read_durations(table, columns, options, report)
         spans = times[:, 1] - times[:, 0]
@@ -62,7 +65,8 @@ def with_spans(table: Table, start: int, end: int, options: Options, report: Rep
 
 
 def _seconds_between(table: Table, columns: list[int], options: Options) -> Floats:
-    readings, failures = [], []
+    readings = []
+    failures = []
     for style in [options.dates] if options.dates else ["dmy", "mdy"]:
         try:
             times = np.array([_seconds(table, column, style) for column in columns])

@@ -10,7 +10,8 @@ from robsched.files.options import column_advice
 from robsched.files.report import Report
 from robsched.files.table import Items, Table, listed, quoted
 
-_JOBS, _STEPS = {"job", "order"}, {"operation", "op", "step", "sequence", "seq", "stage", "task"}
+_JOBS = {"job", "order"}
+_STEPS = {"operation", "op", "step", "sequence", "seq", "stage", "task"}
 _NUMBER_WORDS = {"id", "no", "number", "name", "index"}
 _TIMES = ("duration", "nominal", "lower")
 _EVENT = "(?:node|event)"
@@ -35,10 +36,13 @@ def _routing(table: Table, report: Report) -> Table:
     steps = [""] * len(jobs) if step is None else table.column(step)
     are_numbers = all(cell.isdecimal() for cell in steps)
     order = sorted(range(len(jobs)), key=lambda k: natural_key(steps[k]) if are_numbers else [])
-    names, after, chains = [""] * len(jobs), [Items([])] * len(jobs), dict[str, list[str]]()
+    names = [""] * len(jobs)
+    after = [Items([])] * len(jobs)
+    chains = dict[str, list[str]]()
     for k in order:
         chain = chains.setdefault(jobs[k], [])
-        names[k], after[k] = f"{jobs[k]}.{steps[k] or len(chain) + 1}", Items(chain[-1:])
+        names[k] = f"{jobs[k]}.{steps[k] or len(chain) + 1}"
+        after[k] = Items(chain[-1:])
         chain.append(names[k])
     report.doubt(
         f"The operations of each {quoted(table.names[job])} are taken to run one after another, in "

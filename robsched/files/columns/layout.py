@@ -8,9 +8,8 @@ from robsched.errors import RobschedError
 from robsched.files.cells.dates import are_numbered, is_date, is_run_label
 from robsched.files.cells.durations import is_duration, read_durations
 from robsched.files.cells.summaries import is_summary
-from robsched.files.columns.roles import holds_text, task_column
+from robsched.files.columns.roles import holds_text, run_columns, task_column
 from robsched.files.columns.words import ESTIMATE_ROLES, is_measure, role
-from robsched.files.content.wide_form import run_columns
 from robsched.files.options import Options, advice, column_advice
 from robsched.files.report import Report
 from robsched.files.table import Table, listed
@@ -45,7 +44,8 @@ def _are_labels(numbers: list[str], words: list[str], table: Table, layout: str 
 
 def find_layout(table: Table, options: Options) -> str:
     """Return the layout that the header and the labels show."""
-    roles, named_by = table.roles, task_column(table)
+    roles = table.roles
+    named_by = task_column(table)
     estimates = ESTIMATE_ROLES.intersection(roles)
     if table.stated & ESTIMATE_ROLES:
         return "estimates"

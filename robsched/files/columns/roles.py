@@ -3,14 +3,16 @@
 from dataclasses import replace
 
 from robsched.errors import RobschedError
-from robsched.files.cells.dates import is_date
-from robsched.files.cells.durations import is_duration, is_missing
+from robsched.files.cells.dates import is_date, is_run_label
+from robsched.files.cells.durations import ALL_UNITS, is_duration, is_missing
 from robsched.files.cells.outcomes import outcome
 from robsched.files.cells.spans import is_time_of_day
-from robsched.files.columns.words import ALL_UNITS, ESTIMATE_ROLES, sheet_role, words_in
+from robsched.files.cells.summaries import is_summary
+from robsched.files.columns.words import ESTIMATE_ROLES, sheet_role, words_in
 from robsched.files.options import Options, column_advice
 from robsched.files.table import Table, listed, quoted, tidy
 
+_PLAIN_ROLES = {None, "run", "batch", "duration", "note", *ESTIMATE_ROLES}
 _THREE_POINTS = (("a", "m", "b"), ("o", "m", "p"), ("o", "ml", "p"), ("to", "tm", "tp"))
 _PERT_WORDS = {"optimistic", "likely", "pessimistic"}
 _LINKS = ("predecessors", "successors")
@@ -18,7 +20,8 @@ _LINKS = ("predecessors", "successors")
 
 def with_named_roles(table: Table, options: Options) -> Table:
     """Apply the user's choices. A column that loses its role to another is "spare"."""
-    named, roles = options.named, list(table.roles)
+    named = options.named
+    roles = list(table.roles)
     displaced = set(named) - {"ignore"} | ({"batch"} if "run" in named else set())
     # Links may still refer to the column that would have named the tasks.
     has_links = not table.format and {*named, *map(sheet_role, table.names)} & set(_LINKS)
@@ -38,7 +41,8 @@ def with_sheet_roles(table: Table) -> Table:
     """Add the roles that columns have only where the rows are tasks. Else "release" is a task."""
     if table.format:
         return table
-    roles, units = list(table.roles), list(table.units)
+    roles = list(table.roles)
+    units = list(table.units)
     taken = table.stated | (
         {"duration", "nominal"} if table.having("duration", "nominal") else set()
     )
@@ -57,7 +61,8 @@ def with_sheet_roles(table: Table) -> Table:
     for triple in _THREE_POINTS:
         if are_tasks and symbols.keys() >= set(triple) and not table.stated & ESTIMATE_ROLES:
             for symbol, role in zip(triple, ("lower", "nominal", "upper"), strict=True):
-                roles[symbols[symbol]], units[symbols[symbol]] = role, None
+                roles[symbols[symbol]] = role
+                units[symbols[symbol]] = None
     return replace(table, roles=roles, units=units)
 
 
@@ -139,3 +144,30 @@ def _called(table: Table, name: str) -> list[int]:
         f"{table.header.place}: columns (--column) names {quoted(name)}, which is none of "
         + listed(names, 30)
     )
+
+
+def run_columns(table: Table, named_by: int) -> list[int]:
+    """Return the columns that hold runs, if the rows are tasks."""
+    return [
+        column
+        for column, name in enumerate(table.names)
+        if column != named_by
+        and name
+        and not is_summary(name)
+        and (table.roles[column] in _PLAIN_ROLES or is_run_label(name))
+        and table.roles[column] != "ignore"
+        and not is_remark(table, column)
+    ]
+
+
+def is_remark(table: Table, column: int) -> bool:
+    """Tell a column of notes from one of durations that is mistyped."""
+    name = table.names[column]
+    cells = table.column(column)
+    if table.roles[column] == "note":
+        return not any(map(is_duration, cells))
+    if is_run_label(name) or not holds_text(table, column):
+        return False
+    words = [cell for cell in cells if not is_missing(cell)]
+    # Cells such as "12 days?" or "1.2.3" are durations gone wrong.
+    return not name or (len(words) > 1 and not all(word[0] in "0123456789~<>#" for word in words))

@@ -3,19 +3,7 @@
 import re
 from functools import lru_cache
 
-_UNIT_WORDS = {
-    "ms": "ms msec millis millisecond milliseconds",
-    "s": "s sec secs second seconds",
-    "min": "m min mins minute minutes",
-    "h": "h hr hrs hour hours",
-    "d": "d days",
-    "wk": "weeks wks",
-    "mo": "months",
-}
-UNITS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
-# Alone, these label a run. They are units only after a number or in brackets.
-ALL_UNITS = UNITS | {"day": "d", "dy": "d", "dys": "d", "w": "wk", "wk": "wk", "week": "wk"}
-ALL_UNITS |= dict.fromkeys(("mo", "mon", "mons", "month"), "mo")
+from robsched.files.cells.durations import ALL_UNITS, UNITS, narrowed
 
 _ROLE_WORDS = {
     "task": "task job test testcase nodeid name file item activity operation surgery procedure "
@@ -80,9 +68,6 @@ _SHEET_PHRASES = {
 _SHEET_FORMS = {role: re.compile(phrases) for role, phrases in _SHEET_PHRASES.items()}
 _TIMES = re.compile("|".join(_SHEET_PHRASES[role] for role in ("duration", "nominal", "release")))
 _MEASURES = "id code cost costs price priority headcount quantity qty age weight room year points %"
-# Unicode's own folding does too much: "10²" must not become 102.
-_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
-_FULL_WIDTH |= {ord("【"): ord("["), ord("】"): ord("]")}
 
 
 @lru_cache(maxsize=4096)
@@ -158,11 +143,7 @@ def names_columns(cells: list[str]) -> bool:
 
 
 def words_in(name: str) -> list[str]:
+    """Split a header into lower-case words, at camelCase too, without a hint such as (h:mm)."""
     without_clock = re.sub(r"(?i)[(\[](h+:mm(:ss)?|m+:ss)[)\]]", "", narrowed(name))
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", without_clock)
     return re.findall(r"[^\W_]+|[#%]", spaced.casefold())
-
-
-def narrowed(text: str) -> str:
-    """Return the text with the full-width forms of East Asian keyboards as ASCII."""
-    return text if text.isascii() else text.translate(_FULL_WIDTH)

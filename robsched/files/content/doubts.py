@@ -11,10 +11,13 @@ from robsched.files.content.history import History
 from robsched.files.report import Report, counted
 from robsched.files.table import listed, quoted
 
-_FREAK_RATIO, _FREAK_PERCENT, _MOST_FREAKS = 5, 1, 3
+_FREAK_RATIO = 5
+_FREAK_PERCENT = 1
+_MOST_FREAKS = 3
 
 
 def note_gaps(history: History, report: Report) -> None:
+    """Say how many durations are missing, and of which tasks most."""
     missing = np.isnan(history.values)
     if missing.any():
         counts = missing.sum(axis=0)
@@ -26,7 +29,9 @@ def note_gaps(history: History, report: Report) -> None:
 
 
 def note_gone(history: History, dates: str | None, report: Report) -> None:
-    runs, last = history.runs, -1
+    """Point out tasks that the latest run lacks, since they may have been deleted."""
+    runs = history.runs
+    last = -1
     with suppress(RobschedError):
         last = time_order(runs.names, runs.places, dates)[-1]
     if not history.is_log and (gone := history.tasks.where(np.isnan(history.values[last])).names):
@@ -39,7 +44,8 @@ def note_gone(history: History, dates: str | None, report: Report) -> None:
 def note_freaks(history: History, report: Report) -> None:
     """Name the timings that are far above their task's median, and that matter to the whole."""
     values = history.values
-    usual, longest = np.nanmedian(values, axis=0), np.nanmax(values, axis=0)
+    usual = np.nanmedian(values, axis=0)
+    longest = np.nanmax(values, axis=0)
     is_freak = (longest > _FREAK_RATIO * usual) & ((~np.isnan(values)).sum(axis=0) > 2)
     is_freak &= 100 * (longest - usual) > _FREAK_PERCENT * usual.sum()
     freaks = sorted(np.flatnonzero(is_freak).tolist(), key=lambda k: usual[k] - longest[k])

@@ -36,11 +36,13 @@ class Estimates:
 
 def read_estimates(table: Table, options: Options, report: Report) -> tuple[Estimates, Sheet]:
     """Read nominal and deviation, lower and upper, or another pair that gives a range."""
-    columns, named_by = _find_columns(table, options), task_column(table)
+    columns = _find_columns(table, options)
+    named_by = task_column(table)
     sheet = task_sheet(table, named_by, list(columns.values()), report)
     for role, column in columns.items():
         report.use(table, role, [column])
-    table, names = sheet.tasks, sheet.task_names
+    table = sheet.tasks
+    names = sheet.task_names
     values, report.unit = read_durations(table, list(columns.values()), options, report)
     places = [row.place for row in table.rows]
     # The word "Total" need not stand in the column of names.
@@ -50,8 +52,10 @@ def read_estimates(table: Table, options: Options, report: Report) -> tuple[Esti
     ]
     keep = real_tasks(labels, values, places)
     report.leave_out("summary", compress(labels, ~keep))
-    values, rows = values[keep], list(compress(table.rows, keep))
-    names, places = list(compress(names, keep)), list(compress(places, keep))
+    values = values[keep]
+    rows = list(compress(table.rows, keep))
+    names = list(compress(names, keep))
+    places = list(compress(places, keep))
     if not names:
         raise RobschedError("no row is a task")
     check_task_names(names, places, f". If another column names the tasks, {column_advice('task')}")

@@ -51,14 +51,16 @@ def table_history(
         raise RobschedError("the table holds no durations")
     is_task = real_tasks(tasks.names, values.T, tasks.places)
     report.leave_out("summary", tasks.where(~is_task).names)
-    values, tasks = values[:, is_task], tasks.where(is_task)
+    values = values[:, is_task]
+    tasks = tasks.where(is_task)
     check_task_names(tasks.names, tasks.places, remedy)
     return History(values, runs, tasks)
 
 
 def observed(history: History) -> History:
     """Leave out the runs that have no duration, and refuse a task that has none."""
-    missing, tasks = np.isnan(history.values), history.tasks
+    missing = np.isnan(history.values)
+    tasks = history.tasks
     if not tasks.names:
         raise RobschedError("there are no tasks, or none that ran to its end")
     if missing.all(axis=0).any():

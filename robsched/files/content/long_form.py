@@ -42,8 +42,10 @@ def read_long_form(table: Table, options: Options, report: Report) -> tuple[Hist
     sheet = task_sheet(table, task, [duration], report, labels)
     report.use(table, "duration", [duration])
     values, report.unit = read_durations(sheet.tasks, [duration], options, report)
-    names, places = sheet.task_names, [row.place for row in sheet.tasks.rows]
-    durations, one_run = values[:, 0], Labels(["1"], [table.header.place])
+    names = sheet.task_names
+    places = [row.place for row in sheet.tasks.rows]
+    durations = values[:, 0]
+    one_run = Labels(["1"], [table.header.place])
     if table.repeats == "add up":
         return _added_up(durations, one_run, Labels(names, places), report), sheet
     if run_columns or (is_log and len(set(names)) < len(names)):
@@ -71,11 +73,13 @@ def _is_log(table: Table, options: Options) -> bool:
 def _find_task_and_duration(
     table: Table, options: Options, report: Report
 ) -> tuple[Table, int, int]:
-    start, end = table.having("start"), table.having("end")
+    start = table.having("start")
+    end = table.having("end")
     is_asked = table.stated & {"start", "end"} and "duration" not in table.stated
     task = task_column(table)
     if start and end and (is_asked or not table.having("duration")):
-        first, last = only_column(table, "start") or 0, only_column(table, "end") or 0
+        first = only_column(table, "start") or 0
+        last = only_column(table, "end") or 0
         table = with_spans(table, first, last, options, report)
     duration = only_column(table, "duration")
     unknown = [c for c, role in enumerate(table.roles) if c != task and role is None]
@@ -124,9 +128,12 @@ def _by_run(
     sheet: Sheet, durations: Floats, keys: list[str], options: Options, report: Report
 ) -> History:
     """Lay out the rows by run. A task that comes again on one date starts another run."""
-    table, names = sheet.tasks, sheet.task_names
+    table = sheet.tasks
+    names = sheet.task_names
     places = [row.place for row in table.rows]
-    labels, seen, counts = list(keys), dict[tuple[str, str], int](), Counter[tuple[str, str]]()
+    labels = list(keys)
+    seen = dict[tuple[str, str], int]()
+    counts = Counter[tuple[str, str]]()
     is_dated = any("date" in words_in(table.names[column]) for column in table.having("run"))
     # Within a date, the order of the rows must not matter.
     for k in np.argsort(durations, kind="stable").tolist() if any(keys) else range(len(keys)):
@@ -138,12 +145,14 @@ def _by_run(
                 f"first seen in {places[first]}. If each repeat is another run, "
                 + column_advice("run", "")
             )
-        seen[pair], counts[pair] = k, counts[pair] + 1
+        seen[pair] = k
+        counts[pair] = counts[pair] + 1
         if counts[pair] > 1 or not keys[k]:
             labels[k] = f"{keys[k]} ({counts[pair]})" if keys[k] else str(counts[pair])
     if is_log := len(seen) < len(keys):
         _check_log(table, options, report)
-    runs, tasks = _first_rows(labels), _first_rows(names)
+    runs = _first_rows(labels)
+    tasks = _first_rows(names)
     check_cells(len(runs) * len(tasks))
     values = np.full((len(runs), len(tasks)), np.nan)
     run_index = {label: i for i, label in enumerate(runs)}

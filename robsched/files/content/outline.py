@@ -23,7 +23,8 @@ def outline(table: Table, reasons: dict[int, str], report: Report) -> Members:
         cells = {k: c.removesuffix(".0").strip(".") for k, c in enumerate(table.column(column))}
         cells = {k: cell for k, cell in cells.items() if cell and reasons.get(k) != "summary"}
         levels = {k: int(cell) for k, cell in cells.items() if cell.isdecimal() and len(cell) < 3}
-        are_codes, said = len(set(cells.values())) == len(cells), words.get(column, {"wbs"})
+        are_codes = len(set(cells.values())) == len(cells)
+        said = words.get(column, {"wbs"})
         if cells and (
             "level" in said or not ("wbs" in said or are_codes or len(levels) < len(cells))
         ):
@@ -46,7 +47,8 @@ def outline(table: Table, reasons: dict[int, str], report: Report) -> Members:
 
 
 def _by_levels(levels: dict[int, int]) -> Members:
-    members, above = defaultdict(list), list[int]()
+    members = defaultdict(list)
+    above = list[int]()
     for k, level in levels.items():
         above = [each for each in above if levels[each] < level]
         for each in above:
@@ -56,7 +58,8 @@ def _by_levels(levels: dict[int, int]) -> Members:
 
 
 def _by_codes(codes: dict[int, str]) -> Members:
-    members, rows = defaultdict(list), {code: k for k, code in codes.items()}
+    members = defaultdict(list)
+    rows = {code: k for k, code in codes.items()}
     for k, code in codes.items():
         while code := code[:100].rpartition(".")[0]:
             if code in rows:
@@ -71,10 +74,8 @@ def _note_unmarked(table: Table, report: Report) -> None:
     for style in ("dmy", "mdy") if len(columns) == 2 else ():
         starts, ends = ([moment(cell, style) for cell in table.column(c)] for c in columns)
         for k in range(len(starts) - 2):
-            begun, ended = (
-                list(filter(None, starts[k : k + 3])),
-                list(filter(None, ends[k : k + 3])),
-            )
+            begun = list(filter(None, starts[k : k + 3]))
+            ended = list(filter(None, ends[k : k + 3]))
             if (
                 len(begun) == len(ended) == 3
                 and begun[0] == begun[1] < begun[2]

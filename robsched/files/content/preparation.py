@@ -72,7 +72,8 @@ def _complete(
 
 def _with_overrun(times: Estimates | History, share: float) -> Estimates:
     if isinstance(times, History):
-        lower, upper = times.values.min(axis=0), times.values.max(axis=0)
+        lower = times.values.min(axis=0)
+        upper = times.values.max(axis=0)
         times = Estimates(lower, lower, upper - lower, upper, times.tasks.names)
     if (times.upper > times.lower).any():
         raise RobschedError(

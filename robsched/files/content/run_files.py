@@ -85,9 +85,11 @@ def _shards_by_run(files: Runs) -> dict[Path, list[Path]]:
 
 def _groupings(depth: int) -> Iterator[Callable[[Path], Path]]:
     def above(path: Path, steps: int) -> Path:
+        """Return the folder that is this many steps above a file."""
         return path.parents[min(steps, len(path.parents)) - 1]
 
     def without_number(path: Path, last: int) -> Path:
+        """Drop the number that may be a shard's, counted from the path's end."""
         numbers = list(re.finditer(r"[-_. ]?\d+(?:[-_ ]?of[-_ ]?\d+)?", text := str(path)))
         if len(numbers) < last:
             return path

@@ -25,6 +25,7 @@ def find_run_columns(table: Table, task: int, duration: int) -> list[int]:
 
 
 def is_total(row: Row, task: int, run_columns: list[int]) -> bool:
+    """Tell whether a row sums up others: its run is called so, or it has none and its task is."""
     labels = [row.cells[column] for column in run_columns]
     if any(map(is_summary, labels)):
         return True

@@ -24,7 +24,8 @@ _RULES = (
     "resources",
     "demand",
 )
-_OUTER, _COUNTS = {"file", "suite", "job"}, {"number", "no", "nr", "#"}
+_OUTER = {"file", "suite", "job"}
+_COUNTS = {"number", "no", "nr", "#"}
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,12 @@ class Sheet:
 
     @cached_property
     def tasks(self) -> Table:
+        """The table with only the rows that are tasks."""
         return replace(self.table, rows=[self.table.rows[k] for k in self.kept])
 
     @property
     def task_names(self) -> list[str]:
+        """The names of the rows in `tasks`."""
         return [self.names[k] for k in self.kept]
 
     @property
@@ -97,7 +100,8 @@ def _reasons(table: Table, task: int | None, report: Report) -> dict[int, str]:
     reasons = {}
     for column in table.having("status"):
         report.use(table, "status", [column])
-        is_switch, cells = table.names[column].casefold() == "active", table.column(column)
+        is_switch = table.names[column].casefold() == "active"
+        cells = table.column(column)
         meanings = {cell: outcome(cell) for cell in set(cells)}
         for k, cell in enumerate(cells):
             is_off = is_switch and cell.casefold() in ("no", "false", "0")
@@ -123,6 +127,7 @@ def _distinct_names(
     """Tell tasks of one name apart by their class or suite, or in a plan by their ID."""
 
     def count(labels: list[str]) -> int:
+        """Count the tasks that these labels tell apart within their runs."""
         return len({(runs[k], labels[k]) for k in kept})
 
     names = table.column(task)

@@ -6,12 +6,11 @@ from itertools import pairwise
 
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date, is_run_label
-from robsched.files.cells.durations import is_duration, is_missing, read_durations
+from robsched.files.cells.durations import is_duration, read_durations
 from robsched.files.cells.spans import is_time_of_day
 from robsched.files.cells.summaries import is_summary
-from robsched.files.columns.roles import holds_text, task_column
+from robsched.files.columns.roles import holds_text, is_remark, run_columns, task_column
 from robsched.files.columns.words import (
-    ESTIMATE_ROLES,
     is_duration_name,
     is_measure,
     sheet_role,
@@ -23,7 +22,6 @@ from robsched.files.options import Options, advice, column_advice
 from robsched.files.report import Report
 from robsched.files.table import Table, listed, quoted
 
-_PLAIN_ROLES = {None, "run", "batch", "duration", "note", *ESTIMATE_ROLES}
 _MACHINE = re.compile(r"m(?:achine)?[ _]?\d+", re.IGNORECASE)
 
 
@@ -64,20 +62,6 @@ def read_task_rows(table: Table, options: Options, report: Report) -> tuple[Hist
     return table_history(values.T, _column_labels(table, columns), tasks, report), sheet
 
 
-def run_columns(table: Table, named_by: int) -> list[int]:
-    """Return the columns that hold runs, if the rows are tasks."""
-    return [
-        column
-        for column, name in enumerate(table.names)
-        if column != named_by
-        and name
-        and not is_summary(name)
-        and (table.roles[column] in _PLAIN_ROLES or is_run_label(name))
-        and table.roles[column] != "ignore"
-        and not _is_remark(table, column)
-    ]
-
-
 def read_task_columns(table: Table, options: Options, report: Report) -> tuple[History, None]:
     """Read a history with one row a run."""
     wanted = [column for column, role in enumerate(table.roles) if role != "ignore"]
@@ -89,7 +73,7 @@ def read_task_columns(table: Table, options: Options, report: Report) -> tuple[H
     table = replace(table, rows=rows)
     if not rows:
         raise RobschedError("the table holds no durations")
-    columns = [c for c in wanted if c not in labels and not _is_remark(table, c)]
+    columns = [c for c in wanted if c not in labels and not is_remark(table, c)]
     if options.layout is None:
         _refuse_log(table, labels, columns)
         if not labels:
@@ -145,18 +129,6 @@ def _refuse_log(table: Table, labels: list[int], columns: list[int]) -> None:
 def _column_labels(table: Table, columns: list[int]) -> Labels:
     places = [f"{table.header.place}, column {column + 1}" for column in columns]
     return Labels([table.names[column] for column in columns], places)
-
-
-def _is_remark(table: Table, column: int) -> bool:
-    """Tell a column of notes from one of durations that is mistyped."""
-    name, cells = table.names[column], table.column(column)
-    if table.roles[column] == "note":
-        return not any(map(is_duration, cells))
-    if is_run_label(name) or not holds_text(table, column):
-        return False
-    words = [cell for cell in cells if not is_missing(cell)]
-    # Cells such as "12 days?" or "1.2.3" are durations gone wrong.
-    return not name or (len(words) > 1 and not all(word[0] in "0123456789~<>#" for word in words))
 
 
 def _labels_runs(table: Table, column: int, options: Options, report: Report) -> bool:

@@ -55,7 +55,8 @@ def _declared_encoding(content: bytes) -> str | None:
 def _unmarked_utf16(content: bytes) -> str | None:
     """Recognise UTF-16 by the zero byte that goes with each digit and separator."""
     start = content[:4000]
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) <= max(len(start) // 6, 4 * min(even, odd)):
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
@@ -65,6 +66,7 @@ def _decode_mixed(content: bytes) -> str:
     """Read as cp1252 only what is not UTF-8, as a file edited on two systems mixes them."""
 
     def as_cp1252(stray: re.Match[str]) -> str:
+        """Read bytes that are not UTF-8 as Windows would."""
         # Escapes keep names distinct where cp1252 has no letter for a byte.
         return stray[0].encode(errors="surrogateescape").decode("cp1252", "backslashreplace")
 

@@ -14,7 +14,8 @@ from robsched.files.table import Row, tidy
 # The comma comes last and so loses ties: it also occurs inside numbers.
 _SEPARATORS = "\t;|,"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=([^\r\n"])"?[\r\n]', re.IGNORECASE)
-_SAMPLE_LENGTH, _HEADER_LENGTH = 100_000, 3000
+_SAMPLE_LENGTH = 100_000
+_HEADER_LENGTH = 3000
 _DECORATION = re.compile("```.*|[-:]{6,}", re.DOTALL)
 
 
@@ -35,6 +36,7 @@ def _find_separator(text: str) -> str:
     """Choose the separator that sets the most numbers free, which no title or name can sway."""
 
     def score(separator: str) -> tuple[bool, int, int]:
+        """Rank a separator by a known header, then by the numbers that it sets free."""
         # A list such as 1;2;3 sets numbers free too, so a header that is known counts for more.
         has_header = any(names_columns(line.split(separator)) for line in top)
         cells = [

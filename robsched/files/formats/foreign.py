@@ -76,6 +76,7 @@ _JSON_KEYS = {
 
 
 def refuse_binary(content: bytes, suffix: str) -> None:
+    """Raise if the first bytes or the suffix are those of a binary format that is not read."""
     if suffix == ".mpp":
         _refuse(*_SUFFIXES[suffix])
     for signature, known in _BINARY.items():
@@ -84,6 +85,7 @@ def refuse_binary(content: bytes, suffix: str) -> None:
 
 
 def refuse_text(text: str, suffix: str) -> None:
+    """Raise if the opening text or the suffix are those of a text format that is not read."""
     if suffix in _SUFFIXES:
         _refuse(*_SUFFIXES[suffix])
     for signature, known in _TEXT.items():
@@ -92,10 +94,12 @@ def refuse_text(text: str, suffix: str) -> None:
 
 
 def refuse_xml(root: str) -> NoReturn:
+    """Raise for XML that is no JUnit report, naming its kind by the root's tag."""
     _refuse(*_XML_ROOTS.get(root, (f"XML of the kind <{root[:60]}>, not a JUnit report", _SAVE)))
 
 
 def refuse_json(document: Any) -> None:
+    """Raise if the top-level keys are those of a JSON format that is not read."""
     for keys, known in _JSON_KEYS.items():
         if isinstance(document, dict) and document.keys() >= set(keys):
             _refuse(*known)

@@ -3,8 +3,8 @@
 from statistics import median_high
 
 from robsched.errors import RobschedError
-from robsched.files.cells.durations import is_duration, is_missing
-from robsched.files.columns.words import UNITS, names_columns, role, stated_unit
+from robsched.files.cells.durations import UNITS, is_duration, is_missing
+from robsched.files.columns.words import names_columns, role, stated_unit
 from robsched.files.limits import check_cells
 from robsched.files.options import Options
 from robsched.files.table import Row, Table, listed, quoted

@@ -38,6 +38,7 @@ def holds_instances(text: str) -> bool:
 
 
 def chosen_instance(text: str, wanted: str | None) -> Table:
+    """Return one job shop of a file that names its instances. Of several, one must be wanted."""
     parts = _INSTANCE.split(text)
     names = [(name or str(k)).lower() for k, name in enumerate(parts[1::2], start=1)]
     if wanted is None and len(names) > 1:
@@ -59,7 +60,8 @@ def benchmark_table(text: str, suffix: str) -> Table:
         ".fjs": _flexible,
         ".rcp": patterson_table,
     }
-    tables, faults = {}, []
+    tables = {}
+    faults = []
     for ending, reader in readers.items():
         try:
             tables[ending] = reader(lines)
@@ -108,9 +110,11 @@ def _taillard(lines: Lines) -> Table:
 
 
 def _flexible(lines: Lines) -> Table:
-    (count, machines), numbers = _size(lines), Numbers(lines[1:])
+    count, machines = _size(lines)
+    numbers = Numbers(lines[1:])
 
     def operation() -> Operation:
+        """Read the next operation: its time on each machine that can run it."""
         return {numbers.count(): numbers.count() for _ in range(numbers.count())}
 
     jobs = [[operation() for _ in range(numbers.count())] for _ in range(count)]
@@ -127,7 +131,8 @@ def _shop_table(name: str, jobs: list[list[Operation]], machines: int, first: in
     rows = []
     for j, job in enumerate(jobs, start=1):
         for k, operation in enumerate(job, start=1):
-            place, least = f"job {j}, operation {k}", min(operation.values(), default=0)
+            place = f"job {j}, operation {k}"
+            least = min(operation.values(), default=0)
             if not operation or (not least and any(operation.values())):
                 raise RobschedError(f"{place} has no machine, or takes no time on only some")
             after = Items([f"J{j}.{k - 1}"] if k > 1 else [])

@@ -10,7 +10,8 @@ from robsched.files.limits import check_cells
 from robsched.files.report import Report
 from robsched.files.table import Items, Numeral, Row, listed, quoted, tidy
 
-_SURROGATE, _CONTENT = re.compile("[\ud800-\udfff]"), re.compile(r"\S")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+_CONTENT = re.compile(r"\S")
 
 
 def looks_like_json(text: str) -> bool:
@@ -24,7 +25,8 @@ def parse_json(text: str) -> Any:
     decoder = json.JSONDecoder(
         object_pairs_hook=unique_keys, parse_float=Numeral, parse_int=Numeral, parse_constant=str
     )
-    documents, end = [], 0
+    documents = []
+    end = 0
     try:
         while start := _CONTENT.search(text, end):
             document, end = decoder.raw_decode(text, start.start())
@@ -91,6 +93,7 @@ def _row(place: str, values: list[Any]) -> Row:
 
 
 def as_cell(value: Any) -> str:
+    """Turn a JSON value into a table's cell. Only one level of nesting is kept."""
     if isinstance(value, Numeral):
         return value
     if isinstance(value, list):
@@ -101,6 +104,7 @@ def as_cell(value: Any) -> str:
 
 
 def unique_keys(pairs: list[Any]) -> dict[str, Any]:
+    """Build a JSON object, and refuse a repeated key, which would silently hide a task."""
     record: dict[str, Any] = {}
     for key, value in pairs:
         if key in record:
@@ -115,6 +119,7 @@ def _whole_characters(text: str) -> str:
 
 
 def is_nested(value: Any) -> bool:
+    """Tell whether a JSON value is an array or an object."""
     return isinstance(value, list | dict)
 
 

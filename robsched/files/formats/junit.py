@@ -24,6 +24,7 @@ _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#(?:0|7|8|27|x0*(?:0|7|8
 
 
 def looks_like_xml(text: str) -> bool:
+    """Tell whether the text opens as XML or HTML does, and not just with a "<"."""
     return (
         re.match(r"\s*<(\?xml|!--|!DOCTYPE|html|testsuite|[\w:-]+ [\w:]+=)", text, re.I) is not None
     )
@@ -32,10 +33,12 @@ def looks_like_xml(text: str) -> bool:
 def report_table(text: str) -> Table:
     """Return one row a test case."""
     check_cells(text.count("<") - text.count("</"))
-    parser, rows = expat.ParserCreate(), list[Row]()
+    parser = expat.ParserCreate()
+    rows = list[Row]()
     opened: list[tuple[str, dict[str, str]]] = []
 
     def start(tag: str, attributes: dict[str, str]) -> None:
+        """Begin a row at a test case, and set its status at a failure or a skip."""
         tag = tag.rpartition(":")[2]
         if not opened and tag not in ("testsuites", "testsuite"):
             refuse_xml(tag)
@@ -47,11 +50,13 @@ def report_table(text: str) -> Table:
         opened.append((tag, attributes))
 
     def refuse_declarations(name: str, *_: object) -> NoReturn:
+        """Stop at a DOCTYPE, whose entities could expand without limit."""
         if name.lower() == "html":
             refuse_xml("html")
         raise RobschedError("the XML has a DOCTYPE, and entities are never expanded. Remove it")
 
-    parser.StartElementHandler, parser.EndElementHandler = start, lambda _: opened.pop()
+    parser.StartElementHandler = start
+    parser.EndElementHandler = lambda _: opened.pop()
     parser.StartDoctypeDeclHandler = refuse_declarations
     try:
         parser.Parse(_FORBIDDEN.sub("", text).lstrip(), True)
@@ -63,7 +68,8 @@ def report_table(text: str) -> Table:
 
 
 def _case(case: dict[str, str], suite: dict[str, str]) -> list[str]:
-    name, time = case.get("name", "").strip(), case.get("time", "").strip()
+    name = case.get("name", "").strip()
+    time = case.get("time", "").strip()
     group = (case.get("classname") or suite.get("name", "")).strip()
     test = "::".join(dict.fromkeys(filter(None, (group, name))))
     said = {outcome(case.get(key, "")) for key in ("status", "result")} - {None, "passed"}

@@ -28,7 +28,8 @@ def as_trace(table: Table, report: Report) -> Table | None:
     names = [
         n if tag in ("", "-") else f"{n} ({tag})" for n, tag in zip(fields[name], tags, strict=True)
     ]
-    ids, counts = fields.get("task_id", blank), Counter[str]()
+    ids = fields.get("task_id", blank)
+    counts = Counter[str]()
     for k in sorted(range(len(names)), key=lambda k: natural_key(ids[k])):
         counts[names[k]] += states[k] == "passed"
         names[k] += f" #{counts[names[k]]}" * (counts[names[k]] > 1)

@@ -33,22 +33,27 @@ class Numbers:
         self._left = [word for line in reversed(lines) for word in reversed(line)]
 
     def word(self) -> str:
+        """Take the next number, as text."""
         if not self._left:
             raise RobschedError("the numbers end too soon")
         return self._left.pop()
 
     def count(self) -> int:
+        """Take the next number, which must be whole."""
         return whole(self.word())
 
     def counts(self, how_many: int) -> list[int]:
+        """Take several whole numbers."""
         return [self.count() for _ in range(how_many)]
 
     def finish(self) -> None:
+        """Refuse a file that has more numbers than its format calls for."""
         if self._left:
             raise RobschedError(f"{len(self._left):,} numbers are left over")
 
 
 def whole(word: str) -> int:
+    """Read plain digits, few enough to be exact as a float."""
     if not re.fullmatch(r"\d{1,15}", word, re.ASCII):
         raise RobschedError(f"{quoted(word)} is not a whole number")
     return int(word)

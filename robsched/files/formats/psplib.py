@@ -18,10 +18,12 @@ class _Job(NamedTuple):
 
 
 def is_psplib(text: str) -> bool:
+    """Tell a PSPLIB file by the heading of its precedence section."""
     return re.search(r"^\s*PRECEDENCE RELATIONS", text[:5000], re.M | re.I) is not None
 
 
 def psplib_table(text: str) -> Table:
+    """Return a single-mode project, one row a job, with its links and demands."""
     parts = re.split(_SECTIONS, text.upper())
     sections = {name[:3]: body for name, body in zip(parts[1::2], parts[2::2], strict=True)}
     if not sections.keys() >= {"PRE", "REQ", "RES"}:
@@ -54,6 +56,7 @@ def psplib_table(text: str) -> Table:
 
 
 def patterson_table(lines: list[list[str]]) -> Table:
+    """Return a project from its counts, capacities, and each job's time, demands and successors."""
     numbers = Numbers(lines)
     count, kinds = numbers.counts(2)
     capacity = {f"R{k}": units for k, units in enumerate(numbers.counts(kinds), start=1)}

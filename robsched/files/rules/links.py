@@ -23,7 +23,8 @@ def read_links(sheet: Sheet, report: Report) -> set[tuple[str, str]]:
     _check_kinds(sheet)
     links: set[tuple[str, str]] = set()
     for first, then in _linked_rows(sheet, report):
-        earlier, later = sheet.tasks_in(first), sheet.tasks_in(then)
+        earlier = sheet.tasks_in(first)
+        later = sheet.tasks_in(then)
         check_cells(len(links) + len(earlier) * len(later))
         links.update((one, other) for one in earlier for other in later)
     return links
@@ -31,11 +32,14 @@ def read_links(sheet: Sheet, report: Report) -> set[tuple[str, str]]:
 
 def among(links: set[tuple[str, str]], tasks: list[str]) -> dict[str, list[str]]:
     """Return each task's predecessors. A link through a task that is left out still holds."""
-    before, kept, after = defaultdict(list), set(tasks), {}
+    before = defaultdict(list)
+    kept = set(tasks)
+    after = {}
     for first, then in links:
         before[then].append(first)
     for task in tasks:
-        seen, waiting = set(), list(before[task])
+        seen = set()
+        waiting = list(before[task])
         while waiting:
             if (first := waiting.pop()) not in seen:
                 seen.add(first)
@@ -79,16 +83,19 @@ def _linked_rows(sheet: Sheet, report: Report) -> Pairs:
 
 
 def _pairs(sheet: Sheet, keys: list[list[str]]) -> Pairs:
-    table, pairs = sheet.table, set()
+    table = sheet.table
+    pairs = set()
     exact, alike = (defaultdict[str, dict[str | int, int]](dict) for _ in range(2))
     for cells in keys:
         for k, cell in enumerate(cells):
             if cell:
                 # In a log, all the rows of a name are one task.
                 task = k if k in sheet.members else sheet.names[k]
-                exact[cell][task], alike[_spelling(cell)][task] = k, k
+                exact[cell][task] = k
+                alike[_spelling(cell)][task] = k
 
     def is_known(entry: str) -> bool:
+        """Tell whether an entry names a task, exactly or up to spelling."""
         return entry in exact or _spelling(entry) in alike
 
     for column in table.having("predecessors", "successors"):

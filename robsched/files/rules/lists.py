@@ -24,7 +24,8 @@ _TYPED = (
     ),
     re.compile(rf"(.+?)[\s(]*(?P<type>)[+-]{_AMOUNT}\)?", re.I),
 )
-_LONGEST_ENTRY, _MOST_PIECES = 300, 12
+_LONGEST_ENTRY = 300
+_MOST_PIECES = 12
 
 
 class UnknownName(RobschedError):
@@ -40,7 +41,8 @@ def entries_in(cell: str, is_known: Callable[[str], bool]) -> Iterator[str]:
     if is_missing(cell):
         return
     is_bracketed = cell[0] + cell[-1] in ("[]", "()", "{}")
-    pieces, start = _SEPARATOR.split(cell[1:-1] if is_bracketed else cell), 0
+    pieces = _SEPARATOR.split(cell[1:-1] if is_bracketed else cell)
+    start = 0
     while start < len(pieces):
         for end in range(min(len(pieces), start + 2 * _MOST_PIECES + 1), start, -2):
             if is_known(entry := "".join(pieces[start:end]).strip(" \t'\"")):

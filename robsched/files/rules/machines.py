@@ -19,8 +19,10 @@ Machines = int | tuple[Hashable, ...] | None
 
 def machine_rules(sheet: Sheet, tasks: list[str], given: Machines) -> dict[str, Any]:
     """Return the arguments machines, eligible and speed of a shop."""
-    table, kept = sheet.table, set(tasks)
-    eligible, speeds = {}, defaultdict[str, dict[str, float]](dict)
+    table = sheet.table
+    kept = set(tasks)
+    eligible = {}
+    speeds = defaultdict[str, dict[str, float]](dict)
     for column in table.having("machine")[:1]:
         for k, row in enumerate(table.rows):
             names = _machines_in(row.cells[column])

@@ -30,7 +30,9 @@ _SPENT = re.compile(r".*\[.*\]")
 
 def read_demands(sheet: Sheet, report: Report) -> Demands:
     """Read columns of units, one a resource, and lists such as "Ann, Crane[50%], Welder: 2"."""
-    table, demands, spent = sheet.table, defaultdict[str, dict[str, float]](dict), []
+    table = sheet.table
+    demands = defaultdict[str, dict[str, float]](dict)
+    spent = []
     for k, row in enumerate(table.rows):
         held: dict[str, float] = {}
         for column in table.having("demand"):

@@ -21,13 +21,17 @@ from robsched.shops.shop import Shop
 
 def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
     """Return the shop for the tasks of `times`. The links of all the files hold."""
-    given, report = Shop(machines).machines, source.report
+    given = Shop(machines).machines
+    report = source.report
     if not source.sheets:
         if source.options.capacity:
             raise RobschedError("capacity (--capacity) names no column and no resource")
         return Shop(given)
     tasks = times.tasks if isinstance(times, Estimates) else times.tasks.names
-    links, release, demands, kept = set(), dict[str, float](), Demands(), set(tasks)
+    links = set()
+    release = dict[str, float]()
+    demands = Demands()
+    kept = set(tasks)
     for sheet in source.sheets:
         links |= read_links(sheet, report)
         release |= _releases(sheet, source)
@@ -55,7 +59,9 @@ def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
 
 def _releases(sheet: Sheet, source: Source) -> dict[str, float]:
     """Return the release times in the unit of the durations."""
-    table, report, release = sheet.table, source.report, dict[str, float]()
+    table = sheet.table
+    report = source.report
+    release = dict[str, float]()
     if not (columns := table.having("release")):
         return release
     for column, row in ((column, row) for column in columns for row in table.rows):
