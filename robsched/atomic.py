@@ -73,6 +73,7 @@ def _inherit(draft: Path, target: Path, old: os.stat_result) -> None:
 
 
 def make_folder(path: PathLike) -> Path:
+    """Make it and its parents if they are missing, or say why that cannot be done."""
     try:
         Path(path).mkdir(parents=True, exist_ok=True)
     except OSError as error:

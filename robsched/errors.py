@@ -16,7 +16,8 @@ class RobschedError(Exception):
 
     def __str__(self) -> str:
         # A traceback ends where it is caught, so inside the library the message stays bare.
-        message, step = Exception.__str__(self), last_users_step(self.__traceback__)
+        message = Exception.__str__(self)
+        step = last_users_step(self.__traceback__)
         if step is None:
             return message
         place = self._place or Place(step.tb_frame.f_code.co_filename, step.tb_lineno)
@@ -39,6 +40,7 @@ def error_like(kind: type, message: str) -> RobschedError:
 @functools.cache
 def _joined(kind: type) -> type[RobschedError]:
     def reduce(error: RobschedError) -> tuple[Any, ...]:
+        """Pickle cannot find a class that is made on the fly, so it makes the error anew."""
         return error_like, (kind, *error.args), vars(error)
 
     body = {"__init__": Exception.__init__, "__reduce__": reduce, "__module__": __name__}
@@ -53,6 +55,7 @@ def has_place(error: RobschedError) -> bool:
 def did_you_mean(
     name: object, known: Iterable[Any], cutoff: float = 0.6, form: str = "{!r}"
 ) -> str:
+    """A sentence to append that suggests the nearest known name, or "" if none is near."""
     spelt = {str(each).casefold(): each for each in known}
     nearest = difflib.get_close_matches(str(name).casefold(), spelt, 1, cutoff)
     return f" Did you mean {form.format(spelt[nearest[0]])}?" if nearest else ""

@@ -33,7 +33,8 @@ def labels_of(data: object, axis: int = -1) -> Names:
 
 def in_task_order(data: Any, names: Names) -> Any:
     """A pandas object whose labels are the tasks in another order, reordered; else None."""
-    pandas, ordered = sys.modules.get("pandas"), None
+    pandas = sys.modules.get("pandas")
+    ordered = None
     if names and pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame):
         for axis, labels in enumerate(each.tolist() for each in data.axes):
             if tuple(labels) != names and len(labels) == len(names) and set(labels) == set(names):
@@ -77,6 +78,7 @@ def _some(names: list[Task]) -> str:
 
 
 def name_of(names: Names, index: int) -> Task:
+    """A task as the user knows it: by name, or by index where there are no names."""
     return index if names is None else names[index]
 
 
@@ -96,6 +98,7 @@ def index_of(task: Task, lookup: Mapping[Task, int]) -> int:
 
 
 def lookup_of(names: Names, n: int) -> dict[Task, int]:
+    """Each task's index by its name, for `index_of`."""
     return {name: index for index, name in enumerate(names or range(n))}
 
 
@@ -181,6 +184,7 @@ def by_task(
 def require_at_least(
     values: Floats, least: Floats | float, names: Names, fault: str, fix: str = ""
 ) -> None:
+    """Refuse values below `least`, and name the first task at fault."""
     if (values < least).any():
         task = name_of(names, int(np.argmax(values < least)))
         raise RobschedError(f"{fault} for task {task!r}. {fix}".rstrip())
@@ -201,12 +205,14 @@ def time_limit(value: Any) -> float:
 
 
 def whole(value: Any, what: str, least: int) -> int:
+    """A user's count as an int. Floats and booleans are refused, and not rounded."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise RobschedError(f"{what} must be a whole number, at least {least}; got {value!r}.")
     return operator.index(value)
 
 
 def generator(seed: Any) -> np.random.Generator:
+    """A random generator from a user's seed, with a `RobschedError` for a bad one."""
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError) as error:

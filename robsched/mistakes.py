@@ -144,12 +144,14 @@ def checking_keywords(
     """Make a function answer an unknown keyword with the ones that it takes."""
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        """Read the function's keywords once, and wrap it."""
         parameters = inspect.signature(function).parameters.values()
         known = [p.name for p in parameters if p.name != "self" and p.kind != p.POSITIONAL_ONLY]
         title = function.__qualname__.removesuffix(".__init__")
 
         @functools.wraps(function)
         def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+            """Refuse an unknown keyword before Python does, to say more."""
             for name in keywords.keys() - {"self", *known}:
                 fix = did_you_mean(name, known) or f" It takes {', '.join(known)}.{advice}"
                 raise error_like(TypeError, f"{title} has no argument {name!r}.{fix}")

@@ -16,6 +16,7 @@ Result = TypeVar("Result")
 
 
 def count_workers(jobs: Jobs) -> int:
+    """How many calls can run at once under `jobs=`, which is checked on the way."""
     if hasattr(jobs, "submit") and hasattr(jobs, "nthreads"):
         return max(sum(jobs.nthreads().values()), 1)
     if (
@@ -44,6 +45,7 @@ def in_parallel(
     deadline = time.monotonic() + seconds
 
     def left() -> float | None:
+        """The seconds until the deadline, or None if there is none."""
         return max(deadline - time.monotonic(), 0.0) if seconds < math.inf else None
 
     if not isinstance(jobs, numbers.Integral):

@@ -22,6 +22,8 @@ _LIBRARIES = {
 
 @dataclass(frozen=True)
 class Place:
+    """A line of the user's code, as an error quotes it."""
+
     file: str
     line: int
     part: str = ""
@@ -31,10 +33,12 @@ class Place:
 
     @property
     def text(self) -> str:
+        """The code to quote; empty where its source is gone."""
         return self.part or linecache.getline(self.file, self.line).strip()
 
     @property
     def label(self) -> str:
+        """The file or the notebook's cell, and the line's number."""
         name = os.path.basename(self.file)
         with suppress(KeyError, AttributeError, TypeError):
             name = " ".join(
@@ -48,6 +52,7 @@ class Place:
 
 
 def is_users(module: object) -> bool:
+    """Whether a module's name is none of robsched's, its dependencies' or Python's own."""
     package = str(module).partition(".")[0]
     return package not in _LIBRARIES and package not in sys.stdlib_module_names
 
@@ -62,9 +67,11 @@ def place_of(frame: FrameType) -> Place | None:
 
 def depth_in_library() -> int:
     """The stack level at which the caller's warning names the user's own line."""
-    frame, depth = inspect.currentframe(), 0
+    frame = inspect.currentframe()
+    depth = 0
     while frame is not None and frame.f_globals.get("__name__", "").startswith("robsched."):
-        frame, depth = frame.f_back, depth + 1
+        frame = frame.f_back
+        depth = depth + 1
     return depth
 
 
@@ -79,12 +86,14 @@ def source_at(code: CodeType, instruction: int) -> str:
 
 
 def steps_of(traceback: TracebackType | None) -> Iterator[TracebackType]:
+    """A traceback's entries, from the outermost call to where it was raised."""
     while traceback is not None:
         yield traceback
         traceback = traceback.tb_next
 
 
 def last_users_step(traceback: TracebackType | None) -> TracebackType | None:
+    """The innermost entry in the user's code, which is the one to blame."""
     steps = [step for step in steps_of(traceback) if place_of(step.tb_frame)]
     return steps[-1] if steps else None
 
@@ -94,7 +103,8 @@ def definition_of(function: Any) -> Place | None:
     function = inspect.unwrap(getattr(function, "__func__", function))
     if not inspect.isfunction(function) or not is_users(function.__globals__.get("__name__")):
         return None
-    file, first = function.__code__.co_filename, function.__code__.co_firstlineno
+    file = function.__code__.co_filename
+    first = function.__code__.co_firstlineno
     places = [Place(file, line) for line in range(first, first + 8)]
     return next((each for each in places if not each.text.startswith("@")), places[0])
 
@@ -111,6 +121,8 @@ def signature_of(function: Callable[..., object]) -> inspect.Signature:
 
 @dataclass
 class Origins:
+    """The lines at which the user's code made some objects, as `watching` records them."""
+
     returned: Place | None = None
     """Where the user's code last returned."""
     _made: dict[int, tuple[object, Place]] = field(default_factory=dict)
@@ -123,9 +135,11 @@ class Origins:
 @contextmanager
 def watching(kind: type) -> Iterator[Origins]:
     """Record which lines make objects of this kind. It is slow, so only for explaining a fault."""
-    origins, outer = Origins(), sys._getframe(2)
+    origins = Origins()
+    outer = sys._getframe(2)
 
     def watch(frame: FrameType, event: str, _: object) -> None:
+        """Note each return from the user's code, and each object that it makes."""
         if event == "return":
             origins.returned = place_of(frame) or origins.returned
         is_making = event == "call" and frame.f_code.co_name == "__init__"
@@ -146,7 +160,8 @@ def watching(kind: type) -> Iterator[Origins]:
 
 
 def _in_detail(place: Place, frame: FrameType) -> Place:
-    part, own = source_at(frame.f_code, frame.f_lasti), frame.f_locals
+    part = source_at(frame.f_code, frame.f_lasti)
+    own = frame.f_locals
     words = dict.fromkeys(re.findall(r"(?<![\w.'\"])\w+", part))
     values = (
         f"{word}={own[word]!r}" if type(own[word]) is str else f"{word}={own[word]}"

@@ -38,6 +38,7 @@ def encode(value: Any) -> Any:
 
 
 def decode(data: Any) -> Any:
+    """The value that `encode` turned into this JSON data."""
     if isinstance(data, list):
         return [decode(item) for item in data]
     if not isinstance(data, dict):

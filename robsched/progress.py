@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-_PATIENCE, _REFRESH = 2.0, 0.25
+_PATIENCE = 2.0
+_REFRESH = 0.25
 
 
 def is_watched() -> bool:
@@ -20,11 +21,13 @@ def status_line(describe: Callable[[], str]) -> Iterator[Callable[[], None] | No
     if not is_watched():
         yield None
         return
-    began, line = time.monotonic(), None
+    began = time.monotonic()
+    line = None
     due = began + _PATIENCE
     with ExitStack() as stack:
 
         def tick() -> None:
+            """Redraw the line if that is due. It is cheap enough for an inner loop."""
             nonlocal due, line
             if (now := time.monotonic()) < due:
                 return

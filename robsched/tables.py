@@ -5,11 +5,13 @@ import unicodedata
 from collections.abc import Sequence
 
 MOST_ROWS = 10
-_MOST_LETTERS, _MOST_LETTERS_LISTED = 80, 240
+_MOST_LETTERS = 80
+_MOST_LETTERS_LISTED = 240
 Row = Sequence[object]
 
 
 def number(value: float) -> str:
+    """Six significant digits, but a large number in full and not as a power of ten."""
     return f"{value:.6g}" if abs(value) < 1e6 else f"{value:.0f}"
 
 
@@ -34,7 +36,8 @@ def how_many(count: int) -> int:
 
 def brief(name: object, most: int = _MOST_LETTERS, mark: str = "...") -> str:
     """A name on one line. A long one loses its middle, as names tend to differ at their ends."""
-    text, kept = printable(str(name)), most - len(mark)
+    text = printable(str(name))
+    kept = most - len(mark)
     if len(text) <= most:
         return text
     return text[: kept // 2].rstrip() + mark + text[len(text) - (kept + 1) // 2 :].lstrip()
@@ -58,6 +61,7 @@ def shortened(rows: Sequence[Row], most: int = MOST_ROWS, total: int = 0) -> lis
 
 
 def text_table(title: str, header: Row | None, rows: Sequence[Row]) -> str:
+    """A title over indented columns, lined up for a terminal."""
     cells = [[_cell(value) for value in row] for row in ([header] if header else []) + list(rows)]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     lines = ["  " + "  ".join(map(_padded, row, widths)).rstrip() for row in cells]
@@ -65,7 +69,10 @@ def text_table(title: str, header: Row | None, rows: Sequence[Row]) -> str:
 
 
 def html_table(title: str, header: Row | None, rows: Sequence[Row]) -> str:
+    """The same table for a notebook, with all text escaped."""
+
     def line(row: Row, tag: str) -> str:
+        """One row, of header cells or of data cells."""
         cells = (f'<{tag} style="text-align:left">{_escape(_cell(v))}</{tag}>' for v in row)
         return f"<tr>{''.join(cells)}</tr>"
 

@@ -74,7 +74,8 @@ def backtest(
         raise RobschedError(
             f"train is {train}, which leaves none of the {len(values)} runs to replay."
         )
-    earlier, later = values[:train], np.where(np.isnan(values[train:]), 0.0, values[train:])
+    earlier = values[:train]
+    later = np.where(np.isnan(values[train:]), 0.0, values[train:])
     earlier[:, np.isnan(earlier).all(axis=0)] = 0.0
     uncertainty = fit(
         earlier, kind, gamma=gamma, coverage=coverage, tasks=inputs.labels_of(history)

@@ -43,7 +43,9 @@ def compare(
     One row a policy, with the columns policy, promise, bound, gap, status, seconds and method.
     """
     seconds = inputs.time_limit(time_limit)
-    deadline, makers, rows = time.monotonic() + seconds, named(models), []
+    deadline = time.monotonic() + seconds
+    makers = named(models)
+    rows = []
     if isinstance(uncertainty, str | os.PathLike):
         uncertainty = read(uncertainty)
     # The built-in policies get simpler down the list, so the hardest inherit the spare time.

@@ -11,7 +11,8 @@ from robsched.cli.parser import build_parser
 from robsched.errors import RobschedError
 from robsched.tables import printable
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -11,6 +11,7 @@ from robsched.files.problem import history_of
 
 
 def run(options: Namespace) -> None:
+    """Fit a set to the earlier runs of a history, and print how its promise held on the rest."""
     history = history_of(options.source)
     shop, account = read_shop(options, options.source.times)
     passed = {
@@ -18,7 +19,8 @@ def run(options: Namespace) -> None:
         for name in ("train", "gamma", "coverage", "replan", "time_limit")
     }
     table = backtest(history, shop, model=options.policy, kind=options.kind or "budget", **passed)
-    promise, held = float(table["promise"].iloc[0]), int(table["held"].sum())
+    promise = float(table["promise"].iloc[0])
+    held = int(table["held"].sum())
     if options.json:
         facts = {"promise": promise, "held": held, "runs": table.to_dict("records")}
         output.print_json(facts | {"unit": account.unit, "read": asdict(account)})

@@ -11,6 +11,7 @@ from robsched.sets.base import title_of
 
 
 def run(options: Namespace) -> None:
+    """Solve the files' problem under each built-in policy, and print the promises side by side."""
     uncertainty, shop, account = read_problem(options)
     table = compare(uncertainty, shop, time_limit=options.time_limit)
     if options.plot:

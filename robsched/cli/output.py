@@ -18,7 +18,10 @@ _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def print_json(data: Any) -> None:
+    """Print strict JSON on one line, for a program to read."""
+
     def strict(value: Any) -> Any:
+        """The value with null for each number that is not finite."""
         if isinstance(value, dict):
             return {key: strict(item) for key, item in value.items()}
         if isinstance(value, list | tuple):
@@ -29,6 +32,7 @@ def print_json(data: Any) -> None:
 
 
 def save_picture(path: str, draw: Callable[[], "Axes"]) -> None:
+    """Draw without a display, and write the file whole or not at all."""
     import matplotlib
 
     matplotlib.use("Agg")
@@ -37,12 +41,14 @@ def save_picture(path: str, draw: Callable[[], "Axes"]) -> None:
 
 
 def save_schedule(path: str, schedule: "Schedule") -> None:
+    """Write CSV or a workbook, by the path's suffix. No name becomes a formula."""
     if Path(path).suffix.lower() == ".csv":
         schedule.to_csv(path)
         return
     import openpyxl
 
-    frame, book = schedule.to_frame(), openpyxl.Workbook()
+    frame = schedule.to_frame()
+    book = openpyxl.Workbook()
     sheet = book.active
     sheet.title = "schedule"
     for i, row in enumerate([list(frame), *frame.astype(object).to_numpy().tolist()], start=1):
@@ -52,6 +58,7 @@ def save_schedule(path: str, schedule: "Schedule") -> None:
             )
             if isinstance(value, str):
                 # Else "=1+1" would be a formula, and "007" a number once it is edited.
-                cell.data_type, cell.number_format = "s", "@"
+                cell.data_type = "s"
+                cell.number_format = "@"
     with replacing(path) as draft:
         book.save(draft)

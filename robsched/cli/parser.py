@@ -12,10 +12,12 @@ _POLICIES = ("adaptive", "two-stage", "list", "static")
 
 class _Parser(ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        """Exit with one line, in place of argparse's whole usage text."""
         self.exit(2, f"{self.prog}: error: {printable(message)} (see {self.prog} --help)\n")
 
 
 def build_parser() -> ArgumentParser:
+    """All the commands. Building it imports nothing heavy, so --help answers at once."""
     parser = _Parser(
         prog="robsched",
         description="Schedule tasks of uncertain duration, with a proven worst-case finish time.",
@@ -24,6 +26,7 @@ def build_parser() -> ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, purpose: str) -> ArgumentParser:
+        """Add a command, with the --json flag that they all have."""
         # An abbreviation that works today could be made ambiguous by tomorrow's flag.
         added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         added.add_argument("--json", action="store_true", help="print JSON instead of text")

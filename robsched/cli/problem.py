@@ -49,6 +49,7 @@ def read_problem(options: Namespace) -> tuple[UncertaintySet, Any, Account]:
 
 
 def read_shop(options: Namespace, times: Estimates | History) -> tuple[Any, Account]:
+    """Return the shop or else the number of machines, and what was read. Warn of any doubts."""
     source: Source = options.source
     if options.machines is None and not source.sheets:
         raise RobschedError(f"--machines is required, as {source.name} describes no shop.")
@@ -59,7 +60,8 @@ def read_shop(options: Namespace, times: Estimates | History) -> tuple[Any, Acco
 
 
 def _account(source: Source, shop: Shop, times: Estimates | History) -> Account:
-    report, columns = source.report, defaultdict(list)
+    report = source.report
+    columns = defaultdict(list)
     for name, role in report.roles.items():
         columns[role].append(name)
     tasks = len(times.tasks if isinstance(times, Estimates) else times.tasks.names)

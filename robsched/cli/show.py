@@ -13,12 +13,15 @@ from robsched.cli.output import print_json
 from robsched.errors import RobschedError
 from robsched.plain_data import decode
 
-_FORMAT, _VERSIONS, _MOST_BYTES = "robsched plan", (1, 2), 200_000_000
+_FORMAT = "robsched plan"
+_VERSIONS = (1, 2)
+_MOST_BYTES = 200_000_000
 _UNFIT_FOR_A_LINE = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\ud800-\udfff]")
 Shares = list[tuple[Any, list[Any]]]
 
 
 def run(options: Namespace) -> None:
+    """Print a saved plan's allocation, or just the tasks of one machine."""
     shares, has_waits = _read_shares(options.plan)
     if options.machine is None:
         if options.json:
@@ -46,7 +49,7 @@ def run(options: Namespace) -> None:
 
 def _print_lines(names: list[str]) -> None:
     """A program reads these, so each name is written exactly, in UTF-8, or none is."""
-    for name in filter(_UNFIT_FOR_A_LINE.search, names):
+    if name := next(filter(_UNFIT_FOR_A_LINE.search, names), None):
         raise RobschedError(
             f"The task {name!r} has a control character, so it cannot go on a line. Use --json."
         )
@@ -73,7 +76,8 @@ def _read_shares(path: str) -> tuple[Shares, bool]:
                 f"{path} has format version {document['version']}. A plan from a newer release "
                 "needs that release."
             )
-        shares, has_waits = _shares(document), _has_waits(decode(document.get("shop")) or {})
+        shares = _shares(document)
+        has_waits = _has_waits(decode(document.get("shop")) or {})
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise RobschedError(f"{path} is damaged, or not a saved plan: {error}") from error
     if not shares:
@@ -93,7 +97,8 @@ def _shares(document: dict[str, Any]) -> Shares:
     if document["version"] > 1:
         pairs = document["allocation"] or ()
         return [(decode(machine), [decode(task) for task in tasks]) for machine, tasks in pairs]
-    policy, names = document["policy"], decode(document["set"]["tasks"])
+    policy = document["policy"]
+    names = decode(document["set"]["tasks"])
     opening = policy["opening"][:1]
     if not (opening and isinstance(opening[0], dict) and "x" in opening[0]):
         return []

@@ -13,6 +13,7 @@ _ENDINGS = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"), "out": (".csv", "
 
 
 def read_source(options: Namespace) -> Source:
+    """Load the input files, and refuse an output that cannot be written or would replace one."""
     outputs = _checked_outputs(options)
     columns: dict[str, list[str]] = {}
     for role, name in options.column:

@@ -16,10 +16,12 @@ from robsched.parallel import Jobs
 from robsched.study import report
 from robsched.study.performance import LABELS
 
-_SIZES, _TENTHS = (10, 15, 20), range(1, 7)
+_SIZES = (10, 15, 20)
+_TENTHS = range(1, 7)
 
 
 def run(options: Namespace) -> None:
+    """Run one of the paper's studies, resuming if it can, and write its tables and figures."""
     is_large = options.name == "large"
     instances = _instances(options, is_large)
     models: Models | None = None

@@ -94,7 +94,7 @@ class Dispatching(Turn):
 
     def replies(self, order: Sequence[int] | None = None) -> Iterator[Pairs]:
         """Every way to start tasks, those with tasks early in `order` first."""
-        tasks = self.tasks if order is None else _among(order, self.tasks)
+        tasks = _among(order, self.tasks)
         if self.fills_alike_machines:
             return self._fillings(tasks)
         return self._in_shop(tasks)
@@ -163,7 +163,7 @@ class Ordering(Turn):
 
     def replies(self, order: Sequence[int] | None = None) -> Iterator[tuple[int, ...]]:
         """Every list that respects precedence and is worth trying, `order` first."""
-        tasks = self.tasks if order is None else _among(order, self.tasks)
+        tasks = _among(order, self.tasks)
         if len(arcs := self.position.rules.arcs):
             yield from every_order(arcs, self.position.n, tasks)
             return
@@ -215,7 +215,9 @@ class End(Turn):
     payoff: Payoff
 
 
-def _among(order: Sequence[int], tasks: Sequence[int]) -> list[int]:
+def _among(order: Sequence[int] | None, tasks: Sequence[int]) -> Sequence[int]:
+    if order is None:
+        return tasks
     wanted = set(tasks)
     listed = [task for task in order if task in wanted]
     return listed + sorted(wanted.difference(listed))

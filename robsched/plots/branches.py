@@ -14,9 +14,11 @@ class Branch:
     children: list["Branch"] = field(default_factory=list)
 
     def walk(self) -> Iterator["Branch"]:
+        """This branch and all below it, parents first."""
         yield self
         for child in self.children:
             yield from child.walk()
 
     def count_leaves(self) -> int:
+        """The outcomes below this branch, each of which takes one row of the picture."""
         return sum(child.count_leaves() for child in self.children) or 1

@@ -32,10 +32,12 @@ def plot_comparison(
     if not {"policy", "promise", "bound", "gap"} <= set(getattr(comparison, "columns", ())):
         raise RobschedError("plot_comparison takes the table that rs.compare returns.")
     ax = style.axes_for(ax, 520, 85 + 26 * len(comparison))
-    places, promises = np.arange(len(comparison)), comparison["promise"].to_numpy(float)
+    places = np.arange(len(comparison))
+    promises = comparison["promise"].to_numpy(float)
     drawn = np.where(np.isfinite(promises), promises, 0.0)
     bars = ax.barh(places, drawn, color=style.BLUES[1], label="promise")
-    least, most = min(1.25 * drawn.min(initial=0.0), 0.0), drawn.max(initial=0.0)
+    least = min(1.25 * drawn.min(initial=0.0), 0.0)
+    most = drawn.max(initial=0.0)
     bounds = comparison["bound"].where(comparison["bound"] >= least)
     marks = ax.plot(bounds, places, "k|", markersize=12, label="lower bound")
     names = [text.fitted(name, 0.35 * style.size_of(ax)[0], 9) for name in comparison["policy"]]

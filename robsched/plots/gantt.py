@@ -17,20 +17,26 @@ from robsched.plots.style import BLUES, GREY, RED
 from robsched.plots.task_labels import ABOVE, TaskLabels, amount
 from robsched.plots.timeline import Timeline
 
-_WIDTH, _MARGINS, _MOST_HEIGHT = 680.0, 105.0, 900.0
-_MOST_TASK_LANES, _MOST_IDLE_LANES = 60, 4
-_AMBER, _GREEN = "#f2b84b", "#7fbf9b"
+_WIDTH = 680.0
+_MARGINS = 105.0
+_MOST_HEIGHT = 900.0
+_MOST_TASK_LANES = 60
+_MOST_IDLE_LANES = 4
+_AMBER = "#f2b84b"
+_GREEN = "#7fbf9b"
 
 
 def plot_gantt(
     line: Timeline, promise: float | None, note: str, unit: str | None, ax: Axes | None
 ) -> Axes:
+    """Draw a schedule with its waits, overruns and resources, and the promise as a line."""
     line = replace(line, tasks=telling(line.tasks), machines=telling(line.machines))
     if line.lane_title == "task" and len(line.tasks) > _MOST_TASK_LANES:
         line = _packed(line)
     elif len(line.machines) - len(set(line.lane)) > _MOST_IDLE_LANES and len(line.tasks):
         line = _without_idle_lanes(line)
-    lanes, resources = max(len(line.machines), 1), len(line.resources)
+    lanes = max(len(line.machines), 1)
+    resources = len(line.resources)
     pitch = min(22 if line.lane_title == "task" else 56, _MOST_HEIGHT / lanes)
     depth = min(34, 250 / max(resources, 1))
     ax = style.axes_for(ax, _WIDTH, _MARGINS + max(pitch * lanes + depth * resources, 56))
@@ -55,7 +61,9 @@ def plot_gantt(
 
 def _packed(line: Timeline) -> Timeline:
     """The tasks in as few lanes as hold them, where a lane each would be too thin to see."""
-    lane, idle, busy = np.zeros(len(line.tasks), int), list[int](), list[tuple[float, int]]()
+    lane = np.zeros(len(line.tasks), int)
+    idle = list[int]()
+    busy = list[tuple[float, int]]()
     for task in np.argsort(line.start, kind="stable").tolist():
         while busy and busy[0][0] <= line.start[task]:
             heapq.heappush(idle, heapq.heappop(busy)[1])
@@ -68,10 +76,8 @@ def _packed(line: Timeline) -> Timeline:
 
 def _without_idle_lanes(line: Timeline) -> Timeline:
     used, lane = np.unique(line.lane, return_inverse=True)
-    title, machines = (
-        f"machine ({len(used)} of {len(line.machines)})",
-        [line.machines[k] for k in used],
-    )
+    title = f"machine ({len(used)} of {len(line.machines)})"
+    machines = [line.machines[k] for k in used]
     return replace(
         line, lane_title=title, machines=machines, available=line.available[used], lane=lane
     )
@@ -109,17 +115,21 @@ class _Chart:
     def __post_init__(self) -> None:
         # Lanes that are high enough keep a row for the names of short tasks.
         if self.pitch >= 1.7 * ABOVE and self.timeline.lane_title != "task":
-            self.half, self.top = 0.28, -0.72
+            self.half = 0.28
+            self.top = -0.72
 
     @property
     def bottom(self) -> float:
+        """The chart's lower edge in lanes, below the machines and the resources."""
         return max(len(self.timeline.machines), 1) - 0.5 + self.depth * len(self.timeline.resources)
 
     @property
     def pitch(self) -> float:
+        """The height of one lane."""
         return style.size_of(self.ax)[1] / (self.bottom - self.top)
 
     def draw_titles(self, makespan: float, promise: float | None, note: str) -> None:
+        """The makespan on the left, and any promise on the right and as a dashed line."""
         room = style.settled_size(self.ax)[0]
         if promise is not None:
             room *= 0.48
@@ -129,6 +139,7 @@ class _Chart:
         style.set_title(self.ax, title, room)
 
     def draw_tasks(self) -> None:
+        """A bar for each task, with its overrun in amber and the critical chain framed."""
         line = self.timeline
         is_sparse = len(line.lane) <= 40 * len(line.machines) and len(line.machines) <= 70
         turn = np.empty(len(line.lane), int)
@@ -137,7 +148,8 @@ class _Chart:
             turn[:] = 1
         blues = [BLUES[each % 2] for each in turn]
         self._boxes(line.lane, line.start, line.end, facecolors=blues, linewidth=0)
-        late, due = line.overrun > 0, line.end - line.overrun
+        late = line.overrun > 0
+        due = line.end - line.overrun
         self._boxes(
             line.lane[late], due[late], line.end[late], "overrun", color=_AMBER, linewidth=0
         )
@@ -159,14 +171,17 @@ class _Chart:
         self._boxes(line.lane[chain], line.start[chain], line.end[chain], "critical chain", **frame)
 
     def draw_waits(self) -> None:
-        line, free = self.timeline, self.timeline.available.copy()
+        """In grey, when a machine is not yet available, and when a ready task waits for it."""
+        line = self.timeline
+        free = self.timeline.available.copy()
         closed = np.flatnonzero(free)
         self._boxes(
             closed, 0 * free[closed], free[closed], "not available", color="#ddd", linewidth=0
         )
         since = np.empty(len(line.lane))
         for place, lane in enumerate(line.lane):
-            since[place], free[lane] = max(free[lane], line.ready[place]), line.end[place]
+            since[place] = max(free[lane], line.ready[place])
+            free[lane] = line.end[place]
         waits = line.start - since > self.horizon / 1000
         self._boxes(
             line.lane[waits],
@@ -184,11 +199,13 @@ class _Chart:
             self.legend += self.ax.plot(*places, "kv", ms=size, label="release", clip_on=False)
 
     def draw_resources(self) -> None:
+        """Each resource's use over time, under a dotted line at its capacity."""
         line = self.timeline
         times, at = np.unique(np.append(line.start, line.end), return_inverse=True)
         for number, (_, capacity, demand) in enumerate(line.resources, 1):
             used = np.bincount(at, np.append(demand, -demand)).cumsum() / capacity
-            floor, height = len(line.machines) - 0.5 + self.depth * number, 0.75 * self.depth
+            floor = len(line.machines) - 0.5 + self.depth * number
+            height = 0.75 * self.depth
             self.ax.fill_between(
                 times, floor, floor - height * used, step="post", color=_GREEN, linewidth=0
             )
@@ -196,18 +213,22 @@ class _Chart:
 
     def label_lanes(self) -> None:
         """As many as stay apart: a machine's or a resource's name, and every so many after it."""
-        line, count = self.timeline, len(self.timeline.machines)
-        room, apart = self.margin, 1.05 * text.LINE / self.pitch
+        line = self.timeline
+        count = len(self.timeline.machines)
+        room = self.margin
+        apart = 1.05 * text.LINE / self.pitch
         step = int(np.ceil(apart))
         lanes = range(0, count - (step // 2 if line.resources else 0), step)
         labels = {float(lane): text.fitted(line.machines[lane], max(room, 40)) for lane in lanes}
         for number in range(0, len(line.resources), int(np.ceil(apart / self.depth))):
-            name, tail = line.resources[number][0], f" (of {line.resources[number][1]:g})"
+            name = line.resources[number][0]
+            tail = f" (of {line.resources[number][1]:g})"
             place = count - 0.5 + self.depth * (number + 0.6)
             labels[place] = text.fitted(name, max(room - text.width(tail), 40)) + tail
         self.ax.set_yticks(list(labels), labels.values(), **text.literal(labels.values()))
 
     def label_tasks(self) -> None:
+        """Names go on the bars, or beside them where each task has its own lane."""
         width = style.settled_size(self.ax)[0]
         sizes = width / self.horizon, width / 1.02, self.pitch, 2 * self.half * self.pitch
         labels = TaskLabels(self.ax, self.timeline, *sizes)

@@ -12,8 +12,12 @@ from robsched.plots.names import telling
 from robsched.plots.network import Network
 from robsched.plots.style import BLUES, GREY
 
-_MOST_NAMED, _MOST_SIZE, _LEAST_TYPE = 150, np.array([950.0, 1600.0]), 5.0
-_PAD, _ARC, _BEND = 8.0, 30.0, 6.0
+_MOST_NAMED = 150
+_MOST_SIZE = np.array([950.0, 1600.0])
+_LEAST_TYPE = 5.0
+_PAD = 8.0
+_ARC = 30.0
+_BEND = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +34,12 @@ class _Layout:
     """Which of a pair goes to the right, and which down."""
 
     def scale(self, room: Floats) -> float:
+        """The factor, at most 1, that makes it fit this width and height."""
         return float(min(1, *(room / self.size[self.axes])))
 
 
 def plot_graph(network: Network, ax: Axes | None) -> Axes:
+    """Draw the tasks as named boxes with arrows, or as dots if they are too many to read."""
     room = _MOST_SIZE if ax is None else np.array(style.size_of(ax))
     layout = _best_layout(network, room)
     width, height = (680, 420) if layout is None else layout.size[layout.axes] * layout.scale(room)
@@ -76,7 +82,8 @@ def _layout(network: Network, arcs: Ints, level: Ints, room: float, axes: list[i
     # The boxes of a level are equally long, so that the arcs between two levels meet no box.
     lengths = np.zeros(level.max() + 1)
     np.maximum.at(lengths, level, sizes[:, 0])
-    sizes[:, 0], steps = lengths[level], lengths + _ARC * (0.7 if axes[0] else 1)
+    sizes[:, 0] = lengths[level]
+    steps = lengths + _ARC * (0.7 if axes[0] else 1)
     breadths = sizes[:, 1] + np.where(sizes[:, 1], _PAD, _BEND)
     along = steps.cumsum() - steps + lengths / 2 + 2
     middles = np.column_stack([along[level], layers.places(arcs, level, breadths)])
@@ -85,9 +92,13 @@ def _layout(network: Network, arcs: Ints, level: Ints, room: float, axes: list[i
 
 
 def _draw_boxes(ax: Axes, layout: _Layout, room: Floats) -> None:
-    count, axes, scale = len(layout.names), layout.axes, layout.scale(room)
-    middles, halves = layout.middles, layout.halves
-    entries, exits = middles - halves * [1, 0], middles + halves * [1, 0]
+    count = len(layout.names)
+    axes = layout.axes
+    scale = layout.scale(room)
+    middles = layout.middles
+    halves = layout.halves
+    entries = middles - halves * [1, 0]
+    exits = middles + halves * [1, 0]
     first, then = layout.arcs.T
     arcs = np.stack([exits[first], entries[then] - np.outer(then < count, [5, 0])], axis=1)
     lines = np.concatenate([arcs, np.stack([entries, exits], axis=1)[count:]])
@@ -109,7 +120,8 @@ def _draw_boxes(ax: Axes, layout: _Layout, room: Floats) -> None:
 
 
 def _draw_dots(ax: Axes, network: Network) -> None:
-    level, arcs = network.level, network.arcs
+    level = network.level
+    arcs = network.arcs
     # Broad levels would press the others into a line, so each is spread by its square root.
     breadths = 1 / np.sqrt(np.bincount(level)[level].astype(float))
     points = np.column_stack([level, layers.places(arcs, level, breadths)])

@@ -6,7 +6,8 @@ import numpy as np
 
 from robsched.arrays import Floats, Ints
 
-_SWEEPS, _MOST_WORK = 12, 200_000
+_SWEEPS = 12
+_MOST_WORK = 200_000
 
 
 def with_bends(arcs: Ints, level: Ints) -> tuple[Ints, Ints]:
@@ -14,7 +15,9 @@ def with_bends(arcs: Ints, level: Ints) -> tuple[Ints, Ints]:
 
     The arcs from one task share those nodes. Returns the short arcs, and every node's level.
     """
-    levels, bends, short = level.tolist(), dict[tuple[int, int], int](), set[tuple[int, int]]()
+    levels = level.tolist()
+    bends = dict[tuple[int, int], int]()
+    short = set[tuple[int, int]]()
     for first, then in arcs.tolist():
         path = [first]
         for passed in range(levels[first] + 1, levels[then]):

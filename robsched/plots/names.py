@@ -4,7 +4,8 @@ import re
 from collections.abc import Hashable, Sequence
 from os.path import commonprefix
 
-_LONG, _WORTH_CUTTING = 30, 8
+_LONG = 30
+_WORTH_CUTTING = 8
 
 
 def telling(names: Sequence[Hashable]) -> list[str]:

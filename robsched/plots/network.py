@@ -8,6 +8,8 @@ from robsched.arrays import Ints
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """What `plot_graph` needs of a shop, as plain data."""
+
     title: str
     tasks: Sequence[Hashable]
     notes: Sequence[str]

@@ -12,11 +12,13 @@ from robsched import tables
 from robsched.plots import text
 
 BLUES = ("#6fa3d6", "#b5d3ee", "#e8f1fa")
-RED, GREY = "#c0392b", "#666666"
+RED = "#c0392b"
+GREY = "#666666"
 TITLE = 10.0
 
 
 def axes_for(ax: Axes | None, width: float, height: float) -> Axes:
+    """The user's axes, or else those of a new figure of this size."""
     if ax is None:
         ax = plt.subplots(figsize=(width / 72, height / 72), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
@@ -24,7 +26,9 @@ def axes_for(ax: Axes | None, width: float, height: float) -> Axes:
 
 
 def size_of(ax: Axes) -> tuple[float, float]:
-    box, scale = ax.get_window_extent(), 72 / ax.figure.dpi
+    """The width and height of the axes as they are laid out now."""
+    box = ax.get_window_extent()
+    scale = 72 / ax.figure.dpi
     return box.width * scale, box.height * scale
 
 
@@ -43,11 +47,13 @@ def write(ax: Axes, x: float, y: float, words: str, size: float = text.SIZE, **s
 
 
 def set_title(ax: Axes, words: str, room: float, loc: Any = "left", **style: Any) -> None:
+    """Write a title as plain text, in smaller type if it is wider than `room`."""
     size = min(TITLE, TITLE * room / text.width(words, TITLE))
     ax.set_title(words, loc=loc, **text.literal([words], size), **style)
 
 
 def label_axis(axis: Any, quantity: str, unit: str | None, room: float) -> None:
+    """Write "quantity (unit)". The quantity is cut to fit, and the unit stays."""
     tail = f" ({tables.brief(unit, 24)})" if unit else ""
     words = text.fitted(quantity, max(room - text.width(tail, TITLE), 60), TITLE) + tail
     axis.set_label_text(words, **text.literal([words], TITLE))
@@ -61,6 +67,7 @@ def space_ticks(ax: Axes, greatest: float) -> None:
 
 
 def legend_below(ax: Axes, handles: Sequence[Any], title: str = "") -> None:
+    """A legend under the time axis, in as many columns as fit."""
     each = max(text.width(handle.get_label()) for handle in handles) + 4 * text.SIZE
     below = ScaledTranslation(0, -32 / 72, ax.figure.dpi_scale_trans)
     legend = ax.legend(

@@ -13,16 +13,22 @@ from robsched.plots.timeline import Timeline
 
 ABOVE = 20.0
 """The height that a row of labels takes above a lane's bars."""
-_GAP, _ENOUGH, _FARTHEST = 7.0, 60.0, 45.0
-_FEW, _MOST_LABELS = 12, 90
+_GAP = 7.0
+_ENOUGH = 60.0
+_FARTHEST = 45.0
+_FEW = 12
+_MOST_LABELS = 90
 
 
 def amount(overrun: float) -> str:
+    """An overrun as a label, such as "+1.5"; empty for none."""
     return "" if not overrun else f"+{overrun:.3g}" if overrun < 999 else f"+{overrun:.0f}"
 
 
 @dataclass
 class TaskLabels:
+    """Places the labels of one chart, given the room that its bars and lanes have."""
+
     ax: Axes
     line: Timeline
     scale: float
@@ -35,11 +41,14 @@ class TaskLabels:
 
     def beside_bars(self) -> None:
         """Where each task has a lane that names it: just the overruns."""
-        line, late = self.line, np.flatnonzero(self.line.overrun).tolist()
+        line = self.line
+        late = np.flatnonzero(self.line.overrun).tolist()
         if self.pitch < text.LINE:
             return
         for task in late:
-            words, start, end = amount(line.overrun[task]), line.start[task], line.end[task]
+            words = amount(line.overrun[task])
+            start = line.start[task]
+            end = line.end[task]
             half = (text.width(words) / 2 + 3) / self.scale
             if end + 2 * half < self.line.end.max():
                 x = end + half
@@ -49,7 +58,8 @@ class TaskLabels:
 
     def on_bars(self) -> None:
         """Inside the bars, or else above them."""
-        line, lines = self.line, int(self.bar / text.LINE)
+        line = self.line
+        lines = int(self.bar / text.LINE)
         rooms = (line.end - line.start) * self.scale - 3
         is_crowded = len(rooms) > _MOST_LABELS
         wanted = np.lexsort((-rooms, -line.overrun))[:_MOST_LABELS].tolist()
@@ -64,20 +74,24 @@ class TaskLabels:
             self._above(lane, tasks)
 
     def _inside(self, task: int, room: float, lines: int, is_choosy: bool) -> str:
-        name, extra = self.line.tasks[task], amount(self.line.overrun[task])
+        name = self.line.tasks[task]
+        extra = amount(self.line.overrun[task])
         if extra and lines == 1:
-            room, tail = room - text.width(f" {extra}"), f" {extra}"
+            room = room - text.width(f" {extra}")
+            tail = f" {extra}"
         elif text.width(extra) > room:
             return ""
         else:
-            lines, tail = lines - bool(extra), f"\n{extra}" * bool(extra)
+            lines = lines - bool(extra)
+            tail = f"\n{extra}" * bool(extra)
         words = text.wrapped(name, room, lines) if room > 0 else ""
         is_stub = "…" in words[1:-1] and room < (_ENOUGH if is_choosy else 0.7 * _ENOUGH)
         return words + tail if words and not is_stub else ""
 
     def _above(self, lane: int, tasks: list[int]) -> None:
         """A row of labels, each with a line to its bar. The first tasks have the first claim."""
-        names, tails = self.line.tasks, {j: f" {amount(self.line.overrun[j])}" for j in tasks}
+        names = self.line.tasks
+        tails = {j: f" {amount(self.line.overrun[j])}" for j in tasks}
         for room in (2.5 * _ENOUGH, 1.5 * _ENOUGH, _ENOUGH):
             words = {j: text.fitted(names[j], room) + tails[j].rstrip() for j in tasks}
             if row := self._row(words):

@@ -30,6 +30,7 @@ def literal(texts: Iterable[str], size: float = SIZE) -> dict[str, Any]:
 
 
 def width(text: str, size: float = SIZE) -> float:
+    """That of the widest line, from the font's metrics and without drawing it."""
     font = _first_font(tuple(rcParams["font.family"]))
     widths = (sum(_advance(letter, font) for letter in line) for line in text.split("\n"))
     return _HINTING * size * max(widths)
@@ -47,7 +48,8 @@ def fitted(name: object, room: float, size: float = SIZE) -> str:
 
 def wrapped(name: object, room: float, lines: int) -> str:
     """Like `fitted`, on up to so many lines. It breaks only after spaces and punctuation."""
-    rest, done = tables.brief(name, 400, "…"), list[str]()
+    rest = tables.brief(name, 400, "…")
+    done = list[str]()
     while len(done) < lines - 1 and width(rest) > room:
         breaks = [k + 1 for k, letter in enumerate(rest[: int(room)]) if letter in " _-/:.,;"]
         if not (end := next((k for k in breaks[::-1] if width(rest[:k].rstrip()) <= room), 0)):

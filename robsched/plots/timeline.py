@@ -41,7 +41,8 @@ class Timeline:
         end: Floats,
     ) -> "Timeline":
         """For a schedule that came from no plan."""
-        lane, none = np.array(lanes, int), np.zeros(len(tasks))
+        lane = np.array(lanes, int)
+        none = np.zeros(len(tasks))
         return cls(
             "machine",
             range(machines),

@@ -14,6 +14,7 @@ _PAD = 7.0
 
 
 def plot_tree(root: Branch, unit: str | None, ax: Axes | None) -> Axes:
+    """Draw what is started in boxes, what is observed on the edges, and outcomes at the leaves."""
     levels = [[root]]
     while children := [child for branch in levels[-1] for child in branch.children]:
         levels.append(children)
@@ -23,7 +24,8 @@ def plot_tree(root: Branch, unit: str | None, ax: Axes | None) -> Axes:
     branches = list(root.walk())
     across = lefts[-1] + boxes[-1] + max(text.width(each.outcome) for each in branches) + 3 * _PAD
     lines = max(max(2 * b.event.count("\n"), b.action.count("\n") + 1, 2) for b in branches)
-    pitch, leaves = lines * 1.5 * text.SIZE + 2 * _PAD, root.count_leaves()
+    pitch = lines * 1.5 * text.SIZE + 2 * _PAD
+    leaves = root.count_leaves()
     title = f"What the plan starts, over {root.event}"
     title += f"; times in {tables.brief(unit, 24)}" if unit else ""
     ax = style.axes_for(ax, max(across, text.width(title, style.TITLE)) + 12, pitch * leaves + 32)
@@ -31,16 +33,19 @@ def plot_tree(root: Branch, unit: str | None, ax: Axes | None) -> Axes:
     style.set_title(ax, title, style.settled_size(ax)[0])
     width, height = style.settled_size(ax)
     shrink = min(1, width / across, height / (pitch * leaves))
-    size, rows = text.SIZE * shrink**1.1, itertools.count()
+    size = text.SIZE * shrink**1.1
+    rows = itertools.count()
 
     def write(x: float, y: float, words: str, **look: Any) -> None:
+        """Write in the size to which the whole tree has been shrunk."""
         style.write(ax, x, y, words, size, **look)
 
     def draw(branch: Branch, level: int) -> float:
         """Draw a branch, and return its height."""
         heights = [draw(child, level + 1) for child in branch.children]
         y = (heights[0] + heights[-1]) / 2 if heights else pitch * (next(rows) + 0.5)
-        middle, fork = lefts[level] + boxes[level] / 2, lefts[level] + boxes[level] + _PAD
+        middle = lefts[level] + boxes[level] / 2
+        fork = lefts[level] + boxes[level] + _PAD
         for child, below in zip(branch.children, heights, strict=True):
             end = lefts[level + 1] + boxes[level + 1] / 2
             ax.plot([middle, fork, fork, end], [y, y, below, below], color=GREY, linewidth=0.8)

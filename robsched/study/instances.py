@@ -65,6 +65,7 @@ def _start(seed: Seed, n: int, scenarios: int) -> tuple[np.random.Generator, tup
 
 
 def _finite(rng: np.random.Generator, u: Floats) -> Instance:
-    nominal, deviation = rng.uniform(0.1, 2.0, u.shape[1]), rng.uniform(0.1, 5.0, u.shape[1])
+    nominal = rng.uniform(0.1, 2.0, u.shape[1])
+    deviation = rng.uniform(0.1, 5.0, u.shape[1])
     rows = np.round(nominal + u * deviation, 1)
     return Instance(Scenarios(rows), rows)

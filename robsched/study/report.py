@@ -18,9 +18,11 @@ _DASHES = {"two-stage": "--", "list": ":"}
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
     """Each measure's mean over the instances, as text: one row a measure, one column a policy."""
-    groups, rows = table.groupby("policy", sort=False), {}
+    groups = table.groupby("policy", sort=False)
+    rows = {}
     for name, label in LABELS.items():
-        means, spreads = groups[name].mean(), groups[name].std().fillna(0.0)
+        means = groups[name].mean()
+        spreads = groups[name].std().fillna(0.0)
         if name in _RATIOS or name == "suboptimal_first":
             text = means.map(lambda share: f"{share + 1e-12:.2%}")
         else:
@@ -42,6 +44,7 @@ def by_budget(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def write_small_figures(table: pd.DataFrame, folder: Path) -> None:
+    """Write cdfs.png: how each policy's ratios are spread over the instances."""
     figure = Figure(figsize=(9, 6.5), layout="constrained")
     for ax, name in zip(figure.subplots(2, 2).flat, _RATIOS, strict=True):
         _plot_cdfs(ax, table, name)
@@ -49,7 +52,9 @@ def write_small_figures(table: pd.DataFrame, folder: Path) -> None:
 
 
 def write_large_figures(table: pd.DataFrame, folder: Path) -> None:
-    means, sizes = by_budget(table), sorted(set(table["n"]))
+    """Write ratios.png and times.png: the means against the budget, for each size."""
+    means = by_budget(table)
+    sizes = sorted(set(table["n"]))
     for stem, names in (("ratios", _RATIOS[:3]), ("times", ["seconds"])):
         figure = Figure(figsize=(3.6 * len(sizes), 0.4 + 2.7 * len(names)), layout="constrained")
         grid = figure.subplots(len(names), len(sizes), sharey="row", squeeze=False)

@@ -72,7 +72,8 @@ def run(
     -------
     One row for each instance, policy and scenario; `measures` condenses it.
     """
-    instances, makers = list(instances), named(models)
+    instances = list(instances)
+    makers = named(models)
     count_workers(jobs)
     if not instances or not all(isinstance(instance, Instance) for instance in instances):
         raise RobschedError("A study needs one or more study.Instance objects.")
@@ -127,7 +128,10 @@ def _kept(path: Path) -> Records | None:
 def _run_instance(
     instance: Instance, makers: dict[str, Maker], machines: int | Shop, time_limit: float | None
 ) -> Records:
-    uncertainty, plans, seconds, records = instance.uncertainty, {}, {}, []
+    uncertainty = instance.uncertainty
+    plans = {}
+    seconds = {}
+    records = []
     scenarios = inputs.by_task(instance.scenarios, "scenarios", uncertainty.tasks, uncertainty.n, 2)
     kernels(Clock())
     for name, maker in makers.items():
@@ -139,7 +143,7 @@ def _run_instance(
     for name, plan in plans.items():
         facts = {"n": uncertainty.n, "gamma": getattr(uncertainty, "gamma", np.nan), "policy": name}
         facts |= {"promise": plan.promise, "bound": plan.bound}
-        facts["suboptimal_first"] = _starts_badly(plan, adaptive, instance, machines, time_limit)
+        facts["suboptimal_first"] = _starts_badly(plan, adaptive, instance, time_limit)
         for number, d in enumerate(scenarios):
             began = time.perf_counter()
             schedule = plan.simulate(d, replan=True)
@@ -153,11 +157,7 @@ def _run_instance(
 
 
 def _starts_badly(
-    plan: Plan,
-    adaptive: Plan | None,
-    instance: Instance,
-    machines: int | Shop,
-    time_limit: float | None,
+    plan: Plan, adaptive: Plan | None, instance: Instance, time_limit: float | None
 ) -> float:
     """0 if some optimal adaptive policy starts as `plan` does, 1 if none does, else NaN."""
     if adaptive is None or adaptive.status != "optimal" or set(plan.first) == {None}:
@@ -171,7 +171,10 @@ def _starts_badly(
     first = [lookup[task] for task in plan.first if task is not None]
 
     class SameStart(Adaptive):
+        """The best adaptive policy among those that open as the plan does."""
+
         def dispatch(self, s: State) -> Start:
+            """Only the plan's first tasks may start before anything has ended."""
             return Start(s.waiting if s.finished else first)
 
     best = SameStart(instance.uncertainty, len(plan.first)).solve(time_limit)

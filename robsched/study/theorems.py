@@ -46,7 +46,8 @@ def _assumed(uncertainty: Budget, machines: int) -> tuple[Floats, float, float]:
         raise RobschedError(f"The theorems need an rs.Budget; got {type(uncertainty).__name__}.")
     if uncertainty._is_discrete:
         raise RobschedError("The theorems need a budget that is not discrete.")
-    nominal, names = uncertainty.nominal, uncertainty.tasks
+    nominal = uncertainty.nominal
+    names = uncertainty.tasks
     inputs.require_at_least(
         nominal, np.finfo(float).tiny, names, "The theorems need a positive nominal duration"
     )
