@@ -5,13 +5,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import optimize, sparse
 
-from robsched.arrays import Floats, Ints
 from robsched.errors import RobschedError
 from robsched.inputs import refuse_mapping
 from robsched.shops.entries import Names, entries, is_single, names_in
 from robsched.shops.graph import as_arcs, cycle_in, in_order
+from robsched.shops.handover import too_many_together
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 from robsched.shops.shop import ring
@@ -96,17 +95,11 @@ def check_sequences(
             raise RobschedError(
                 f"Machine {machines.names[machine]!r} is not eligible for {some([task], tasks)}."
             )
+    finished = sequences.finished
+    is_due = (machine_of >= 0) & [not finished >> task & 1 for task in range(rules.n)]
     for resource, room in enumerate(rules.room):
-        demand = np.where(machine_of >= 0, rules.demand[:, resource], 0.0)
-        demand[
-            [
-                task
-                for task in range(sequences.finished.bit_length())
-                if sequences.finished >> task & 1
-            ]
-        ] = 0.0
-        together = _heaviest_unordered(arcs, demand) if demand.sum() > room else []
-        if demand[together].sum() > room:
+        demand = rules.demand[:, resource] * is_due
+        if together := too_many_together(arcs, sequences.order, demand, room):
             raise RobschedError(
                 f"The plan leaves a resource conflict: {some(together, tasks)} may run together, "
                 f"and need {demand[together].sum():g} of {resources.names[resource]!r}, whose "
@@ -127,16 +120,3 @@ def _each_once(names: Sequence[Any], tasks: Names, what: str) -> list[int]:
             raise RobschedError(f"{what} has {some([task], tasks)} twice.")
         seen.add(task)
     return indices
-
-
-def _heaviest_unordered(arcs: Ints, demand: Floats) -> list[int]:
-    """Mark who has started and who has ended at one instant. The program's corners are whole."""
-    n = len(demand)
-    each = sparse.eye_array(n, format="csr")
-    rows = sparse.block_array([[-each, each], [each[arcs[:, 1]], -each[arcs[:, 0]]]])
-    cost = np.append(-demand, demand) / demand.max()
-    marks = optimize.linprog(
-        cost, rows, np.zeros(rows.shape[0]), bounds=(0, 1), method="highs-ds"
-    ).x
-    running: list[int] = np.flatnonzero((marks[:n] - marks[n:] > 0.5) & (demand > 0)).tolist()
-    return running
