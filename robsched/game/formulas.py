@@ -223,7 +223,8 @@ class Formula:
         return Pieces(offset, *np.split(slopes.toarray(), 3, axis=1))
 
     def _assignment(self, values: Values, uncertain: tuple[Floats, ...]) -> list[tuple[Any, Any]]:
-        fixed = [(variable, values[label]) for label, variable in self.variables.items()]
+        # The s.x of a large project is kept sparse.
+        fixed = [(v, cvx.dense(values[label])) for label, v in self.variables.items()]
         return fixed + list(zip(self.symbols.uncertain, uncertain, strict=False))
 
     def _sized(
@@ -261,7 +262,7 @@ class Requirement:
         """Whether a constraint without durations holds."""
         if self.excesses:
             return not any(e.is_positive(values, tolerance=5 * VIOLATION) for e in self.excesses)
-        pairs = [(variable, values[label]) for label, variable in self.variables.items()]
+        pairs = [(v, cvx.dense(values[label])) for label, v in self.variables.items()]
         fixed = cvx.substitute(self.constraint, pairs)
         size = max(np.abs(cvx.dense(side.value)).max(initial=0.0) for side in fixed.args)
         return bool(np.max(fixed.violation(), initial=0.0) <= 10 * VIOLATION * size)

@@ -203,7 +203,11 @@ class Game:
             kind = "largest load"
         if node.requirements and facts.flow is None:
             kind = None
-        payoff = Payoff(cost, node.requirements, position, node.values, self.region.box, kind)
+        # A flow asks only that each task has a machine, which sequences show without an s.x.
+        sequences = node.values.get(SEQUENCES) if facts.flow is not None else None
+        is_met = sequences is not None and bool((sequences.machine_of != NONE).all())
+        requirements = () if is_met else node.requirements
+        payoff = Payoff(cost, requirements, position, node.values, self.region.box, kind)
         if SEQUENCES not in node.values and payoff.reads_waiting_times:
             reader = next(formula for formula in payoff.formulas if formula.reads_times)
             raise RobschedError(

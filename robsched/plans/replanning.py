@@ -8,10 +8,12 @@ import numpy as np
 from robsched.algorithms.driver import solve
 from robsched.algorithms.heuristics.given import offer_start
 from robsched.algorithms.job import Best, Job
+from robsched.algorithms.methods import METHODS, Gives
 from robsched.algorithms.policy import Policy
 from robsched.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
+from robsched.game.symbols import MOST_OWN_MACHINES
 from robsched.game.turns import Turn
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
@@ -41,14 +43,14 @@ def keep_promise(
 ) -> Best:
     """The best reply that a little work finds, or else the first one that keeps the promise."""
     quick = Job(game, turn, knowledge, Clock(work=_WORK_TO_IMPROVE), previous=policy)
-    solve(quick)
+    _solve(quick)
     is_kept = quick.best.policy is not None and quick.best.promise <= within(promise, game)
     if is_kept or not must_succeed:
         return quick.best
     work = np.inf if promise < np.inf else _WORK_TO_REPLAN
     enough = within(promise, game) if promise < np.inf else -np.inf
     sure = Job(game, turn, knowledge, Clock(work=work), enough, policy)
-    solve(sure)
+    _solve(sure)
     return min(quick.best, sure.best, key=lambda best: best.promise)
 
 
@@ -62,8 +64,14 @@ def plan_afresh(
     if is_vast and game.facts.flow == "adaptive" and not isinstance(knowledge.region, Points):
         searches = False  # The search would spend its work and not end.
     job = Job(game, turn, knowledge, Clock(work=work), previous=policy, searches=searches)
-    solve(job)
+    _solve(job)
     return job.best
+
+
+def _solve(job: Job) -> None:
+    """Solve, but search no game whose `s.x` is too large to write out."""
+    is_vast = job.game.rules.has_own_machines and job.game.n > MOST_OWN_MACHINES
+    solve(job, tuple(each for each in METHODS if each.gives == Gives.PLAN or not is_vast))
 
 
 def value_anew(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Best:

@@ -24,6 +24,11 @@ from robsched.solvers.clock import Clock, LimitReached
 from robsched.tolerances import KEPT, NEARLY, SETTLED, TIE
 
 _WORK_PER_EVENT = 50_000.0
+_WORK_IN_ALL = 200_000.0
+_SECONDS_IN_ALL = 10.0
+"""Only for a solver whose steps take far longer than they count."""
+_FEW_TASKS = 12
+"""With more, the search is rarely exact, and gets a twentieth of the work."""
 _MOST_TASKS_TO_OUTPLAY = 40
 
 
@@ -67,9 +72,10 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
 
 
 def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[Floats]) -> Floats:
-    """The worst of some likely points, by simulation."""
+    """The worst of some likely points, by simulation, as far as a limit on work allows."""
+    clock = Clock(_SECONDS_IN_ALL, _WORK_IN_ALL)
     region, worst, highest = game.possible, game.possible.argmax(np.ones(game.n)), -np.inf
-    points = _likely_points(game, policy, promise, suspects)
+    points = _likely_points(game, policy, promise, suspects, clock)
     if game.is_relaxed:
         points = (each for point in points for each in (point, *points_near(region, point)))
     tried = set[bytes]()
@@ -80,29 +86,32 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
         tried.add(d.tobytes())
         if (cost := simulate(game, policy, promise, d, False, warns=False).cost) > highest:
             worst, highest = d, cost
-        if highest >= promise - SETTLED * abs(promise):
+        if highest >= promise - SETTLED * abs(promise) or clock.expired(10 + game.n):
             break
     return np.array(worst)
 
 
 def _likely_points(
-    game: Game, policy: Policy, promise: float, suspects: list[Floats]
+    game: Game, policy: Policy, promise: float, suspects: list[Floats], clock: Clock
 ) -> Iterator[Floats]:
+    """The likeliest first."""
     region = game.region
     yield from suspects
     if isinstance(region, Points):
         yield from region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")]
         return
-    if game.n <= _MOST_TASKS_TO_OUTPLAY:
-        yield _outplayed(
-            game, policy, promise, suspects[0] if suspects and policy.rule == "search" else None
-        )
+    # The search would solve each later decision on SCIP, for every way there.
+    decides_later = game.facts.flow in ("rounds", "hindsight") and not game.facts.balances_loads
+    is_in_reach = game.n <= _FEW_TASKS or not decides_later
+    if is_in_reach and game.n <= _MOST_TASKS_TO_OUTPLAY:
+        opening = suspects[0] if suspects and policy.rule == "search" else None
+        yield _outplayed(game, policy, promise, opening, clock.share(0.7))
     ends_last = [1 / game.machines + np.eye(1, game.n, task)[0] for task in policy.order[-2:]]
     longest = np.eye(1, game.n, int(region.box[1].argmax()))[0]
     yield from map(region.argmax, [np.ones(game.n), *ends_last, longest])
 
 
-def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | None) -> Floats:
+def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | None, clock: Clock) -> Floats:
     """Let nature answer each of the plan's replies in the worst way."""
     run = Run(game, policy, promise, stays_inside=True)
     size, durations = max(size_of_cost(game), abs(promise)), run.witness.durations
@@ -115,8 +124,8 @@ def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | Non
             if not (knowledge := run.knowledge()).is_possible:
                 break
             if opening is None:
-                work = _WORK_PER_EVENT if game.n <= 12 else _WORK_PER_EVENT / 20
-                search = Evaluator(game, knowledge, Clock(work=work), policy.order, size).search()
+                work = _WORK_PER_EVENT if game.n <= _FEW_TASKS else _WORK_PER_EVENT / 20
+                search = Evaluator(game, knowledge, clock.limited(work), policy.order, size).search()
                 opening = search.value(run.turn, promise - KEPT * size, promise - SETTLED * size)[1]
             if opening is not None:
                 d = np.where(np.isnan(durations), opening, durations)
