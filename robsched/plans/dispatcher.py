@@ -88,9 +88,12 @@ class Dispatcher:
         return self._hand_out()
 
     def advance(self, to: float) -> Starts:
-        """Let the clock reach `to` with no task ending; return the pairs to start now."""
+        """Let the clock reach `to` with no task ending; return the pairs to start now.
+
+        It warns if a task has by then run for longer than the promise covers.
+        """
         now = self._time(to, "to")
-        self._run.pass_time(now, {})
+        self._run.wait_until(now)
         self._now = now
         return self._hand_out()
 

@@ -131,11 +131,17 @@ class Run:
             ahead.finish({}, is_a_moment=True)
             if ahead.new_starts():
                 return self._catch_up(time, durations)
-            vars(self).update(vars(ahead))
+            self.finish({}, is_a_moment=True)
         while durations or (moment is not None and moment <= time + self.game.tie):
             self.finish(durations, moment is not None and moment <= time + self.game.tie)
             durations, moment = {}, self.position.next_moment
         return None
+
+    def wait_until(self, time: float) -> None:
+        """It is now `time`, and no task has ended."""
+        self.pass_time(time, {})
+        self._stamp()
+        self.witness.wait(self.position, time, self._is_monotone)
 
     def step(self, d: Floats) -> bool:
         """Let the next thing happen under the durations `d`, unless nothing is left."""
@@ -158,8 +164,6 @@ class Run:
         """The promise from here on."""
         if self.witness.is_outside:
             return np.inf
-        if self.witness.take_surprise():
-            self._announced = np.inf
         self._announced = min(self._announced, self._promise_now())
         return self._announced
 
@@ -173,9 +177,9 @@ class Run:
 
     def _afresh(self) -> float:
         """A promise for a fixed plan or a list, from what is known now."""
-        knowledge, clock, facts = self.knowledge(), Clock(work=_WORK_TO_VALUE), self.game.facts
-        if self.witness.is_early:
-            knowledge = knowledge.as_it_went()
+        knowledge = self.witness.covered(self.position, self._is_monotone)
+        clock = Clock(work=_WORK_TO_VALUE)
+        facts = self.game.facts
         if knowledge.is_possible and isinstance(self.turn, End):
             return worst_payoff(self.payoff, knowledge.region, clock)[0]
         if (
@@ -220,9 +224,10 @@ class Run:
         self._advance()
 
     def _copy(self) -> "Run":
+        """One to look ahead with. It never warns."""
         other = copy.copy(self)
         other._opening = self._opening.copy()
-        other.witness = self.witness.copy()
+        other.witness = self.witness.silent_copy()
         return other
 
     def _stamp(self) -> Pairs:

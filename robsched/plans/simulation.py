@@ -111,7 +111,9 @@ def _likely_points(
     yield from map(region.argmax, [np.ones(game.n), *ends_last, longest])
 
 
-def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | None, clock: Clock) -> Floats:
+def _outplayed(
+    game: Game, policy: Policy, promise: float, opening: Floats | None, clock: Clock
+) -> Floats:
     """Let nature answer each of the plan's replies in the worst way."""
     run = Run(game, policy, promise, stays_inside=True)
     size, durations = max(size_of_cost(game), abs(promise)), run.witness.durations
@@ -125,7 +127,9 @@ def _outplayed(game: Game, policy: Policy, promise: float, opening: Floats | Non
                 break
             if opening is None:
                 work = _WORK_PER_EVENT if game.n <= _FEW_TASKS else _WORK_PER_EVENT / 20
-                search = Evaluator(game, knowledge, clock.limited(work), policy.order, size).search()
+                search = Evaluator(
+                    game, knowledge, clock.limited(work), policy.order, size
+                ).search()
                 opening = search.value(run.turn, promise - KEPT * size, promise - SETTLED * size)[1]
             if opening is not None:
                 d = np.where(np.isnan(durations), opening, durations)

@@ -30,12 +30,11 @@ class Witness:
         """When early, the points that are no shorter. Else the scenarios that look alike so far."""
         self._cover: Knowledge | None = None
         """What was known when the plan became fixed: its promise holds at all of those points."""
-        self._latest: Knowledge | None = None
-        """What was known at the last observation that fitted the set."""
-        self._is_surprised = False
 
-    def copy(self) -> "Witness":
+    def silent_copy(self) -> "Witness":
+        """One that sees things apart from this one, and never warns."""
         other = copy.copy(self)
+        other._warns = False
         other.durations, other.begins = self.durations.copy(), self.begins.copy()
         return other
 
@@ -45,7 +44,7 @@ class Witness:
 
     def adopt(self, position: Position, tracks_rows: bool) -> None:
         """A new policy is in force, with a promise for what is possible now."""
-        self._cover = self._latest = None
+        self._cover = None
         if not self.is_early and not self.is_outside:
             knowledge = self.knowledge(position)
             is_finite = (
@@ -55,7 +54,7 @@ class Witness:
 
     def cover(self, position: Position) -> None:
         if self._cover is None:
-            self._cover, self._latest = self.knowledge(position), None
+            self._cover = self.knowledge(position)
 
     def see(
         self,
@@ -74,21 +73,37 @@ class Witness:
         if self.is_outside or self._stays_inside:
             return
         knowledge = replace(self.knowledge(position), left=None if self.is_early else self._left)
-        if not self.is_early and not differs.any() and knowledge.is_possible:
-            self._latest = knowledge
-        elif self._cover is not None and is_monotone() and self._is_shorter(knowledge):
-            self.is_early = True
-        else:
+        if self.is_early or differs.any() or not knowledge.is_possible:
+            if self._stays_covered(knowledge, is_monotone):
+                return
             self._left = None
-            task, deed = (
-                (tasks[differs.argmax()], "did not take the time that was revealed")
-                if differs.any()
-                else knowledge.culprit(tasks)
-            )
-            name = self.game.names(1 << task)
-            self.give_up(
-                f"task {name} {deed}, which the set does not allow, given all else that was seen"
-            )
+            if differs.any():
+                self._blame(tasks[differs.argmax()], "did not take the time that was revealed")
+            else:
+                self._blame(*knowledge.culprit(tasks))
+
+    def wait(self, position: Position, time: float, is_monotone: Callable[[], bool]) -> None:
+        """The running tasks have lasted until `time`. That is no event, and may be their end."""
+        known = self.knowledge(position)
+        if self.is_outside or not position.running or time <= known.now:
+            return
+        later = replace(self.knowledge(position.reach(time)), left=None)
+        fits = known.is_possible and later.no_shorter(known.region) is not None
+        if not fits and not self._stays_covered(later, is_monotone):
+            self._blame(*later.culprit([]))
+
+    def covered(self, position: Position, is_monotone: Callable[[], bool]) -> Knowledge:
+        """All the durations with which the run may still end unwarned, or longer ones."""
+        knowledge = self.knowledge(position)
+        left = self._no_shorter(knowledge, is_monotone)
+        return knowledge if left is None else replace(knowledge, left=left).as_it_went()
+
+    def _blame(self, task: int, deed: str) -> None:
+        """Give up, because of what this task did."""
+        name = self.game.names(1 << task)
+        self.give_up(
+            f"task {name} {deed}, which the set does not allow, given all else that was seen"
+        )
 
     def give_up(self, reason: str) -> None:
         if not self.is_outside and self._warns:
@@ -99,19 +114,19 @@ class Witness:
             )
         self.is_outside, self.is_early, self._left = True, False, None
 
-    def take_surprise(self) -> bool:
-        """Whether a promise that earlier observations narrowed down has lost its ground."""
-        is_surprised, self._is_surprised = self._is_surprised, False
-        return is_surprised
+    def _stays_covered(self, knowledge: Knowledge, is_monotone: Callable[[], bool]) -> bool:
+        """Whether durations that have left the set keep the promise. If so, the run is early."""
+        left = self._no_shorter(knowledge, is_monotone)
+        if left is not None:
+            self._left = left
+            self.is_early = True
+        return left is not None
 
-    def _is_shorter(self, knowledge: Knowledge) -> bool:
-        for known in (self._latest, self._cover):
-            if known is not None and known.is_possible:
-                if (left := knowledge.no_shorter(known.region)) is not None:
-                    self._left = left
-                    return True
-                self._latest, self._is_surprised = None, True
-        return False
+    def _no_shorter(self, knowledge: Knowledge, is_monotone: Callable[[], bool]) -> Region | None:
+        """The covered points that are at least as long as was seen, if shorter cannot hurt."""
+        if self._cover is None or not self._cover.is_possible or not is_monotone():
+            return None
+        return knowledge.no_shorter(self._cover.region)
 
     def _alike(self, turn: Turn, event: tuple[int, ...] | None) -> Region | None:
         """The scenarios that the search groups with these durations: near ties add up."""
