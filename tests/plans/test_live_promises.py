@@ -97,7 +97,7 @@ def play(rng, plan, shop, d, replan):
         pairs = run.finish(*ending, at=now) if ending else run.advance(to=now)
 
 
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_run_beats_a_promise_without_a_warning(seed):
     rng = np.random.default_rng(seed)
