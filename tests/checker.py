@@ -50,9 +50,9 @@ def faults_of(schedule, shop, d, machines_by_name=None):
     return faults
 
 
-def random_shop(rng, n, share=0.45):
+def random_shop(rng, n, share=0.45, most_machines=3):
     """Each kind of rule is there with this chance."""
-    m = int(rng.integers(1, 4)) if rng.random() < 0.8 else None
+    m = int(rng.integers(1, most_machines + 1)) if rng.random() < 0.8 else None
     rank, shop = rng.permutation(n), {"machines": m}
     kinds = {
         "after": lambda: [
