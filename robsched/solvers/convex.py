@@ -19,7 +19,6 @@ from robsched.solvers.program import (
     Cone,
     Entries,
     Program,
-    ProgramBuilder,
     Solution,
 )
 from robsched.solvers.refinement import NOTHING, Refinement
@@ -40,7 +39,7 @@ class GrowingProgram:
 
     def __init__(self) -> None:
         self._lp = IncrementalLP()
-        self._record = ProgramBuilder()
+        self._record = self._lp.record
         self._cost: dict[int, float] = {}
         self._conic_point: Floats | None = None
         self._used_cones = False
@@ -57,12 +56,10 @@ class GrowingProgram:
     def add_columns(self, lower: list[float], upper: list[float]) -> range:
         first = self._lp.columns
         self._lp.add_columns(lower, upper)
-        self._record.bounds += zip(lower, upper, strict=True)
         return range(first, self._lp.columns)
 
     def add_row(self, entries: Entries, lower: float, upper: float = np.inf) -> int:
         self._lp.add_row(entries, lower, upper)
-        self._record.rows.append((entries, lower, upper))
         return self._lp.rows - 1
 
     def add_cones(self, cones: Sequence[Cone], columns: Sequence[int]) -> None:
@@ -70,7 +67,6 @@ class GrowingProgram:
 
     def set_bounds(self, column: int, lower: float, upper: float) -> None:
         self._lp.set_bounds(column, lower, upper)
-        self._record.bounds[column] = lower, upper
 
     def set_cost(self, cost: dict[int, float]) -> None:
         for column in self._cost.keys() | cost.keys():
@@ -84,7 +80,7 @@ class GrowingProgram:
         """Take back all that was added since `mark`."""
         columns, rows, cones = mark
         self._lp.shrink(columns, rows)
-        del self._record.bounds[columns:], self._record.rows[rows:], self._record.cones[cones:]
+        del self._record.cones[cones:]
 
     def minimum(self, cutoff: float = np.inf) -> float:
         """The minimum, or any lower bound on it that reaches `cutoff`."""
@@ -100,8 +96,9 @@ class GrowingProgram:
 
     def binding_rows(self) -> list[int] | None:
         """Rows that suffice to prove the last minimum, or None if all may be needed."""
-        weights = None if self._used_cones else self._lp.multipliers()
-        return None if weights is None else [row for row, weight in enumerate(weights) if weight]
+        if self._used_cones:
+            return None
+        return [row for row, weight in enumerate(self._lp.multipliers) if weight]
 
     def point(self) -> Floats:
         """Where the last finite minimum was reached."""

@@ -10,7 +10,7 @@ from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Cone, Program, Solution
-from robsched.tolerances import CONIC_ACCEPTED, CONIC_ATTEMPTS, CONIC_SOUGHT, STEEP
+from robsched.tolerances import BLUNT, CONIC_ACCEPTED, CONIC_ATTEMPTS, CONIC_SOUGHT, OPTIMAL, STEEP
 
 
 def solve_conic(program: Program, cost: Floats) -> Solution:
@@ -68,6 +68,7 @@ class ConicForm:
             if (
                 status in ("Solved", "AlmostSolved")
                 and np.isfinite(point := np.array(result.x)).all()
+                and self._is_proof(np.array(result.z), point, cost, swell)
             ):
                 return Solution(point, result.obj_val, min(result.obj_val, result.obj_val_dual))
             if status == "PrimalInfeasible" or (status == "AlmostPrimalInfeasible" and swell):
@@ -80,6 +81,15 @@ class ConicForm:
         raise NumericalTrouble(
             f"The conic solver failed ({status}). Look for badly scaled numbers."
         )
+
+    def _is_proof(self, prices: Floats, point: Floats, cost: Floats, swell: float) -> bool:
+        """Whether the prices account for the cost, so that no point of this size is cheaper.
+
+        Clarabel measures what is left over against the prices themselves, which may be huge.
+        """
+        rest = np.abs(self._matrix.T @ prices + cost)
+        size = 1 + np.abs(cost) @ np.abs(point)
+        return bool((rest * (1 + np.abs(point))).max() <= max(OPTIMAL, BLUNT * swell) * size)
 
 
 def _settings(swell: float, regularisation: float) -> Any:

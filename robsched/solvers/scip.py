@@ -14,6 +14,7 @@ from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble, RobschedError
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.convex import minimise_convex
+from robsched.solvers.highs import cross_checked
 from robsched.solvers.names import file_names
 from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Program, Solution
 from robsched.solvers.refinement import NOTHING, Refinement
@@ -24,6 +25,7 @@ __all__ = ["FEASIBILITY", "scip_model", "solve_mixed_integer", "write_model"]
 _WORK_PER_SOLVE = 100.0
 _FEW_INTEGERS = 200
 _FEW_ENTRIES = 10_000
+_BRIEF_NODES = 100
 _LONGEST = 1e9
 _STOPPED = ("timelimit", "userinterrupt", "memlimit")
 
@@ -126,7 +128,13 @@ def solve_mixed_integer(
             return NOTHING
         try:
             _configure(model, small, feasibility, gap, is_careful=failures > 0)
-            return _optimize(model, columns, guess, clock)
+            claim = _optimize(model, columns, guess, clock)
+            is_linear = small.integers and not small.cones and not small.exclusive
+            if proves == "nothing" or not is_linear or claim.bound == -np.inf:
+                return claim
+            is_promise = proves == "a promise"
+            nodes = _nodes_to_check(model.getNTotalNodes(), is_promise, claim.proved)
+            return cross_checked(small, weights, claim, nodes, clock, is_promise)
         except NumericalTrouble:
             failures += 1
             raise
@@ -141,6 +149,13 @@ def solve_mixed_integer(
 
     refinement = Refinement(cost, attempt, polish, feasibility, gap)
     return refinement.minimise(program)
+
+
+def _nodes_to_check(spent: int, is_promise: bool, is_proved: bool) -> int:
+    """A promise is proved twice. A bound gets a brief look, which catches errors of presolve."""
+    if not is_promise:
+        return _BRIEF_NODES
+    return (20 if is_proved else 2) * (spent + _BRIEF_NODES)
 
 
 def _configure(

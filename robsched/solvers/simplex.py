@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import math
 import time
 import weakref
 
@@ -11,8 +12,8 @@ import pyscipopt
 from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
 from robsched.solvers.clock import LimitReached
-from robsched.solvers.program import Entries
-from robsched.tolerances import LP_FEASIBILITY, LP_OPTIMALITY
+from robsched.solvers.program import Entries, ProgramBuilder
+from robsched.tolerances import FAR, LP_FEASIBILITY, LP_OPTIMALITY, NOISE
 
 _LP_ZOOM = 1024.0
 """SoPlex takes no tolerance under 1e-10, so its LPs are enlarged to make one of 1e-8 that tight."""
@@ -37,19 +38,31 @@ class IncrementalLP:
         lp.setIntParam(_PARAMETERS.FROMSCRATCH, int(forgets))
         self._forgets, self._deadline = int(forgets), np.inf
         self._costs: dict[int, float] = {}
-        self.columns = 0
-        self.rows = 0
+        self.record = ProgramBuilder()
+        """The bounds and the rows as they were given, which each proof is checked against."""
+        self.multipliers: list[float] = []
+        """The rows' weights in the proof of the last minimum, or of infeasibility."""
         _LIVING.add(self)
+
+    @property
+    def columns(self) -> int:
+        """How many columns there are."""
+        return len(self.record.bounds)
+
+    @property
+    def rows(self) -> int:
+        """How many rows there are."""
+        return len(self.record.rows)
 
     def add_columns(self, lower: list[float], upper: list[float]) -> None:
         if lower:
             self._lp.addCols([[]] * len(lower), None, self._lows(lower), self._highs(upper))
-            self.columns += len(lower)
+            self.record.bounds += zip(lower, upper, strict=True)
 
     def add_row(self, entries: Entries, lower: float, upper: float) -> None:
         top = self._infinity
         self._lp.addRow(entries, max(lower * _LP_ZOOM, -top), min(upper * _LP_ZOOM, top))
-        self.rows += 1
+        self.record.rows.append((entries, lower, upper))
 
     def set_cost(self, column: int, cost: float) -> None:
         self._lp.chgObj(column, cost)
@@ -66,6 +79,7 @@ class IncrementalLP:
 
     def set_bounds(self, column: int, lower: float, upper: float) -> None:
         self._lp.chgBound(column, *self._lows([lower]), *self._highs([upper]))
+        self.record.bounds[column] = lower, upper
 
     def shrink(self, columns: int, rows: int) -> None:
         if rows < self.rows:
@@ -73,7 +87,7 @@ class IncrementalLP:
         if columns < self.columns:
             self._lp.delCols(columns, self.columns - 1)
             self._costs = {j: cost for j, cost in self._costs.items() if j < columns}
-        self.columns, self.rows = columns, rows
+        del self.record.bounds[columns:], self.record.rows[rows:]
 
     def stop_after(self, seconds: float) -> None:
         """Let solves raise `LimitReached` once this much time has passed."""
@@ -105,11 +119,13 @@ class IncrementalLP:
         except Exception:  # PySCIPOpt has no class of its own.
             return None
         if lp.isOptimal():
-            return float(value) / _LP_ZOOM
+            least = float(value) / _LP_ZOOM
+            return least if self._proves(lp.getDual(), self._costs, least) else None
         if time.monotonic() >= self._deadline:
             raise LimitReached
         if lp.isDualFeasible() or not (costs := {j: c for j, c in self._costs.items() if c}):
-            return None if lp.getDualRay() is None else np.inf
+            ray = lp.getDualRay()
+            return np.inf if ray is not None and self._proves(ray, {}, None) else None
         # Neither ray tells unbounded from infeasible. Without costs, only one can happen.
         has_ray = lp.getPrimalRay() is not None
         try:
@@ -122,12 +138,32 @@ class IncrementalLP:
             for column, cost in costs.items():
                 self.set_cost(column, cost)
 
-    def multipliers(self) -> list[float] | None:
-        """The rows' weights in the proof of the last minimum, or of infeasibility."""
-        weights: list[float] | None = (
-            self._lp.getDual() if self._lp.isOptimal() else self._lp.getDualRay()
-        )
-        return weights
+    def _proves(self, weights: list[float], costs: dict[int, float], least: float | None) -> bool:
+        """Whether these weights on the rows show that no point costs less, or that there is none.
+
+        By weak duality: the cost is the weighted rows, which their sides limit, plus a rest, which
+        the columns' bounds limit.
+        """
+        self.multipliers = weights
+        rest = [0.0] * self.columns
+        for column, cost in costs.items():
+            rest[column] = cost
+        terms = []
+        for weight, (entries, lower, upper) in zip(weights, self.record.rows, strict=True):
+            if weight and math.isfinite(side := lower if weight > 0 else upper):
+                terms.append(weight * side)
+                for column, value in entries:
+                    rest[column] -= weight * value
+        noise = NOISE * max(map(abs, [*weights, *costs.values()]), default=0.0)
+        for slope, (lower, upper) in zip(rest, self.record.bounds, strict=True):
+            if slope:
+                side = lower if slope > 0 else upper
+                if abs(slope) > noise or abs(side) < FAR:
+                    terms.append(slope * side)
+        bound = sum(terms)
+        if least is None:
+            return bound > 0
+        return math.isfinite(bound) and least - bound <= NOISE * (1 + sum(map(abs, terms)))
 
     def point(self) -> Floats:
         return np.array(self._lp.getPrimal(), dtype=np.float64) / _LP_ZOOM
