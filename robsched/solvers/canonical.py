@@ -52,10 +52,12 @@ def conic_data(objective: cp.Minimize, constraints: Sequence[cp.Constraint]) -> 
 
 def _as_squares(form: QuadForm, arguments: list[Any], solver_context: None = None) -> Any:
     """CVXPY's own rule drops the directions in which a form is far flatter than in others."""
-    x, matrix = arguments[0], arguments[1].value
+    x = arguments[0]
+    matrix = arguments[1].value
     if sparse.issparse(matrix) or not np.any(matrix):
         return CANON_METHODS[QuadForm](form, arguments)
-    sizes, sign = np.sqrt(np.abs(np.diag(matrix))), 1.0 if np.trace(matrix) > 0 else -1.0
+    sizes = np.sqrt(np.abs(np.diag(matrix)))
+    sign = 1.0 if np.trace(matrix) > 0 else -1.0
     sizes[sizes == 0] = 1.0
     heights, axes = np.linalg.eigh(sign * matrix / np.outer(sizes, sizes))
     kept = heights > len(sizes) * np.spacing(heights.max())

@@ -21,7 +21,9 @@ from robsched.tolerances import BLUNT, FAR, NOISE, STEEP
 def cheapened(program: Program, audit: Audit | None) -> Program:
     """Rows are sized at the audited point, or without one, by their ordinary terms."""
     stack = Stack(program)
-    rows, columns, values = stack.rows, stack.columns, stack.values
+    rows = stack.rows
+    columns = stack.columns
+    values = stack.values
     is_whole = np.zeros(program.width, dtype=bool)
     is_whole[list(program.integers)] = True
     sizes = (
@@ -30,7 +32,8 @@ def cheapened(program: Program, audit: Audit | None) -> Program:
         else Audit(stack, audit.point, audit.units).sizes
     )
     ordinary = sizes if audit is None else stack.sums(np.abs(values * audit.point[columns]))
-    steps, is_near = np.zeros(program.width), stack.constants <= STEEP * ordinary
+    steps = np.zeros(program.width)
+    is_near = stack.constants <= STEEP * ordinary
     np.maximum.at(steps, columns, (sizes * is_near)[rows] / np.abs(values))
     steps = np.where(is_whole, 1.0, np.minimum(steps, np.abs(implied_bounds(stack)).max(axis=0)))
     signs = np.zeros(stack.count)

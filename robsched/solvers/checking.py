@@ -11,14 +11,19 @@ class Audit:
     """The sizes of a program's rows at one point."""
 
     def __init__(self, stack: Stack, point: Floats, units: Floats) -> None:
-        self.stack, self.point, self.units, program = stack, point, units, stack.program
+        self.stack = stack
+        self.point = point
+        self.units = units
+        program = stack.program
         self.is_whole = np.zeros(program.width, dtype=bool)
         self.is_whole[list(program.integers)] = True
-        terms, self._whole = stack.values * point[stack.columns], self.is_whole[stack.columns]
+        terms = stack.values * point[stack.columns]
+        self._whole = self.is_whole[stack.columns]
         self._activity = stack.sums(terms) + stack.offset
         self._excess = np.zeros(stack.count)
         linear = self._activity[: stack.linear]
-        above, below = linear - program.row_upper, program.row_lower - linear
+        above = linear - program.row_upper
+        below = program.row_lower - linear
         self._excess[: stack.linear] = np.maximum(above, below)
         self._side = -stack.offset
         self._side[: stack.linear] = np.where(above > below, program.row_upper, program.row_lower)
@@ -30,7 +35,8 @@ class Audit:
 
     def holds(self, tolerance: float, noise: float) -> bool:
         """Whether no row is off by more than `tolerance` of its size, and `noise` of its unit."""
-        stack, excess = self.stack, self._excess.copy()
+        stack = self.stack
+        excess = self._excess.copy()
         grains = stack.maxima(np.abs(stack.values) * self.units[stack.columns] * ~self._whole)
         grains = np.where(self._constant > 0, np.minimum(grains, FAR * self.sizes), grains)
         allowed = tolerance * np.maximum(self.sizes, np.abs(self._side) * (grains == 0))
@@ -47,7 +53,8 @@ class Audit:
 
     def cost_size(self, cost: Floats) -> float:
         """The size of the cost: its own, or where it nearly cancels, that of what defines it."""
-        stack, own = self.stack, float(np.abs(cost) @ np.abs(self.point))
+        stack = self.stack
+        own = float(np.abs(cost) @ np.abs(self.point))
         is_tight = (self._excess >= -NOISE * self.sizes)[stack.rows] & (stack.rows < stack.linear)
         defining = is_tight & (cost[stack.columns] != 0) & ~self._whole
         shares = np.abs(cost[stack.columns] / stack.values) * self.sizes[stack.rows] / 2
@@ -66,8 +73,10 @@ class Audit:
 
     def hides_terms(self) -> bool:
         """Whether some row has terms that count, beside one so steep that they were lost."""
-        stack, units = self.stack, self.units[self.stack.columns]
-        terms, amounts = np.abs(stack.values) * units, np.abs(self.point[stack.columns])
+        stack = self.stack
+        units = self.units[self.stack.columns]
+        terms = np.abs(stack.values) * units
+        amounts = np.abs(self.point[stack.columns])
         is_lost = terms < NOISE * stack.maxima(terms)[stack.rows]
         is_lost &= ~self._whole & (stack.rows < stack.linear) & (amounts * FAR > units)
         is_lost &= np.abs(stack.values) * amounts > NOISE * self.sizes[stack.rows]

@@ -68,14 +68,17 @@ class Clock:
         return Clock(self.seconds_left(with_grace) + seconds)
 
     def end_grace(self) -> None:
+        """Record that there is a plan, so that this clock and those above it stop on time."""
         self.has_plan = True
         if self._parent is not None:
             self._parent.end_grace()
 
     def work_left(self) -> float:
+        """The work until this clock or one above it stops."""
         return self.work if self._parent is None else min(self.work, self._parent.work_left())
 
     def seconds_left(self, with_grace: bool = True) -> float:
+        """The time until this clock or one above it stops. It is negative once that has passed."""
         grace = GRACE_SECONDS if with_grace and not self.has_plan else 0.0
         left = self.deadline - time.monotonic() + grace
         return left if self._parent is None else min(left, self._parent.seconds_left(with_grace))
@@ -101,7 +104,9 @@ class Clock:
             raise LimitReached
 
     def stop(self) -> None:
-        self.deadline, self._is_stopped = min(self.deadline, time.monotonic()), True
+        """Let the time run out now. No pause winds it up again."""
+        self.deadline = min(self.deadline, time.monotonic())
+        self._is_stopped = True
 
     @contextmanager
     def paused(self) -> Iterator[None]:
@@ -129,13 +134,15 @@ class Clock:
     @contextmanager
     def stopping_at_ctrl_c(self) -> Iterator[bool]:
         """Let a first Ctrl-C stop the clock, and tell if it may; a second interrupts as usual."""
-        usual, may_stop = signal.getsignal(signal.SIGINT), not _is_part_of_more.get()
+        usual = signal.getsignal(signal.SIGINT)
+        may_stop = not _is_part_of_more.get()
         is_heard = threading.current_thread() is threading.main_thread()
         if not (may_stop and is_heard and callable(usual)):
             yield may_stop
             return
 
         def stop(*_: object) -> None:
+            """Stop the clock, and leave the next Ctrl-C to the usual handler."""
             self.stop()
             signal.signal(signal.SIGINT, usual)
             if self._is_waiting:

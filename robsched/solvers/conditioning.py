@@ -9,7 +9,7 @@ from robsched.arrays import Floats
 from robsched.solvers.program import Program
 from robsched.solvers.scaling import column_units, scaled
 from robsched.solvers.stack import Stack, finite_size, signatures
-from robsched.solvers.tightening import implied_bounds, trimmed
+from robsched.solvers.tightening import implied_bounds, term_ranges, trimmed
 from robsched.tolerances import BLUNT, CANCELLATION, FAR
 
 
@@ -25,7 +25,8 @@ def conditioned(program: Program) -> Program:
 
 def has_far_sides(program: Program, point: Floats) -> bool:
     """Whether some bound or side on the leading columns lies far beyond this point of them."""
-    stack, n = Stack(program), len(point)
+    stack = Stack(program)
+    n = len(point)
     slopes = stack.sums(np.abs(stack.values) * (stack.columns < n))
     sides = stack.constants[slopes > 0] / slopes[slopes > 0]
     sizes = np.append(sides, finite_size(program.lower[:n], program.upper[:n]))
@@ -36,11 +37,13 @@ def _with_signs(program: Program) -> Program:
     """State t ≥ 0 where two rows say t ≥ |x|, which no single row implies."""
     order = np.argsort(marks := signatures(program.matrix), kind="stable")
     is_pair = (np.diff(marks[order]) == 0) & np.isfinite(program.row_upper[order[1:]])
-    one, other = order[:-1][is_pair], order[1:][is_pair]
+    one = order[:-1][is_pair]
+    other = order[1:][is_pair]
     sums = program.matrix[one] + program.matrix[other]
     is_sign = np.diff(sums.indptr) == 1
     is_sign &= program.row_upper[one] == -program.row_upper[other]
-    lower, signed = program.lower.copy(), sums[is_sign]
+    lower = program.lower.copy()
+    signed = sums[is_sign]
     np.maximum.at(lower, signed.indices[signed.data < 0], 0.0)
     return replace(program, lower=lower)
 
@@ -48,14 +51,13 @@ def _with_signs(program: Program) -> Program:
 def _lifted(program: Program) -> Program:
     """Give a column to each cone's row whose terms are far larger than the cone, and cancel."""
     stack = Stack(program)
-    lower, upper = implied_bounds(stack)
-    ends = stack.values * lower[stack.columns], stack.values * upper[stack.columns]
-    heights = stack.sums(np.maximum(*ends)) + stack.offset
+    heights = stack.sums(term_ranges(stack, *implied_bounds(stack))[1]) + stack.offset
     terms = stack.maxima(np.abs(stack.values) * column_units(stack)[stack.columns])
     tails = np.unique(stack.tails)
     reach = stack.means(np.maximum(heights, 0.0))[tails]
     is_thin = (np.maximum(terms, stack.constants)[tails] > BLUNT * reach) & (reach > 0)
-    thin, reach = tails[is_thin], reach[is_thin]
+    thin = tails[is_thin]
+    reach = reach[is_thin]
     if not len(thin):
         return program
     own = sparse.csr_array((reach, (thin, np.arange(len(thin)))), (stack.count, len(thin)))

@@ -11,7 +11,8 @@ Item = TypeVar("Item")
 Entries = tuple[int, ...] | None
 """Some entries of a constraint, counted by rows, or None for all."""
 
-_MOST_ENTRIES, _MOST_SHOWN = 5_000, 10
+_MOST_ENTRIES = 5_000
+_MOST_SHOWN = 10
 
 
 def narrowed(
@@ -29,6 +30,7 @@ def narrowed(
         return dict.fromkeys(keys)
 
     def grouped(pairs: Sequence[tuple[Key, int]]) -> dict[Key, Entries]:
+        """The entries by constraint, with None for one that keeps them all."""
         found: dict[Key, list[int]] = {}
         for key, entry in pairs:
             found.setdefault(key, []).append(entry)
@@ -44,7 +46,8 @@ def _filtered(
     """Try dropping halves, then quarters, and so on down to single items."""
     size = len(items)
     while size > 1:
-        size, start = (min(size, len(items)) + 1) // 2, 0
+        size = (min(size, len(items)) + 1) // 2
+        start = 0
         while start < len(items) and may_go_on():
             rest = items[:start] + items[start + size :]
             if rest and conflicts(rest):
@@ -61,6 +64,7 @@ def size_of(constraint: cp.Constraint) -> int:
 
 
 def part_of(constraint: cp.Constraint, entries: Entries) -> cp.Constraint:
+    """The constraint on these entries alone."""
     if entries is None:
         return constraint
     part = cp.vec(constraint.expr, order="C")[list(entries)]
@@ -76,5 +80,6 @@ def entries_text(entries: Entries, shape: tuple[int, ...]) -> str:
 
 
 def shortened(texts: Sequence[str], separator: str) -> str:
+    """The first few texts joined, and a count of the others."""
     more = [f"and {len(texts) - _MOST_SHOWN:,} more"] * (len(texts) > _MOST_SHOWN)
     return separator.join([*texts[:_MOST_SHOWN], *more])

@@ -12,16 +12,17 @@ from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
 from robsched.solvers.checking import Audit
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.solvers.interior_point import ConicForm, solve_conic
+from robsched.solvers.interior_point import ConicForm
 from robsched.solvers.program import (
     INFEASIBLE,
+    NOTHING,
     UNBOUNDED,
     Cone,
     Entries,
     Program,
     Solution,
 )
-from robsched.solvers.refinement import NOTHING, Refinement
+from robsched.solvers.refinement import Refinement
 from robsched.solvers.scaling import scaled
 from robsched.solvers.simplex import IncrementalLP
 from robsched.solvers.stack import Stack
@@ -46,6 +47,7 @@ class GrowingProgram:
 
     @classmethod
     def of(cls, program: Program) -> "GrowingProgram":
+        """One that begins as this program, less its whole numbers."""
         growing = cls()
         columns = growing.add_columns(program.lower.tolist(), program.upper.tolist())
         for row in program.rows():
@@ -54,26 +56,32 @@ class GrowingProgram:
         return growing
 
     def add_columns(self, lower: list[float], upper: list[float]) -> range:
+        """Append columns with these bounds, and return their indices."""
         first = self._lp.columns
         self._lp.add_columns(lower, upper)
         return range(first, self._lp.columns)
 
     def add_row(self, entries: Entries, lower: float, upper: float = np.inf) -> int:
+        """Append a row, and return its index, as `binding_rows` names it."""
         self._lp.add_row(entries, lower, upper)
         return self._lp.rows - 1
 
     def add_cones(self, cones: Sequence[Cone], columns: Sequence[int]) -> None:
+        """Append another program's cones, whose column j is `columns[j]` here."""
         self._record.cones += [cone.moved(columns, self._lp.columns) for cone in cones]
 
     def set_bounds(self, column: int, lower: float, upper: float) -> None:
+        """Replace a column's bounds. `rewind` does not take that back."""
         self._lp.set_bounds(column, lower, upper)
 
     def set_cost(self, cost: dict[int, float]) -> None:
+        """Replace the whole cost by these prices of columns."""
         for column in self._cost.keys() | cost.keys():
             self._lp.set_cost(column, cost.get(column, 0.0))
         self._cost = cost
 
     def mark(self) -> Mark:
+        """The present size, to `rewind` to."""
         return self._lp.columns, self._lp.rows, len(self._record.cones)
 
     def rewind(self, mark: Mark) -> None:
@@ -85,12 +93,13 @@ class GrowingProgram:
     def minimum(self, cutoff: float = np.inf) -> float:
         """The minimum, or any lower bound on it that reaches `cutoff`."""
         value = self._lp.solve()
-        self._conic_point, self._used_cones = None, value < cutoff and bool(self._record.cones)
+        self._conic_point = None
+        self._used_cones = value < cutoff and bool(self._record.cones)
         if not self._used_cones:
             return value
         cost = np.zeros(self._lp.columns)
         cost[list(self._cost)] = list(self._cost.values())
-        solution = solve_conic(self._record.build(), cost)
+        solution = ConicForm(self._record.build()).minimise(cost)
         self._conic_point = solution.point
         return solution.value
 
@@ -109,6 +118,7 @@ def minimise_convex(program: Program, cost: Floats, clock: Clock | None = None) 
     """Minimise over a continuous program in any unit, precisely relative to the minimum itself."""
 
     def attempt(small: Program, weights: Floats, _: Floats) -> Solution:
+        """One solve at one scale, which proves nothing if the clock stops it."""
         try:
             return _Scaled(small, clock).minimise(weights)
         except LimitReached:
@@ -121,7 +131,8 @@ class ConvexSolver:
     """Minimises any linear cost over one continuous program, in any unit and from any thread."""
 
     def __init__(self, program: Program, known_units: Floats | None = None) -> None:
-        self._program, self._known = program, known_units
+        self._program = program
+        self._known = known_units
 
     def minimise(self, cost: Floats, clock: Clock | None = None) -> Solution:
         """A checked minimum. `cost` may stop short of the last columns."""
@@ -183,7 +194,9 @@ class _Scaled:
     """A well-scaled program. No answer depends on earlier ones, or on other threads."""
 
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
-        self._width, self._clock, self._lock = program.width, clock, threading.Lock()
+        self._width = program.width
+        self._clock = clock
+        self._lock = threading.Lock()
         self._form = ConicForm(program) if program.cones else None
         if self._form is None:
             self._lp = IncrementalLP(forgets=True)
@@ -196,6 +209,7 @@ class _Scaled:
                 self._lp.stop_after(clock.seconds_left())
 
     def minimise(self, cost: Floats) -> Solution:
+        """The solver's own answer. `cost` may stop short of the last columns."""
         if self._form is not None:
             padded = np.append(cost, np.zeros(self._width - len(cost)))
             return self._form.minimise(padded, self._clock)

@@ -28,6 +28,7 @@ def serve() -> None:
     lock = threading.Lock()
 
     def send(reply: object) -> None:
+        """Write one reply whole, from any of the solver's threads."""
         with lock:
             replies.write(pickle.dumps(reply))
             replies.flush()

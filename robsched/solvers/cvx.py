@@ -57,6 +57,7 @@ def assign(leaf: cp.Expression, value: Floats) -> None:
 
 
 def dense(value: Any) -> Floats:
+    """A value from CVXPY, which may be sparse or a scalar, as an array of floats."""
     return np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)
 
 
@@ -102,6 +103,7 @@ def support_function(
     function = cp.suppfunc(point, constraints)
 
     def mended(argument: cp.Expression) -> cp.Expression:
+        """The atom at this direction, whose copies are mended too."""
         atom = function(argument)
         evaluate = atom._value_impl
         atom._value_impl = lambda: None if argument.value is None else evaluate()
@@ -114,12 +116,15 @@ def support_function(
 
 class _Opaque(Wrap):  # type: ignore[misc]
     def bounds_from_args(self) -> tuple[Floats, Floats]:
+        """No bounds, whatever CVXPY infers for the argument."""
         return np.full(self.shape, -np.inf), np.full(self.shape, np.inf)
 
     def numeric(self, values: list[Any]) -> Floats:
+        """The argument's value, never sparse."""
         return dense(values[0])
 
     def name(self) -> str:
+        """Prints as the argument, so that messages do not show the wrapper."""
         return f"({self.args[0].name()})"
 
 
@@ -154,11 +159,9 @@ def to_program(
     # Distinct costs mark where each entry ends up, whatever CVXPY does with the variables.
     data = conic_data(cp.Minimize(np.arange(1.0, flat.size + 1) @ flat), constraints)
     order = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
-    matrix, side, dims = (
-        sparse.csr_array(sparse.csc_array(data["A"])[:, order]),
-        data["b"],
-        data["dims"],
-    )
+    matrix = sparse.csr_array(sparse.csc_array(data["A"])[:, order])
+    side = data["b"]
+    dims = data["dims"]
     matrix.eliminate_zeros()
     if not np.isfinite(matrix.data).all() or np.isnan(side).any():
         raise RobschedError("A constraint or a cost has a NaN or an infinite coefficient in it.")
@@ -189,7 +192,8 @@ def _with_bounds(program: Program) -> Program:
     sides = np.sort(
         [program.row_lower[single] / values, program.row_upper[single] / values], axis=0
     )
-    lower, upper = program.lower.copy(), program.upper.copy()
+    lower = program.lower.copy()
+    upper = program.upper.copy()
     np.maximum.at(lower, columns, sides[0])
     np.minimum.at(upper, columns, sides[1])
     if (lower > upper).any():

@@ -12,7 +12,7 @@ import numpy as np
 from robsched.arrays import Floats
 from robsched.solvers.checking import Audit
 from robsched.solvers.clock import Clock
-from robsched.solvers.program import Program, Solution
+from robsched.solvers.program import NOTHING, Program, Solution
 from robsched.solvers.stack import Stack
 from robsched.tolerances import FEASIBILITY, NOISE, VIOLATION
 
@@ -58,7 +58,7 @@ def _minimise_below(
     program: Program, cost: Floats, cutoff: float, nodes: int, clock: Clock
 ) -> Solution:
     if (seconds := clock.seconds_left()) <= 0:
-        return Solution(None, np.inf, -np.inf, proved=False)
+        return NOTHING
     solver = highspy.Highs()
     limits = {"objective_bound": float(cutoff), "mip_max_nodes": nodes, "time_limit": seconds}
     for name, value in (_SETTINGS | limits).items():
@@ -73,6 +73,7 @@ def _minimise_below(
     solver.addRows(rows.shape[0], *sides, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
     def stop_with_the_clock(event: Any) -> None:
+        """Lets Ctrl-C, which stops the clock, end the search."""
         event.interrupt(clock.seconds_left() <= 0)
 
     solver.cbMipInterrupt.subscribe(stop_with_the_clock)

@@ -13,11 +13,6 @@ from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Cone, Program, Solut
 from robsched.tolerances import BLUNT, CONIC_ACCEPTED, CONIC_ATTEMPTS, CONIC_SOUGHT, OPTIMAL, STEEP
 
 
-def solve_conic(program: Program, cost: Floats) -> Solution:
-    """Minimise `cost @ z` over a well-scaled program."""
-    return ConicForm(program).minimise(cost)
-
-
 class ConicForm:
     """A well-scaled program as Clarabel takes it."""
 
@@ -30,10 +25,15 @@ class ConicForm:
             is_far[equalities:][:inequalities] = side[equalities:][:inequalities] > STEEP
         self._far = (rows[is_far], side[is_far]) if is_far.any() else None
         if self._far is not None:
-            rows, side, inequalities = rows[~is_far], side[~is_far], inequalities - is_far.sum()
-        self._matrix, self._side, self._counts = rows.tocsc(), side, (equalities, int(inequalities))
+            rows = rows[~is_far]
+            side = side[~is_far]
+            inequalities = inequalities - is_far.sum()
+        self._matrix = rows.tocsc()
+        self._side = side
+        self._counts = (equalities, int(inequalities))
 
     def minimise(self, cost: Floats, clock: Clock | None = None) -> Solution:
+        """Solve without the far sides, and again with them if the answer needs them."""
         solution = self._minimise(cost, clock)
         if self._far is None or solution is INFEASIBLE:
             return solution
@@ -94,7 +94,8 @@ class ConicForm:
 
 def _settings(swell: float, regularisation: float) -> Any:
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
+    settings.verbose = False
+    settings.max_threads = 1
     settings.static_regularization_constant = regularisation
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = max(CONIC_SOUGHT, swell / 2)
     acceptable = max(CONIC_ACCEPTED, 2 * swell)

@@ -14,7 +14,8 @@ _MISREAD = re.compile(
 
 def file_names(names: dict[int, str]) -> dict[int, str]:
     """The names made safe and distinct, and otherwise as they are."""
-    safe, taken = {}, set[str]()
+    safe = {}
+    taken = set[str]()
     for index, name in names.items():
         name = re.sub(r"[^A-Za-z0-9_]+", "_", name)[:_LONGEST]
         if not name or name[0] in "eE_" or _MISREAD.fullmatch(name):

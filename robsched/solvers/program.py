@@ -60,6 +60,7 @@ class Program:
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return len(self.lower)
 
     def standard_form(self) -> tuple[sparse.csr_array, Floats, int, int]:
@@ -68,13 +69,15 @@ class Program:
         lower = np.concatenate([self.row_lower, self.lower])
         upper = np.concatenate([self.row_upper, self.upper])
         equal = lower == upper
-        above, below = np.isfinite(upper) & ~equal, np.isfinite(lower) & ~equal
+        above = np.isfinite(upper) & ~equal
+        below = np.isfinite(lower) & ~equal
         blocks = [rows[equal], rows[above], -rows[below], *(-cone.matrix for cone in self.cones)]
         sides = [upper[equal], upper[above], -lower[below], *(cone.offset for cone in self.cones)]
         counts = int(equal.sum()), int(above.sum() + below.sum())
         return sparse.vstack(blocks, "csr"), np.concatenate(sides), *counts
 
     def rows(self) -> list[tuple[Entries, float, float]]:
+        """Each linear row with its two sides, as a builder or an LP takes it."""
         sides = self.row_lower.tolist(), self.row_upper.tolist()
         return list(zip(entries_of(self.matrix), *sides, strict=True))
 
@@ -92,16 +95,19 @@ class Solution:
 
 
 INFEASIBLE = Solution(None, np.inf, np.inf)
+NOTHING = Solution(None, np.inf, -np.inf, proved=False)
 UNBOUNDED = Solution(None, -np.inf, -np.inf)
 
 
 def entries_of(matrix: sparse.csr_array) -> list[Entries]:
+    """Each row of a matrix as plain pairs, which are quicker to loop over."""
     pairs = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
     ends = matrix.indptr.tolist()
     return [pairs[ends[row] : ends[row + 1]] for row in range(matrix.shape[0])]
 
 
 def unit_vector(size: int, index: int, value: float = 1.0) -> Floats:
+    """Zeros but for one entry: the cost or the direction of one column alone."""
     vector = np.zeros(size)
     vector[index] = value
     return vector
@@ -119,6 +125,7 @@ class ProgramBuilder:
         self.row_names: dict[int, str] = {}
 
     def column(self, lower: float, upper: float, name: str = "", integer: bool = False) -> int:
+        """Append a column with these bounds, and return its index."""
         index = len(self.bounds)
         self.bounds.append((lower, upper))
         if name:
@@ -128,6 +135,7 @@ class ProgramBuilder:
         return index
 
     def row(self, entries: Entries, lower: float, upper: float, name: str = "") -> None:
+        """Require that the sum of these entries lies between the two sides."""
         if name:
             self.row_names[len(self.rows)] = name
         self.rows.append((entries, lower, upper))
@@ -158,6 +166,7 @@ class ProgramBuilder:
         return columns
 
     def build(self) -> Program:
+        """The program so far, with repeated entries added up and zeros dropped."""
         width = len(self.bounds)
         bounds = np.array(self.bounds, dtype=float).reshape(-1, 2)
         sides = np.array([row[1:] for row in self.rows], dtype=float).reshape(-1, 2)

@@ -15,7 +15,7 @@ from robsched.arrays import Floats
 from robsched.errors import NumericalTrouble
 from robsched.solvers.cheapening import cheapened, without_far_sides
 from robsched.solvers.checking import Audit, is_even
-from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Program, Solution
+from robsched.solvers.program import INFEASIBLE, NOTHING, UNBOUNDED, Program, Solution
 from robsched.solvers.scaling import scaled
 from robsched.solvers.stack import Stack
 from robsched.solvers.tightening import trimmed
@@ -28,7 +28,6 @@ DOUBT = (
     "The numbers are too badly scaled for a proof. Look for a price, a coefficient or a bound "
     "that is over a million times the others, and make it smaller."
 )
-NOTHING = Solution(None, np.inf, -np.inf, proved=False)
 _ROUNDS = 6
 _RELAXED_ROUNDS = 3
 _MOST_ATTEMPTS = 80
@@ -48,11 +47,17 @@ class Refinement:
         feasibility: float = 0.0,
         gap: float = 0.0,
     ) -> None:
-        self.cost, self.attempt, self.polish = cost, attempt, polish
-        self.tolerance, self.noise = max(VIOLATION, 4 * feasibility), max(NOISE, 4 * feasibility)
-        self.gap, self.best, self.attempts = max(OPTIMAL, 2 * gap), NOTHING, 0
+        self.cost = cost
+        self.attempt = attempt
+        self.polish = polish
+        self.tolerance = max(VIOLATION, 4 * feasibility)
+        self.noise = max(NOISE, 4 * feasibility)
+        self.gap = max(OPTIMAL, 2 * gap)
+        self.best = NOTHING
+        self.attempts = 0
 
     def minimise(self, program: Program) -> Solution:
+        """The best point that holds on the rows as given, and a bound that none found refutes."""
         self.stack = Stack(program)
         result = self._search(program)
         if result.value == -np.inf:
@@ -64,9 +69,13 @@ class Refinement:
 
     def _search(self, program: Program) -> Solution:
         """Improve `best` over this part of the program, and tell what is proved of the part."""
-        bound, audit, known, verdicts = -np.inf, None, None, []
+        bound = -np.inf
+        audit = None
+        known = None
+        verdicts = []
         for number in range(min(_ROUNDS, _MOST_ATTEMPTS - self.attempts)):
-            cutoff, exact = self.best.value, trimmed(self._below_best(program), self.tolerance)
+            cutoff = self.best.value
+            exact = trimmed(self._below_best(program), self.tolerance)
             work = exact if number >= _RELAXED_ROUNDS else cheapened(exact, audit)
             small, units = scaled(work, known)
             near = small if number >= _RELAXED_ROUNDS else without_far_sides(small)
@@ -113,7 +122,8 @@ class Refinement:
     def _sharpness(self, audit: Audit, number: int) -> tuple[float, bool]:
         """The size of the cost, and whether the solver's tolerances were small beside it."""
         size = audit.cost_size(self.cost)
-        unit, is_level = np.abs(self.cost * audit.units).max(), not audit.hides_terms()
+        unit = np.abs(self.cost * audit.units).max()
+        is_level = not audit.hides_terms()
         # A cost of 0 has no size of its own.
         if size <= NOISE * unit and unit and is_even(audit.stack, audit.units):
             return unit / FAR, is_level
@@ -131,7 +141,8 @@ class Refinement:
 
     def _offer(self, point: Floats, units: Floats, is_sharp: bool) -> None:
         """Keep the point if it is better and really holds, mended if need be."""
-        program, noise = self.stack.program, self.noise if is_sharp else 0.0
+        program = self.stack.program
+        noise = self.noise if is_sharp else 0.0
         point = np.clip(point, program.lower, program.upper)
         is_good = Audit(self.stack, point, units).holds(self.tolerance, noise)
         if not is_good:
@@ -150,7 +161,8 @@ class Refinement:
             if mended.value == -np.inf:
                 self.best = UNBOUNDED
             elif mended.point is not None:
-                point, is_good = mended.point, True
+                point = mended.point
+                is_good = True
         if is_good and (value := float(self.cost @ point)) < self.best.value:
             self.best = Solution(point, value, -np.inf)
 
@@ -176,7 +188,8 @@ class Refinement:
 
     def _branch(self, program: Program, audit: Audit, bound: float) -> Solution:
         column = int(audit.stack.columns[audit.steepness().argmax()])
-        value, results = audit.point[column], [INFEASIBLE]
+        value = audit.point[column]
+        results = [INFEASIBLE]
         for lower, upper in ((value, value), (-np.inf, value - 1), (value + 1, np.inf)):
             part = _within(program, [column], lower, upper)
             if part.lower[column] <= part.upper[column]:
@@ -194,9 +207,8 @@ class Refinement:
 def _within(
     program: Program, columns: list[int], low: Floats | float, high: Floats | float
 ) -> Program:
-    lower, upper = program.lower.copy(), program.upper.copy()
-    lower[columns], upper[columns] = (
-        np.maximum(lower[columns], low),
-        np.minimum(upper[columns], high),
-    )
+    lower = program.lower.copy()
+    upper = program.upper.copy()
+    lower[columns] = np.maximum(lower[columns], low)
+    upper[columns] = np.minimum(upper[columns], high)
     return replace(program, lower=lower, upper=upper)

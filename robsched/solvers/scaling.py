@@ -49,7 +49,10 @@ def column_units(stack: Stack, known: Floats | None = None, by_middle: bool = Fa
 
     A row is as large as its largest term, or `by_middle` as its middle one.
     """
-    program, rows, columns, values = stack.program, stack.rows, stack.columns, np.abs(stack.values)
+    program = stack.program
+    rows = stack.rows
+    columns = stack.columns
+    values = np.abs(stack.values)
     units = np.zeros(program.width)
     if known is not None:
         units[: len(known)] = known
@@ -57,14 +60,16 @@ def column_units(stack: Stack, known: Floats | None = None, by_middle: bool = Fa
     if units.all():
         return units
     lower, upper = implied_bounds(stack)
-    least, most = np.maximum(np.maximum(lower, -upper), 0.0), np.maximum(-lower, upper)
+    least = np.maximum(np.maximum(lower, -upper), 0.0)
+    most = np.maximum(-lower, upper)
     most[most == 0] = np.inf
     # A row that holds at 0 may be redundant, and its side any large number.
     is_loose = np.zeros(stack.count, dtype=bool)
     is_loose[: stack.linear] = (program.row_lower <= 0) & (program.row_upper >= 0)
     by_bounds = finite_size(lower, upper)
     for _ in range(_SWEEPS):
-        terms, is_open = values * units[columns], units[columns] == 0
+        terms = values * units[columns]
+        is_open = units[columns] == 0
         largest = stack.maxima(terms)
         sizes = stack.middles(terms) if by_middle else np.maximum(stack.constants, largest)
         sizes[is_loose & (stack.constants > STEEP * largest)] = 0.0
@@ -86,8 +91,10 @@ def column_units(stack: Stack, known: Floats | None = None, by_middle: bool = Fa
 
 def _across_cones(stack: Stack, sizes: Floats) -> Floats:
     """Size a tail by its heads, and a head that has no size yet by its tails."""
-    tails, heads = stack.tails, stack.heads
-    shared, unknown = stack.by_cone(sizes), sizes[heads] == 0
+    tails = stack.tails
+    heads = stack.heads
+    shared = stack.by_cone(sizes)
+    unknown = sizes[heads] == 0
     shared[heads] = sizes[heads]
     shared[tails] = np.maximum(sizes, stack.means(sizes))[tails]
     shares = np.bincount(tails, stack.weights * unknown, stack.count)[tails[unknown]]

@@ -16,8 +16,8 @@ from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.convex import minimise_convex
 from robsched.solvers.highs import cross_checked
 from robsched.solvers.names import file_names
-from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Program, Solution
-from robsched.solvers.refinement import NOTHING, Refinement
+from robsched.solvers.program import INFEASIBLE, NOTHING, UNBOUNDED, Program, Solution
+from robsched.solvers.refinement import Refinement
 from robsched.tolerances import CONE_FEASIBILITY, FEASIBILITY, PRECISION, ZERO_SHARE
 
 __all__ = ["FEASIBILITY", "scip_model", "solve_mixed_integer", "write_model"]
@@ -52,7 +52,9 @@ def scip_model(
         model.setParam("misc/usesymmetry", 0)
     if np.abs(np.append(program.matrix.data, cost)).max(initial=0.0) >= model.infinity():
         raise NumericalTrouble("SCIP takes no coefficient of 1e20 or more. Use a larger unit.")
-    integers, names, columns = set(program.integers), file_names(program.names), []
+    integers = set(program.integers)
+    names = file_names(program.names)
+    columns = []
     facts = zip(program.lower.tolist(), program.upper.tolist(), cost.tolist(), strict=True)
     for j, (lower, upper, price) in _watched(facts, clock):
         kind = "C" if j not in integers else "B" if lower >= 0 and upper <= 1 else "I"
@@ -61,13 +63,15 @@ def scip_model(
     terms = [Term(column) for column in columns]
 
     def sums(matrix: Any) -> Iterator[Any]:
+        """Each row as an expression, made at once: adding up terms is far slower."""
         matrix = matrix.copy()
         matrix.sum_duplicates()
         for span in map(slice, matrix.indptr, matrix.indptr[1:]):
             own = map(terms.__getitem__, matrix.indices[span].tolist())
             yield pyscipopt.Expr(dict(zip(own, matrix.data[span].tolist(), strict=True)))
 
-    names, sides = file_names(program.row_names), (program.row_lower, program.row_upper)
+    names = file_names(program.row_names)
+    sides = (program.row_lower, program.row_upper)
     rows = zip(sums(program.matrix), *(map(_side, side.tolist()) for side in sides), strict=True)
     for i, (total, low, high) in _watched(rows, clock):
         if low is not None or high is not None:
@@ -94,6 +98,7 @@ def _watched(items: Iterable[Item], clock: Clock | None) -> Iterator[tuple[int, 
 
 
 def write_model(model: Any, path: Path) -> None:
+    """Write a SCIP model in the format that the path's suffix names, or raise `OSError`."""
     try:
         model.writeProblem(str(path), verbose=False)
     except Exception as error:  # PySCIPOpt has no class of its own.
@@ -119,6 +124,7 @@ def solve_mixed_integer(
     failures = 0
 
     def attempt(small: Program, weights: Floats, units: Floats) -> Solution:
+        """One solve at one scale, from the best point so far, with HiGHS's opinion of it."""
         nonlocal failures
         guess = start if refinement.best.point is None else refinement.best.point
         guess = None if guess is None else guess / units[: len(guess)]
@@ -144,6 +150,7 @@ def solve_mixed_integer(
                 model.free()
 
     def polish(fixed: Program) -> Solution:
+        """Solve for the continuous columns. A small program is worth ending after the limit."""
         is_quick = len(fixed.matrix.data) + fixed.width <= _FEW_ENTRIES
         return minimise_convex(fixed, cost, None if is_quick else clock)
 
@@ -237,6 +244,7 @@ class _Watch(pyscipopt.Eventhdlr):  # type: ignore[misc]
         self.eventexec = watching.send
 
     def eventinit(self) -> None:
+        """Called by SCIP as a solve begins, to learn which events to report."""
         events = pyscipopt.SCIP_EVENTTYPE
         for event in (events.NODESOLVED, events.LPSOLVED, events.PRESOLVEROUND):
             self.model.catchEvent(event, self)

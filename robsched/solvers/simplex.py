@@ -36,7 +36,8 @@ class IncrementalLP:
         lp.setIntParam(_PARAMETERS.SCALING, 0)
         lp.setIntParam(_PARAMETERS.TIMING, 0)
         lp.setIntParam(_PARAMETERS.FROMSCRATCH, int(forgets))
-        self._forgets, self._deadline = int(forgets), np.inf
+        self._forgets = int(forgets)
+        self._deadline = np.inf
         self._costs: dict[int, float] = {}
         self.record = ProgramBuilder()
         """The bounds and the rows as they were given, which each proof is checked against."""
@@ -55,22 +56,26 @@ class IncrementalLP:
         return len(self.record.rows)
 
     def add_columns(self, lower: list[float], upper: list[float]) -> None:
+        """Append columns with these bounds, and no cost."""
         if lower:
             self._lp.addCols([[]] * len(lower), None, self._lows(lower), self._highs(upper))
             self.record.bounds += zip(lower, upper, strict=True)
 
     def add_row(self, entries: Entries, lower: float, upper: float) -> None:
+        """Require that the sum of these entries lies between the two sides."""
         top = self._infinity
         self._lp.addRow(entries, max(lower * _LP_ZOOM, -top), min(upper * _LP_ZOOM, top))
         self.record.rows.append((entries, lower, upper))
 
     def set_cost(self, column: int, cost: float) -> None:
+        """Change one column's cost, and leave the others."""
         self._lp.chgObj(column, cost)
         self._costs[column] = cost
 
     def set_costs(self, costs: list[float]) -> None:
         """The costs of the leading columns. The others get none."""
-        change, known = self._lp.chgObj, self._costs
+        change = self._lp.chgObj
+        known = self._costs
         for column in known.keys() - range(len(costs)):
             self.set_cost(column, 0.0)
         known.update(enumerate(costs))
@@ -78,10 +83,12 @@ class IncrementalLP:
             change(column, cost)
 
     def set_bounds(self, column: int, lower: float, upper: float) -> None:
+        """Replace a column's bounds, for the solves from now on."""
         self._lp.chgBound(column, *self._lows([lower]), *self._highs([upper]))
         self.record.bounds[column] = lower, upper
 
     def shrink(self, columns: int, rows: int) -> None:
+        """Keep only so many of the first columns and rows."""
         if rows < self.rows:
             self._lp.delRows(rows, self.rows - 1)
         if columns < self.columns:
@@ -166,6 +173,7 @@ class IncrementalLP:
         return math.isfinite(bound) and least - bound <= NOISE * (1 + sum(map(abs, terms)))
 
     def point(self) -> Floats:
+        """Where the last finite minimum was reached."""
         return np.array(self._lp.getPrimal(), dtype=np.float64) / _LP_ZOOM
 
     def _lows(self, values: list[float]) -> list[float]:

@@ -19,15 +19,18 @@ class Stack:
     """
 
     def __init__(self, program: Program) -> None:
-        self.program, self.linear = program, program.matrix.shape[0]
+        self.program = program
+        self.linear = program.matrix.shape[0]
         self.offset = np.concatenate([np.zeros(self.linear), *(c.offset for c in program.cones)])
         self.count = len(self.offset)
         self.ends = np.cumsum([self.linear, *(len(cone.offset) for cone in program.cones)])
-        self.matrix, self.turning = program.matrix, None
+        self.matrix = program.matrix
+        self.turning = None
         links: list[tuple[int, int, float]] = []
         if program.cones:
             self.matrix = sparse.vstack([self.matrix, *(c.matrix for c in program.cones)], "csr")
-            marks, pairs = signatures(self.matrix).tolist(), []
+            marks = signatures(self.matrix).tolist()
+            pairs = []
             for cone, first in zip(program.cones, self.ends.tolist(), strict=False):
                 own = marks[first : first + len(cone.offset)]
                 is_turned = cone.kind == "soc" and own[0] and own[0] in own[1:]
@@ -36,13 +39,15 @@ class Stack:
                 links += [(first + t, first + h, w) for t, h, w in _links(cone, partner)]
             if pairs:
                 self.turning = _turning(self.count, *np.transpose(pairs))
-                self.matrix, self.offset = self.turning @ self.matrix, self.turning @ self.offset
+                self.matrix = self.turning @ self.matrix
+                self.offset = self.turning @ self.offset
         table = np.array(links).reshape(-1, 3)
         self.tails, self.heads = table[:, :2].T.astype(np.int64)
         self.weights = table[:, 2]
         kept = self.matrix.data != 0
         self.rows = np.repeat(np.arange(self.count), np.diff(self.matrix.indptr))[kept]
-        self.columns, self.values = self.matrix.indices[kept], self.matrix.data[kept]
+        self.columns = self.matrix.indices[kept]
+        self.values = self.matrix.data[kept]
 
     @cached_property
     def constants(self) -> Floats:
@@ -52,16 +57,19 @@ class Stack:
         return sizes
 
     def sums(self, terms: Floats) -> Floats:
+        """Each row's sum, of one term for each entry."""
         return np.asarray(np.bincount(self.rows, terms, self.count), dtype=np.float64)
 
     def maxima(self, terms: Floats) -> Floats:
+        """Each row's largest, of one term for each entry, and at least 0."""
         maxima = np.zeros(self.count)
         np.maximum.at(maxima, self.rows, terms)
         return maxima
 
     def middles(self, terms: Floats) -> Floats:
         """The median of each row's nonzero terms and constant, or the lesser of two."""
-        rows, sizes = np.append(self.rows, np.arange(self.count)), np.append(terms, self.constants)
+        rows = np.append(self.rows, np.arange(self.count))
+        sizes = np.append(terms, self.constants)
         middles = np.zeros(self.count)
         found, middle = medians(rows[sizes > 0], sizes[sizes > 0], lean=0.0)
         middles[found] = middle
@@ -82,7 +90,8 @@ class Stack:
         """The program's cones, with these rows in place of the stack's."""
         if self.turning is not None:
             back = sparse.diags_array(1.0 / np.diff(self.turning.indptr)) @ self.turning
-            matrix, offset = back @ matrix, back @ offset
+            matrix = back @ matrix
+            offset = back @ offset
         spans = map(slice, self.ends, self.ends[1:])
         return tuple(
             replace(cone, matrix=matrix[span], offset=offset[span])
@@ -100,15 +109,18 @@ def medians(groups: Ints, sizes: Floats, lean: float = 0.5) -> tuple[Ints, Float
 
     Between two in the middle, `lean` is the weight of the larger.
     """
-    sizes, counts = sizes[np.lexsort((sizes, groups))], np.bincount(groups)
+    sizes = sizes[np.lexsort((sizes, groups))]
+    counts = np.bincount(groups)
     found = np.flatnonzero(counts)
-    first, counts = (np.cumsum(counts) - counts)[found], counts[found]
+    first = (np.cumsum(counts) - counts)[found]
+    counts = counts[found]
     return found, sizes[first + (counts - 1) // 2] ** (1 - lean) * sizes[
         first + counts // 2
     ] ** lean
 
 
 def finite_size(lower: Floats, upper: Floats) -> Floats:
+    """For each pair of sides, the larger magnitude that is finite, or 0."""
     sides = np.abs([lower, upper])
     return np.asarray(np.where(np.isfinite(sides), sides, 0.0).max(axis=0, initial=0.0))
 
@@ -132,7 +144,8 @@ def _links(cone: Cone, partner: int) -> list[tuple[int, int, float]]:
 
 def _turning(count: int, firsts: Ints, seconds: Ints) -> sparse.csr_array:
     """Replaces each pair of rows by their sum and their difference."""
-    diagonal, every = np.ones(count), np.arange(count)
+    diagonal = np.ones(count)
+    every = np.arange(count)
     diagonal[seconds] = -1.0
     places = np.concatenate([every, firsts, seconds]), np.concatenate([every, seconds, firsts])
     return sparse.csr_array((np.append(diagonal, np.ones(2 * len(firsts))), places))

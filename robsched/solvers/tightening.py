@@ -20,15 +20,21 @@ def implied_bounds(stack: Stack, give: float = CANCELLATION) -> tuple[Floats, Fl
 
     They are good for orders of magnitude, not tight. Where they cross, the stated ones come back.
     """
-    program, rows, columns, values = stack.program, stack.rows, stack.columns, stack.values
-    lower, upper, integers = program.lower, program.upper, list(program.integers)
+    program = stack.program
+    rows = stack.rows
+    columns = stack.columns
+    values = stack.values
+    lower = program.lower
+    upper = program.upper
+    integers = list(program.integers)
     free = np.full(stack.count - stack.linear, np.inf)
-    floor, ceiling = np.append(program.row_lower, -free), np.append(program.row_upper, free)
+    floor = np.append(program.row_lower, -free)
+    ceiling = np.append(program.row_upper, free)
     floor[stack.heads] = -stack.offset[stack.heads]
     rising = values > 0
     with np.errstate(invalid="ignore", over="ignore"):
         for _ in range(_ROUNDS):
-            least, most = _terms(stack, lower, upper)
+            least, most = term_ranges(stack, lower, upper)
             if len(stack.tails):
                 heights = np.maximum(stack.sums(most) + stack.offset, 0.0)
                 reach = _TAIL_ROOM * stack.means(heights + give * stack.constants)[stack.tails]
@@ -37,7 +43,9 @@ def implied_bounds(stack: Stack, give: float = CANCELLATION) -> tuple[Floats, Fl
                 ceiling[stack.tails] = reach - stack.offset[stack.tails]
             top = _room(stack, least, ceiling[rows], give) / values
             bottom = -_room(stack, -most, -floor[rows], give) / values
-            before, lower, upper = (lower, upper), lower.copy(), upper.copy()
+            before = (lower, upper)
+            lower = lower.copy()
+            upper = upper.copy()
             np.fmax.at(lower, columns, np.where(rising, bottom, top))
             np.fmin.at(upper, columns, np.where(rising, top, bottom))
             if integers:
@@ -51,7 +59,7 @@ def implied_bounds(stack: Stack, give: float = CANCELLATION) -> tuple[Floats, Fl
     return lower, upper
 
 
-def _terms(stack: Stack, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def term_ranges(stack: Stack, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest value of each entry's term."""
     ends = stack.values * lower[stack.columns], stack.values * upper[stack.columns]
     return np.minimum(*ends), np.maximum(*ends)
@@ -70,8 +78,10 @@ def trimmed(program: Program, give: float = VIOLATION) -> Program:
     """The same points, with no far bound, far row, fixed term or needlessly steep switch."""
     stack = Stack(program)
     lower, upper = implied_bounds(stack, give)
-    rows, columns, values = stack.rows, stack.columns, stack.values.copy()
-    least, most = _terms(stack, lower, upper)
+    rows = stack.rows
+    columns = stack.columns
+    values = stack.values.copy()
+    least, most = term_ranges(stack, lower, upper)
     free = np.full(stack.count - stack.linear, np.inf)
     sides = [np.append(-program.row_lower, free), np.append(program.row_upper, free)]
     reach = np.maximum(np.abs(lower), np.abs(upper))
@@ -79,7 +89,8 @@ def trimmed(program: Program, give: float = VIOLATION) -> Program:
     is_switch = np.zeros(program.width, dtype=bool)
     is_switch[list(program.integers)] = True
     is_switch &= (lower == 0) & (upper == 1)
-    one_sided, changed = np.isinf(sides).any(axis=0), np.zeros(stack.count, dtype=bool)
+    one_sided = np.isinf(sides).any(axis=0)
+    changed = np.zeros(stack.count, dtype=bool)
     with np.errstate(invalid="ignore", over="ignore"):
         sizes = stack.sums(np.abs(values) * reach[columns])
         for sign, side, highest in zip((-1.0, 1.0), sides, (-least, most), strict=True):
@@ -96,13 +107,15 @@ def trimmed(program: Program, give: float = VIOLATION) -> Program:
                 np.abs(values) * reach[columns] * ~is_switch[columns]
             )
             side[is_idle] = np.inf
-            values, changed = cut, changed | is_far | is_idle | (stack.sums(1.0 * is_steep) > 0)
+            values = cut
+            changed = changed | is_far | is_idle | (stack.sums(1.0 * is_steep) > 0)
     fixed = stack.sums(np.where(is_fixed, least, 0.0))
     # Rounding in the fixed terms must not make a row that they fill impossible.
     rounding = CANCELLATION * stack.sums(np.where(is_fixed, np.abs(least), 0.0))
     is_full = (stack.sums(1.0 * ~is_fixed) == 0) & (stack.sums(1.0 * is_fixed) > 0)
     slack = np.where(is_full, rounding + give * np.abs(fixed), 0.0)
-    row_lower, row_upper = -sides[0] - fixed - slack, sides[1] - fixed + slack
+    row_lower = -sides[0] - fixed - slack
+    row_upper = sides[1] - fixed + slack
     is_kept = np.isfinite([row_lower, row_upper]).any(axis=0)
     is_kept &= ~(is_full & (row_lower <= 0) & (row_upper >= 0))
     # The bounds that justify a change must be stated, as their own reasons may be gone.

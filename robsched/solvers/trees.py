@@ -18,7 +18,9 @@ Assignment = Iterable[tuple[cp.Expression, Floats]]
 
 def leaves_in(tree: Any, kind: type) -> list[Any]:
     """Told apart by identity: CVXPY's own numbers can clash once a leaf has been pickled."""
-    found, seen, stack = [], set(), [tree]
+    found = []
+    seen = set()
+    stack = [tree]
     while stack:
         if id(node := stack.pop()) not in seen:
             seen.add(id(node))
@@ -35,6 +37,7 @@ def reserve_numbers_below(variable: cp.Variable) -> None:
 
 
 def value_of(expression: cp.Expression, assignment: Assignment) -> Floats:
+    """The expression's value, with these values for some of its leaves."""
     return cvx.dense(_Reader(assignment).value(expression))
 
 
@@ -55,6 +58,7 @@ class _Reader:
         self.sizes: dict[int, Any] = {}
 
     def value(self, node: cp.Expression) -> Any:
+        """A node's value, computed once however often the tree shares it."""
         if id(node) not in self.values:
             if isinstance(node, Leaf):
                 value = node.value
@@ -66,6 +70,7 @@ class _Reader:
         return self.values[id(node)]
 
     def size(self, node: cp.Expression) -> Any:
+        """The magnitude of the terms behind each entry, which its rounding is relative to."""
         if id(node) not in self.sizes:
             self.sizes[id(node)] = abs(self._signed_size(node))
         return self.sizes[id(node)]
@@ -73,7 +78,8 @@ class _Reader:
     def _signed_size(self, node: cp.Expression) -> Any:
         if not _is_ordinary(node):
             return self.value(node)
-        sizes, kind = [self.size(argument) for argument in node.args], cvx.operation(node)
+        sizes = [self.size(argument) for argument in node.args]
+        kind = cvx.operation(node)
         if kind in ("add", "negate", "multiply", "matmul", "linear"):
             return node.numeric(sizes)
         if kind == "divide":
