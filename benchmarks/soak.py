@@ -13,6 +13,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from multiprocessing.connection import Connection
 
 import numpy as np
@@ -128,8 +129,9 @@ def _climb(case: Case, cost: Callable[[Floats], float], tries: int, deadline: fl
 
 def _serve(pipe: Connection, work: float | None) -> None:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # SciPy's HiGHS prints stray lines.
-    while (seed := pipe.recv()) is not None:
-        pipe.send(examine(seed, work))
+    with suppress(EOFError):
+        while True:
+            pipe.send(examine(pipe.recv(), work))
 
 
 def _examine_apart(seeds: Iterator[int], work: float | None) -> Counter[str]:
