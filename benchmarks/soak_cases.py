@@ -20,7 +20,7 @@ Sum = tuple[float, dict[int, float]]
 SETS = "box", "budget", "discrete", "scenarios", "hull", "polyhedron", "ellipsoid", "box and ball"
 COSTS = "makespan", "completion", "waiting", "lateness", "tardiness", "earliness and tardiness"
 POLICIES = rs.Static, rs.StaticList, rs.Adaptive, rs.TwoStage, rs.Hindsight
-_MOST_NODES = 500
+_LIMITS = {"node_limit": 500, "time_limit": 20, "mip_rel_gap": 1e-8}
 
 
 @dataclass
@@ -261,16 +261,19 @@ class _Program:
         for row, (_, slopes) in enumerate([goal, *self.rows]):
             matrix[row, list(slopes)] = list(slopes.values())
         matrix = matrix.tocsr()
-        found = optimize.milp(
-            -matrix[:1].toarray()[0],
-            integrality=self.is_whole,
-            bounds=optimize.Bounds(0, self.upper),
-            constraints=optimize.LinearConstraint(matrix[1:], ub=[-row[0] for row in self.rows]),
-            options={"node_limit": _MOST_NODES, "time_limit": 5, "mip_rel_gap": 1e-8},
-        )
-        if found.x is None:
-            return None, np.inf
-        return found.x, goal[0] - (found.mip_dual_bound if any(self.is_whole) else found.fun)
+        sides = [-constant for constant, _ in self.rows]
+        for presolve in (True, False):  # It fails on a few programs.
+            found = optimize.milp(
+                -matrix[:1].toarray()[0],
+                integrality=self.is_whole,
+                bounds=optimize.Bounds(0, self.upper),
+                constraints=optimize.LinearConstraint(matrix[1:], ub=sides),
+                options={**_LIMITS, "presolve": presolve},
+            )
+            if found.x is not None:
+                least = found.mip_dual_bound if any(self.is_whole) else found.fun
+                return found.x, goal[0] - least
+        return None, np.inf
 
     def _extreme(self, option: Sum, side: Callable[[float, float], float]) -> float:
         return option[0] + sum(side(slope * self.upper[j], 0.0) for j, slope in option[1].items())

@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 
 from robsched.arrays import Floats
+from robsched.errors import NumericalTrouble
 from robsched.solvers.checking import Audit
 from robsched.solvers.clock import Clock
 from robsched.solvers.program import NOTHING, Program, Solution
@@ -49,6 +50,8 @@ def cross_checked(
         audit = Audit(Stack(program), rival.point, np.ones(program.width))
         if audit.holds(VIOLATION, NOISE):
             return replace(rival, bound=min(rival.bound, rival.value))
+    if must_agree and rival.doubt:
+        raise NumericalTrouble(rival.doubt)
     if must_agree and not rival.proved and rival.bound < cutoff:
         return replace(claim, bound=rival.bound, proved=False)
     return claim
@@ -81,7 +84,9 @@ def _minimise_below(
     status = solver.getModelStatus().name
     has_ended = status in ("kOptimal", "kInfeasible", "kObjectiveBound")
     is_stopped = status in ("kSolutionLimit", "kTimeLimit", "kInterrupt")
-    bound = solver.getInfo().mip_dual_bound if has_ended or is_stopped else -np.inf
+    if not (has_ended or is_stopped):
+        return replace(NOTHING, doubt=f"HiGHS failed ({status}). Look for badly scaled numbers.")
+    bound = solver.getInfo().mip_dual_bound
     if not (solution := solver.getSolution()).value_valid:
         return Solution(None, np.inf, bound, has_ended)
     point = np.clip(solution.col_value, program.lower, program.upper)

@@ -61,6 +61,19 @@ def test_a_hundred_tasks_with_speeds_do_not_abort():
     assert plan.bound <= plan.promise < np.inf
 
 
+def test_eight_tasks_with_releases_and_a_resource_do_not_abort():
+    U = rs.Budget([3, 7, 2, 4, 1, 1, 5, 5], [0, 2, 0, 2, 1, 0, 4, 3], 3)
+    shop = rs.Shop(
+        machines=3,
+        eligible=[[0, 1, 2], [0, 1, 2], [0, 1], [0], [2], [2], [1, 2], [1, 2]],
+        release=[0, 0, 9, 0, 0, 5, 0, 0],
+        demand=[[2], [3], [1], [2], [2], [2], [0], [1]],
+        capacity=[4],
+    )
+    assert rs.Static(U, shop).solve(time_limit=None).status == "optimal"
+    assert rs.Static(U, shop).solve().status == "optimal"
+
+
 def test_an_abort_warns_and_keeps_what_was_reported(worker_script):
     optimum = project().solve(None, work=20_000)
     assert optimum.status == "optimal"
