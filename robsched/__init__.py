@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from robsched.errors import OutsideSetWarning, RobschedError
     from robsched.files.reading import read, read_history, read_shop
     from robsched.game.moves import Finish, Order, Reveal, Start
-    from robsched.game.state import State
+    from robsched.game.state import State, makespan
     from robsched.models.builtin import Adaptive, Hindsight, Static, StaticList, TwoStage
     from robsched.models.compiled import Compiled
     from robsched.models.declaration import adversary, stage
@@ -69,6 +69,7 @@ _HOMES = {
     "compare": "analysis.comparison",
     "fit": "sets.fit",
     "load": "models.loading",
+    "makespan": "game.state",
     "plot_comparison": "plots.comparison",
     "read": "files.reading",
     "read_history": "files.reading",
@@ -111,6 +112,7 @@ __all__ = [
     "compare",
     "fit",
     "load",
+    "makespan",
     "plot_comparison",
     "read",
     "read_history",

@@ -2,17 +2,17 @@ import gc
 import importlib
 import itertools
 import os
-import pkgutil
 import signal
 import threading
 from collections import defaultdict
 from contextlib import suppress
+from pathlib import Path
 
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
-from robsched.algorithms import kernels
+import robsched as rs
 
 matplotlib.use("Agg")
 # A shell that runs the tests in the background turns Ctrl-C off, and some tests press it.
@@ -46,8 +46,8 @@ def _prepared_process(tmp_path_factory):
     if worker := os.environ.get("PYTEST_XDIST_WORKER"):
         shared, is_odd = tmp_path_factory.getbasetemp().parent, int(worker[-1]) % 2 == 1
         # From both ends, as neighbours import one another.
-        for module in sorted(pkgutil.iter_modules(kernels.__path__), key=str, reverse=is_odd):
+        for path in sorted(Path(rs.__file__).parent.glob("*/*/kernels/[a-z]*.py"), reverse=is_odd):
             with suppress(FileExistsError):
-                (shared / module.name).touch(exist_ok=False)
-                importlib.import_module(f"{kernels.__name__}.{module.name}")
+                (shared / (name := ".".join(path.with_suffix("").parts[-5:]))).touch(exist_ok=False)
+                importlib.import_module(name)
     gc.freeze()  # Else every full collection walks all the modules and the collected tests.

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 import robsched as rs
-from robsched.algorithms.problem import Problem
+from robsched.algorithms.core.problem import Problem
 from robsched.sets.base import region_of
 from robsched.sets.rewriting import maxima_of
 from robsched.shops.rules import Rules

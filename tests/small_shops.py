@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 
 import robsched as rs
-from robsched.algorithms.problem import Problem
+from robsched.algorithms.core.problem import Problem
 from robsched.sets.base import region_of
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.shops.shop import Shop, rules_of

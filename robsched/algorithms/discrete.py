@@ -12,10 +12,11 @@ import numpy as np
 
 from robsched.algorithms import driver
 from robsched.algorithms.bounds.shop import makespan_bounds
-from robsched.algorithms.job import Job
-from robsched.algorithms.methods import METHODS, Gives
-from robsched.algorithms.problem import Problem
-from robsched.arrays import Floats
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import GameJob
+from robsched.algorithms.core.method import Gives
+from robsched.algorithms.core.problem import Problem
+from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.game.lookahead import closing
 from robsched.game.symbols import TIMES
@@ -28,54 +29,62 @@ NOTE = (
     "The set has too many points to list, so the promise also covers partial overruns, and the "
     "bound comes from some of its own points."
 )
-_SHARE, _WORK, _OVERTIME = 0.8, 10_000.0, 0.2
+_NO_CHOICE = (
+    "The set has too many points to list, and no choice meets the constraints if tasks may also "
+    "overrun in part. Try rs.Scenarios of the points that matter."
+)
+_SHARE = 0.8
+_WORK = 10_000.0
+_OVERTIME = 0.2
 _SIZES = 1, 12, 100
 _MOST_ENTRIES = 20_000
 
 
-def loses_bounds(job: Job) -> bool:
+def loses_bounds(job: GameJob) -> bool:
     """Whether the game may be worth more on the relaxed set than on the set itself.
 
     It is not if all is decided at once and is then convex, and so is worst at a corner.
     """
-    game, turn = job.game, job.turn
+    game = job.game
+    turn = job.turn
     if not game.is_relaxed:
         return False
     rest = closing(game, turn) if isinstance(turn, Deciding) else None
     if rest is None or not rest.is_final or not game.possible.spans_relaxed:
         return True
     # Without waits the times are linear in the durations, and with them convex.
-    return not (game.rules.is_plain or all(f.rises_with(TIMES) for f in rest.payoff.formulas))
+    return not (not game.rules.in_force or all(f.rises_with(TIMES) for f in rest.payoff.formulas))
 
 
-def solve(job: Job, improve: Callable[[Job], None]) -> None:
+def solve(job: GameJob, improve: Callable[[GameJob], object]) -> None:
     """Let `improve` find the plan on the relaxed set, and then find a bound that holds."""
     if not loses_bounds(job):
-        return improve(job)
-    best, clock = job.best, job.clock.share(_SHARE)
-    clock.has_plan = job.clock.has_plan
+        improve(job)
+        return
+    clock = job.clock
+    job.clock = clock.share(_SHARE)
+    job.clock.has_plan = clock.has_plan
     try:
-        improve(replace(job, clock=clock))
+        improve(job)
     finally:
-        relaxed, best.bound = best.bound, -np.inf
-    job.clock.end_grace()
-    if best.policy is not None:
-        best.note = best.note or NOTE
+        relaxed = job.best.bound
+        job.best = replace(job.best, bound=-np.inf)
+        job.clock = clock
+    clock.end_grace()
+    if job.best.plan is not None:
+        job.best = replace(job.best, note=job.best.note or NOTE)
     elif relaxed < np.inf:
-        return None
+        return
     else:
-        best.note = (
-            "The set has too many points to list, and no choice meets the constraints if tasks "
-            "may also overrun in part. Try rs.Scenarios of the points that matter."
-        )
-    return _raise_bound(job, relaxed)
+        job.best = Found(note=_NO_CHOICE)
+    _raise_bound(job, relaxed)
 
 
-def _raise_bound(job: Job, relaxed: float) -> None:
+def _raise_bound(job: GameJob, relaxed: float) -> None:
     """Try ever more points, until their bound is as good as the one on the relaxed set."""
-    best, hard, points = job.best, _hard_points(job), dict[bytes, Floats]()
+    hard = _hard_points(job)
+    points = dict[bytes, Floats]()
     kinds = {Gives.BOUND} if job.clock.expired() else set(Gives) - {Gives.TIE_BREAK}
-    rows = tuple(each for each in METHODS if each.gives in kinds)
     for size in _SIZES:
         # The first bound is worth a moment more than the limit allows.
         clock = job.clock if points else job.clock.with_overtime(_OVERTIME)
@@ -87,11 +96,11 @@ def _raise_bound(job: Job, relaxed: float) -> None:
                     break
             if len(points) > known:
                 game = job.game.within(Points(np.array(list(points.values()))))
-                inner = Job.at_start(game, clock.limited(_WORK))
-                driver.solve(inner, rows)
-                best.raise_bound(min(inner.best.bound, inner.best.promise))
-        is_stuck = best.bound >= relaxed > -np.inf and job.gap is None
-        if best.is_optimal or is_stuck or job.clock.expired():
+                inner = GameJob.at_start(game, clock.limited(_WORK))
+                best = driver.solve(inner, lambda each: each.gives in kinds)
+                driver.record(job, Found(bound=min(best.bound, best.promise)))
+        is_stuck = job.best.bound >= relaxed > -np.inf and job.gap is None
+        if job.best.is_optimal or is_stuck or job.clock.expired():
             break
 
 
@@ -102,11 +111,13 @@ def points_near(region: Region, point: Floats) -> list[Floats]:
     return [region.argmax(((point - lower) / width - least) / width) for least in (0.0, 0.5)]
 
 
-def _hard_points(job: Job) -> Iterator[Floats]:
-    game, region, rng = job.game, job.game.possible, np.random.default_rng(0)
+def _hard_points(job: GameJob) -> Iterator[Floats]:
+    game = job.game
+    region = job.game.possible
+    rng = np.random.default_rng(0)
     yield region.argmax(np.ones(game.n))
-    suspects = list(job.best.suspects)
-    if game.facts.is_makespan and not game.rules.is_plain:
+    suspects = [] if job.best.suspect is None else [job.best.suspect]
+    if game.facts.is_makespan and game.rules.in_force:
         found = makespan_bounds(Problem(game.rules, game.region), job.clock.limited(_WORK))
         suspects += [each.suspect for each in found if each.suspect is not None][-2:]
     for suspect in suspects:

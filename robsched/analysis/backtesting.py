@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from robsched import inputs
 from robsched.analysis.policies import Maker, named
 from robsched.analysis.rivals import hindsight_makespan, longest_first
-from robsched.atomic import PathLike
+from robsched.common import inputs
+from robsched.common.atomic import PathLike
+from robsched.common.mistakes import checking_keywords
+from robsched.common.tolerances import OPTIMAL
 from robsched.errors import RobschedError
 from robsched.files.reading import read_history
-from robsched.mistakes import checking_keywords
 from robsched.models.builtin import Adaptive
 from robsched.sets.fit import fit
 from robsched.shops.shop import Shop, as_shop, rules_of
 from robsched.solvers.clock import passing_ctrl_c_on
-from robsched.tolerances import OPTIMAL
 
 
 @checking_keywords()
@@ -92,7 +92,7 @@ def backtest(
         schedule = plan._simulate(d, replan, warns=False)
         held = schedule.cost <= plan.promise + OPTIMAL * abs(plan.promise)
         best = hindsight_makespan(d, machines, uncertainty.tasks)
-        rivals = min(best, schedule.makespan), float(greedy.times(rules, d[None])[1].max())
+        rivals = min(best, schedule.makespan), float(greedy.timing(rules).times(d[None])[1].max())
         rows.append((run, plan.promise, held, schedule.makespan, *rivals))
     return pd.DataFrame(
         rows, columns=["run", "promise", "held", "makespan", "hindsight", "longest_first"]

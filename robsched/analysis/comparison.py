@@ -6,11 +6,11 @@ import time
 import cvxpy as cp
 import pandas as pd
 
-from robsched import inputs
 from robsched.analysis.policies import Models, named
-from robsched.atomic import PathLike
+from robsched.common import inputs
+from robsched.common.atomic import PathLike
+from robsched.common.mistakes import checking_keywords
 from robsched.files.reading import read
-from robsched.mistakes import checking_keywords
 from robsched.sets.base import unit_of
 from robsched.shops.shop import Shop
 from robsched.solvers.clock import passing_ctrl_c_on

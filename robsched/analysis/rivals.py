@@ -6,9 +6,9 @@ import numpy as np
 
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.known_durations import best_makespan
-from robsched.algorithms.heuristics.priority import first_sequences
-from robsched.algorithms.problem import Problem
-from robsched.arrays import Floats, Task
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.evaluate.priority import first_sequences
+from robsched.common.arrays import Floats, Task
 from robsched.game.position import NONE
 from robsched.models.builtin import Static
 from robsched.sets.regions.points import Points

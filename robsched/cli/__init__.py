@@ -8,8 +8,8 @@ import warnings
 from collections.abc import Sequence
 
 from robsched.cli.parser import build_parser
+from robsched.common.tables import printable
 from robsched.errors import RobschedError
-from robsched.tables import printable
 
 BAD_INPUT = 2
 INTERRUPTED = 130

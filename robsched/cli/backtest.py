@@ -3,10 +3,10 @@
 from argparse import Namespace
 from dataclasses import asdict
 
-from robsched import tables
 from robsched.analysis.backtesting import backtest
 from robsched.cli import output
 from robsched.cli.problem import read_shop
+from robsched.common import tables
 from robsched.files.problem import history_of
 
 

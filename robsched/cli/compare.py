@@ -2,10 +2,10 @@
 
 from argparse import Namespace
 
-from robsched import tables
 from robsched.analysis.comparison import compare
 from robsched.cli import output
 from robsched.cli.problem import read_problem
+from robsched.common import tables
 from robsched.plots.comparison import plot_comparison
 from robsched.sets.base import title_of
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from robsched.atomic import replacing
+from robsched.common.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, ArgumentTypeError
 from typing import NoReturn
 
 from robsched import __version__
+from robsched.common.tables import printable
 from robsched.files.options import ROLES
-from robsched.tables import printable
 
 _POLICIES = ("adaptive", "two-stage", "list", "static")
 

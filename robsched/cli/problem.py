@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from robsched import tables
+from robsched.common import tables
 from robsched.errors import RobschedError
 from robsched.files.content.estimates import Estimates
 from robsched.files.content.history import History

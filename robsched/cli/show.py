@@ -8,10 +8,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from robsched import tables
 from robsched.cli.output import print_json
+from robsched.common import tables
+from robsched.common.plain_data import decode
 from robsched.errors import RobschedError
-from robsched.plain_data import decode
 
 _FORMAT = "robsched plan"
 _VERSIONS = (1, 2)

@@ -7,12 +7,12 @@ from contextlib import AbstractContextManager, nullcontext
 
 from robsched import study
 from robsched.analysis.policies import Models
-from robsched.atomic import make_folder, replacing
 from robsched.cli import output
+from robsched.common.atomic import make_folder, replacing
+from robsched.common.inputs import whole
+from robsched.common.parallel import Jobs
 from robsched.errors import RobschedError
-from robsched.inputs import whole
 from robsched.models.builtin import Static, TwoStage
-from robsched.parallel import Jobs
 from robsched.study import report
 from robsched.study.performance import LABELS
 

@@ -5,8 +5,8 @@ import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from robsched.common.tables import printable
 from robsched.errors import RobschedError
-from robsched.tables import printable
 
 Columns = Mapping[str, str | Iterable[str] | None]
 

@@ -4,13 +4,13 @@ from collections.abc import Hashable, Iterable, Mapping
 
 import pandas as pd
 
+from robsched.common.mistakes import checking_keywords
 from robsched.files.content.today import Tasks
 from robsched.files.options import Columns, Options
 from robsched.files.problem import durations_of, history_of, set_of
 from robsched.files.rules.shop import shop_of
 from robsched.files.source import Paths, Source, load, naming
 from robsched.files.table import listed
-from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.shops.shop import Shop
 

@@ -1,7 +1,7 @@
 """What is proved of a game, for the methods to ask. It rests only on moves that read no state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,7 +13,7 @@ from robsched.game.tracing import ALL_WAITING, Trace
 from robsched.sets.maxima import Maxima
 from robsched.shops.rules import Rules
 
-Flow = Literal["static", "rounds", "hindsight", "adaptive", "list"]
+Flow = Literal["static", "rounds", "hindsight", "adaptive", "list", "own"]
 
 _FLOWS: dict[str, Flow] = {
     "allocate": "static",
@@ -33,10 +33,10 @@ class Facts:
     """Each move's trace, where it is the same at every state."""
 
     @cached_property
-    def flow(self) -> Flow | None:
+    def flow(self) -> Flow:
         """How tasks reach machines, where the stages restrict nothing.
 
-        "rounds" is some dispatching, and then an allocation of the rest.
+        "rounds" is some dispatching, and then an allocation of the rest. "own" is any other game.
         """
         words = [
             _word(trace) + ("*" if move.repeat is None else "+" if move.repeat > 1 else "")
@@ -44,12 +44,29 @@ class Facts:
         ]
         text = " ".join(word for word in words if word)
         rest = text.replace("+", "").replace("start finish ", "")
-        return "rounds" if rest == "allocate" and text.startswith("start") else _FLOWS.get(text)
+        return (
+            "rounds" if rest == "allocate" and text.startswith("start") else _FLOWS.get(text, "own")
+        )
 
     def rounds_from(self, step: int) -> int:
         """In a flow of "rounds", the events that are seen from this move on."""
         pairs = zip(self.moves[step:], self.traces[step:], strict=True)
         return sum(move.repeat or 0 for move, trace in pairs if trace and trace.action is Start)
+
+    @cached_property
+    def assigns_each_task(self) -> bool:
+        """Whether some constraint says by itself that every task has one machine."""
+        requirements = (each for trace in self.traces if trace for each in trace.requirements)
+        return any(assigns_each_task((each,)) for each in requirements)
+
+    def relaxed(self, cost: Formula) -> "Facts":
+        """The facts with this cost, and without the constraints that have no variables in them."""
+        *traces, last = (
+            trace
+            and replace(trace, requirements=tuple(r for r in trace.requirements if r.variables))
+            for trace in self.traces
+        )
+        return replace(self, traces=[*traces, last and replace(last, cost=cost)])
 
     @cached_property
     def cost(self) -> Formula | None:
@@ -63,7 +80,7 @@ class Facts:
     @cached_property
     def never_idles(self) -> bool:
         """Whether the machines are alike and of speed 1, and none idles while it could work."""
-        return self.flow is not None and self.rules.is_plain and not any(self._waits)
+        return self.flow != "own" and self.rules.is_plain and not any(self._waits)
 
     @cached_property
     def is_makespan(self) -> bool:
@@ -109,7 +126,7 @@ class Facts:
     @cached_property
     def plays_sequences(self) -> bool:
         """Whether the scheduler can follow any fixed sequences, or do at least as well."""
-        if self.flow in (None, "list"):
+        if self.flow in ("own", "list"):
             return False
         return all(self._waits) or (self.never_idles and self.is_regular)
 

@@ -9,7 +9,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import PRECISION, VIOLATION
 from robsched.errors import RobschedError
 from robsched.game.symbols import Symbols
 from robsched.sets.duality import is_convex
@@ -17,7 +18,6 @@ from robsched.sets.maxima import Maxima
 from robsched.sets.rewriting import maxima_of, terms_of
 from robsched.sets.terms import NotPiecewiseAffine, Terms, TooManyPieces
 from robsched.solvers import cvx, trees
-from robsched.tolerances import PRECISION, VIOLATION
 
 ALLOCATION = "x"
 """The label of `s.x`. Any other variable's label is made of its stage and its name."""

@@ -8,6 +8,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from robsched.common.inputs import name_of
+from robsched.common.tolerances import NEARLY
 from robsched.errors import RobschedError
 from robsched.game.facts import Facts
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Requirement
@@ -30,12 +32,11 @@ from robsched.game.turns import (
     Symmetry,
     Turn,
 )
-from robsched.inputs import name_of
 from robsched.sets.base import UncertaintySet, region_of
 from robsched.sets.regions.region import Region
 from robsched.shops.entries import Names
+from robsched.shops.sequences import Sequences
 from robsched.shops.shop import Shop, machine_names, rules_of
-from robsched.tolerances import NEARLY
 
 _MOST_MACHINES_TO_DRAIN = 8
 
@@ -58,7 +59,7 @@ class Game:
         self.moves = tuple(moves)
         self.n = uncertainty.n
         self.searches = searches
-        self.possible = possible or region_of(uncertainty)
+        self.possible = possible or region_of(uncertainty).normalised
         """The durations that can occur."""
         listed = self.possible.listed()
         self.region = listed.relaxed
@@ -201,10 +202,10 @@ class Game:
         kind: Any = "last end" if is_last_end(cost) else None
         if is_largest_load(cost) or (facts.balances_loads and ALLOCATION in node.values):
             kind = "largest load"
-        if node.requirements and facts.flow is None:
+        if node.requirements and facts.flow == "own":
             kind = None
         # A flow asks only that each task has a machine, which sequences show without an s.x.
-        sequences = node.values.get(SEQUENCES) if facts.flow is not None else None
+        sequences = node.values.get(SEQUENCES) if facts.flow != "own" else None
         is_met = sequences is not None and bool((sequences.machine_of != NONE).all())
         requirements = () if is_met else node.requirements
         payoff = Payoff(cost, requirements, position, node.values, self.region.box, kind)
@@ -216,6 +217,16 @@ class Game:
                 "after the last rs.Start and rs.Finish."
             )
         return payoff
+
+    def cost_alone(self, position: Position, sequences: Sequences | None = None) -> Payoff:
+        """The payoff of sequences from this position on, where the cost sees only the times."""
+        is_makespan = self.facts.is_makespan
+        cost = self.last_end if is_makespan else self.facts.cost
+        assert cost is not None
+        decided = {SEQUENCES: sequences}
+        return Payoff(
+            cost, (), position, decided, self.region.box, "last end" if is_makespan else None
+        )
 
     def names(self, mask: int) -> str:
         """The first few tasks of a mask by name, for a message."""

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import NEARLY, ROUNDING
 from robsched.game.position import Position, flags_of
 from robsched.sets.regions.algebra import affine_image
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Evidence, Region
 from robsched.sets.regions.union import Union
-from robsched.tolerances import NEARLY, ROUNDING
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from robsched.arrays import Task
+from robsched.common.arrays import Task
 from robsched.game.state import State
 
 

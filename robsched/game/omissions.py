@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Bools, Floats
+from robsched.common.arrays import Bools, Floats
 from robsched.game.formulas import ALLOCATION, Formula
 from robsched.game.game import Game
 from robsched.game.lookahead import one_play
@@ -17,7 +17,7 @@ from robsched.solvers.clock import Clock
 
 def unassigned_tasks(game: Game, clock: Clock) -> int:
     """The mask of the tasks that no constraint asks for and no cost rewards. In doubt, none."""
-    if game.facts.flow is not None or not game.symmetry.tells_machines_apart:
+    if game.facts.flow != "own" or not game.symmetry.tells_machines_apart:
         return 0
     node = one_play(game, game.turn(game.root()), clock)[-1].node
     x = game.symbols.x

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import VIOLATION
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Pieces, Requirement, Values
 from robsched.game.position import Affine, Position, allocation_matrix, members
@@ -14,7 +15,6 @@ from robsched.game.symbols import DURATIONS_AND_TIMES
 from robsched.game.timing import MOST_PATHS, Timing
 from robsched.sets.terms import TooManyPieces
 from robsched.solvers.program import Entries
-from robsched.tolerances import VIOLATION
 
 Least = list[Affine]
 """The least of some affine functions. There are several only where a later time costs less."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robsched.arrays import Bools, Floats, Ints
+from robsched.common.arrays import Bools, Floats, Ints
 from robsched.shops.rules import Rules
 from robsched.solvers.program import Entries
 

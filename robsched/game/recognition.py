@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 import cvxpy as cp
 import numpy as np
 
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION
 from robsched.game.formulas import ALLOCATION, Formula, Requirement
 from robsched.solvers.cvx import same_tree
-from robsched.tolerances import CANCELLATION
 
 
 def _remembered(test: Callable[[Formula], bool]) -> Callable[[Formula], bool]:
@@ -42,22 +43,35 @@ def is_last_end(cost: Formula) -> bool:
 
 @_remembered
 def is_largest_load(cost: Formula) -> bool:
-    """Whether the cost equals max(s.x @ s.d)."""
-    if cost.variables.keys() != {ALLOCATION} or cost.reads_times:
-        return False
-    if same_tree(cost.expression, cost.symbols.largest_load):
+    """Whether the cost is the largest sum of durations on any machine."""
+    if cost.variables and same_tree(cost.expression, cost.symbols.largest_load):
         return True
+    paces = paces_in(cost)
+    return paces is not None and np.allclose(paces, 1.0, CANCELLATION, 0)
+
+
+def paces_in(cost: Formula) -> Floats | None:
+    """Machines × tasks, if the cost is the largest load with the durations so much longer."""
+    if cost.variables.keys() != {ALLOCATION} or cost.reads_times:
+        return None
     if not cost.has_few_pieces or cost.terms is None:
-        return False
+        return None
     if isinstance(cost.terms.offset, cp.Expression) and not cost.terms.offset.is_affine():
-        return False
+        return None
     # Affine functions that agree at a random point are the same.
-    pieces = cost.pieces(cost.some_values)
     x = cost.some_values[ALLOCATION]
-    slopes = np.unique(pieces.on_d[(pieces.on_d > 0).any(axis=1)], axis=0)
-    is_same = slopes.shape == x.shape and np.allclose(slopes, np.unique(x, axis=0), CANCELLATION, 0)
+    pieces = cost.pieces(cost.some_values)
     # The other pieces, such as those of a norm, are never above 0.
-    return bool(is_same and not pieces.offset.any())
+    is_load = (pieces.on_d > 0).any(axis=1)
+    slopes = pieces.on_d[is_load]
+    full = cost.pieces({ALLOCATION: np.ones(x.shape)}).on_d[is_load]
+    if pieces.offset.any() or not len(full) or (full <= 0).any():
+        return None
+    machine = np.abs(slopes[:, :1] / full[:, :1] - x[:, 0]).argmin(axis=1)
+    paces = np.zeros(x.shape)
+    paces[machine] = full
+    is_same = paces.all() and np.allclose(slopes, (paces * x)[machine], CANCELLATION, 0)
+    return paces if is_same else None
 
 
 def assigns_each_task(requirements: Sequence[Requirement]) -> bool:

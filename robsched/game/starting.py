@@ -4,11 +4,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.game.position import NONE, Pairs, Position, flags_of
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 
+PLAYED_RULES = frozenset(
+    {"arcs", "release", "available", "speeds", "eligibility", "demand", "has_own_machines"}
+)
+"""The rules of a shop that the game's turns and times keep to."""
 _Started = tuple[tuple[int, int], "_Started"] | None
 """The last pair and those before it, so that ways share what they have in common."""
 _Way = tuple[int, _Started, tuple[int, ...], list[int], Floats]

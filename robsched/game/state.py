@@ -6,7 +6,7 @@ from typing import Any, overload
 import cvxpy as cp
 import numpy as np
 
-from robsched.arrays import Ints, Task
+from robsched.common.arrays import Ints, Task
 from robsched.errors import RobschedError, did_you_mean, error_like
 
 _OTHER_WORDS = {
@@ -98,7 +98,7 @@ class State:
     end: cp.Expression
     x: cp.Variable
 
-    _is_plain: bool
+    _makespan: Callable[[], cp.Expression]
 
     __slots__ = ("_given", "_look_up", "_own")
 
@@ -119,6 +119,15 @@ class State:
                 f"s.{name} belongs to the game and cannot be set; pick another name."
             )
         self._own[name] = value
+
+
+def makespan(s: State) -> cp.Expression:
+    """The time at which the last task ends, for a model that allocates with `s.x`.
+
+    On plain machines that is the largest load, ``cp.max(s.x @ s.d)``, which needs no order of the
+    tasks. In any other shop it is ``cp.max(s.end)``.
+    """
+    return s._makespan()
 
 
 def missing(name: str, own: Iterable[str]) -> RobschedError:

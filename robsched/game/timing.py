@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.game.position import NONE, Affine, Position, flags_of, lead
 from robsched.sets.terms import TooManyPieces
 from robsched.shops.graph import as_arcs, predecessors_in
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
+from robsched.shops.timing import TimingGraph
 
 MOST_PATHS = 20_000
 
@@ -51,40 +52,24 @@ class Timing:
         order = sequences.order[is_due[sequences.order]].tolist()
         return [(task, float(earliest[task]), before[task]) for task in order]
 
+    @cached_property
+    def graph(self) -> TimingGraph:
+        """The graph that has these times, wherever the durations fit the play."""
+        position = self.position
+        if self.sequences is not None and not position.starts and position.last == NONE:
+            return self.sequences.timing(position.rules)
+        waits = [(task, 0.0, [instant]) for task, _, instant in position.starts]
+        waits += [(task, time, before or [position.last]) for task, time, before in self._waits]
+        earliest = np.zeros(position.n)
+        for task, time, before in waits:
+            earliest[task] = max(time, position.clocks[~before[0]]) if before[0] < 0 else time
+        arcs = as_arcs((first, task) for task, _, before in waits for first in before if first >= 0)
+        order = dict.fromkeys([*(task for task, _, _ in waits), *range(position.n)])
+        return TimingGraph(arcs, np.array(list(order)), earliest, self.pace)
+
     def at(self, rows: Floats) -> tuple[Floats, Floats]:
         """The starts and the ends, for each row of durations. A task that is not run has 0."""
-        position = self.position
-        lengths = (rows * self.pace).T
-        starts = np.zeros(lengths.shape)
-
-        def time_of(instant: int) -> Floats | float:
-            """When this instant is, in each row."""
-            return position.clocks[~instant] if instant < 0 else starts[instant] + lengths[instant]
-
-        for task, _, instant in position.starts:
-            starts[task] = time_of(instant)
-        for task, earliest, before in self._waits:
-            starts[task] = np.maximum(time_of(position.last), earliest)
-            for first in before:
-                np.maximum(starts[task], time_of(first), out=starts[task])
-        return starts.T, (starts + lengths).T
-
-    def from_time_zero(self) -> tuple[Rules, Sequences]:
-        """A shop and a fixed plan with the same times, wherever the durations fit the play."""
-        position = self.position
-        rules = self.position.rules
-        if self.sequences is not None and not position.starts and position.last == NONE:
-            return rules, self.sequences
-        instants = [(task, instant) for task, _, instant in position.starts]
-        order = [task for task, _ in instants] + [task for task, _, _ in self._waits]
-        instants += [(task, position.last) for task, _, before in self._waits if not before]
-        release = rules.release.copy()
-        for task, instant in instants:
-            release[task] = max(release[task], position.clocks[~instant] if instant < 0 else 0.0)
-        after = as_arcs((instant, task) for task, instant in instants if instant >= 0)
-        after = after if self.sequences is None else np.concatenate([after, self.sequences.after])
-        order += np.flatnonzero(self.machine_of == NONE).tolist()
-        return replace(rules, release=release), Sequences(self.machine_of, np.array(order), after)
+        return self.graph.times(rows)
 
     @cached_property
     def paths(self) -> list[list[Affine]]:

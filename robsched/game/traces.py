@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 from typing import Any
 
+from robsched.common.inputs import name_of
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.moves import Move, Order, Start
@@ -13,7 +14,6 @@ from robsched.game.source import never_constrains, sets_attribute
 from robsched.game.symbols import Symbols
 from robsched.game.tracing import Scope, Trace, Tracer, UndecidedVariable
 from robsched.game.turns import Node, Symmetry
-from robsched.inputs import name_of
 from robsched.sets.base import UncertaintySet
 
 

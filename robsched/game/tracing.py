@@ -8,7 +8,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from robsched.arrays import Task
+from robsched.common.arrays import Task
+from robsched.common.inputs import refuse_mapping
+from robsched.common.mistakes import explaining
 from robsched.errors import RobschedError, has_place
 from robsched.game.formulas import ALLOCATION, Formula, Requirement
 from robsched.game.moves import Finish, Move, Start
@@ -16,8 +18,6 @@ from robsched.game.position import mask_of, members
 from robsched.game.results import sorted_out
 from robsched.game.state import Indices, State, missing
 from robsched.game.symbols import Symbols, index_in, shown_names
-from robsched.inputs import refuse_mapping
-from robsched.mistakes import explaining
 from robsched.places import watching
 from robsched.sets.base import UncertaintySet
 from robsched.solvers import cvx
@@ -68,7 +68,8 @@ class Tracer:
         machines, n = symbols.x.shape
         self._tasks = symbols.d.axes[0]
         self._given = {"n": n, "machines": machines, "tasks": shown_names(self._tasks.names)}
-        self._given |= {"d": symbols.d, "end": symbols.end, "x": symbols.x, "_is_plain": not waits}
+        self._given |= {"d": symbols.d, "end": symbols.end, "x": symbols.x}
+        self._given["_makespan"] = lambda: symbols.last_end if waits else symbols.largest_load
         self._shapes = (
             f"s.x is machines × tasks, here {machines} × {n}. s.d, s.start and s.end have {n} "
             "entries. Indices count from 0."

@@ -3,7 +3,7 @@
 import cvxpy as cp
 
 from robsched.game.moves import Finish, Order, Reveal, Start
-from robsched.game.state import State
+from robsched.game.state import State, makespan
 from robsched.models.declaration import adversary, stage
 from robsched.models.model import Model
 
@@ -19,7 +19,7 @@ class Static(Model):
     @adversary
     def cost(self, s: State) -> cp.Expression:
         """The largest load, or the last end in a shop that is not plain."""
-        return cp.max(s.x @ s.d if s._is_plain else s.end)
+        return makespan(s)
 
 
 class StaticList(Model):
@@ -57,7 +57,7 @@ class TwoStage(Model):
     @adversary
     def cost(self, s: State) -> cp.Expression:
         """The largest load, or the last end in a shop that is not plain."""
-        return cp.max(s.x @ s.d if s._is_plain else s.end)
+        return makespan(s)
 
 
 class Adaptive(Model):

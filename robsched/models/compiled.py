@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robsched.algorithms.exact.evaluator import size_of_cost
+from robsched.algorithms.exact.last_decision import Decider
+from robsched.algorithms.exact.tree_master import for_scip
 from robsched.algorithms.formulations.counterpart import counterpart
-from robsched.algorithms.formulations.final import Decider
 from robsched.algorithms.formulations.routes import (
     check_solvable,
     check_tree_size,
@@ -16,8 +17,7 @@ from robsched.algorithms.formulations.routes import (
     route_of,
 )
 from robsched.algorithms.formulations.tree import PROMISE, Tree
-from robsched.algorithms.formulations.tree_master import for_scip
-from robsched.atomic import PathLike, replacing
+from robsched.common.atomic import PathLike, replacing
 from robsched.errors import RobschedError
 from robsched.game.game import Game
 from robsched.game.lookahead import closing, one_play
@@ -52,7 +52,9 @@ class Compiled:
     """
 
     def __init__(self, formulation: str, model: Any, subproblem: "Compiled | None" = None) -> None:
-        self.formulation, self.model, self.subproblem = formulation, model, subproblem
+        self.formulation = formulation
+        self.model = model
+        self.subproblem = subproblem
         self.size = Size(
             model.getNVars(), model.getNBinVars() + model.getNIntVars(), model.getNConss()
         )
@@ -73,7 +75,9 @@ class Compiled:
 
 
 def compile_game(game: Game) -> Compiled:
-    turn, region, clock = game.turn(game.root()), game.region, Clock()
+    turn = game.turn(game.root())
+    region = game.region
+    clock = Clock()
     is_finite = isinstance(region, Points)
     check_tree_size(game, turn)
     check_solvable(game, one_play(game, turn), is_finite)
@@ -82,11 +86,13 @@ def compile_game(game: Game) -> Compiled:
     if isinstance(turn, Deciding) and route_of(game, turn, is_finite, True) != "enumeration":
         return _decision(game, turn)
 
-    size, decisions, subproblem = size_of_cost(game), defaultdict(list), None
+    size = size_of_cost(game)
+    decisions = defaultdict(list)
+    subproblem = None
     tree = Tree(game, turn, size, {}, clock)
     for stage, branch in tree.last_stages:
         seen = Points(np.array(branch.rows)) if is_finite else region
-        if (values := Decider(game, clock.limited(300.0)).decide(stage, seen).values) is not None:
+        if (values := Decider(game, clock.limited(300.0)).decide(stage, seen).plan) is not None:
             decisions[branch.name].append(values)
     if tree.last_stages:
         subproblem = _decision(game, tree.last_stages[0][0])

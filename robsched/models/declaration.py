@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar, overload
 
+from robsched.common.mistakes import checking_keywords
 from robsched.errors import RobschedError, did_you_mean, error_like
 from robsched.game.moves import Move
-from robsched.mistakes import checking_keywords
 from robsched.places import signature_of
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -85,7 +85,8 @@ def is_marked(value: object) -> bool:
 
 def moves_of(model: object) -> list[Move]:
     """The model's moves in the order of play."""
-    title, declared = type(model).__name__, _declarations(type(model))
+    title = type(model).__name__
+    declared = _declarations(type(model))
     names = list(declared)
     if not names or declared[names[-1]].is_stage:
         last = f"its last move, {names[-1]!r}, is a stage" if names else "it declares no moves"
@@ -93,7 +94,8 @@ def moves_of(model: object) -> list[Move]:
             f"{title} has no cost: {last}. End it with an @rs.adversary method that returns a "
             "CVXPY scalar."
         )
-    moves, skipped = [], set()
+    moves = []
+    skipped = set()
     for place, (name, each) in enumerate(declared.items()):
         if name in _RESERVED or not callable(getattr(model, name)):
             raise RobschedError(

@@ -1,19 +1,16 @@
 """A model as a table, from its declaration alone: no move is played."""
 
 import inspect
-from typing import TYPE_CHECKING
+from typing import Any
 
-from robsched import tables
+from robsched.common import tables
 from robsched.errors import RobschedError
 from robsched.models.declaration import moves_of
 from robsched.plans.storage import SHOP
 from robsched.sets.base import UncertaintySet, title_of
 
-if TYPE_CHECKING:
-    from robsched.models.model import Model
 
-
-def model_table(model: "Model") -> tuple[str, None, list[tables.Row]]:
+def model_table(model: Any) -> tuple[str, None, list[tables.Row]]:
     rows: list[tables.Row] = []
     if isinstance(uncertainty := getattr(model, "uncertainty", None), UncertaintySet):
         rows.append(("set", "", f"{title_of(uncertainty)} over {uncertainty.n} tasks"))

@@ -6,8 +6,9 @@ import textwrap
 import numpy as np
 
 from robsched.algorithms import discrete, driver
-from robsched.algorithms.job import Job
-from robsched.algorithms.methods import METHODS, Gives
+from robsched.algorithms.core.job import GameJob
+from robsched.algorithms.core.method import Gives
+from robsched.algorithms.cpsat.method import advice_on_cpsat
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
@@ -33,10 +34,11 @@ class Explanation(str):
 
 
 def explain_game(model: object, game: Game, on_scip: bool) -> str:
-    job = Job.at_start(game, Clock())
-    job.on_scip, turn = on_scip, job.turn
+    job = GameJob.at_start(game, Clock())
+    job.on_scip = on_scip
+    turn = job.turn
     driver.check(job)
-    is_known = game.facts.flow is not None and game.facts.costs_only_times
+    is_known = game.facts.flow != "own" and game.facts.costs_only_times
     turns = _small_play(game) if is_known and game.n > _MOST_TASKS_TO_PLAY else job.play
     lines = [
         f"{type(model).__name__}: {game.summary}, with durations in {title_of(game.uncertainty)}.",
@@ -58,12 +60,12 @@ def explain_game(model: object, game: Game, on_scip: bool) -> str:
     )
 
 
-def _methods(job: Job) -> list[str]:
-    methods = [each for each in driver.applicable(job) if each.gives != Gives.TIE_BREAK]
+def _methods(job: GameJob) -> list[str]:
+    methods = [each for each in driver.agenda(job) if each.gives != Gives.TIE_BREAK]
     proofs = [each for each in methods if each.gives == Gives.PROOF]
-    last = (proofs or [each for each in methods if each.gives == Gives.PLAN] or methods)[-1]
+    last = (proofs or [each for each in methods if each.gives != Gives.BOUND] or methods)[-1]
     lines = [f"Algorithm: {last.name}"]
-    if job.facts.flow is None:
+    if job.facts.flow == "own":
         lines.append(
             "Some stage has rules of its own or reads the state, so the game is traced as played."
         )
@@ -73,8 +75,10 @@ def _methods(job: Job) -> list[str]:
     return lines + [f"- {each.name}: {each.sentence}" for each in methods]
 
 
-def _remarks(job: Job) -> list[str]:
-    rules, cost, remarks = job.game.rules, job.facts.cost, []
+def _remarks(job: GameJob) -> list[str]:
+    rules = job.game.rules
+    cost = job.facts.cost
+    remarks = []
     if (
         not rules.is_plain
         and cost is not None
@@ -90,7 +94,8 @@ def _remarks(job: Job) -> list[str]:
             "that delays nothing. The rest is then fixed before any task has ended."
         )
     remarks += [discrete.NOTE] * discrete.loses_bounds(job)
-    return remarks + [text for each in METHODS if each.advice and (text := each.advice(job))]
+    advice = advice_on_cpsat(driver.normal_job(job)[0])
+    return remarks + [advice] * bool(advice)
 
 
 def _small_play(game: Game) -> list[Turn]:
@@ -117,7 +122,9 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
         match turn:
             case Dispatching():
                 waits = turn.may_wait or not (
-                    game.rules.is_plain or game.facts.flow is None or not game.facts.plays_sequences
+                    game.rules.is_plain
+                    or game.facts.flow == "own"
+                    or not game.facts.plays_sequences
                 )
                 deeds.append(
                     "the scheduler starts any tasks that the shop allows, or waits"

@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 
 from robsched.algorithms import discrete, driver
-from robsched.algorithms.job import Job
-from robsched.algorithms.methods import METHODS, Gives
+from robsched.algorithms.core.job import GameJob
+from robsched.algorithms.core.method import Gives
 from robsched.errors import RobschedError
 from robsched.game.game import Game
 from robsched.game.moves import Move
@@ -25,9 +25,10 @@ from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.conflicts import Entries
 from robsched.solvers.trees import leaves_in
 
-_SECONDS, _SECONDS_A_SOLVE, _SOLVES = 15.0, 2.0, 3
+_SECONDS = 15.0
+_SECONDS_A_SOLVE = 2.0
+_SOLVES = 3
 """The search and each solve in it may take this long, or as long as a few solves of the model."""
-_METHODS = tuple(each for each in METHODS if each.gives != Gives.TIE_BREAK)
 
 
 class _Key(NamedTuple):
@@ -54,7 +55,7 @@ def infeasibility(name: str, game: Game, clock: Clock, seconds: float) -> Robsch
     text += " Where times are read, a task can have one machine at most." * search.keeps_cost
     if not found:
         return RobschedError(f"{text} They could not be narrowed down within the limit.")
-    shop = "" if game.rules.is_plain else ", in this shop"
+    shop = ", in this shop" if game.rules.in_force else ""
     lead = "These conflict" if len(found) > 1 else "This cannot hold"
     lines = conflicts.shortened([search.line(*pair) for pair in found.items()], "\n  ")
     lines += "\n  The limit came first, so fewer of them may conflict too." * search.is_cut_short
@@ -103,16 +104,21 @@ class _Search:
 
     def _is_infeasible(self, kept: Mapping[_Key, Entries] | None) -> bool:
         """Whether that is proved with just these constraints, or with all."""
-        game, began, is_proved = self.game, time.monotonic(), False
+        game = self.game
+        began = time.monotonic()
+        is_proved = False
         moves = [replace(m, play=_Sieve(self, m, kept)) if m.is_stage else m for m in game.moves]
         if not self.keeps_cost:
             moves[-1] = replace(moves[-1], play=lambda _: 0.0)
         # A part of a model may be one that cannot be solved, which proves nothing.
         with suppress(RobschedError, LimitReached):
             part = Game(game.uncertainty, game.shop, moves, game.searches)
-            job = Job.at_start(part, Clock(self.seconds_a_solve, parent=self.clock))
-            discrete.solve(job, lambda inner: driver.solve(inner, _METHODS))
-            is_proved = job.best.policy is None and job.best.bound == np.inf
+            job = GameJob.at_start(part, Clock(self.seconds_a_solve, parent=self.clock))
+            discrete.solve(
+                job,
+                lambda inner: driver.solve(inner, lambda each: each.gives is not Gives.TIE_BREAK),
+            )
+            is_proved = job.best.plan is None and job.best.bound == np.inf
         self.longest = max(self.longest, time.monotonic() - began)
         return is_proved
 
@@ -130,13 +136,16 @@ class _Sieve:
         return getattr(self.move.play, "__self__", None)
 
     def __call__(self, s: State) -> list[Any]:
-        search, name = self.search, self.move.name
+        search = self.search
+        name = self.move.name
         if (keys := search.fixed_keys.get(name)) is not None:
             action, constraints, _ = sorted_out(self.move, self.move.play(s))
         else:
             with watching(cp.Constraint) as origins:
                 action, constraints, _ = sorted_out(self.move, self.move.play(s))
-            counts, keys, assignment = Counter[Any](), [], cp.sum(s.x, axis=0) == 1
+            counts = Counter[Any]()
+            keys = []
+            assignment = cp.sum(s.x, axis=0) == 1
             for each in constraints:
                 counts[like := (name, origins.of(each), each.shape)] += 1
                 keys.append(_Key(*like, counts[like]))

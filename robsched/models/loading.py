@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from robsched.algorithms.policy import Policy
-from robsched.atomic import PathLike
+from robsched.algorithms.core.policy import Policy
+from robsched.common.atomic import PathLike
+from robsched.common.tolerances import KEPT, NEARLY
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION, SEQUENCES
 from robsched.game.game import Game
@@ -19,7 +20,6 @@ from robsched.plans.plan import Plan
 from robsched.plans.storage import Saved, blaming, outline, read_plan
 from robsched.shops.checks import check_sequences
 from robsched.shops.shop import resource_names
-from robsched.tolerances import KEPT, NEARLY
 
 _BUILT_IN = {model.__name__: model for model in (*builtin.POLICIES.values(), builtin.Hindsight)}
 
@@ -47,11 +47,11 @@ def load(path: PathLike, model: type[Model] | Model | None = None) -> Plan:
     )
     if outline(game) != saved.moves:
         raise changed
-    if game.facts.flow is None or not game.facts.costs_only_times:
+    if game.facts.flow == "own" or not game.facts.costs_only_times:
         one_play(game, game.turn(game.root()))
     plan = Plan(rebuilt, game, saved.best, saved.worst_case)
     with blaming(path):
-        _check_opening(game, saved.best.policy)
+        _check_opening(game, saved.best.plan)
         if not game.possible.contains(saved.worst_case, 10 * NEARLY * game.region.scale):
             raise ValueError("its worst case lies outside its set")
         cost = plan._simulate(saved.worst_case, replan=False, warns=False).cost
@@ -84,12 +84,13 @@ def _rebuilt(saved: Saved, model: type[Model] | Model | None, name: str) -> Mode
 def _check_opening(game: Game, policy: Policy | None) -> None:
     """Refuse replies that the game does not allow."""
     assert policy is not None
-    turn, replies = game.turn(game.root()), list[Any](policy.opening)
+    turn = game.turn(game.root())
+    replies = list[Any](policy.opening)
     decided = [each for each in (*replies, *policy.fallbacks) if isinstance(each, dict)]
     for sequences in (each[SEQUENCES] for each in decided if SEQUENCES in each):
         names = game.task_names, game.machine_names, resource_names(game.shop)
         check_sequences(sequences, game.rules, *names)
-        if game.facts.flow is not None and (sequences.machine_of < 0).any():
+        if game.facts.flow != "own" and (sequences.machine_of < 0).any():
             raise ValueError("it leaves a task out")
     for reply in replies:
         match turn:

@@ -5,19 +5,22 @@ import inspect
 import math
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from robsched import inputs, tables
 from robsched.algorithms import discrete, driver
-from robsched.algorithms.job import Best, Job, relative_gap
-from robsched.algorithms.kernels import kernels
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import GameJob
+from robsched.algorithms.core.policy import AnyPlan
+from robsched.algorithms.methods import load_common_kernels
+from robsched.common import inputs, tables
+from robsched.common.mistakes import checking_keywords
+from robsched.common.parallel import Jobs, count_workers
+from robsched.common.progress import status_line
 from robsched.errors import RobschedError
 from robsched.game.game import Game
-from robsched.mistakes import checking_keywords
 from robsched.models import own_plans
 from robsched.models.compiled import Compiled, compile_game
 from robsched.models.declaration import moves_of
@@ -25,10 +28,8 @@ from robsched.models.display import model_table
 from robsched.models.explanation import Explanation, explain_game
 from robsched.models.infeasibility import infeasibility
 from robsched.models.oversights import oversights, pointing_out
-from robsched.parallel import Jobs, count_workers
 from robsched.plans.plan import Plan
 from robsched.plans.storage import SHOP
-from robsched.progress import status_line
 from robsched.sets.base import region_of, title_of
 from robsched.sets.expressions import as_set
 from robsched.shops.shop import Shop, as_shop, rules_of
@@ -93,11 +94,14 @@ class Model:
             A limit on steps, about 10,000 a second. With no time limit, the same work gives the
             same plan on every machine.
         """
-        on_scip, wanted = _is_scip(method), None if gap is None else inputs.nonnegative(gap, "gap")
+        on_scip = _is_scip(method)
+        wanted = None if gap is None else inputs.nonnegative(gap, "gap")
         count_workers(jobs)
 
-        def solve(job: Job) -> None:
-            job.on_scip, job.jobs, job.gap = on_scip, jobs, wanted
+        def solve(job: GameJob) -> None:
+            job.on_scip = on_scip
+            job.jobs = jobs
+            job.gap = wanted
             if start is not None:
                 own_plans.begin_from(job, start)
             driver.solve(job)
@@ -127,7 +131,7 @@ class Model:
             In seconds, for a tight promise and for the bound.
         """
 
-        def evaluate(job: Job) -> None:
+        def evaluate(job: GameJob) -> None:
             driver.check(job)
             own_plans.offer_own(job, own_plans.own_plan(job.game, order, allocation, after))
             own_plans.raise_bound(job)
@@ -159,27 +163,29 @@ class Model:
         return tables.html_table(*model_table(self))
 
 
-def _plan(model: Model, improve: Callable[[Job], None], seconds: float, work: float) -> Plan:
-    best, may_stop, loses_bounds = Best(), False, False
-    with status_line(lambda: _progress(best, loses_bounds)) as tick:
+def _plan(model: Model, improve: Callable[[GameJob], None], seconds: float, work: float) -> Plan:
+    job = None
+    may_stop = loses_bounds = False
+    with status_line(lambda: _progress(job.best if job else Found(), loses_bounds)) as tick:
         clock = Clock(seconds, work, on_tick=tick)
         clock.has_plan = False
         frozen, game = frozen_game(model)
         if game.n <= _MOST_TASKS_FOR_KERNELS:
-            kernels(clock)  # Compile now if ever, and not in a later solve or a live run.
-        job = replace(Job.at_start(game, clock), best=best)
-        loses_bounds, began = discrete.loses_bounds(job), time.monotonic()
+            load_common_kernels(clock)
+        job = GameJob.at_start(game, clock)
+        loses_bounds = discrete.loses_bounds(job)
+        began = time.monotonic()
         try:
             with clock.stopping_at_ctrl_c() as may_stop:
                 discrete.solve(job, improve)
-                if best.policy is None and best.bound == math.inf:
+                if job.best.plan is None and job.best.bound == math.inf:
                     raise infeasibility(type(model).__name__, game, clock, time.monotonic() - began)
         except KeyboardInterrupt:
-            if best.policy is None or not may_stop:
+            if job.best.plan is None or not may_stop:
                 raise
-    if best.policy is None:
-        raise _no_plan(type(model).__name__, best, clock, time.monotonic() - began)
-    return Plan(frozen, game, best)
+    if job.best.plan is None:
+        raise _no_plan(type(model).__name__, job.best, clock, time.monotonic() - began)
+    return Plan(frozen, game, driver.result_of(job))
 
 
 def _limit(value: float | None, name: str) -> float:
@@ -221,16 +227,17 @@ def _is_scip(method: str) -> bool:
     return method == "scip"
 
 
-def _progress(best: Best, loses_bounds: bool) -> str:
-    if best.policy is None:
+def _progress(best: Found[AnyPlan], loses_bounds: bool) -> str:
+    if best.plan is None:
         return "no plan yet"
-    promise, bound = tables.number(best.promise), tables.number(best.bound)
+    promise = tables.number(best.promise)
+    bound = tables.number(best.bound)
     if loses_bounds:
         return f"promise {promise}"
-    return f"promise {promise}, bound {bound}, gap {relative_gap(best.promise, best.bound):.2%}"
+    return f"promise {promise}, bound {bound}, gap {best.gap:.2%}"
 
 
-def _no_plan(name: str, best: Best, clock: Clock, seconds: float) -> RobschedError:
+def _no_plan(name: str, best: Found[AnyPlan], clock: Clock, seconds: float) -> RobschedError:
     """The error of a solve that took so many seconds, and found neither a plan nor a proof."""
     if best.note:
         return RobschedError(f"No plan for {name} was found. {best.note}")

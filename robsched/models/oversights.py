@@ -16,7 +16,8 @@ from robsched.models.declaration import is_marked
 from robsched.places import definition_of, is_users, signature_of
 from robsched.solvers.clock import Clock, LimitReached
 
-_SECONDS, _WORK = 3.0, 20_000.0
+_SECONDS = 3.0
+_WORK = 20_000.0
 _MOST_VALUES = 10_000
 _ONLY_IN_MOVES = {"waiting", "Start", "Order", "Finish", "Reveal"}
 _IN_MOVES = {*State.__annotations__, "cp", "cvxpy", "super"}
@@ -42,7 +43,8 @@ def pointing_out(model: object) -> Iterator[None]:
     try:
         yield
     except RobschedError as error:
-        message, kind = str(error.args[0]) if error.args else "", type(model)
+        message = str(error.args[0]) if error.args else ""
+        kind = type(model)
         if not has_place(error) and "\n" not in message:
             moves = _moves(kind)
             names = [name for name in re.findall(r"'(\w+)'", message) if name in moves]
@@ -98,7 +100,8 @@ def _undecorated(kind: type) -> list[str]:
 def _is_like_a_move(method: object, signs: set[str]) -> bool:
     if not isinstance(method, FunctionType) or method.__code__.co_argcount != 2:
         return False
-    state, words = method.__code__.co_varnames[1], _words_of(method.__code__)
+    state = method.__code__.co_varnames[1]
+    words = _words_of(method.__code__)
     is_state = state in ("s", "state") or "State" in str(signature_of(method).parameters[state])
     return bool((is_state and words & signs) or words & _ONLY_IN_MOVES or {"x", "d"} <= words)
 
@@ -110,7 +113,8 @@ def _words_of(code: CodeType) -> set[str]:
 
 def _words_in(values: list[object]) -> set[str]:
     """The names in these values, and in all of the user's code that they lead to."""
-    words, seen = set[str](), set[int]()
+    words = set[str]()
+    seen = set[int]()
     while values and len(seen) < _MOST_VALUES:
         value = values.pop()
         if id(value) in seen:

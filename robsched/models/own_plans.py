@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from robsched.algorithms import driver
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import GameJob
+from robsched.algorithms.core.method import Gives
+from robsched.algorithms.core.policy import BySequences, Listing, Policy, Searching, as_policy
+from robsched.algorithms.core.recursion import deep_recursion
+from robsched.algorithms.evaluate.payoffs import exact_worst_payoff, worst_payoff
+from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.algorithms.exact.evaluator import evaluator_for
-from robsched.algorithms.heuristics import fixed_order
-from robsched.algorithms.job import Best, Job, deep_recursion
-from robsched.algorithms.methods import METHODS, Gives
-from robsched.algorithms.policy import Policy
-from robsched.algorithms.promises.fixed_plans import payoff_of, promise_of_list
-from robsched.algorithms.promises.payoffs import exact_worst_payoff, worst_payoff
+from robsched.algorithms.search.first_plans import relaxation
 from robsched.errors import NumericalTrouble, RobschedError
 from robsched.game.allocations import values_of
 from robsched.game.formulas import ALLOCATION
@@ -31,7 +33,8 @@ from robsched.shops.shop import resource_names
 from robsched.solvers.clock import LimitReached
 
 METHOD = "given plan"
-_WORK, _OVERTIME = 30_000.0, 0.3
+_WORK = 30_000.0
+_OVERTIME = 0.3
 _MOST_TASKS_TO_PLAY_OUT = 16
 
 
@@ -48,16 +51,18 @@ def own_plan(game: Game, order: Any, allocation: Any, after: Any) -> tuple[int, 
     return sequences
 
 
-def offer_own(job: Job, plan: tuple[int, ...] | Sequences) -> None:
+def offer_own(job: GameJob, plan: tuple[int, ...] | Sequences) -> None:
     """Raises `RobschedError` if the model cannot play it."""
     # Its value is worth a moment more than the limit allows.
     clock = job.clock.with_overtime(_OVERTIME, with_grace=False).limited(2 * _WORK)
+    valuing = replace(job, clock=clock)
     with deep_recursion():
         if isinstance(plan, Sequences):
-            _offer_sequences(replace(job, method=METHOD, clock=clock), plan)
+            found = _valued_sequences(valuing, plan)
         else:
-            _offer_list(replace(job, method=METHOD, clock=clock), plan)
-    if job.best.policy is None:
+            found = _valued_list(valuing, plan)
+    driver.record(job, replace(found, bound=-np.inf, method=METHOD))
+    if job.best.plan is None:
         raise RobschedError(
             "No promise was found for this plan: it breaks a constraint of the model for some "
             "durations in the set, or is too large to value."
@@ -65,23 +70,23 @@ def offer_own(job: Job, plan: tuple[int, ...] | Sequences) -> None:
     job.clock.end_grace()
 
 
-def raise_bound(job: Job) -> None:
+def raise_bound(job: GameJob) -> None:
     """The model's bound, from as much of a solve as is quickly done."""
-    solved = replace(job, best=replace(job.best), clock=job.clock.limited(_WORK))
-    driver.solve(
-        solved, tuple(each for each in METHODS if each.gives in (Gives.BOUND, Gives.PROOF))
+    solved = driver.solve(
+        replace(job, clock=job.clock.limited(_WORK)),
+        lambda each: each.gives in (Gives.BOUND, Gives.PROOF) or each is relaxation,
     )
-    job.best.raise_bound(min(solved.best.bound, solved.best.promise))
+    driver.record(job, Found(bound=min(solved.bound, solved.promise)))
 
 
-def begin_from(job: Job, start: Plan) -> None:
+def begin_from(job: GameJob, start: Plan) -> None:
     """Make an earlier plan the incumbent if this model can play it, and else a hint."""
     if not isinstance(start, Plan):
         raise RobschedError(
             f"start must be a plan, from solve, evaluate or rs.load; got {type(start).__name__}."
         )
     order, shares, after = terms_of(start, job.game)
-    job.previous = Policy(order=tuple(order))
+    job.previous = Searching(order=tuple(order))
     with suppress(RobschedError):
         if shares is None:
             offer_own(
@@ -89,54 +94,47 @@ def begin_from(job: Job, start: Plan) -> None:
             )
         else:
             offer_own(job, own_plan(job.game, None, shares, after))
-        assert job.best.policy is not None
-        job.previous = job.best.policy
+        job.previous = driver.result_of(job).plan or job.previous
 
 
-def _offer_list(job: Job, order: tuple[int, ...]) -> None:
-    game, facts, job.order = job.game, job.facts, order
+def _valued_list(job: GameJob, order: Listing) -> Found[Policy]:
+    game = job.game
+    facts = job.facts
     if facts.plays_lists and facts.costs_only_times:
-        policy, found = (
-            Policy.of_list(job.turn, order),
-            promise_of_list(game, job.knowledge, order, job.clock),
-        )
+        policy = as_policy(order, job.turn)
         policy = replace(policy, opening=(order,)) if facts.flow == "list" else policy
-        job.offer(found.promise, policy, found.suspect)
-        if game.n <= _MOST_TASKS_TO_PLAY_OUT and not job.is_finite:
+        found = worst_case(job.problem, order, job.clock)
+        if game.n <= _MOST_TASKS_TO_PLAY_OUT and not job.problem.region.is_finite:
             with suppress(LimitReached, NumericalTrouble, TooManyPieces):
                 evaluator = replace(evaluator_for(job), clock=job.clock.limited(_WORK))
-                promise, suspect = evaluator.value(
-                    game.under_list(job.turn.node, order), -np.inf, np.inf
-                )
-                job.adopt(min(promise, found.promise), policy, suspect)
-        return
+                turn = game.under_list(job.turn.node, order)
+                promise, suspect = evaluator.value(turn, -np.inf, np.inf)
+                return Found(policy, min(promise, found.promise), suspect)
+        return Found(policy, found.promise, found.suspect)
     if job.decides_variables and (
-        facts.flow or not any(isinstance(t, Dispatching | Ordering) for t in job.play)
+        facts.flow != "own" or not any(isinstance(t, Dispatching | Ordering) for t in job.play)
     ):
         raise RobschedError("This model cannot play a list. Give it an allocation=.")
     if facts.flow == "adaptive" and not facts.plays_lists:
         raise RobschedError("This model cannot play a list, since it may leave no machine idle.")
-    if facts.flow == "adaptive" and not game.rules.is_plain:
+    if facts.flow == "adaptive" and game.rules.in_force:
         raise RobschedError("This model cannot play a list in a shop, since its cost reads s.x.")
-    follows = (
-        fixed_order.offer_crude_promise,
-        fixed_order.offer_promise_with_waits,
-        fixed_order.offer_followed_order,
-    )
-    driver.solve(job, tuple(replace(each, name=METHOD) for each in METHODS if each.run in follows))
-    listing = job.best.policy and Run(game, job.best.policy, job.best.promise).listing
+    job.previous = Searching(order=order)
+    followed = driver.solve(job, lambda each: each.name == "fixed order")
+    listing = followed.plan and Run(game, followed.plan, followed.promise).listing
     together = job.turn.together if isinstance(job.turn, Ordering) else 0
     if listing and listing[together:] != tuple(j for j in order if j in listing)[together:]:
-        job.best.policy, job.best.promise = None, np.inf
         raise RobschedError(
             "This model cannot play that order: its moves list the tasks otherwise."
         )
+    return followed
 
 
-def _check_waits(job: Job, sequences: Sequences) -> None:
+def _check_waits(job: GameJob, sequences: Sequences) -> None:
     """The model adds precedence for resources alone. Any other must not be able to beat it."""
-    rules, after = job.game.rules, sequences.after
-    if len(after) and rules.is_plain:
+    rules = job.game.rules
+    after = sequences.after
+    if len(after) and not rules.in_force:
         raise RobschedError("This model cannot play after=, since on plain machines no task waits.")
     idle = after[~(rules.demand[after].min(axis=1) > 0).any(axis=1)].tolist()
     rest = closing(job.game, job.turn) if idle and isinstance(job.turn, Deciding) else None
@@ -148,25 +146,29 @@ def _check_waits(job: Job, sequences: Sequences) -> None:
         )
 
 
-def _offer_sequences(job: Job, sequences: Sequences) -> None:
-    game, facts, turn = job.game, job.facts, job.turn
+def _valued_sequences(job: GameJob, sequences: Sequences) -> Found[Policy]:
+    game = job.game
+    facts = job.facts
+    turn = job.turn
     left_out = np.flatnonzero(sequences.machine_of == NONE).tolist()
-    if facts.flow is not None and left_out:
+    if facts.flow != "own" and left_out:
         raise RobschedError(f"allocation leaves out {some(left_out, game.task_names)}.")
     _check_waits(job, sequences)
     values = values_of(sequences, game.rules)
     if facts.plays_sequences and facts.costs_only_times:
-        payoff = payoff_of(game, turn.position, sequences)
+        payoff = game.cost_alone(turn.position, sequences)
         payoff = (
             replace(payoff, decided=values, makespan="largest load")
             if facts.balances_loads
             else payoff
         )
-        policy = replace(Policy.of_sequences(turn, sequences), rule="sequences")
-        promise, suspect = worst_payoff(payoff, job.region, job.clock)
+        policy = BySequences((), tuple(sequences.order.tolist()), (values,)).opened_at(turn)
+        promise, suspect = worst_payoff(payoff, job.problem.region, job.clock)
         with suppress(LimitReached):
-            promise, suspect = exact_worst_payoff(payoff, job.region, job.clock.limited(_WORK))
-        return job.offer(promise, policy, suspect)
+            promise, suspect = exact_worst_payoff(
+                payoff, job.problem.region, job.clock.limited(_WORK)
+            )
+        return Found(policy, promise, suspect)
     if (
         not isinstance(turn, Deciding)
         or ALLOCATION not in turn.node.pending
@@ -175,17 +177,11 @@ def _offer_sequences(job: Job, sequences: Sequences) -> None:
         raise RobschedError("This model cannot play an allocation that is fixed from the start.")
     # The model's other variables are still to be chosen.
     pending = {label: each for label, each in turn.node.pending.items() if label != ALLOCATION}
-    rest = replace(
-        job, turn=game.turn(turn.node._replace(values=values, pending=pending)), best=Best(), jobs=1
-    )
-    driver.solve(rest, tuple(each for each in METHODS if each.gives != Gives.BOUND))
-    if (found := rest.best.policy) is not None:
-        first = {**values, **(found.opening[0] if pending else {})}  # type: ignore[dict-item]
-        opening = (first, *found.opening[bool(pending) :])
-        policy = replace(
-            found,
-            opening=opening,
-            fallbacks=tuple({**values, **each} for each in found.fallbacks or [first]),
-        )
-        job.offer(rest.best.promise, policy, next(iter(rest.best.suspects), None))
-    return None
+    later = game.turn(turn.node._replace(values=values, pending=pending))
+    rest = driver.solve(replace(job, turn=later, jobs=1), lambda each: each.gives != Gives.BOUND)
+    if (found := rest.plan) is None:
+        return Found()
+    first = {**values, **(found.opening[0] if pending else {})}  # type: ignore[dict-item]
+    opening = (first, *found.opening[bool(pending) :])
+    fallbacks = tuple({**values, **each} for each in found.fallbacks or [first])
+    return replace(rest, plan=replace(found, opening=opening, fallbacks=fallbacks))

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from robsched import tables
-from robsched.algorithms.policy import Policy
-from robsched.arrays import Floats
+from robsched.algorithms.core.policy import Policy
+from robsched.common import tables
+from robsched.common.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.position import members
 from robsched.game.timing import Timing
@@ -15,13 +15,16 @@ from robsched.plots.branches import Branch
 from robsched.plots.names import telling
 from robsched.sets.regions.points import Points
 
-_MOST_LEVELS, _MOST_LEAVES, _MOST_POINTS = 5, 14, 200
+_MOST_LEVELS = 5
+_MOST_LEAVES = 14
+_MOST_POINTS = 200
 
 
 def decision_tree(game: Game, policy: Policy, promise: float, worst_case: Floats) -> Branch:
     region = game.region
     if isinstance(region, Points) and len(region.rows) <= _MOST_POINTS:
-        points, source = region.rows, "every scenario"
+        points = region.rows
+        source = "every scenario"
     else:
         count = _MOST_POINTS if game.n <= 5 else 40
         points = np.vstack([worst_case, region.sample(count, np.random.default_rng(0))])
@@ -52,7 +55,8 @@ def _split(
     """Let each run see one more event, and group those that saw and did the same."""
     groups: dict[tuple[bool, tuple[int, ...], tuple[int, ...]], list[tuple[Run, Floats]]] = {}
     for run, d in runs:
-        finished, is_reveal = run.position.finished, bool(run.awaited)
+        finished = run.position.finished
+        is_reveal = bool(run.awaited)
         run.step(d)
         ended = tuple(members(run.position.finished ^ finished))
         groups.setdefault((is_reveal, ended, _starts(game, run)), []).append((run, d))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from robsched import inputs, tables
-from robsched.arrays import Task
+from robsched.common import inputs, tables
+from robsched.common.arrays import Task
 from robsched.errors import RobschedError
 from robsched.game.position import members
 from robsched.plans.run import Run
@@ -23,7 +23,8 @@ class Dispatcher:
     """
 
     def __init__(self, run: Run) -> None:
-        self._run, self._names = run, run.game.uncertainty.tasks
+        self._run = run
+        self._names = run.game.uncertainty.tasks
         self._lookup = inputs.lookup_of(self._names, run.game.n)
         self._now: float | None = None
         self._shown: dict[int, float] = {}
@@ -77,8 +78,10 @@ class Dispatcher:
                 raise RobschedError(f"Task {task!r} has already finished; it cannot finish twice.")
             if index not in self._running:
                 raise RobschedError(f"Task {task!r} cannot finish, as it has not started.")
-        now, run = self._time(at, "at"), self._run
-        pace, begins = run.game.rules.pace_on, run.witness.begins
+        now = self._time(at, "at")
+        run = self._run
+        pace = run.game.rules.pace_on
+        begins = run.witness.begins
         run.pass_time(
             now, {j: max(now - begins[j], 0.0) / pace(self._running[j], j) for j in indices}
         )
@@ -147,6 +150,7 @@ class Dispatcher:
         return inputs.name_of(self._names, task)
 
     def __repr__(self) -> str:
-        finished, n = self._run.position.finished.bit_count(), self._run.game.n
+        finished = self._run.position.finished.bit_count()
+        n = self._run.game.n
         promise = tables.number(self.promise)
         return f"Dispatcher: {finished} of {n} finished, running {self.running}, promise {promise}"

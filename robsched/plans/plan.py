@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robsched import inputs, tables
-from robsched.algorithms.job import Best, relative_gap
-from robsched.arrays import Floats, Task
-from robsched.atomic import PathLike
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.policy import ByAllocation, Policy
+from robsched.common import inputs, tables
+from robsched.common.arrays import Floats, Task
+from robsched.common.atomic import PathLike
+from robsched.common.tolerances import NEARLY, OPTIMAL
 from robsched.errors import RobschedError, error_like
 from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
@@ -20,9 +22,9 @@ from robsched.plans.dispatcher import Dispatcher
 from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
+from robsched.plans.storage import write_plan
 from robsched.sets.base import unit_of
 from robsched.shops.sequences import Sequences
-from robsched.tolerances import NEARLY, OPTIMAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,10 +39,13 @@ class Plan:
     """
 
     def __init__(
-        self, model: Any, game: Game, best: Best, worst_case: Floats | None = None
+        self, model: Any, game: Game, best: Found[Policy], worst_case: Floats | None = None
     ) -> None:
-        assert best.policy is not None
-        self._model, self._game, self._best, self._policy = model, game, best, best.policy
+        assert best.plan is not None
+        self._model = model
+        self._game = game
+        self._best = best
+        self._policy = best.plan
         if worst_case is not None:
             self._worst_point = worst_case
 
@@ -57,7 +62,7 @@ class Plan:
     @property
     def gap(self) -> float:
         """The distance from the bound to the promise, as a share of the promise."""
-        return relative_gap(self.promise, self.bound)
+        return self._best.gap
 
     @property
     def status(self) -> str:
@@ -142,8 +147,6 @@ class Plan:
 
     def save(self, path: PathLike) -> None:
         """Write the plan as versioned JSON, whole or not at all. `load` reads it."""
-        from robsched.plans.storage import write_plan
-
         write_plan(path, self._model, self._game, self._best, self._worst_point, self.allocation)
 
     def plot_tree(self, ax: "Axes | None" = None, *, unit: str | None = None) -> "Axes":
@@ -160,7 +163,7 @@ class Plan:
     @cached_property
     def _worst_point(self) -> Floats:
         return simulation.find_worst_case(
-            self._game, self._policy, self.promise, self._best.suspects
+            self._game, self._policy, self.promise, self._best.suspect
         )
 
     @cached_property
@@ -174,8 +177,11 @@ class Plan:
         return inputs.name_of(self._game.uncertainty.tasks, task)
 
     def _table(self, most: int | None = _MOST_NAMES) -> tuple[str, None, list[tables.Row]]:
-        listed, label = partial(tables.listed, most=most), tables.brief if most else str
-        run, game, are_own = self._run(), self._game, self._game.rules.has_own_machines
+        listed = partial(tables.listed, most=most)
+        label = tables.brief if most else str
+        run = self._run()
+        game = self._game
+        are_own = self._game.rules.has_own_machines
         rows: list[tables.Row] = [("promise", self.promise), ("bound", self.bound)]
         rows += [("gap", f"{tables.percent(self.gap)} ({self.status})"), ("method", self.method)]
         if self._best.note and self.status != "optimal":
@@ -231,20 +237,22 @@ def terms_of(
     plan: Plan, game: Game
 ) -> tuple[list[int], list[list[Task]] | None, dict[Task, list[Task]] | None]:
     """For another game on the same tasks: an order by its indices, and any allocation and waits."""
-    own, policy = plan._game, plan._policy
-    names, theirs = own.task_names.names, game.task_names.names
+    own = plan._game
+    policy = plan._policy
+    names = own.task_names.names
+    theirs = game.task_names.names
     is_by_name = not isinstance(names, range) and not isinstance(theirs, range)
     if not is_by_name and own.n != game.n:
         raise RobschedError(f"The tasks differ: start is a plan for {own.n}, and not {game.n}.")
     index = inputs.positions(theirs, names, "the model") if is_by_name else range(own.n)
-    sequences = plan._sequences or (policy.sequences if policy.has_sequences else None)
+    sequences = plan._sequences or (policy.sequences if isinstance(policy, ByAllocation) else None)
     if sequences is None:
         listing = dict.fromkeys([*(plan._run().listing or ()), *policy.order, *range(own.n)])
         return [index[task] for task in listing], None, None
     renamed = dict(zip(names, (theirs[j] for j in index), strict=True))
     shares = _shares(sequences, own)
     machines = game.machine_names.names if set(game.machine_names.names) == set(shares) else shares
-    starts = sequences.times(own.rules, own.region.box[1][None])[0][0, sequences.order]
+    starts = sequences.timing(own.rules).times(own.region.box[1][None])[0][0, sequences.order]
     return (
         [index[task] for task in sequences.order[np.argsort(starts, kind="stable")].tolist()],
         [[renamed[task] for task in shares[machine]] for machine in machines],
@@ -256,7 +264,8 @@ def terms_of(
 
 
 def _shares(sequences: Sequences, game: Game) -> dict[Hashable, list[Task]]:
-    machines, tasks = game.machine_names.names, game.task_names.names
+    machines = game.machine_names.names
+    tasks = game.task_names.names
     shares: dict[Hashable, list[Task]] = {machine: [] for machine in machines}
     for task, machine in zip(
         sequences.order.tolist(), sequences.machine_of[sequences.order].tolist(), strict=True
@@ -267,7 +276,8 @@ def _shares(sequences: Sequences, game: Game) -> dict[Hashable, list[Task]]:
 
 
 def _extra_precedence(sequences: Sequences, game: Game) -> dict[Task, list[Task]]:
-    tasks, after = game.task_names.names, dict[Task, list[Task]]()
+    tasks = game.task_names.names
+    after = dict[Task, list[Task]]()
     for then, first in np.unique(sequences.after[:, ::-1], axis=0).tolist():
         after.setdefault(tasks[then], []).append(tasks[first])
     return after

@@ -3,25 +3,29 @@
 These solves are limited by work and never by time, so a plan acts the same on every machine.
 """
 
+from typing import Any
+
 import numpy as np
 
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import GameJob
+from robsched.algorithms.core.method import Gives
+from robsched.algorithms.core.policy import Policy
 from robsched.algorithms.driver import solve
-from robsched.algorithms.heuristics.given import offer_start
-from robsched.algorithms.job import Best, Job
-from robsched.algorithms.methods import METHODS, Gives
-from robsched.algorithms.policy import Policy
-from robsched.arrays import Floats
+from robsched.algorithms.search.first_plans import given_plan
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import OPTIMAL, SETTLED, TIE
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.symbols import MOST_OWN_MACHINES
 from robsched.game.turns import Turn
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
-from robsched.tolerances import OPTIMAL, SETTLED, TIE
 
 _WORK_TO_IMPROVE = 1_000.0
 _WORK_TO_REPLAN = 50_000.0
-_FEW_TASKS, _FEW_IN_A_SHOP = 8, 3
+_FEW_TASKS = 8
+_FEW_IN_A_SHOP = 3
 
 
 def within(promise: float, game: Game) -> float:
@@ -40,45 +44,43 @@ def keep_promise(
     policy: Policy,
     promise: float,
     must_succeed: bool = True,
-) -> Best:
+) -> Found[Policy]:
     """The best reply that a little work finds, or else the first one that keeps the promise."""
-    quick = Job(game, turn, knowledge, Clock(work=_WORK_TO_IMPROVE), previous=policy)
-    _solve(quick)
-    is_kept = quick.best.policy is not None and quick.best.promise <= within(promise, game)
+    quick = _solved(game, turn, knowledge, _WORK_TO_IMPROVE, previous=policy)
+    is_kept = quick.plan is not None and quick.promise <= within(promise, game)
     if is_kept or not must_succeed:
-        return quick.best
+        return quick
     work = np.inf if promise < np.inf else _WORK_TO_REPLAN
     enough = within(promise, game) if promise < np.inf else -np.inf
-    sure = Job(game, turn, knowledge, Clock(work=work), enough, policy)
-    _solve(sure)
-    return min(quick.best, sure.best, key=lambda best: best.promise)
+    sure = _solved(game, turn, knowledge, work, previous=policy, enough=enough)
+    return min(quick, sure, key=lambda best: best.promise)
 
 
 def plan_afresh(
     game: Game, turn: Turn, knowledge: Knowledge, policy: Policy, searches: bool
-) -> Best:
+) -> Found[Policy]:
     """The rolling horizon's solve. A long run has many of them, so each is brief."""
     waiting = turn.position.waiting.bit_count()
     work = _WORK_TO_REPLAN if game.n <= _FEW_TASKS else _WORK_TO_REPLAN / max(waiting, 20)
-    is_vast = game.n > _FEW_TASKS and waiting > _FEW_IN_A_SHOP and not game.rules.is_plain
-    if is_vast and game.facts.flow == "adaptive" and not isinstance(knowledge.region, Points):
+    is_vast = game.n > _FEW_TASKS and waiting > _FEW_IN_A_SHOP and game.rules.in_force
+    if is_vast and game.facts.flow == "adaptive" and not knowledge.region.is_finite:
         searches = False  # The search would spend its work and not end.
-    job = Job(game, turn, knowledge, Clock(work=work), previous=policy, searches=searches)
-    _solve(job)
-    return job.best
+    return _solved(game, turn, knowledge, work, previous=policy, searches=searches)
 
 
-def _solve(job: Job) -> None:
+def _solved(
+    game: Game, turn: Turn, knowledge: Knowledge, work: float, **wishes: Any
+) -> Found[Policy]:
     """Solve, but search no game whose `s.x` is too large to write out."""
-    is_vast = job.game.rules.has_own_machines and job.game.n > MOST_OWN_MACHINES
-    solve(job, tuple(each for each in METHODS if each.gives == Gives.PLAN or not is_vast))
+    is_vast = game.rules.has_own_machines and game.n > MOST_OWN_MACHINES
+    job = GameJob(game=game, turn=turn, knowledge=knowledge, clock=Clock(work=work), **wishes)
+    return solve(job, lambda each: each.gives is Gives.PLAN or not is_vast)
 
 
-def value_anew(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Best:
+def value_anew(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Found[Policy]:
     """What is left of a list or of sequences, fitted to this turn, with its promise."""
-    job = Job(game, turn, knowledge, Clock(), previous=policy)
-    offer_start(job)
-    return job.best
+    job = GameJob(game=game, turn=turn, knowledge=knowledge, clock=Clock(), previous=policy)
+    return solve(job, lambda each: each is given_plan)
 
 
 def best_guess(knowledge: Knowledge) -> Knowledge:

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.kernels import load_kernels
+from robsched.algorithms.core.policy import Policy, Searching
 from robsched.algorithms.exact.strategies.on_budget import may_be_compiled
-from robsched.algorithms.job import Best
-from robsched.algorithms.kernels import kernels
-from robsched.algorithms.policy import Policy
+from robsched.algorithms.methods import load_common_kernels
 from robsched.errors import RobschedError
 from robsched.game.allocations import values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES
@@ -37,9 +38,9 @@ class RollingRun(Run):
     ) -> None:
         super().__init__(game, policy, promise, stays_inside, warns)
         self._original = promise
-        kernels(Clock())  # Better to wait now than at a completion.
+        load_common_kernels(Clock())  # Better to wait now than at a completion.
         if game.searches and may_be_compiled(game):
-            kernels(Clock(), "strategies")
+            load_kernels("exact.strategies", Clock())
         self._engage_idle_machines()
 
     @property
@@ -72,31 +73,36 @@ class RollingRun(Run):
 
     def _try_afresh(self, position: Position, engaged: tuple[int, ...], limit: float) -> bool:
         """Solve again from `position`, and switch to the new plan if that keeps `limit`."""
-        game, knowledge, is_early = self.game, self.knowledge(position), self.witness.is_early
+        game = self.game
+        knowledge = self.knowledge(position)
+        is_early = self.witness.is_early
         if self.witness.is_outside or not knowledge.is_possible:
-            knowledge, limit = replanning.best_guess(knowledge), np.inf
+            knowledge = replanning.best_guess(knowledge)
+            limit = np.inf
         elif is_early and not game.facts.balances_loads:
             return False
         # A model need not make sense from the middle; the plan in force always does.
         with suppress(RobschedError):
-            had_memory, turn = game.traces.has_memory, self._reopened(position, engaged)
+            had_memory = game.traces.has_memory
+            turn = self._reopened(position, engaged)
             best = (
-                Best()
+                Found()
                 if turn is None
                 else replanning.plan_afresh(game, turn, knowledge, self.policy, not is_early)
             )
             is_safe = game.traces.has_memory == had_memory and best.promise <= replanning.within(
                 limit, game
             )
-            if turn is not None and best.policy is not None and is_safe:
+            if turn is not None and best.plan is not None and is_safe:
                 self._promise = min(limit, best.promise)
-                self._follow(best.policy, turn)
+                self._follow(best.plan, turn)
                 return True
         return False
 
     def _reopened(self, position: Position, engaged: tuple[int, ...]) -> Turn | None:
         """The turn to solve from. What was decided stays so, apart from where waiting tasks go."""
-        game, node = self.game, self.turn.node
+        game = self.game
+        node = self.turn.node
         kept = {k: value for k, value in self.values.items() if k not in (ALLOCATION, SEQUENCES)}
         start = (
             node._replace(position=position, queue=())
@@ -147,9 +153,10 @@ class RollingRun(Run):
 
     def _start_one_sooner(self) -> bool:
         """Start a task that an adaptive plan holds back, if the rest then keeps the promise."""
-        game, facts = self.game, self.game.facts
+        game = self.game
+        facts = self.game.facts
         is_held_back = facts.flow == "adaptive" and facts.plays_sequences and not facts.never_idles
-        if not (is_held_back and facts.is_regular) or self.policy.rule == "search":
+        if not (is_held_back and facts.is_regular) or isinstance(self.policy, Searching):
             return False
         position = self.position
         if self._following is not None:
@@ -160,8 +167,8 @@ class RollingRun(Run):
                 break
             turn = game.turn(game.root(knowledge.position))
             best = replanning.value_anew(game, turn, knowledge, self.policy)
-            if best.policy is not None and best.promise <= replanning.within(self._promise, game):
-                self._follow(best.policy, turn)
+            if best.plan is not None and best.promise <= replanning.within(self._promise, game):
+                self._follow(best.plan, turn)
                 return True
         return False
 

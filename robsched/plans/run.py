@@ -6,12 +6,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms.heuristics.given import completed
-from robsched.algorithms.job import Best
-from robsched.algorithms.policy import Policy, Reply
-from robsched.algorithms.promises.fixed_plans import promise_of_list
-from robsched.algorithms.promises.payoffs import worst_payoff
-from robsched.arrays import Floats
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.policy import (
+    ByAllocation,
+    ByList,
+    ByPriority,
+    BySequences,
+    Policy,
+    Reply,
+    Searching,
+)
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.evaluate.payoffs import worst_payoff
+from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.algorithms.search.first_plans import completed
+from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.game.allocations import continued, sequences_in, values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
@@ -46,7 +55,8 @@ class Run:
         warns: bool = True,
     ) -> None:
         """`stays_inside` vouches that the observations will fit the set, which saves checks."""
-        self.game, self.witness = game, Witness(game, stays_inside, warns)
+        self.game = game
+        self.witness = Witness(game, stays_inside, warns)
         self._promise = self._announced = promise
         self._told = 0
         self._times: dict[int, float] = {}
@@ -73,7 +83,8 @@ class Run:
     def payoff(self) -> Payoff:
         """Once the game has ended: its payoff, with the tasks where they have really started."""
         assert isinstance(self.turn, End)
-        payoff, sequences = self.turn.payoff, self._following and self._following.sequences
+        payoff = self.turn.payoff
+        sequences = self._following and self._following.sequences
         decided = {**payoff.decided, SEQUENCES: sequences}
         # The box prunes paths, pieces and constraints, so it must hold what was really seen.
         seen = self.witness.durations
@@ -85,11 +96,12 @@ class Run:
 
     def fixed_plan(self) -> Sequences | None:
         """The sequences that the decisions so far come to."""
-        values, position = self.values, self.position
+        values = self.values
+        position = self.position
         if ALLOCATION not in values:
             return None
         sequences = sequences_in(values, self.policy.order)
-        if SEQUENCES in values or self.game.rules.is_plain:
+        if SEQUENCES in values or not self.game.rules.in_force:
             return continued(sequences, position)
         knowledge = self.knowledge()
         region = knowledge.region if knowledge.is_possible else self.game.region
@@ -134,7 +146,8 @@ class Run:
             self.finish({}, is_a_moment=True)
         while durations or (moment is not None and moment <= time + self.game.tie):
             self.finish(durations, moment is not None and moment <= time + self.game.tie)
-            durations, moment = {}, self.position.next_moment
+            durations = {}
+            moment = self.position.next_moment
         return None
 
     def wait_until(self, time: float) -> None:
@@ -151,7 +164,9 @@ class Run:
             return True
         if self.is_over:
             return False
-        position, begins, pace = self.position, self.witness.begins, self.game.rules.pace_on
+        position = self.position
+        begins = self.witness.begins
+        pace = self.game.rules.pace_on
         ends = {j: begins[j] + d[j] * pace(k, j) for k, j in enumerate(position.busy) if j >= 0}
         moment = np.inf if position.next_moment is None else position.next_moment
         soonest = min([moment, *ends.values()]) + self.game.tie
@@ -188,7 +203,8 @@ class Run:
             and facts.plays_lists
             and facts.costs_only_times
         ):
-            return promise_of_list(self.game, knowledge, self.turn.node.queue, clock).promise
+            problem = Problem.of(facts, self.turn, knowledge, may_skip_tasks=False)
+            return worst_case(problem, self.turn.node.queue, clock).promise
         return np.inf
 
     def _catch_up(self, time: float, durations: dict[int, float]) -> None:
@@ -200,7 +216,7 @@ class Run:
         )
         self._stamp()
         self._promise = min(self._promise, self._afresh())
-        self.witness.adopt(self.position, tracks_rows=self.policy.rule == "search")
+        self.witness.adopt(self.position, tracks_rows=isinstance(self.policy, Searching))
         if self._keeps_its_course:
             self.witness.cover(self.position)
         if self._promise == np.inf:
@@ -232,19 +248,22 @@ class Run:
 
     def _stamp(self) -> Pairs:
         """Note when the tasks start that have not been handed out yet."""
-        fresh, clocks = self.position.starts[self._told :], self.position.clocks
+        fresh = self.position.starts[self._told :]
+        clocks = self.position.clocks
         for task, _, instant in fresh:
             self.witness.begins[task] = clocks[~instant] if instant < 0 else self._times[instant]
         return tuple((task, machine) for task, machine, _ in fresh)
 
     def _follow(self, policy: Policy, turn: Turn) -> None:
-        self.policy, self._opening = policy, deque(policy.opening)
+        self.policy = policy
+        self._opening = deque(policy.opening)
         self._following: Following | None = None
         self._move_to(turn)
-        self.witness.adopt(turn.position, tracks_rows=policy.rule == "search")
+        self.witness.adopt(turn.position, tracks_rows=isinstance(policy, Searching))
 
     def _move_to(self, turn: Turn) -> None:
-        self.turn, self.position = turn, turn.position
+        self.turn = turn
+        self.position = turn.position
 
     def _advance(self) -> None:
         """Take the scheduler's turns up to the next observation."""
@@ -267,14 +286,16 @@ class Run:
 
     def _skip_the_moves(self, turn: Turn) -> None:
         """A list or fixed sequences need no more turns of a dispatching that restricts nothing."""
-        game, node, rule = self.game, turn.node, self.policy.rule
-        if rule == "list" or (rule == "order" and game.facts.is_always_busy):
+        game = self.game
+        node = turn.node
+        is_by_priority = isinstance(self.policy, ByPriority) and game.facts.is_always_busy
+        if isinstance(self.policy, ByList) or is_by_priority:
             waiting = set(members(node.position.waiting))
             self.listing = self.policy.order
             self._move_to(
                 game.under_list(node, [task for task in self.policy.order if task in waiting])
             )
-        elif self.policy.has_sequences and not game.facts.never_idles:
+        elif isinstance(self.policy, ByAllocation) and not game.facts.never_idles:
             sequences = continued(self.policy.sequences, node.position)
             assert sequences is not None
             values = values_of(sequences, game.rules)
@@ -285,8 +306,10 @@ class Run:
         """Whether no task would start later, nor anything else change, if another were shorter."""
         facts = self.game.facts
         is_listed = self.turn.node.cost is not None and self.game.rules.are_lists_monotone
-        is_known = facts.flow is not None and facts.costs_only_times
-        return isinstance(self.turn, End) or (is_known and (is_listed or self.policy.has_sequences))
+        is_known = facts.flow != "own" and facts.costs_only_times
+        return isinstance(self.turn, End) or (
+            is_known and (is_listed or isinstance(self.policy, ByAllocation))
+        )
 
     def _is_monotone(self) -> bool:
         """Whether the cost and the constraints can only gain from a shorter task."""
@@ -300,29 +323,31 @@ class Run:
     def _reply(self, turn: Dispatching | Ordering | Deciding) -> Reply:
         if self._opening:
             return self._opening.popleft()
-        if self.policy.rule != "search" and not isinstance(turn, Deciding):
+        if not isinstance(self.policy, Searching) and not isinstance(turn, Deciding):
             return self.policy.follow(turn)
         self._stamp()
         sequences = (
-            continued(self.policy.sequences, self.position) if self.policy.has_sequences else None
+            continued(self.policy.sequences, self.position)
+            if isinstance(self.policy, ByAllocation)
+            else None
         )
         kept = None if sequences is None else values_of(sequences, self.game.rules)
-        if kept is not None and (self.policy.rule == "sequences" or self.witness.is_early):
+        if kept is not None and (isinstance(self.policy, BySequences) or self.witness.is_early):
             return kept
         best = self._solve_here(turn, must_succeed=kept is None)
         if kept is not None and not (
-            best.policy and best.promise <= replanning.within(self._promise, self.game)
+            best.plan and best.promise <= replanning.within(self._promise, self.game)
         ):
             return kept
-        if best.policy is None:
+        if best.plan is None:
             if not isinstance(turn, Deciding):
                 return self.policy.follow(turn)
             raise RobschedError(f"{turn.move!r} has no feasible values for these durations.")
-        self._follow(best.policy, turn)
+        self._follow(best.plan, turn)
         self._promise = min(self._promise, best.promise)
         return self._opening.popleft()
 
-    def _solve_here(self, turn: Turn, must_succeed: bool) -> Best:
+    def _solve_here(self, turn: Turn, must_succeed: bool) -> Found[Policy]:
         knowledge = self.knowledge()
         if not self.witness.is_outside and knowledge.is_possible:
             return replanning.keep_promise(
@@ -330,7 +355,7 @@ class Run:
             )
         for guess in (replanning.best_guess, replanning.nearest_possible):
             best = replanning.keep_promise(self.game, turn, guess(knowledge), self.policy, np.inf)
-            if best.policy is not None:
+            if best.plan is not None:
                 break
         return best
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from robsched import tables
-from robsched.arrays import Floats, Task
-from robsched.atomic import PathLike, replacing
+from robsched.common import tables
+from robsched.common.arrays import Floats, Task
+from robsched.common.atomic import PathLike, replacing
+from robsched.common.tolerances import OPTIMAL, TIE
 from robsched.game.formulas import Values
 from robsched.plots.timeline import Timeline
-from robsched.tolerances import OPTIMAL, TIE
 
 if TYPE_CHECKING:
     import pandas as pd

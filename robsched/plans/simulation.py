@@ -5,11 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from robsched.algorithms.core.policy import Policy, Searching
+from robsched.algorithms.core.recursion import deep_recursion
 from robsched.algorithms.discrete import points_near
 from robsched.algorithms.exact.evaluator import Evaluator, size_of_cost
-from robsched.algorithms.job import deep_recursion
-from robsched.algorithms.policy import Policy
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import KEPT, NEARLY, SETTLED, TIE
 from robsched.errors import NumericalTrouble
 from robsched.game.game import Game
 from robsched.game.position import NONE
@@ -18,10 +19,8 @@ from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
 from robsched.plans.timelines import timeline_of
-from robsched.sets.regions.points import Points
 from robsched.sets.terms import TooManyPieces
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import KEPT, NEARLY, SETTLED, TIE
 
 _WORK_PER_EVENT = 50_000.0
 _WORK_IN_ALL = 200_000.0
@@ -45,19 +44,18 @@ def simulate(
 
 
 def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
-    game, payoff = run.game, run.payoff
+    game = run.game
+    payoff = run.payoff
     (starts,), (ends,) = payoff.timing.at(d[None])
-    machine_of, order = (
-        payoff.timing.machine_of,
-        np.array([start[0] for start in run.position.starts], int),
-    )
+    machine_of = payoff.timing.machine_of
+    order = np.array([start[0] for start in run.position.starts], int)
     if (sequences := payoff.timing.sequences) is not None:
         rest = sequences.order[
             ~np.isin(sequences.order, order) & (machine_of[sequences.order] != NONE)
         ]
         order = np.append(order, rest[np.argsort(starts[rest], kind="stable")])
     timeline = timeline_of(game, order, machine_of, starts, ends)
-    is_last_end = game.facts.is_makespan and game.facts.flow is not None
+    is_last_end = game.facts.is_makespan and game.facts.flow != "own"
     return Schedule(
         cost=float(ends.max() if is_last_end else payoff.at(d[None], KEPT)[0]),
         promise=promise,
@@ -71,11 +69,13 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
     )
 
 
-def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[Floats]) -> Floats:
+def find_worst_case(game: Game, policy: Policy, promise: float, suspect: Floats | None) -> Floats:
     """The worst of some likely points, by simulation, as far as a limit on work allows."""
     clock = Clock(_SECONDS_IN_ALL, _WORK_IN_ALL)
-    region, worst, highest = game.possible, game.possible.argmax(np.ones(game.n)), -np.inf
-    points = _likely_points(game, policy, promise, suspects, clock)
+    region = game.possible
+    worst = game.possible.argmax(np.ones(game.n))
+    highest = -np.inf
+    points = _likely_points(game, policy, promise, suspect, clock)
     if game.is_relaxed:
         points = (each for point in points for each in (point, *points_near(region, point)))
     tried = set[bytes]()
@@ -85,26 +85,27 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspects: list[F
             continue
         tried.add(d.tobytes())
         if (cost := simulate(game, policy, promise, d, False, warns=False).cost) > highest:
-            worst, highest = d, cost
+            worst = d
+            highest = cost
         if highest >= promise - SETTLED * abs(promise) or clock.expired(10 + game.n):
             break
     return np.array(worst)
 
 
 def _likely_points(
-    game: Game, policy: Policy, promise: float, suspects: list[Floats], clock: Clock
+    game: Game, policy: Policy, promise: float, suspect: Floats | None, clock: Clock
 ) -> Iterator[Floats]:
     """The likeliest first."""
     region = game.region
-    yield from suspects
-    if isinstance(region, Points):
-        yield from region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")]
+    yield from [] if suspect is None else [suspect]
+    if (rows := region.scenarios) is not None:
+        yield from rows[np.argsort(-rows.sum(axis=1), kind="stable")]
         return
     # The search would solve each later decision on SCIP, for every way there.
     decides_later = game.facts.flow in ("rounds", "hindsight") and not game.facts.balances_loads
     is_in_reach = game.n <= _FEW_TASKS or not decides_later
     if is_in_reach and game.n <= _MOST_TASKS_TO_OUTPLAY:
-        opening = suspects[0] if suspects and policy.rule == "search" else None
+        opening = suspect if isinstance(policy, Searching) else None
         yield _outplayed(game, policy, promise, opening, clock.share(0.7))
     ends_last = [1 / game.machines + np.eye(1, game.n, task)[0] for task in policy.order[-2:]]
     longest = np.eye(1, game.n, int(region.box[1].argmax()))[0]
@@ -116,7 +117,8 @@ def _outplayed(
 ) -> Floats:
     """Let nature answer each of the plan's replies in the worst way."""
     run = Run(game, policy, promise, stays_inside=True)
-    size, durations = max(size_of_cost(game), abs(promise)), run.witness.durations
+    size = max(size_of_cost(game), abs(promise))
+    durations = run.witness.durations
     d = game.region.argmax(np.ones(game.n))
     with suppress(LimitReached, NumericalTrouble, TooManyPieces), deep_recursion():
         while np.isnan(durations).any():

@@ -9,25 +9,42 @@ from typing import Any
 
 import numpy as np
 
-from robsched.algorithms.job import Best
-from robsched.algorithms.policy import RULES, Policy, Reply
-from robsched.arrays import Floats
-from robsched.atomic import PathLike, replacing
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.policy import (
+    ByAllocation,
+    ByList,
+    ByPriority,
+    BySequences,
+    Policy,
+    Reply,
+    Searching,
+)
+from robsched.common.arrays import Floats
+from robsched.common.atomic import PathLike, replacing
+from robsched.common.plain_data import NotPlainData, decode, encode
 from robsched.errors import RobschedError
 from robsched.game.allocations import values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
 from robsched.game.position import mask_of, members
-from robsched.plain_data import NotPlainData, decode, encode
 from robsched.sets.base import UncertaintySet
 from robsched.sets.saved import describe_set, restore_set
 from robsched.shops.graph import as_arcs
 from robsched.shops.sequences import Sequences
 from robsched.shops.shop import Shop, arguments_of, as_shop, rules_of, shop_from
 
-FORMAT, VERSION = "robsched plan", 2
+FORMAT = "robsched plan"
+VERSION = 2
 SHOP = "_robsched_shop"
 """The attribute in which a model keeps its shop, out of the way of a subclass's own."""
+_RULES = {
+    "search": Searching,
+    "order": ByPriority,
+    "list": ByList,
+    "allocation": ByAllocation,
+    "sequences": BySequences,
+}
+"""The kinds of policy, by their names in a file."""
 MOST_BYTES = 200_000_000
 
 
@@ -41,7 +58,7 @@ class Saved:
     """The model's attributes that are not plain data."""
     uncertainty: UncertaintySet
     machines: int | Shop
-    best: Best
+    best: Found[Policy]
     worst_case: Floats
 
 
@@ -55,14 +72,15 @@ def write_plan(
     path: PathLike,
     model: object,
     game: Game,
-    best: Best,
+    best: Found[Policy],
     worst_case: Floats,
     allocation: dict[Any, list[Any]] | None,
 ) -> None:
     own = {
         name: v for name, v in vars(model).items() if name not in ("uncertainty", "machines", SHOP)
     }
-    attributes, policy = {}, best.policy
+    attributes = {}
+    policy = best.plan
     for name, value in own.items():
         with suppress(NotPlainData):
             attributes[name] = encode(value)
@@ -92,7 +110,7 @@ def write_plan(
         },
         "set": uncertainty,
         "policy": {
-            "rule": policy.rule,
+            "rule": next(name for name, kind in _RULES.items() if type(policy) is kind),
             "order": policy.order,
             "opening": [_values(r) if isinstance(r, Mapping) else r for r in policy.opening],
             "fallbacks": list(map(_values, policy.fallbacks)),
@@ -154,7 +172,9 @@ def blaming(path: PathLike) -> Iterator[None]:
 
 def _saved(document: dict[str, Any]) -> Saved:
     uncertainty = restore_set({key: decode(value) for key, value in document["set"].items()})
-    machines, stored, model = document["machines"], document["policy"], document["model"]
+    machines = document["machines"]
+    stored = document["policy"]
+    model = document["model"]
 
     # Version 1 has no shop, no note and no sequences.
     shop = machines if document.get("shop") is None else shop_from(decode(document["shop"]))
@@ -189,21 +209,22 @@ def _saved(document: dict[str, Any]) -> Saved:
             return values(data)
         return tuple(tuple(item) if isinstance(item, list) else item for item in data)
 
-    opening, fallbacks = (
-        tuple(map(reply, stored["opening"])),
-        tuple(map(values, stored["fallbacks"])),
-    )
-    policy = Policy(opening, tuple(stored["order"]), fallbacks, stored["rule"])
-    if policy.rule not in RULES:
-        raise ValueError(f"unknown rule {policy.rule!r}")
+    opening = tuple(map(reply, stored["opening"]))
+    fallbacks = tuple(map(values, stored["fallbacks"]))
+    if stored["rule"] not in _RULES:
+        raise ValueError(f"unknown rule {stored['rule']!r}")
+    policy = _RULES[stored["rule"]](opening, tuple(stored["order"]), fallbacks)
     if not set(policy.order) <= set(range(uncertainty.n)) or len(set(policy.order)) < len(
         policy.order
     ):
         raise ValueError("its order is not one of the tasks")
-    best = Best(
-        policy, float(document["promise"]), float(decode(document["bound"])), document["method"]
+    best = Found(
+        policy,
+        float(document["promise"]),
+        bound=float(decode(document["bound"])),
+        note=str(document.get("note", "")),
+        method=document["method"],
     )
-    best.note = str(document.get("note", ""))
     return Saved(
         model=model["name"],
         is_built_in=model["built_in"],

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import OPTIMAL
 from robsched.game.game import Game
 from robsched.plots.timeline import Timeline
 from robsched.sets.base import unit_of
 from robsched.shops.shop import resource_names
-from robsched.tolerances import OPTIMAL
 
 _MOST_TASKS_FOR_RANGES = 60  # Each may take two solves.
 
@@ -16,12 +16,15 @@ def timeline_of(
     game: Game, order: Ints, machine_of: Ints, starts: Floats, ends: Floats
 ) -> Timeline:
     """`order` holds the tasks that ran. The other arrays are by task."""
-    rules, tasks = game.rules, [game.task_names.names[task] for task in order.tolist()]
+    rules = game.rules
+    tasks = [game.task_names.names[task] for task in order.tolist()]
     least = (game.region.ranges if game.n <= _MOST_TASKS_FOR_RANGES else game.region.box)[0]
     overrun = ends - starts - np.maximum(least, 0.0) * rules.pace(machine_of)
-    ready, lanes = np.zeros(game.n), (game.machine_names.names, rules.available)
+    ready = np.zeros(game.n)
+    lanes = (game.machine_names.names, rules.available)
     if rules.has_own_machines:
-        ready, lanes = rules.release.copy(), (tasks, np.zeros(len(order)))
+        ready = rules.release.copy()
+        lanes = (tasks, np.zeros(len(order)))
         np.maximum.at(ready, rules.arcs[:, 1], ends[rules.arcs[:, 0]])
     names = resource_names(game.shop).names
     resources = [
@@ -53,8 +56,11 @@ def _critical_chain(
     game: Game, order: Ints, machine_of: Ints, starts: Floats, ends: Floats
 ) -> list[int]:
     """Back from the last end, each time to a task that ended just as this one started."""
-    rules, by_end, chain = game.rules, order[np.argsort(ends[order], kind="stable")], list[int]()
-    times, rank = ends[by_end], dict(zip(order.tolist(), range(len(order)), strict=True))
+    rules = game.rules
+    by_end = order[np.argsort(ends[order], kind="stable")]
+    chain = list[int]()
+    times = ends[by_end]
+    rank = dict(zip(order.tolist(), range(len(order)), strict=True))
     causes = by_end[-1:].tolist()
     while causes:
         chain.append(task := causes[0])

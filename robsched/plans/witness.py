@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from robsched.common.tolerances import NEARLY
 from robsched.errors import OutsideSetWarning
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
@@ -16,13 +17,15 @@ from robsched.game.turns import Finishing, Revealing, Turn
 from robsched.places import depth_in_library
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
-from robsched.tolerances import NEARLY
 
 
 class Witness:
     def __init__(self, game: Game, stays_inside: bool, warns: bool) -> None:
-        self.game, self._stays_inside, self._warns = game, stays_inside, warns
-        self.durations, self.begins = np.full(game.n, np.nan), np.full(game.n, np.nan)
+        self.game = game
+        self._stays_inside = stays_inside
+        self._warns = warns
+        self.durations = np.full(game.n, np.nan)
+        self.begins = np.full(game.n, np.nan)
         self.is_outside = False
         self.is_early = False
         """Whether the durations have left the set, but only by being shorter than a point of it."""
@@ -35,7 +38,8 @@ class Witness:
         """One that sees things apart from this one, and never warns."""
         other = copy.copy(self)
         other._warns = False
-        other.durations, other.begins = self.durations.copy(), self.begins.copy()
+        other.durations = self.durations.copy()
+        other.begins = self.begins.copy()
         return other
 
     def knowledge(self, position: Position) -> Knowledge:
@@ -65,8 +69,10 @@ class Witness:
         is_monotone: Callable[[], bool],
     ) -> None:
         """Record an observation at `turn`, which has led to `position`."""
-        tasks, scale = list(durations), self.game.region.scale
-        revealed, self.durations[tasks] = self.durations[tasks], list(durations.values())
+        tasks = list(durations)
+        scale = self.game.region.scale
+        revealed = self.durations[tasks]
+        self.durations[tasks] = list(durations.values())
         differs = np.abs(self.durations[tasks] - revealed) > NEARLY * scale
         if not self.is_early:
             self._left = self._alike(turn, event)
@@ -112,7 +118,9 @@ class Witness:
                 OutsideSetWarning,
                 stacklevel=depth_in_library(),
             )
-        self.is_outside, self.is_early, self._left = True, False, None
+        self.is_outside = True
+        self.is_early = False
+        self._left = None
 
     def _stays_covered(self, knowledge: Knowledge, is_monotone: Callable[[], bool]) -> bool:
         """Whether durations that have left the set keep the promise. If so, the run is early."""

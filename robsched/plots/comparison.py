@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from robsched import tables
+from robsched.common import tables
+from robsched.common.tolerances import OPTIMAL
 from robsched.errors import RobschedError
-from robsched.tolerances import OPTIMAL
 
 if TYPE_CHECKING:
     import pandas as pd

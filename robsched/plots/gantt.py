@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from robsched import tables
-from robsched.arrays import Floats
+from robsched.common import tables
+from robsched.common.arrays import Floats
 from robsched.plots import style, text
 from robsched.plots.names import telling
 from robsched.plots.style import BLUES, GREY, RED

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.plots import layers, style, text
 from robsched.plots.names import telling
 from robsched.plots.network import Network

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 
 _SWEEPS = 12
 _MOST_WORK = 200_000

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
-from robsched.arrays import Ints
+from robsched.common.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
-from robsched import tables
+from robsched.common import tables
 from robsched.plots import text
 
 BLUES = ("#6fa3d6", "#b5d3ee", "#e8f1fa")

@@ -11,7 +11,7 @@ from matplotlib import font_manager, rcParams
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from robsched import tables
+from robsched.common import tables
 
 SIZE = 8.0
 LINE = 1.3 * SIZE

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from robsched import tables
+from robsched.common import tables
 from robsched.plots import style, text
 from robsched.plots.branches import Branch
 from robsched.plots.style import BLUES, GREY, RED

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Ints
+from robsched.common.arrays import Ints
 from robsched.sets.regions.conic import Unbounded
 from robsched.sets.regions.region import Region
 from robsched.sets.rewriting import Listing
@@ -21,7 +21,8 @@ class Ruling(Listing):
 
     def __init__(self, leaves: Sequence[cp.Parameter], regions: Sequence[Region]) -> None:
         super().__init__(leaves)
-        self._regions, self.unit = regions, unit_of(regions)
+        self._regions = regions
+        self.unit = unit_of(regions)
         self.excesses: list[Terms] = []
         """To be at most 0 all over the regions."""
         self.constraints: list[cp.Constraint] = []
@@ -29,7 +30,8 @@ class Ruling(Listing):
         """All that gave way to rules."""
 
     def summed(self, weights: sparse.csr_array, inner: Terms) -> Terms:
-        counts, entries = np.bincount(inner.owner), weights.tocoo()
+        counts = np.bincount(inner.owner)
+        entries = weights.tocoo()
         is_maximum = counts[entries.col] > 1
         is_shared = np.bincount(entries.row, is_maximum)[entries.row] > 1
         if not len(ruled := np.unique(entries.col[is_maximum & is_shared])):
@@ -49,7 +51,8 @@ class Ruling(Listing):
 
     def _free_rules(self, maxima: Terms) -> Terms:
         count = int(maxima.owner[-1]) + 1
-        offset, each = cp.Variable(count, name="rule"), gather(maxima.owner, count)
+        offset = cp.Variable(count, name="rule")
+        each = gather(maxima.owner, count)
         slopes = {
             leaf: cp.Variable((count, slope.shape[1]), name="rule_slope")
             for leaf, slope in maxima.slopes.items()
@@ -61,8 +64,11 @@ class Ruling(Listing):
     def _chords(self, pairs: Terms) -> Terms:
         """Rules whose slope lies between those of the two terms. They need no dual variables."""
         count = len(pairs.owner) // 2
-        offset, share = cp.Variable(count, name="rule"), cp.Variable(count, name="rule_share")
-        rise, fall, slopes = np.zeros(count), np.zeros(count), {}
+        offset = cp.Variable(count, name="rule")
+        share = cp.Variable(count, name="rule_share")
+        rise = np.zeros(count)
+        fall = np.zeros(count)
+        slopes = {}
         for leaf, slope in pairs.slopes.items():
             turn = slope[1::2] - slope[::2]
             for row in range(count):

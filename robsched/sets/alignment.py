@@ -2,7 +2,7 @@
 
 import cvxpy as cp
 
-from robsched import inputs
+from robsched.common import inputs
 from robsched.sets.base import UncertaintySet, sets_in
 from robsched.solvers import cvx
 

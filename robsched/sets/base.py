@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from robsched import inputs, tables
-from robsched.arrays import Floats, Task
+from robsched.common import inputs, tables
+from robsched.common.arrays import Floats, Task
+from robsched.common.tolerances import NEARLY
 from robsched.errors import RobschedError, error_like
 from robsched.sets.display import first_ranges
 from robsched.sets.regions.algebra import affine_image, intersection
@@ -20,7 +21,6 @@ from robsched.sets.regions.region import Region
 from robsched.sets.regions.translation import constraints_from, region_from
 from robsched.sets.regions.union import union
 from robsched.solvers import cvx
-from robsched.tolerances import NEARLY
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,13 +44,15 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
     _is_uncertainty_set = True  # For the guards, which cannot import this class.
 
     def __init__(self, n: int, tasks: Iterable[Task] | None = None) -> None:
-        n, names = inputs.whole(n, "n", 1), inputs.choose_names(tasks)
+        n = inputs.whole(n, "n", 1)
+        names = inputs.choose_names(tasks)
         if names is not None and len(names) != n:
             raise RobschedError(f"The lengths differ: there are {len(names)} names for {n} tasks.")
         before = set(vars(self))
         super().__init__(n, name=type(self).__name__)
         self._leaf_attributes = frozenset(vars(self).keys() - before)
-        self._n, self._tasks = n, names
+        self._n = n
+        self._tasks = names
 
     @property
     def n(self) -> int:
@@ -117,10 +119,12 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         running
             The time that each running task has taken so far. It is longer than that.
         """
-        lookup, facts = inputs.lookup_of(self.tasks, self.n), np.full((2, self.n), np.nan)
+        lookup = inputs.lookup_of(self.tasks, self.n)
+        facts = np.full((2, self.n), np.nan)
         for row, observed in enumerate((finished, running)):
             for task, time in _by_task(observed).items():
-                index, number = inputs.index_of(task, lookup), inputs.array(time, f"task {task!r}")
+                index = inputs.index_of(task, lookup)
+                number = inputs.array(time, f"task {task!r}")
                 if number.ndim or not np.isfinite(number):
                     raise RobschedError(f"The time of task {task!r} must be a finite number.")
                 if not np.isnan(facts[:, index]).all():
@@ -212,7 +216,8 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         return tables.html_table(*self._table())
 
     def _table(self) -> tuple[str, tables.Row, list[tables.Row]]:
-        columns, names = self._columns(), (self.tasks or range(self.n))[: tables.how_many(self.n)]
+        columns = self._columns()
+        names = (self.tasks or range(self.n))[: tables.how_many(self.n)]
         rows = list(zip(map(tables.brief, names), *columns.values(), strict=False))
         unit = f", in {self._time_unit}" if self._time_unit else ""
         title = f"{self._formula()} over {self.n} task{'s' * (self.n > 1)}{unit}"
@@ -287,7 +292,8 @@ class DerivedSet(UncertaintySet):
 
     def __init__(self, region: Region, tasks: inputs.Names, formula: str) -> None:
         super().__init__(region.n, tasks)
-        self._region, self._label = region, formula
+        self._region = region
+        self._label = formula
 
     def _formula(self) -> str:
         return self._label

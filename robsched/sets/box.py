@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robsched import inputs
-from robsched.arrays import Task
-from robsched.mistakes import checking_keywords
+from robsched.common import inputs
+from robsched.common.arrays import Task
+from robsched.common.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.budgeted import budget_region
 

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robsched import inputs
-from robsched.arrays import Floats, Task
+from robsched.common import inputs
+from robsched.common.arrays import Floats, Task
+from robsched.common.mistakes import checking_keywords
 from robsched.errors import RobschedError
-from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.budgeted import budget_region
 from robsched.sets.regions.corners import corners_region

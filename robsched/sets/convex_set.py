@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 
 import cvxpy as cp
 
-from robsched.arrays import Task
+from robsched.common.arrays import Task
+from robsched.common.mistakes import checking_keywords
 from robsched.errors import RobschedError
-from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.translation import region_from
 

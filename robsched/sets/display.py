@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.sets.regions.conic import Conic, Unbounded
 from robsched.sets.regions.image import Image
 from robsched.sets.regions.region import Region

@@ -75,7 +75,8 @@ def worst_case(expression: cp.Expression, *, exact: bool = True) -> cp.Expressio
     values = cvx.as_expression(terms.offset)
     for leaf, slope in terms.slopes.items():
         if isinstance(slope, cp.Expression):
-            slope, rows = cvx.opaque(slope), range(len(terms.owner))
+            slope = cvx.opaque(slope)
+            rows = range(len(terms.owner))
             values += cp.hstack([regions[leaf].support_expression(slope[row]) for row in rows])
         else:
             values += np.array([regions[leaf].support(row) for row in cvx.dense(slope)])
@@ -87,11 +88,13 @@ def worst_case(expression: cp.Expression, *, exact: bool = True) -> cp.Expressio
 
 def dual_bounds(terms: Terms, regions: Sequence[Region]) -> Dual:
     """For each term, a bound on its maximum that the dual variables can make tight."""
-    bounds, constraints = cvx.as_expression(terms.offset), list[cp.Constraint]()
+    bounds = cvx.as_expression(terms.offset)
+    constraints = list[cp.Constraint]()
     for leaf, slope in terms.slopes.items():
         if isinstance(slope, cp.Expression):
             bound, duals = regions[leaf].dual(slope)
-            bounds, constraints = bounds + bound, constraints + duals
+            bounds = bounds + bound
+            constraints = constraints + duals
         else:
             bounds += np.array([regions[leaf].support(row) for row in cvx.dense(slope)])
     return bounds, constraints
@@ -110,7 +113,8 @@ def safe_dual_bounds(
         constraints += [most <= 0, *duals]
     if not terms.is_affine:
         greatest = cp.Variable(expression.size, name="greatest")
-        bounds, constraints = greatest, [*constraints, bounds <= greatest[terms.owner]]
+        constraints = [*constraints, bounds <= greatest[terms.owner]]
+        bounds = greatest
     return ruling.unit * bounds, constraints + ruling.constraints
 
 
@@ -138,7 +142,8 @@ def _safe_dual(expression: cp.Expression) -> Dual:
 
 def _safe_maximum(entry: cp.Expression) -> cp.Expression:
     """The best of the safe bounds, as a function of the entry's own variables."""
-    (bound, duals), unit = _safe_dual(entry), unit_of(list(map(region_of, sets_in(entry))))
+    bound, duals = _safe_dual(entry)
+    unit = unit_of(list(map(region_of, sets_in(entry))))
     problem = cp.Problem(cp.Minimize(cp.sum(bound) / unit), duals)
     kept = set(map(id, entry.variables()))
     if not (free := [each for each in problem.variables() if id(each) not in kept]):

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from robsched import inputs
-from robsched.arrays import Task
-from robsched.mistakes import checking_keywords
+from robsched.common import inputs
+from robsched.common.arrays import Task
+from robsched.common.mistakes import checking_keywords
+from robsched.common.times import in_seconds
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.shapes import Ellipsoidal
-from robsched.times import in_seconds
 
 
 class Ellipsoid(UncertaintySet):

@@ -7,8 +7,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from robsched import inputs
-from robsched.arrays import Task
+from robsched.common import inputs
+from robsched.common.arrays import Task
 from robsched.errors import RobschedError
 from robsched.sets.alignment import aligned
 from robsched.sets.base import DerivedSet, UncertaintySet, region_of, sets_in, title_of

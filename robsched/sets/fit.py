@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from robsched import inputs
-from robsched.arrays import Floats, Task
+from robsched.common import inputs
+from robsched.common.arrays import Floats, Task
+from robsched.common.mistakes import checking_keywords
+from robsched.common.tolerances import CANCELLATION
 from robsched.errors import RobschedError
-from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet, region_of
 from robsched.sets.box import Box
 from robsched.sets.budget import Budget
 from robsched.sets.ellipsoid import Ellipsoid
 from robsched.sets.hull import Hull
 from robsched.sets.scenarios import Scenarios
-from robsched.tolerances import CANCELLATION
 
 KINDS = ("budget", "box", "ellipsoid", "hull", "scenarios")
 
@@ -125,7 +125,8 @@ def _complete_runs(history: Any, tasks: Iterable[Task] | None) -> tuple[Floats, 
 
 def _fit_budget(runs: Floats, count: int, names: inputs.Names) -> Budget:
     # A budget set has no points below nominal, so only the least duration lets it hold each run.
-    least, spread = runs.min(axis=0), np.ptp(runs, axis=0)
+    least = runs.min(axis=0)
+    spread = np.ptp(runs, axis=0)
     used = ((runs - least) / np.where(spread > 0, spread, 1)).sum(axis=1)
     return Budget(least, spread, float(np.sort(used)[count - 1]), tasks=names)
 
@@ -140,7 +141,8 @@ def _fit_ellipsoid(runs: Floats, count: int, names: inputs.Names) -> Uncertainty
         shrinkage = varies.sum() / (varies.sum() + len(runs))
         correlation = (1 - shrinkage) * scores.T @ scores / len(runs)
         root = np.linalg.cholesky(correlation + shrinkage * np.eye(len(center)))
-        axes, scores = axes[:, None] * root, np.linalg.solve(root, scores.T).T
+        axes = axes[:, None] * root
+        scores = np.linalg.solve(root, scores.T).T
     distances = np.linalg.norm(scores, axis=1)
     radius = float(np.sort(distances)[count - 1])
     ellipsoid = Ellipsoid(center, axes, radius, tasks=names)

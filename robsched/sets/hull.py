@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from numpy.typing import ArrayLike
 
-from robsched import inputs
-from robsched.arrays import Task
-from robsched.mistakes import checking_keywords
+from robsched.common import inputs
+from robsched.common.arrays import Task
+from robsched.common.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.shapes import ConvexHull
 

@@ -6,9 +6,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import CANCELLATION
 from robsched.solvers import cvx
-from robsched.tolerances import CANCELLATION
 
 _V = cp.Variable(2)
 _SELECTIONS = {
@@ -85,12 +85,15 @@ def _probed(node: cp.Expression, is_fixed: list[bool]) -> Parts | None:
     ]
     constant = cvx.apply(node, values).copy()
     parts: Parts = [(Map.picking(np.arange(node.size)), cp.Constant(constant))]
-    trial, rng = list(values), np.random.default_rng(0)
-    expected, magnitude = constant.copy(), np.abs(constant)
+    trial = list(values)
+    rng = np.random.default_rng(0)
+    expected = constant.copy()
+    magnitude = np.abs(constant)
     for place, (arg, value) in enumerate(zip(node.args, values, strict=True)):
         if is_fixed[place] or not arg.size:
             continue
-        rows, weights = [], []
+        rows = []
+        weights = []
         for entry in range(arg.size):
             value.flat[entry] = 1.0
             column = cvx.apply(node, values) - constant

@@ -1,12 +1,12 @@
 """Convex piecewise-affine functions in a form that stays small: maxima, and sums of those."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.sets.terms import Terms, stack, weighted_sum
 
 
@@ -44,7 +44,8 @@ class Maxima:
 
     def terms_at(self, rows: Floats) -> list[Floats]:
         """For each layer, its terms × the rows."""
-        inputs, terms = np.empty((self.layers[-1].matrix.shape[1], len(rows))), []
+        inputs = np.empty((self.layers[-1].matrix.shape[1], len(rows)))
+        terms = []
         inputs[: self.width] = rows.T
         for layer in self.layers:
             known = layer.matrix.shape[1]
@@ -56,11 +57,13 @@ class Maxima:
 
     def gradient(self, point: Floats) -> Floats:
         """The slope of a piece that is greatest at the point."""
-        terms, last = self.terms_at(point[None]), self.layers[-1]
+        terms = self.terms_at(point[None])
+        last = self.layers[-1]
         slope = np.zeros(last.matrix.shape[1] + len(last.firsts))
         slope[last.matrix.shape[1] + last.owner[terms[-1].argmax()]] = 1.0
         for layer, values in zip(self.layers[::-1], terms[::-1], strict=True):
-            known, weights = layer.matrix.shape[1], np.zeros(len(values))
+            known = layer.matrix.shape[1]
+            weights = np.zeros(len(values))
             weights[np.lexsort((-values[:, 0], layer.owner))[layer.firsts]] = slope[known:]
             slope = slope[:known] + weights @ layer.matrix
         return slope
@@ -68,6 +71,15 @@ class Maxima:
     def rises_with(self, columns: slice) -> bool:
         """Whether it is proved never to fall when these entries of the argument rise."""
         return bool((self.slopes[0][columns] >= 0).all())
+
+    def stretched(self, factors: Floats) -> "Maxima":
+        """The same function of an argument whose first entries are to be multiplied by these."""
+        layers = []
+        for layer in self.layers:
+            padded = np.append(factors, np.ones(layer.matrix.shape[1] - len(factors)))
+            matrix = sparse.csr_array(layer.matrix @ sparse.diags_array(padded))
+            layers.append(replace(layer, matrix=matrix))
+        return Maxima(tuple(layers))
 
     @cached_property
     def slopes(self) -> tuple[Floats, Floats]:
@@ -94,7 +106,8 @@ class Maxima:
         counts = np.ones(self.width)
         with np.errstate(over="ignore"):
             for layer in self.layers:
-                terms, entries = np.ones(len(layer.owner)), layer.matrix.tocoo()
+                terms = np.ones(len(layer.owner))
+                entries = layer.matrix.tocoo()
                 np.multiply.at(terms, entries.row, counts[entries.col])
                 counts = np.append(counts, np.bincount(layer.owner, terms))
             return float(terms.sum())

@@ -12,11 +12,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Ints
+from robsched.common.arrays import Ints
+from robsched.common.tolerances import CANCELLATION
 from robsched.sets.linear_atoms import Map
 from robsched.sets.maxima import Layer, Maxima
 from robsched.sets.walk import Walk
-from robsched.tolerances import CANCELLATION
 
 Term = tuple[tuple[tuple[int, float], ...], float]
 """Sorted (column, slope) pairs and an offset. The columns past the arguments are maxima."""
@@ -59,12 +59,15 @@ class Nesting(Walk[list[Term]]):
         for column in reversed(self._terms):
             if column in used:
                 used |= self._maxima_in(self._terms[column])
-        depth, levels = dict[int, int](), defaultdict[int, list[int]](list)
+        depth = dict[int, int]()
+        levels = defaultdict[int, list[int]](list)
         for column in sorted(used):
             below = map(depth.__getitem__, self._maxima_in(self._terms[column]))
             depth[column] = 1 + max(below, default=0)
             levels[depth[column]].append(column)
-        place, layers, width = np.arange(self._width + len(self._terms)), [], self._width
+        place = np.arange(self._width + len(self._terms))
+        layers = []
+        width = self._width
         for level in sorted(levels):
             columns = sorted(levels[level], key=self._terms.__getitem__)
             layers.append(_layer([self._terms[column] for column in columns], place, width))
@@ -106,7 +109,9 @@ class Nesting(Walk[list[Term]]):
 def _sum(summands: list[tuple[float, Term]]) -> Term:
     if len(summands) == 1 and summands[0][0] == 1:
         return summands[0][1]
-    slopes, sizes, offset = defaultdict[int, float](float), defaultdict[int, float](float), 0.0
+    slopes = defaultdict[int, float](float)
+    sizes = defaultdict[int, float](float)
+    offset = 0.0
     for weight, (pairs, constant) in summands:
         offset += weight * constant
         for column, slope in pairs:

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from robsched import inputs
-from robsched.arrays import Task
+from robsched.common import inputs
+from robsched.common.arrays import Task
+from robsched.common.mistakes import checking_keywords
 from robsched.errors import RobschedError
-from robsched.mistakes import checking_keywords
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.translation import region_from
 

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from robsched import inputs
-from robsched.arrays import Task
+from robsched.common import inputs
+from robsched.common.arrays import Task
 from robsched.errors import RobschedError
 from robsched.plots import style
 from robsched.sets.regions.corners import Corners
@@ -31,7 +31,8 @@ def plot_projection(
     ax = style.axes_for(ax, 330, 290)
     colour = ax.plot([], [])[0].get_color()
     angles = np.linspace(0, 2 * np.pi, _DIRECTIONS, endpoint=False) + 1e-3
-    both, plane = [across, up], np.zeros((2, region.n))
+    both = [across, up]
+    plane = np.zeros((2, region.n))
     plane[[0, 1], both] = 1
     for part in parts_of(region):
         if isinstance(part, Corners):

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.sets.linear_atoms import Map
 from robsched.sets.maxima import Maxima
 from robsched.sets.nesting import Nesting

@@ -61,7 +61,8 @@ def describe_set(uncertainty: UncertaintySet) -> dict[str, Any]:
 
 def restore_set(data: dict[str, Any]) -> UncertaintySet:
     if "arguments" in data:
-        named, options = _SETS[data["kind"]][0], data.get("options", {})
+        named = _SETS[data["kind"]][0]
+        options = data.get("options", {})
         restored: UncertaintySet = named(*data["arguments"], tasks=data["tasks"], **options)
         return restored
     region = _restore(data["structure"])

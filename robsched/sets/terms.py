@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.errors import RobschedError
 
 MOST_TERMS = 70_000
@@ -100,11 +100,13 @@ def count_sums(size: int, rows: Ints, options: Floats, most: int = MOST_TERMS) -
 
 def weighted_sum(weights: sparse.csr_array, inner: Terms) -> Terms:
     """A sum of maxima is the maximum over every way to pick one term from each."""
-    size, summands = weights.shape[0], np.diff(weights.indptr)
+    size = weights.shape[0]
+    summands = np.diff(weights.indptr)
     if inner.is_affine:
         return inner.mixed(weights, np.arange(size))
     ends = np.searchsorted(inner.owner, np.arange(weights.shape[1] + 1))
-    options, rows = np.diff(ends)[weights.indices], np.repeat(np.arange(size), summands)
+    options = np.diff(ends)[weights.indices]
+    rows = np.repeat(np.arange(size), summands)
     counts = count_sums(size, rows, options.astype(float)).astype(np.int64)
     owner = np.repeat(np.arange(size), counts)
     # A piece's number within its sum has a digit for each summand: the term that it picks.

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Ints
+from robsched.common.arrays import Ints
 from robsched.sets.linear_atoms import Map, Parts, linear_parts, reduced, spread
 from robsched.sets.terms import NotPiecewiseAffine
 from robsched.solvers import cvx
@@ -70,7 +70,8 @@ class Walk(ABC, Generic[Vector]):
         if not self.is_uncertain(node):
             flat = self._flat(node)
             return self.certain(flat if sign > 0 else -flat)
-        size, first = node.size, node.args[0]
+        size = node.size
+        first = node.args[0]
         match cvx.operation(node), sign:
             case "negate", _:
                 return self.read(first, -sign)
@@ -144,16 +145,19 @@ class Walk(ABC, Generic[Vector]):
             columns = np.arange(right.size).reshape(inner, -1).T[None]
             picks = [each.ravel() for each in np.broadcast_arrays(rows, columns)]
         else:
-            inner, picks = 1, [spread(left, node.shape), spread(right, node.shape)]
+            inner = 1
+            picks = [spread(left, node.shape), spread(right, node.shape)]
         if self.is_uncertain(left):
             left, right, picks = (1 / right if kind == "divide" else right), left, picks[::-1]
 
         products = np.arange(len(picks[0]))
-        factors, entry = self._flat(left)[picks[0]], products // inner
+        factors = self._flat(left)[picks[0]]
+        entry = products // inner
         if self.is_number(left):
             return self._linear(node.size, [(Map(entry, picks[1], factors), right)], sign)
         if left.is_nonpos():
-            factors, sign = -factors, -sign
+            factors = -factors
+            sign = -sign
         chosen = self._linear(len(products), [(Map.picking(picks[1]), right)], sign)
         if (scaled := self.scaled(factors, chosen)) is None:
             raise _not_affine(node)

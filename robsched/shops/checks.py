@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from robsched.common.inputs import refuse_mapping
 from robsched.errors import RobschedError
-from robsched.inputs import refuse_mapping
 from robsched.shops.entries import Names, entries, is_single, names_in
 from robsched.shops.graph import as_arcs, cycle_in, in_order
 from robsched.shops.handover import too_many_together
@@ -38,7 +38,8 @@ def sequences_in(
     allocation: Any, after: Any, rules: Rules, tasks: Names, machines: Names
 ) -> Sequences:
     """A task that `allocation` leaves out is not run."""
-    machine_of, arcs = np.full(rules.n, -1), list[tuple[int, int]]()
+    machine_of = np.full(rules.n, -1)
+    arcs = list[tuple[int, int]]()
     if allocation is None:
         if not rules.has_own_machines:
             raise RobschedError("after needs an allocation too, since the shop has machines.")
@@ -82,11 +83,9 @@ def _running_order(tasks: Names, machine: Any, row: Any) -> Sequence[Any] | None
 def check_sequences(
     sequences: Sequences, rules: Rules, tasks: Names, machines: Names, resources: Names
 ) -> None:
-    machine_of, arcs, place = (
-        sequences.machine_of,
-        sequences.arcs(rules),
-        np.argsort(sequences.order),
-    )
+    machine_of = sequences.machine_of
+    arcs = sequences.arcs(rules)
+    place = np.argsort(sequences.order)
     is_whole = np.array_equal(np.sort(sequences.order), np.arange(rules.n))
     if not is_whole or (place[arcs[:, 0]] >= place[arcs[:, 1]]).any():
         raise RobschedError("The plan is a deadlock: some task comes before one that it waits for.")
@@ -114,7 +113,8 @@ def some(indices: Sequence[int], tasks: Names) -> str:
 
 
 def _each_once(names: Sequence[Any], tasks: Names, what: str) -> list[int]:
-    indices, seen = [tasks.index(name, what) for name in names], set()
+    indices = [tasks.index(name, what) for name in names]
+    seen = set()
     for task in indices:
         if task in seen:
             raise RobschedError(f"{what} has {some([task], tasks)} twice.")

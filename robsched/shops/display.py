@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from robsched import inputs, tables
-from robsched.arrays import Task
+from robsched.common import inputs, tables
+from robsched.common.arrays import Task
 from robsched.errors import RobschedError
 from robsched.plots.network import Network
 from robsched.shops.entries import Names, items
@@ -32,7 +32,8 @@ def shop_rows(given: dict[str, Any]) -> list[tables.Row]:
 
 def network_of(given: dict[str, Any], tasks: Iterable[Task] | None, title: str) -> Network:
     names = _named_tasks(given) if tasks is None else inputs.choose_names(tasks) or ()
-    known, notes = Names("task", names, len(names)), [list[str]() for _ in names]
+    known = Names("task", names, len(names))
+    notes = [list[str]() for _ in names]
     arcs = as_arcs(
         (known.index(name, "after"), task)
         for task, before in known.each(given.get("after", {}), "after")
@@ -42,7 +43,8 @@ def network_of(given: dict[str, Any], tasks: Iterable[Task] | None, title: str) 
         for task, value in known.each(given.get(rule, {}), rule):
             if _says(rule, value):
                 notes[task].append(lead + _worded(given, rule, value))
-    before, level = predecessors_in(arcs, len(names)), [0] * len(names)
+    before = predecessors_in(arcs, len(names))
+    level = [0] * len(names)
     for task in in_order(arcs, len(names)):
         level[task] = max((level[first] + 1 for first in before[task]), default=0)
     return Network(title, names, list(map("; ".join, notes)), arcs, np.array(level, int))

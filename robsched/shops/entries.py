@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from robsched import inputs
+from robsched.common import inputs
+from robsched.common.times import has_times
 from robsched.errors import RobschedError, did_you_mean
-from robsched.times import has_times
 
 Entries = tuple[Any, ...] | dict[Hashable, Any]
 """One entry for each task, machine or resource in order, or for some of them by name."""
@@ -92,7 +92,8 @@ class Names:
     """The tasks, the machines or the resources: by name where they have names, and by index."""
 
     def __init__(self, kind: str, names: Sequence[Hashable] | None, count: int) -> None:
-        self.kind, self.names = kind, names or range(count)
+        self.kind = kind
+        self.names = names or range(count)
 
     @cached_property
     def _index(self) -> dict[Hashable, int]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from robsched.arrays import Ints
+from robsched.common.arrays import Ints
 
 
 def as_arcs(pairs: Iterable[Sequence[int]]) -> Ints:
@@ -28,7 +28,8 @@ def in_order(arcs: Ints, n: int, preferred: Sequence[int] | Ints = ()) -> list[i
     rank = np.argsort(ranked).tolist()
     successors = predecessors_in(arcs[:, ::-1], n)
     missing = np.bincount(arcs[:, 1], minlength=n).tolist()
-    ready, order = [place for place, task in enumerate(ranked) if not missing[task]], []
+    ready = [place for place, task in enumerate(ranked) if not missing[task]]
+    order = []
     while ready:
         order.append(task := ranked[heapq.heappop(ready)])
         for then in successors[task]:
@@ -44,7 +45,8 @@ def every_order(arcs: Ints, n: int, tasks: Sequence[int]) -> Iterator[tuple[int,
     others = [task for task in range(n) if task not in wanted]
     first = tuple(task for task in in_order(arcs, n, [*others, *tasks]) if task in wanted)
     yield first
-    ancestors, stack = ancestors_in(arcs, n), [((), first)]
+    ancestors = ancestors_in(arcs, n)
+    stack = [((), first)]
     while stack:
         head, rest = stack.pop()
         if not rest and head != first:
@@ -60,7 +62,9 @@ def cycle_in(arcs: Ints, n: int) -> list[int]:
     stuck = set(range(n)).difference(in_order(arcs, n))
     if not stuck:
         return []
-    before, task, walk = predecessors_in(arcs, n), min(stuck), dict[int, int]()
+    before = predecessors_in(arcs, n)
+    task = min(stuck)
+    walk = dict[int, int]()
     while task not in walk:
         walk[task] = len(walk)
         task = next(first for first in before[task] if first in stuck)
@@ -71,7 +75,8 @@ def cycle_in(arcs: Ints, n: int) -> list[int]:
 
 def ancestors_in(arcs: Ints, n: int) -> list[int]:
     """For each task, the bit mask of all that come before it."""
-    before, masks = predecessors_in(arcs, n), [0] * n
+    before = predecessors_in(arcs, n)
+    masks = [0] * n
     for task in in_order(arcs, n):
         for first in before[task]:
             masks[task] |= masks[first] | 1 << first

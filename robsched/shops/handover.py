@@ -8,9 +8,9 @@ from collections import deque
 
 import numpy as np
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import CANCELLATION
 from robsched.shops.graph import predecessors_in
-from robsched.tolerances import CANCELLATION
 
 
 def too_many_together(arcs: Ints, order: Ints, demand: Floats, room: float) -> list[int]:

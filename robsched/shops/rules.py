@@ -1,13 +1,13 @@
 """A shop as arrays over the tasks' indices, which is all that the algorithms see of it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
 
-from robsched.arrays import Bools, Floats, Ints
+from robsched.common.arrays import Bools, Floats, Ints
+from robsched.common.tolerances import CANCELLATION
 from robsched.shops.graph import as_arcs, predecessors_in
-from robsched.tolerances import CANCELLATION
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +16,9 @@ class Rules:
     """(before, after) pairs, with no cycle and none twice."""
     release: Floats
     available: Floats
-    speeds: Floats
+    speeds: Floats = field(metadata={"neutral": 1})
     """It broadcasts to machines × tasks, and so does `eligibility`."""
-    eligibility: Bools
+    eligibility: Bools = field(metadata={"neutral": True})
     capacity: Floats
     demand: Floats
     """Tasks × resources."""
@@ -40,10 +40,30 @@ class Rules:
         return len(self.available)
 
     @cached_property
+    def in_force(self) -> frozenset[str]:
+        """The names of the fields that restrict anything. So a new field is a new rule at once."""
+        return frozenset(
+            each.name
+            for each in fields(self)
+            if each.name != "capacity"  # It restricts nothing without a demand.
+            and np.any(getattr(self, each.name) != each.metadata.get("neutral", 0))
+        )
+
+    @cached_property
     def is_plain(self) -> bool:
         """Whether it is no more than a number of machines."""
-        waits = len(self.arcs) or len(self.moments) or self.has_resources
-        return not waits and self.are_machines_alike and bool((self.speeds == 1).all())
+        return not self.in_force
+
+    @cached_property
+    def is_tied_down(self) -> Bools:
+        """For each task, whether some machine may not run it."""
+        return ~np.broadcast_to(self.eligibility.all(axis=0), self.n)
+
+    @cached_property
+    def offers_a_choice(self) -> bool:
+        """Whether some task may run on more than one machine."""
+        counts = self.eligibility.sum(axis=0) * (self.machines // len(self.eligibility))
+        return bool(counts.max() > 1) and not self.has_own_machines
 
     @cached_property
     def are_machines_alike(self) -> bool:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from robsched.arrays import Floats, Ints
-from robsched.shops.graph import as_arcs, predecessors_in
+from robsched.common.arrays import Floats, Ints
+from robsched.shops.graph import as_arcs
 from robsched.shops.rules import Rules
+from robsched.shops.timing import TimingGraph
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +39,8 @@ class Sequences:
         ready = np.maximum(rules.release, rules.available[self.machine_of])
         return np.where(self.machine_of < 0, 0.0, ready)
 
-    def times(self, rules: Rules, rows: Floats) -> tuple[Floats, Floats]:
-        """The starts and the ends, for each row of durations."""
-        lengths = (rows * rules.pace(self.machine_of)).T
-        starts = np.repeat(self.earliest(rules)[:, None], len(rows), axis=1)
-        before = predecessors_in(self.arcs(rules), rules.n)
-        for task in self.order.tolist():
-            for first in before[task]:
-                np.maximum(starts[task], starts[first] + lengths[first], out=starts[task])
-        return starts.T, (starts + lengths).T
+    def timing(self, rules: Rules) -> TimingGraph:
+        """The plan as a graph, which gives its times under any durations."""
+        return TimingGraph(
+            self.arcs(rules), self.order, self.earliest(rules), rules.pace(self.machine_of)
+        )

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from robsched import inputs, tables
-from robsched.arrays import Ints, Task
+from robsched.common import inputs, tables
+from robsched.common.arrays import Ints, Task
+from robsched.common.mistakes import checking_keywords
+from robsched.common.times import in_seconds
 from robsched.errors import RobschedError
-from robsched.mistakes import checking_keywords
 from robsched.places import Place, place_of
 from robsched.shops.display import network_of, shop_rows
 from robsched.shops.entries import (
@@ -26,7 +27,6 @@ from robsched.shops.entries import (
 )
 from robsched.shops.graph import as_arcs, cycle_in
 from robsched.shops.rules import Rules
-from robsched.times import in_seconds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -122,7 +122,8 @@ class Shop:
         return shop_from, (self._given,)
 
     def __repr__(self) -> str:
-        given, machines = self._given, self.machines
+        given = self._given
+        machines = self.machines
         count = len(machines) if isinstance(machines, tuple) else machines
         counts = {
             "arc": sum(len(names) for _, names in items(given.get("after", ()))),
@@ -184,8 +185,11 @@ def rules_of(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
 
 
 def _rules(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
-    given, tasks, machines = shop._given, Names("task", names, n), machine_names(shop, n)
-    resources, count = resource_names(shop), len(machines.names)
+    given = shop._given
+    tasks = Names("task", names, n)
+    machines = machine_names(shop, n)
+    resources = resource_names(shop)
+    count = len(machines.names)
     if len(given) == 1 and shop.machines is not None:
         return Rules.plain(n, count)
 
@@ -342,7 +346,8 @@ def _capacity(resource: Hashable, units: Any) -> float:
 
 
 def _demand(task: Task, row: Any) -> Entries | float:
-    what, is_table = f"The demand of task {task!r}", hasattr(row, "iloc")
+    what = f"The demand of task {task!r}"
+    is_table = hasattr(row, "iloc")
 
     def units(resource: Hashable, value: Any) -> float:
         return 0.0 if is_table and is_blank(value) else amount(value, f"{what} for {resource!r}")

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Bools, Floats
+from robsched.common.arrays import Bools, Floats
+from robsched.common.tolerances import BLUNT, FAR, NOISE, STEEP
 from robsched.solvers.checking import Audit
 from robsched.solvers.program import Program
 from robsched.solvers.scaling import column_units
 from robsched.solvers.stack import Stack
 from robsched.solvers.tightening import implied_bounds
-from robsched.tolerances import BLUNT, FAR, NOISE, STEEP
 
 
 def cheapened(program: Program, audit: Audit | None) -> Program:

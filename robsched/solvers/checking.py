@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION, FAR, NOISE, STEEP
 from robsched.solvers.stack import Stack
-from robsched.tolerances import CANCELLATION, FAR, NOISE, STEEP
 
 
 class Audit:

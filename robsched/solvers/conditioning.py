@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import BLUNT, CANCELLATION, FAR
 from robsched.solvers.program import Program
 from robsched.solvers.scaling import column_units, scaled
 from robsched.solvers.stack import Stack, finite_size, signatures
 from robsched.solvers.tightening import implied_bounds, term_ranges, trimmed
-from robsched.tolerances import BLUNT, CANCELLATION, FAR
 
 
 def conditioned(program: Program) -> Program:

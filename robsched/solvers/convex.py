@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CONIC_ATTEMPTS, NOISE, VIOLATION
 from robsched.errors import NumericalTrouble
 from robsched.solvers.checking import Audit
 from robsched.solvers.clock import Clock, LimitReached
@@ -26,7 +27,6 @@ from robsched.solvers.refinement import Refinement
 from robsched.solvers.scaling import scaled
 from robsched.solvers.simplex import IncrementalLP
 from robsched.solvers.stack import Stack
-from robsched.tolerances import CONIC_ATTEMPTS, NOISE, VIOLATION
 
 Mark = tuple[int, int, int]
 _MOST_DENSE = 10_000

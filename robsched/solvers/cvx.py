@@ -11,7 +11,7 @@ import numpy as np
 from cvxpy.atoms.affine.wraps import Wrap
 from scipy import sparse
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.errors import RobschedError
 from robsched.solvers.canonical import conic_data, quietly
 from robsched.solvers.canonical import translation_seconds as translation_seconds

@@ -9,13 +9,13 @@ from typing import Any
 import highspy
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import FEASIBILITY, NOISE, VIOLATION
 from robsched.errors import NumericalTrouble
 from robsched.solvers.checking import Audit
 from robsched.solvers.clock import Clock
 from robsched.solvers.program import NOTHING, Program, Solution
 from robsched.solvers.stack import Stack
-from robsched.tolerances import FEASIBILITY, NOISE, VIOLATION
 
 _SETTINGS = {
     "output_flag": False,

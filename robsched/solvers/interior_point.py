@@ -6,11 +6,18 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import (
+    BLUNT,
+    CONIC_ACCEPTED,
+    CONIC_ATTEMPTS,
+    CONIC_SOUGHT,
+    OPTIMAL,
+    STEEP,
+)
 from robsched.errors import NumericalTrouble
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.program import INFEASIBLE, UNBOUNDED, Cone, Program, Solution
-from robsched.tolerances import BLUNT, CONIC_ACCEPTED, CONIC_ATTEMPTS, CONIC_SOUGHT, OPTIMAL, STEEP
 
 
 class ConicForm:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 
 Entries = list[tuple[int, float]]
 """One sparse row, as (column, coefficient) pairs."""

@@ -11,7 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import BLUNT, FAR, NOISE, OPTIMAL, VIOLATION
 from robsched.errors import NumericalTrouble
 from robsched.solvers.cheapening import cheapened, without_far_sides
 from robsched.solvers.checking import Audit, is_even
@@ -19,7 +20,6 @@ from robsched.solvers.program import INFEASIBLE, NOTHING, UNBOUNDED, Program, So
 from robsched.solvers.scaling import scaled
 from robsched.solvers.stack import Stack
 from robsched.solvers.tightening import trimmed
-from robsched.tolerances import BLUNT, FAR, NOISE, OPTIMAL, VIOLATION
 
 Attempt = Callable[[Program, Floats, Floats], Solution]
 """Minimises a scaled cost over a scaled program with these units, or raises NumericalTrouble."""

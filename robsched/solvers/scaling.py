@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import STEEP
 from robsched.solvers.program import Cone, Program
 from robsched.solvers.stack import Stack, finite_size, medians
 from robsched.solvers.tightening import implied_bounds
-from robsched.tolerances import STEEP
 
 _SWEEPS = 12
 

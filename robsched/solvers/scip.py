@@ -10,7 +10,8 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import Term
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CONE_FEASIBILITY, FEASIBILITY, PRECISION, ZERO_SHARE
 from robsched.errors import NumericalTrouble, RobschedError
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.convex import minimise_convex
@@ -18,7 +19,6 @@ from robsched.solvers.highs import cross_checked
 from robsched.solvers.names import file_names
 from robsched.solvers.program import INFEASIBLE, NOTHING, UNBOUNDED, Program, Solution
 from robsched.solvers.refinement import Refinement
-from robsched.tolerances import CONE_FEASIBILITY, FEASIBILITY, PRECISION, ZERO_SHARE
 
 __all__ = ["FEASIBILITY", "scip_model", "solve_mixed_integer", "write_model"]
 

@@ -9,11 +9,11 @@ import weakref
 import numpy as np
 import pyscipopt
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import FAR, LP_FEASIBILITY, LP_OPTIMALITY, NOISE
 from robsched.errors import NumericalTrouble
 from robsched.solvers.clock import LimitReached
 from robsched.solvers.program import Entries, ProgramBuilder
-from robsched.tolerances import FAR, LP_FEASIBILITY, LP_OPTIMALITY, NOISE
 
 _LP_ZOOM = 1024.0
 """SoPlex takes no tolerance under 1e-10, so its LPs are enlarged to make one of 1e-8 that tight."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.solvers.program import Cone, Program
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION, FAR, VIOLATION, WHOLE
 from robsched.solvers.program import Program
 from robsched.solvers.stack import Stack, finite_size
-from robsched.tolerances import CANCELLATION, FAR, VIOLATION, WHOLE
 
 _ROUNDS = 12
 _TAIL_ROOM = 1.5

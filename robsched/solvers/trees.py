@@ -9,9 +9,9 @@ from cvxpy.atoms.atom import Atom
 from cvxpy.expressions.leaf import Leaf
 from cvxpy.lin_ops.lin_utils import ID_COUNTER
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import VIOLATION
 from robsched.solvers import cvx
-from robsched.tolerances import VIOLATION
 
 Assignment = Iterable[tuple[cp.Expression, Floats]]
 

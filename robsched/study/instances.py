@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robsched import inputs
-from robsched.arrays import Floats
+from robsched.common import inputs
+from robsched.common.arrays import Floats
 from robsched.sets.base import UncertaintySet
 from robsched.sets.budget import Budget
 from robsched.sets.scenarios import Scenarios

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
-from robsched.atomic import replacing
+from robsched.common.atomic import replacing
 from robsched.study.performance import LABELS
 
 _RATIOS = [name for name in LABELS if "_to_" in name]

@@ -12,25 +12,26 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from robsched import __version__, inputs
-from robsched.algorithms.kernels import kernels
+from robsched import __version__
+from robsched.algorithms.methods import load_common_kernels
 from robsched.analysis.policies import Maker, Models, named
 from robsched.analysis.rivals import hindsight_makespan
-from robsched.atomic import PathLike, make_folder, replacing
+from robsched.common import inputs
+from robsched.common.atomic import PathLike, make_folder, replacing
+from robsched.common.parallel import Jobs, count_workers, in_parallel
+from robsched.common.plain_data import encode
+from robsched.common.progress import is_watched
+from robsched.common.times import in_seconds
+from robsched.common.tolerances import OPTIMAL
 from robsched.errors import RobschedError
 from robsched.game.moves import Start
 from robsched.game.state import State
 from robsched.models.builtin import Adaptive, StaticList
-from robsched.parallel import Jobs, count_workers, in_parallel
-from robsched.plain_data import encode
 from robsched.plans.plan import Plan
-from robsched.progress import is_watched
 from robsched.sets.saved import describe_set
 from robsched.shops.shop import Shop, arguments_of
 from robsched.solvers.clock import Clock, passing_ctrl_c_on
 from robsched.study.instances import Instance
-from robsched.times import in_seconds
-from robsched.tolerances import OPTIMAL
 
 Records = list[dict[str, Any]]
 
@@ -86,7 +87,7 @@ def run(
         done = {number: records for number, path in enumerate(paths) if (records := _kept(path))}
     left = [number for number in range(len(instances)) if number not in done]
     if left:
-        kernels(Clock())  # Compile here, once, rather than in every worker.
+        load_common_kernels(Clock())  # Compile here, once, rather than in every worker.
     with tqdm(
         total=len(instances), initial=len(done), unit="instance", delay=1, disable=not is_watched()
     ) as bar:
@@ -133,7 +134,7 @@ def _run_instance(
     seconds = {}
     records = []
     scenarios = inputs.by_task(instance.scenarios, "scenarios", uncertainty.tasks, uncertainty.n, 2)
-    kernels(Clock())
+    load_common_kernels(Clock())
     for name, maker in makers.items():
         began = time.perf_counter()
         plans[name] = maker(uncertainty, machines).solve(time_limit)

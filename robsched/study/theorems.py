@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from robsched import inputs
-from robsched.arrays import Floats
+from robsched.common import inputs
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import TIE
 from robsched.errors import RobschedError
 from robsched.models.builtin import Static
 from robsched.sets.budget import Budget
 from robsched.sets.scenarios import Scenarios
-from robsched.tolerances import TIE
 
 
 def static_bound(uncertainty: Budget, machines: int = 2) -> float:

@@ -13,7 +13,7 @@ from examples.other_costs import Lateness, WeightedCompletionList
 from examples.outsourcing import LateOutsourcing
 from examples.overtime import Overtime
 from examples.rounds import rounds
-from robsched import progress
+from robsched.common import progress
 from robsched.solvers.clock import Clock
 from tests.catalogue import MODELS, assert_keeps_promise, hard_points, random_budget, random_rows
 from tests.hidden_rules import Precedence, Restricted, Speeds

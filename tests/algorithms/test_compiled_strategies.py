@@ -10,8 +10,8 @@ from scipy import optimize
 
 import robsched as rs
 from robsched.algorithms.exact.evaluator import Evaluator
+from robsched.algorithms.exact.kernels import budget_states, tableau
 from robsched.algorithms.exact.strategies import on_budget
-from robsched.algorithms.kernels import budget_states, tableau
 from robsched.game.knowledge import Knowledge
 from robsched.game.observations import observations
 from robsched.game.position import members

@@ -1,19 +1,21 @@
 import itertools
-from contextlib import suppress
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
 from robsched.algorithms.bounds.costs import cost_bounds
-from robsched.algorithms.heuristics.cost_lists import lists_for_cost
-from robsched.algorithms.heuristics.cost_sequences import sequences_for_cost
-from robsched.algorithms.problem import Problem
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.search.cost_lists import lists_for_cost
+from robsched.algorithms.search.cost_sequences import sequences_for_cost
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
+from robsched.sets.rewriting import maxima_of
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
-from robsched.solvers.clock import Clock, LimitReached
+from robsched.solvers.clock import Clock
+from tests.algorithms.alone import findings
 from tests.small_costs import COSTS, SHOPS, Case, list_times, sequence_times
 
 
@@ -40,7 +42,12 @@ def table(case, points):
 
 
 def best_bound(problem, is_static):
-    bounds = [found.bound for found in cost_bounds(problem, Clock(), is_static)]
+    bounds = [
+        found.bound
+        for found in cost_bounds(
+            replace(problem, flow="static" if is_static else "hindsight"), Clock()
+        )
+    ]
     assert bounds == sorted(set(bounds))
     return bounds[-1]
 
@@ -63,7 +70,11 @@ def test_no_bound_exceeds_the_best_sequences_on_a_budget(cost):
 
 def test_nature_spends_its_whole_budget_on_one_machine_of_fixed_sequences():
     # Four tasks of 1, of which two may take 2. Fixed pairs end at 4, and hindsight's at 3.
-    problem = Problem(Rules.plain(4, 2), Budgeted(np.ones(4), np.ones(4), np.ones(4), 2.0))
+    leaves = [cp.Parameter(4) for _ in range(3)]
+    last_end = maxima_of(cp.max(leaves[2]), leaves)
+    problem = Problem(
+        Rules.plain(4, 2), Budgeted(np.ones(4), np.ones(4), np.ones(4), 2.0), last_end
+    )
     assert best_bound(problem, False) == pytest.approx(3)
     assert best_bound(problem, True) == pytest.approx(4)
 
@@ -84,9 +95,9 @@ def test_a_resource_for_one_task_at_a_time_is_one_machine(cost):
 @pytest.mark.parametrize("cost", COSTS)
 def test_the_searches_find_the_best_plans_for_a_few_scenarios(cost):
     case = Case(cost, "scenarios", "plain", 4, n=5)
-    *_, found = sequences_for_cost(case.problem, Clock())
+    *_, found = findings(sequences_for_cost, case.problem, np.inf)
     assert found.promise == pytest.approx(table(case, case.points).max(axis=1).min(), rel=0.03)
-    *_, found = lists_for_cost(case.problem, Clock())
+    *_, found = findings(lists_for_cost, case.problem, np.inf)
     best = min(
         max(case.cost_at(row, *list_times(order, 2, row)) for row in case.points)
         for order in itertools.permutations(range(5))
@@ -97,11 +108,10 @@ def test_the_searches_find_the_best_plans_for_a_few_scenarios(cost):
 @pytest.mark.parametrize("search", [sequences_for_cost, lists_for_cost])
 def test_a_search_starts_at_once_repeats_itself_and_ends_no_worse_than_its_start(search):
     problem = Case("tardiness", "fractional", "plain", 0, n=9, machines=3).problem
-    assert next(search(problem, Clock(work=-1))).promise < np.inf
-    runs = [[], []]
-    for run in runs:
-        with suppress(LimitReached):
-            run.extend(search(problem, Clock(work=2000), patient=True))
+    assert findings(search, problem, -1)[0].promise < np.inf
+    runs = [findings(search, problem, 2000, goes_on=True) for _ in range(2)]
     promises = [found.promise for found in runs[0]]
     assert promises == [found.promise for found in runs[1]] == sorted(set(promises))[::-1]
-    assert next(search(problem, Clock(), runs[0][-1].plan)).promise <= promises[-1] * (1 + 1e-9)
+    assert findings(search, problem, 20_000, runs[0][-1].plan)[0].promise <= promises[-1] * (
+        1 + 1e-9
+    )

@@ -5,9 +5,11 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from robsched.algorithms.problem import Problem
-from robsched.algorithms.promises import chain_costs, costs
-from robsched.algorithms.promises.costs import QUICK, worst_cost, worst_cost_of_list, worst_of
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.evaluate import chain_costs, costs
+from robsched.algorithms.evaluate.costs import QUICK, THOROUGH, worst_cost
+from robsched.algorithms.evaluate.reach import Reach
+from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.sets.rewriting import maxima_of
 from robsched.solvers.clock import Clock
 from tests.small_costs import COSTS, REGIONS, SHOPS, Case, list_times, sequence_times
@@ -34,7 +36,7 @@ def test_no_durations_beat_a_large_size_promise(cost, region, unlisted):
         case = Case(cost, region, shop, seed, n=6)
         plan = case.random_sequences()
         for clock in Clock(), Clock(work=case.rng.choice([-1, 30])):
-            found = worst_cost(case.problem, plan, clock, QUICK)
+            found = worst_case(case.problem, plan, clock, QUICK)
             check(case, found, partial(sequence_times, case.problem.rules, plan))
 
 
@@ -51,7 +53,7 @@ def test_a_small_promise_is_the_cost_at_its_suspect(cost, region, unlisted):
     for seed, shop in enumerate(["plain", "waits"]):
         case = Case(cost, region, shop, seed + 7, n=5)
         plan = case.random_sequences()
-        found = worst_cost(case.problem, plan, Clock())
+        found = worst_case(case.problem, plan, Clock())
         worst = check(case, found, partial(sequence_times, case.problem.rules, plan))
         assert found.promise == pytest.approx(worst, rel=1e-5, abs=1e-5 * case.unit)
 
@@ -64,7 +66,7 @@ def test_no_durations_beat_the_promise_of_a_list(cost, region, monkeypatch):
         case = Case(cost, region, "plain", seed, n=8, machines=2 + seed)
         order = case.rng.permutation(8).tolist()
         for clock in Clock(), Clock(work=-1):
-            found = worst_cost_of_list(case.problem, order, clock, QUICK)
+            found = worst_case(case.problem, tuple(order), clock, QUICK)
             worst = check(case, found, partial(list_times, order, 2 + seed))
             assert region != "scenarios" or found.promise == pytest.approx(worst)
 
@@ -74,7 +76,7 @@ def test_no_durations_beat_the_promise_of_a_list(cost, region, monkeypatch):
 def test_the_dynamic_program_alone_is_exact_for_whole_weights(cost, region, unlisted):
     case = Case(cost, region, "speeds", 3, n=8)
     plan = case.random_sequences()
-    found = worst_cost(case.problem, plan, Clock(), QUICK)
+    found = worst_case(case.problem, plan, Clock(), QUICK)
     worst = check(case, found, partial(sequence_times, case.problem.rules, plan))
     assert found.promise == pytest.approx(worst, rel=1e-3 if cost == "steps" else 1e-9)
 
@@ -87,15 +89,15 @@ def test_a_coarse_grid_and_a_priced_budget_err_upward(cost, is_counted, unlisted
         monkeypatch.setattr(chain_costs._Program, "counted", lambda *_: False)
     case, order = Case(cost, "fractional", "plain", 6, n=9), range(9)
     plan, problem = case.random_sequences(), case.problem
-    found = worst_cost(problem, plan, Clock(), QUICK)
+    found = worst_case(problem, plan, Clock(), QUICK)
     check(case, found, partial(sequence_times, problem.rules, plan))
-    check(case, worst_cost_of_list(problem, order, Clock(), QUICK), partial(list_times, order, 2))
+    check(case, worst_case(problem, tuple(order), Clock(), QUICK), partial(list_times, order, 2))
 
 
 @pytest.mark.parametrize("cost", COSTS)
 def test_the_adversary_against_a_list_is_safe_and_close(cost):
     case, order = Case(cost, "budget", "plain", 9, n=8, machines=3), range(8)
-    found = worst_cost_of_list(case.problem, order, Clock())
+    found = worst_case(case.problem, tuple(order), Clock())
     case.points += list(case.rng.dirichlet(np.full(len(case.points), 0.05), 200) @ case.points)
     worst = check(case, found, partial(list_times, order, 3))
     assert cost not in ("completion", "tardiness") or found.promise <= 1.03 * worst
@@ -108,7 +110,7 @@ def test_windows_of_starts_hold_on_lists_that_pack_perfectly():
         leaves = [cp.Parameter(n) for _ in range(3)]
         box = type(case.problem.region)(np.ones(n), np.ones(n), np.ones(n), n - 1.0)
         problem = Problem(case.problem.rules, box, maxima_of(cp.sum(leaves[2]), leaves))
-        promise = worst_cost_of_list(problem, range(n), Clock(), QUICK).promise
+        promise = worst_case(problem, tuple(range(n)), Clock(), QUICK).promise
         worst = sum(list_times(range(n), machines, [2] * (n - 1) + [1])[1])
         assert worst - 1e-9 <= promise <= worst + machines / 2
 
@@ -121,7 +123,10 @@ def test_a_function_of_the_durations_alone(region, unlisted):
     maxima = maxima_of(cp.norm1(matrix @ d - middle) + cp.max(d), [d])
     points = np.array(case.points)
     worst = (np.abs(points @ matrix.T - middle).sum(axis=1) + points.max(axis=1)).max()
-    crude, found = (worst_of(maxima, case.problem.region, Clock(work=w)) for w in (-1, np.inf))
+    crude, found = (
+        worst_cost(maxima, None, case.problem.region, Reach, Clock(work=w), THOROUGH)
+        for w in (-1, np.inf)
+    )
     reached = np.abs(matrix @ found.suspect - middle).sum() + found.suspect.max()
     assert worst <= found.promise * (1 + 1e-6) and found.promise <= crude.promise * (1 + 1e-6)
     assert found.promise == pytest.approx(reached, rel=1e-4)

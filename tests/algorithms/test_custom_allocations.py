@@ -8,17 +8,15 @@ import pytest
 
 import robsched as rs
 from robsched.algorithms import driver
-from robsched.algorithms.allocation import custom, standing
 from robsched.algorithms.allocation.configurations import raise_by_configurations
 from robsched.algorithms.allocation.incumbent import Split
-from robsched.algorithms.allocation.linear import Linear
-from robsched.algorithms.allocation.on_budget import budget_bound
-from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound
-from robsched.algorithms.allocation.short_rows import joined
-from robsched.algorithms.allocation.structure import Structure
-from robsched.algorithms.job import Job
-from robsched.algorithms.methods import Gives, Method
-from robsched.game.knowledge import Knowledge
+from robsched.algorithms.allocation.knapsacks import knapsack_bound
+from robsched.algorithms.core.job import GameJob
+from robsched.algorithms.custom.allocation import method as custom
+from robsched.algorithms.custom.allocation import standing
+from robsched.algorithms.custom.allocation.linear import Linear
+from robsched.algorithms.custom.allocation.short_rows import joined
+from robsched.algorithms.custom.allocation.structure import Structure
 from robsched.models.model import frozen_game
 from robsched.sets.base import region_of
 from robsched.solvers.clock import Clock
@@ -26,7 +24,15 @@ from robsched.solvers.clock import Clock
 N, M = 6, 3
 SPEED, RENT = np.array([1.0, 1.5, 2.0]), np.array([3.0, 5.0, 4.0])
 MEMORY, PRICE = np.arange(1.0, N + 1), np.arange(M * N).reshape(M, N) % 5 / 4
-ALONE = (Method("alone", Gives.PLAN, standing.static_view, custom.run, ""),)
+
+
+@pytest.fixture
+def solve_alone(monkeypatch):
+    """Solves by the neighbourhood search alone, however small the model is."""
+    monkeypatch.setattr(standing, "FEW_ENTRIES", 0)
+    return lambda model: driver.solve(
+        job_of(model), lambda each: each is custom.search_neighbourhoods
+    )
 
 
 def model_of(base, U, machines, rules=None, cost=None):
@@ -36,9 +42,7 @@ def model_of(base, U, machines, rules=None, cost=None):
 
 
 def job_of(model, work=1_500.0):
-    game = frozen_game(model)[1]
-    turn = game.turn(game.root())
-    return Job(game, turn, Knowledge.of(game.region, turn.position), Clock(work=work))
+    return GameJob.at_start(frozen_game(model)[1], Clock(work=work))
 
 
 def each_once(*rules):
@@ -121,27 +125,27 @@ KINDS = {
 
 @pytest.mark.parametrize("make", [lambda U: U, lambda U: rs.Hull(corners(U))])
 @pytest.mark.parametrize(("seed", "kind"), list(enumerate(KINDS)))
-def test_promise_and_bound_against_brute_force(seed, kind, make):
+def test_promise_and_bound_against_brute_force(seed, kind, make, solve_alone):
     (rules, cost, worst), U = KINDS[kind], budget(seed)
-    driver.solve(job := job_of(model_of(rs.Static, make(U), M, rules, cost)), ALONE)
-    rows, x = corners(U).T, job.best.policy.opening[0]["x"]
+    best = solve_alone(model_of(rs.Static, make(U), M, rules, cost))
+    rows, x = corners(U).T, best.plan.opening[0]["x"]
     least = min(worst(each, each @ rows) for each in allocations(N, M, kind == "outsourcing"))
-    assert job.best.promise == pytest.approx(worst(x, x @ rows))
-    assert 0.5 * least <= job.best.bound <= least * (1 + 1e-7)
-    assert job.best.promise <= 1.03 * least
+    assert best.promise == pytest.approx(worst(x, x @ rows))
+    assert 0.5 * least <= best.bound <= least * (1 + 1e-7)
+    assert best.promise <= 1.03 * least
 
 
 @pytest.mark.sampled(3)
 @pytest.mark.parametrize("base", [rs.TwoStage, rs.Hindsight])
 @pytest.mark.parametrize("kind", ["together", "speeds", "outsourcing"])
-def test_a_static_plan_stands_in_with_only_the_bounds_of_hindsight(base, kind):
+def test_a_static_plan_stands_in_with_only_the_bounds_of_hindsight(base, kind, solve_alone):
     (rules, cost, worst), U = KINDS[kind], budget(3)
-    driver.solve(job := job_of(model_of(base, U, M, rules, cost)), ALONE)
-    rows, x = corners(U), job.best.policy.fallbacks[0]["x"]
+    best = solve_alone(model_of(base, U, M, rules, cost))
+    rows, x = corners(U), best.plan.fallbacks[0]["x"]
     options = allocations(N, M, kind == "outsourcing")
     hindsight = max(min(worst(each, each @ d[:, None]) for each in options) for d in rows)
-    assert job.best.promise == pytest.approx(worst(x, x @ rows.T))
-    assert 0 < job.best.bound <= hindsight * (1 + 1e-7)
+    assert best.promise == pytest.approx(worst(x, x @ rows.T))
+    assert 0 < best.bound <= hindsight * (1 + 1e-7)
 
 
 def worst_weighted(x, order, rows):
@@ -151,23 +155,23 @@ def worst_weighted(x, order, rows):
 
 
 @pytest.mark.parametrize("kind", ["bar", "together"])
-def test_a_cost_on_the_ends_against_brute_force(kind):
+def test_a_cost_on_the_ends_against_brute_force(kind, solve_alone):
     (rules, _, holds), U = KINDS[kind], budget(1)
     U = rs.Scenarios(rows := corners(U)[-2:])
-    driver.solve(job := job_of(model_of(rs.Static, U, M, rules, lambda s: MEMORY @ s.end)), ALONE)
-    policy, orders = job.best.policy, list(itertools.permutations(range(N)))
+    best = solve_alone(model_of(rs.Static, U, M, rules, lambda s: MEMORY @ s.end))
+    policy, orders = best.plan, list(itertools.permutations(range(N)))
     options = [x for x in allocations(N, M) if holds(x, x) < np.inf and x[1, 0] >= x[2, 0]]
     least = min(worst_weighted(x, order, rows) for x in options[::3] for order in orders[::5])
     assert holds(x := policy.opening[0]["x"], x) < np.inf
-    assert job.best.promise == pytest.approx(worst_weighted(x, policy.order, rows))
-    assert 0 < job.best.bound <= min(least, job.best.promise) * (1 + 1e-7)
-    assert job.best.promise <= 1.15 * least
+    assert best.promise == pytest.approx(worst_weighted(x, policy.order, rows))
+    assert 0 < best.bound <= min(least, best.promise) * (1 + 1e-7)
+    assert best.promise <= 1.15 * least
 
 
 def structure_of(model):
     job = job_of(model)
     turn, rest = standing.static_view(job)
-    return Structure(Linear(job.game, turn.node, rest, job.region, job.clock))
+    return Structure(Linear(job.game, turn.node, rest, job.problem.region, job.clock))
 
 
 @pytest.mark.parametrize(
@@ -274,14 +278,16 @@ def test_the_bounds_of_a_static_split_against_brute_force(seed):
     least = ((loads := shares @ U.nominal + overruns) / speeds).max(axis=1).min()
     even = U.support(np.ones(n)) / speeds.sum()
     for clock in (Clock(), Clock(0)):
-        assert even <= budget_bound(region_of(U), speeds, clock) <= least * (1 + 1e-9)
+        assert (
+            even <= knapsack_bound(region_of(U), 1 / speeds[:, None], clock) <= least * (1 + 1e-9)
+        )
     for value in np.array([1.0, 1.01, 1.1]) * (plain := loads.max(axis=1).min()):
         raise_by_configurations(split := Split(value=value), region_of(U), m, Clock(work=2_000))
         assert (0.98 * plain if value == plain and seed < 3 else 0) <= split.bound <= plain
     norms = np.sqrt(shares @ U.deviation**2)
     least = ((shares @ (U.nominal + U.deviation) + norms) / speeds).max(axis=1).min()
     region = region_of(rs.Ellipsoid(U.nominal + U.deviation, U.deviation))
-    assert 0 < ellipsoid_bound(region, speeds, Clock()) <= least * (1 + 1e-9)
+    assert 0 < knapsack_bound(region, 1 / speeds[:, None], Clock()) <= least * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("kind", ["budget", "ellipsoid"])

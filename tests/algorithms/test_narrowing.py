@@ -1,46 +1,46 @@
 """The methods for adaptive policies and lists just past the sizes that are solved outright."""
 
-from contextlib import suppress
-
+import numpy as np
 import pytest
 
 import robsched as rs
 from robsched.algorithms import driver
+from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.exact import lists, narrowing
-from robsched.algorithms.job import Job
-from robsched.algorithms.methods import METHODS
-from robsched.solvers.clock import Clock, LimitReached
+from robsched.models.model import frozen_game
+from robsched.solvers.clock import Clock
 from tests.algorithms.test_two_stage import as_polyhedron, awkward_budget
 
 
-def after_quick_methods(model):
-    job = Job.at_start(model.solve(0)._game, Clock())
-    driver.solve(job, tuple(m for m in METHODS if m.name in ("hindsight bound", "certified list")))
-    return job
+def solved_with(model, *methods, work=None):
+    """By the quick methods, and then by these."""
+    quick = "hindsight bound", "certified list"
+    job = GameJob.at_start(frozen_game(model)[1], Clock(work=work or np.inf))
+    return driver.solve(job, lambda each: each.name in quick or each in methods)
 
 
 @pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", range(24))
-def test_both_ends_close_in_on_the_exact_value(seed):
+def test_both_ends_close_in_on_the_exact_value(seed, monkeypatch):
     m = 2 + seed % 4 // 3
     model = rs.Adaptive(awkward_budget(seed, 5 + m), m)
-    job, exact = after_quick_methods(model), model.solve().promise
-    narrowing.narrow(job)
-    assert exact * 0.998 <= job.best.bound <= exact * (1 + 1e-7)
-    assert exact * (1 - 1e-7) <= job.best.promise <= exact * 1.002
+    exact = model.solve().promise
+    monkeypatch.setattr(narrowing, "_FEWEST_LATER", 0)
+    best = solved_with(model, narrowing.narrow)
+    assert exact * 0.998 <= best.bound <= exact * (1 + 1e-7)
+    assert exact * (1 - 1e-7) <= best.promise <= exact * 1.002
 
 
 @pytest.mark.sampled(4)
-@pytest.mark.parametrize("seed", range(12))
-def test_an_improved_list_promises_what_the_general_search_finds(seed):
+@pytest.mark.parametrize("seed", range(0, 24, 2))
+def test_an_improved_list_promises_what_the_general_search_finds(seed, monkeypatch):
     U, m = awkward_budget(seed, 8), 2 + seed % 3 // 2
-    job = after_quick_methods(rs.StaticList(U, m))
-    job.clock, before = Clock(work=2_000), job.best.promise
-    with suppress(LimitReached):
-        lists.improve_lists(job)
-    own = rs.StaticList(as_polyhedron(U), m).evaluate(order=job.best.policy.order, time_limit=None)
-    assert own.promise == pytest.approx(job.best.promise, rel=1e-6) or job.best.promise == before
-    assert own.promise <= job.best.promise * (1 + 1e-6)
+    monkeypatch.setattr(lists, "is_within_reach", lambda _: False)
+    certified = solved_with(rs.StaticList(U, m))
+    best = solved_with(rs.StaticList(U, m), lists.improve_lists, work=2_000)
+    assert best.promise < certified.promise
+    own = rs.StaticList(as_polyhedron(U), m).evaluate(order=best.plan.order, time_limit=None)
+    assert own.promise == pytest.approx(best.promise, rel=1e-6)
 
 
 @pytest.mark.slow

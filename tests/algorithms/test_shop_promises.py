@@ -7,11 +7,11 @@ import pytest
 
 import robsched as rs
 from robsched.algorithms.bounds.shop import makespan_bounds
-from robsched.algorithms.heuristics.priority import first_list, first_sequences
-from robsched.algorithms.problem import Problem
-from robsched.algorithms.promises.chain import Certificate
-from robsched.algorithms.promises.lists import Listed, latest_ends, worst_list_makespan
-from robsched.algorithms.promises.makespan import worst_makespan
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.evaluate.chain import Certificate
+from robsched.algorithms.evaluate.lists import Listed
+from robsched.algorithms.evaluate.priority import first_list, first_sequences
+from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.points import Points
 from robsched.shops.graph import in_order
@@ -27,11 +27,11 @@ def test_the_worst_case_of_sequences_is_attained_and_never_beaten(kind):
     for seed in SEEDS:
         rng, problem, points = small.case(seed, kind, 7)
         plan = first_sequences(problem, Clock(), rng.permutation(7)[: seed % 8].tolist())
-        found = worst_makespan(problem, plan, Clock())
+        found = worst_case(problem, plan, Clock())
         ends = small.times_of(problem.rules, plan, np.vstack([found.suspect, points]))[1]
         assert ends.max() == pytest.approx(found.promise) == ends[0].max(), seed
         assert problem.region.contains(found.suspect, 1e-6)
-        assert worst_makespan(problem, plan, Clock(0.0)).promise >= found.promise - 1e-7
+        assert worst_case(problem, plan, Clock(0.0)).promise >= found.promise - 1e-7
 
 
 @pytest.mark.sampled(2)
@@ -47,9 +47,10 @@ def test_no_point_beats_the_promise_of_a_list(kind):
         )
         points = np.vstack([rng.permutation(points)[:25], region.sample(8, rng)])
         worst = max(small.list_ends(rules, order, d).max() for d in points)
-        promise = worst_list_makespan(problem, order, Clock()).promise
+        promise = worst_case(problem, tuple(order), Clock()).promise
         assert worst <= promise + 1e-7, seed
-        assert kind != "scenarios" or promise == pytest.approx(worst), seed
+        if kind == "scenarios":
+            assert promise == pytest.approx(worst), seed
 
 
 @pytest.mark.parametrize("kind", ["budget", "caps", "ellipsoid", "factors"])
@@ -68,7 +69,7 @@ def test_an_adversary_that_climbs_never_passes_the_certificate(kind):
         point = region.argmax(rng.normal(size=n))
         for share in rng.random(300) ** 2:
             trial = point + share * (region.argmax(rng.normal(size=n)) - point)
-            if (makespan := listed.makespan(trial, 1e-12)) >= worst:
+            if (makespan := listed.times(trial, 1e-12).max()) >= worst:
                 worst, point = makespan, trial
         closest = max(closest, worst / promise)
     assert 0.97 < closest <= 1 + 1e-9
@@ -79,7 +80,7 @@ def test_no_shorter_durations_pass_the_latest_ends():
         rng = np.random.default_rng(seed)
         rules, upper = small.random_rules(rng, 8), rng.integers(0, 7, 8) * 1.0
         order = in_order(rules.arcs, 8, rng.permutation(8))
-        latest = latest_ends(rules, order, upper)
+        latest = Listed(rules, order, Clock()).latest_ends(upper * rules.pace_range[1])
         for d in upper * rng.choice([0, 0.3, 0.9, 1, 1, 1], (12, 8)):
             assert (small.list_ends(rules, order, d) <= latest + 1e-9).all(), seed
 

@@ -10,21 +10,20 @@ import pytest
 
 import robsched as rs
 from robsched.algorithms.bounds.shop import makespan_bounds
-from robsched.algorithms.exact import cpsat
-from robsched.algorithms.heuristics import shop_methods
-from robsched.algorithms.heuristics.list_search import improve_list
-from robsched.algorithms.heuristics.priority import first_list, first_sequences
-from robsched.algorithms.heuristics.sequence_search import improve_sequences
-from robsched.algorithms.problem import Problem
-from robsched.algorithms.promises.costs import worst_cost
-from robsched.algorithms.promises.lists import worst_list_makespan
-from robsched.algorithms.promises.makespan import worst_makespan
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.cpsat import method as shop_methods
+from robsched.algorithms.cpsat import model as cpsat
+from robsched.algorithms.evaluate.priority import first_list, first_sequences
+from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.algorithms.search.list_search import improve_list
+from robsched.algorithms.search.sequence_search import improve_sequences
 from robsched.sets.regions.budgeted import Budgeted, budget_region
 from robsched.shops.rules import Rules
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.cpsat import why_unavailable
 from tests import small_costs
 from tests import small_shops as small
+from tests.algorithms.alone import findings
 
 needs_cpsat = pytest.mark.skipif(why_unavailable() is not None, reason="needs OR-Tools")
 
@@ -37,7 +36,7 @@ def until_limit(found):
 
 
 def first_of(problem):
-    return worst_makespan(problem, first_sequences(problem, Clock()), Clock())
+    return worst_case(problem, first_sequences(problem, Clock()), Clock())
 
 
 def project(seed, n, gamma, unit=1.0):
@@ -60,10 +59,10 @@ def test_searches_yield_ever_better_plans_that_keep_their_promises(kind):
     for seed in range(3):
         _, problem, points = small.case(seed, kind, 7)
         rules, start = problem.rules, first_of(problem)
-        gains = [start, *improve_sequences(problem, start.plan, Clock())]
+        gains = findings(improve_sequences, problem, 400, start.plan)
         assert np.all(np.diff([found.promise for found in gains]) < 0)
         assert small.times_of(rules, gains[-1].plan, points)[1].max() <= gains[-1].promise + 1e-7
-        for found in list(improve_list(problem, first_list(problem, Clock()), Clock()))[-1:]:
+        for found in findings(improve_list, problem, 400)[-1:]:
             assert all(found.plan.index(i) < found.plan.index(j) for i, j in rules.arcs)
             ends = [small.list_ends(rules, found.plan, d) for d in points[:: len(points) // 15 + 1]]
             assert np.max(ends) <= found.promise + 1e-7
@@ -76,7 +75,7 @@ def test_cpsat_proves_the_best_fixed_plan(kind):
     for seed in range(5):
         _, problem, points = small.case(seed, kind, 4)
         last_first = first_sequences(problem, Clock(), [3, 2, 1, 0])
-        start = worst_makespan(problem, last_first, Clock())
+        start = worst_case(problem, last_first, Clock())
         gains = [
             start,
             *cpsat.solve_on_cpsat(problem, start, 0.0, Clock(9 if seed % 2 else np.inf)),
@@ -96,7 +95,7 @@ def test_cpsat_proves_the_best_fixed_plan(kind):
 def test_the_local_search_and_cpsat_agree_on_a_project_in_any_unit(unit):
     problem = project(1, 12, 2.5, unit)
     start = first_of(problem)
-    searched = until_limit(improve_sequences(problem, start.plan, Clock(work=1500), patient=True))
+    searched = findings(improve_sequences, problem, 1500, start.plan, goes_on=True)
     proved = list(cpsat.solve_on_cpsat(problem, start, 0.0, Clock()))
     assert searched[-1].promise == pytest.approx(max(found.bound for found in proved))
     assert searched[-1].promise == pytest.approx(min(found.promise for found in proved))
@@ -107,13 +106,11 @@ def test_a_limit_on_work_gives_the_same_gains_again():
     problem = project(0, 24, 3)
     start, listed = first_of(problem), first_list(problem, Clock())
     for search in (
-        lambda clock: cpsat.solve_on_cpsat(problem, start, 0.0, clock.limited(np.inf)),
-        lambda clock: improve_sequences(problem, start.plan, clock),
-        lambda clock: improve_list(problem, listed, clock),
+        lambda work: until_limit(cpsat.solve_on_cpsat(problem, start, 0.0, Clock(work=work))),
+        lambda work: findings(improve_sequences, problem, work, start.plan)[1:],
+        lambda work: findings(improve_list, problem, work, listed)[1:],
     ):
-        one, other = (
-            [(f.promise, f.bound) for f in until_limit(search(Clock(work=1500)))] for _ in "12"
-        )
+        one, other = ([(f.promise, f.bound) for f in search(1500)] for _ in "12")
         assert one == other != []
 
 
@@ -156,8 +153,8 @@ def test_one_arc_or_release_time_leaves_a_list_within_a_hundredth_of_the_bound(r
     given = {"arcs": np.array([[3, 7]]), "release": 30.0 * (np.arange(n) == base.argmax())}
     rules = replace(Rules.plain(n, 8), **{rule: given[rule]})
     problem = Problem(rules, Budgeted(base, base * rng.uniform(0.5, 1, n), np.ones(n), 60.0))
-    start = worst_list_makespan(problem, first_list(problem, Clock()), Clock())
-    best = [start, *until_limit(improve_list(problem, start.plan, Clock(work=3000)))][-1]
+    start = worst_case(problem, first_list(problem, Clock()), Clock())
+    best = findings(improve_list, problem, 3000, start.plan)[-1]
     assert best.promise <= 1.01 * list(makespan_bounds(problem, Clock()))[-1].bound
 
 
@@ -165,8 +162,8 @@ def test_one_arc_or_release_time_leaves_a_list_within_a_hundredth_of_the_bound(r
 def test_the_search_lowers_other_costs(cost):
     case = small_costs.Case(cost, "budget", "waits", 1, 7)
     problem = case.problem
-    start = worst_cost(problem, first_sequences(problem, Clock()), Clock())
-    best = until_limit(improve_sequences(problem, start.plan, Clock(work=2000), patient=True))[-1]
+    start = worst_case(problem, first_sequences(problem, Clock()), Clock())
+    best = findings(improve_sequences, problem, 2000, start.plan, goes_on=True)[-1]
     times = (small_costs.sequence_times(problem.rules, best.plan, d) for d in case.points)
     worst = max(case.cost_at(d, *each) for d, each in zip(case.points, times, strict=True))
     assert worst - 1e-7 * case.unit <= best.promise < start.promise

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import robsched as rs
-from robsched.algorithms.policy import Policy
-from robsched.algorithms.promises.start_times import latest_starts
+from robsched.algorithms.core.policy import ByPriority
+from robsched.algorithms.custom.start_times import latest_starts
 from robsched.models.model import frozen_game
 from robsched.solvers.clock import Clock
 from tests.catalogue import assert_keeps_promise, hard_points
@@ -37,7 +37,7 @@ def starts_by_priority(order, after, d, machines):
 
 def bounds_of(model, order):
     game = frozen_game(model)[1]
-    return latest_starts(game, game.turn(game.root()), Policy(order=order, rule="order"), Clock())
+    return latest_starts(game, game.turn(game.root()), ByPriority(order=order), Clock())
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import robsched as rs
-from robsched.algorithms.allocation.on_budget import budget_bound
-from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound
+from robsched.algorithms.allocation.knapsacks import knapsack_bound
 from robsched.sets.base import region_of
 from robsched.solvers.clock import Clock
 
@@ -32,7 +31,9 @@ def as_polyhedron(U):
     """The same set, with no structure for a method to see."""
     weights = np.divide(1, U.deviation, out=np.zeros(U.n), where=U.deviation > 0)
     sides = [*(U.nominal + U.deviation), *-U.nominal, U.gamma + weights @ U.nominal]
-    return rs.Polyhedron(np.vstack([np.eye(U.n), -np.eye(U.n), weights]), sides)
+    # With its row given once, it would be recognised as a budget set.
+    rows = np.vstack([np.eye(U.n), -np.eye(U.n), weights, 2 * weights])
+    return rs.Polyhedron(rows, [*sides, 2 * sides[-1]])
 
 
 def on_a_grid(U, m, steps):
@@ -86,7 +87,11 @@ def test_the_knapsack_bound_against_exact_values(seed):
     U, speeds = awkward_budget(seed, 6 + seed % 3), np.ones(m := 2 + seed % 3 // 2)
     for rounds, model in enumerate([rs.TwoStage, TwoRounds][: 1 + (seed % 3 == 0)], start=1):
         exact = model(U, m).solve().promise
-        assert 0 < budget_bound(region_of(U), speeds, Clock(), rounds) <= exact * (1 + 1e-7)
+        assert (
+            0
+            < knapsack_bound(region_of(U), 1 / speeds[:, None], Clock(), rounds)
+            <= exact * (1 + 1e-7)
+        )
 
 
 @pytest.mark.parametrize("seed", range(0, 20, 2))
@@ -94,13 +99,13 @@ def test_the_knapsack_bound_on_an_ellipsoid_against_exact_values(seed):
     budget = awkward_budget(seed, 4)
     U = rs.Ellipsoid(budget.nominal + budget.deviation, budget.deviation)
     exact = rs.TwoStage(U, 2).solve().promise
-    assert 0 < ellipsoid_bound(region_of(U), np.ones(2), Clock(), 1) <= exact + 1e-6
+    assert 0 < knapsack_bound(region_of(U), np.ones((2, 1)), Clock(), 1) <= exact + 1e-6
 
 
 def test_the_bound_lies_between_hindsight_and_the_optimum_at_twenty_tasks():
     U = rs.study.budget_instance(3, 20).uncertainty
     exact = rs.TwoStage(U, 2).solve().promise
-    assert 0.96 * exact <= budget_bound(region_of(U), np.ones(2), Clock(), 1) <= exact
+    assert 0.96 * exact <= knapsack_bound(region_of(U), np.ones((2, 1)), Clock(), 1) <= exact
 
 
 def test_the_gap_is_small_at_size():

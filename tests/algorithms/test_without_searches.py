@@ -6,8 +6,10 @@ import pytest
 
 import robsched as rs
 from robsched.algorithms import driver
-from robsched.algorithms.heuristics import cost_methods, deadlines, shop_methods
-from robsched.algorithms.methods import METHODS, Gives
+from robsched.algorithms.bounds import costs
+from robsched.algorithms.core.method import Gives
+from robsched.algorithms.custom import deadlines
+from robsched.algorithms.search import cost_search, list_search, sequence_search
 from tests import brute_force as brute
 from tests.catalogue import MODELS, assert_keeps_promise, hard_points, random_budget, random_rows
 from tests.shops.test_exact import CASES, model_for, with_cost
@@ -15,10 +17,10 @@ from tests.shops.test_exact import CASES, model_for, with_cost
 
 @pytest.fixture(autouse=True)
 def no_exact_search(monkeypatch):
-    inexact = tuple(each for each in METHODS if each.gives in (Gives.PLAN, Gives.BOUND))
-    monkeypatch.setattr(driver.solve, "__defaults__", (inexact,))
-    for module in (cost_methods, shop_methods):
-        monkeypatch.setattr(module, "_FEW_TASKS", 0)
+    inexact = Gives.PLAN, Gives.IMPROVEMENT, Gives.BOUND
+    monkeypatch.setattr(driver.solve, "__defaults__", (lambda each: each.gives in inexact,))
+    for module in (costs, cost_search, list_search, sequence_search):
+        monkeypatch.setattr(module, "FEW_TASKS", 0)
 
 
 def assert_encloses(plan, value, rows):
@@ -64,7 +66,7 @@ def with_deadlines(model, tasks, due):
 @pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(8))
 def test_deadlines(seed, monkeypatch):
-    monkeypatch.setattr(deadlines, "_FEW_TASKS", 0)
+    monkeypatch.setattr(deadlines, "FEW_TASKS", 0)
     rows = random_rows(seed, 5, 3)
     for model, exact in ((rs.Adaptive, brute.adaptive), (rs.StaticList, brute.static_list)):
         plan = with_deadlines(model, [3, 4], 6)(rs.Scenarios(rows), 2).solve(None, work=2000)

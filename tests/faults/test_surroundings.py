@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ import pytest
 from numba.core.caching import IndexDataCacheFile
 
 import robsched as rs
-from robsched.atomic import replacing
+from robsched.common.atomic import replacing
 from robsched.solvers.program import ProgramBuilder
 from robsched.solvers.scip import scip_model, write_model
 
@@ -87,7 +88,7 @@ def load_kernel(tmp_path, monkeypatch):
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     (source := tmp_path / "kernel.py").write_text(
-        "from robsched.algorithms.kernels.jit import compiled\n"
+        "from robsched.algorithms.core.kernels.jit import compiled\n"
         "@compiled('int64(int64)')\ndef twice(x):\n    return 2 * x\n"
     )
 
@@ -115,3 +116,22 @@ def test_a_full_disk_costs_only_time(load_kernel, monkeypatch):
 
     monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", refuse)
     assert load_kernel()(4) == 8
+
+
+def test_a_kernel_is_compiled_anew_when_another_file_that_it_calls_has_changed(tmp_path):
+    (package := tmp_path / "package").mkdir()
+    header = "from robsched.algorithms.core.kernels.jit import compiled\n"
+    (package / "outer.py").write_text(
+        f"{header}from package.inner import times\n"
+        "@compiled('int64(int64)')\ndef outer(x):\n    return times(x)\n"
+    )
+    script = "from package.outer import outer; print(outer(1), len(outer.stats.cache_hits))"
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    outputs = []
+    for factor in (2, 2, 30):
+        (package / "inner.py").write_text(
+            f"{header}@compiled('int64(int64)')\ndef times(x):\n    return {factor} * x\n"
+        )
+        done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True)
+        outputs.append(done.stdout.split())
+    assert outputs == [[b"2", b"0"], [b"2", b"1"], [b"30", b"0"]]

@@ -1,16 +1,16 @@
 """Good allocations, fast and at any size."""
 
-import heapq
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from robsched.algorithms.allocation.incumbent import Split, loads_of, worst_points
-from robsched.arrays import Floats, Ints
+from robsched.algorithms.evaluate.list_runs import list_schedule
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import PRECISION
 from robsched.game.position import NONE
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
-from robsched.tolerances import PRECISION
 
 _PARTNERS = 8
 _TRIES = 3
@@ -20,14 +20,10 @@ def by_list(
     durations: Floats, held: Ints, machines: int, order: Sequence[int] | None = None
 ) -> Ints:
     """Give each task in turn to the least loaded machine; by default, the longest first."""
+    tasks = np.argsort(-durations, kind="stable") if order is None else np.array(order)
     loads = loads_of(held, durations, machines)
-    heap = sorted(zip(loads.tolist(), range(machines), strict=True))
-    machine_of, lengths = held.tolist(), durations.tolist()
-    for task in np.argsort(-durations, kind="stable").tolist() if order is None else order:
-        if machine_of[task] == NONE:
-            load, machine_of[task] = heap[0]
-            heapq.heapreplace(heap, (load + lengths[task], machine_of[task]))
-    return np.array(machine_of)
+    listed = list_schedule(tasks[held[tasks] == NONE], loads[None], durations[None])[1][0]
+    return np.where(held == NONE, listed, held)
 
 
 def offer_greedy(split: Split, region: Region, held: Ints, machines: int, clock: Clock) -> None:
@@ -68,12 +64,15 @@ def rebalance(split: Split, region: Region, held: Ints, machines: int, clock: Cl
         partners = [k for k in np.argsort(loads, kind="stable").tolist() if k != top]
         for other, give, take in _exchanges(machine_of, held, loads, points, top, partners):
             trial = machine_of.copy()
-            trial[give], trial[take] = other, top
+            trial[give] = other
+            trial[take] = top
             shares = np.array([trial == top, trial == other], dtype=float)
             worst = np.array([region.argmax(share) for share in shares])
             pair = (shares * worst).sum(axis=1)
             if pair.max() < loads[top] * (1 - PRECISION):
-                machine_of, loads[[top, other]], points[[top, other]] = trial, pair, worst
+                machine_of = trial
+                loads[[top, other]] = pair
+                points[[top, other]] = worst
                 split.offer(machine_of, loads.max())
                 break
         else:

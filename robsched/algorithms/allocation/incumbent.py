@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import PRECISION
 from robsched.game.position import allocation_matrix
 from robsched.sets.regions.region import Region
-from robsched.tolerances import PRECISION
 
 
 @dataclass
@@ -22,7 +22,8 @@ class Split:
 
     def offer(self, machine_of: Ints, value: float) -> None:
         if value < self.value:
-            self.machine_of, self.value = machine_of.copy(), value
+            self.machine_of = machine_of.copy()
+            self.value = value
 
     @property
     def limit(self) -> float:
@@ -43,8 +44,10 @@ def loads_of(machine_of: Ints, durations: Floats, machines: int) -> Floats:
     return np.bincount(machine_of + 1, durations, minlength=machines + 1)[1:].astype(float)
 
 
-def worst_points(region: Region, machine_of: Ints, machines: int) -> tuple[Floats, Floats]:
-    """Each machine's worst load, and the durations that cause it."""
-    shares = allocation_matrix(machine_of, machines)
+def worst_points(
+    region: Region, machine_of: Ints, machines: int, paces: Floats | float = 1.0
+) -> tuple[Floats, Floats]:
+    """Each machine's worst load, and the durations that cause it. Paces are machines × tasks."""
+    shares = allocation_matrix(machine_of, machines) * paces
     points = np.array([region.argmax(share) for share in shares])
     return (shares * points).sum(axis=1), points

@@ -8,35 +8,52 @@ from typing import Self
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION, PRECISION
+from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
-from robsched.tolerances import CANCELLATION, PRECISION
 
-FEW_OPTIONS, MOST_ENTRIES = 32, 1_000_000
-_ROUNDS, _ENTRIES_PER_WORK = 400, 2_000
-_PACE, _BLUR = 0.02, 0.01
+_FEW_OPTIONS = 32
+_MOST_OPTIONS = 1_500
+_MOST_ENTRIES = 1_000_000
+_ROUNDS = 400
+_ENTRIES_PER_WORK = 2_000
+_PACE = 0.02
+_BLUR = 0.01
 
 Options = tuple[Floats, Floats]
 """What is paid up front, and the tasks' weights. A worst load is the least sum of any option."""
 
 
-def priced_bound(
-    few: Options,
-    safe: Options,
-    speeds: Floats,
-    even: float,
-    clock: Clock,
-    least: Floats,
-    spared: int = 0,
-) -> float:
-    """A bound above an `even` load. Prices are sought with `few` options, and `safe` ones prove.
+def knapsack_bound(region: Region, paces: Floats, clock: Clock, spared: int = 0) -> float:
+    """A bound that, unlike hindsight, knows that nature has the whole set for each machine.
 
-    A task gets dearer while the best knapsacks leave it out. The bound still holds if any `spared`
-    of the tasks weigh only their `least`.
+    It needs exact prices. `paces` broadcasts to machines × tasks, with a row for each machine. The
+    bound still holds if any `spared` of the tasks are kept from overrunning.
+
+    Prices on the tasks are sought with a few options, and a task gets dearer while the best
+    knapsacks leave it out. Then many options prove the bound. Each of those pays for the lowest
+    price of the budget that it stands for, and so overstates no load.
     """
-    knapsacks, work = Knapsacks(few, speeds), 1 + few[1].size / _ENTRIES_PER_WORK
+    fastest = paces.min(axis=0) * np.ones(region.n)
+    speeds = (fastest / paces).max(axis=1)
+    if (even := region.support(fastest) / speeds.sum()) <= 0:
+        return 0.0
+
+    def options(count: int, is_safe: bool) -> Options:
+        steps, lowest = region.prices.ladder(fastest, count)
+        paid = region.prices.budget * (lowest if is_safe else steps)
+        return paid, region.prices.charges(fastest, steps[:, None])
+
+    few = options(_FEW_OPTIONS, False)
+    safe = options(int(np.clip(_MOST_ENTRIES // region.n, _FEW_OPTIONS, _MOST_OPTIONS)), True)
+    least = fastest * region.prices.base
+    speeds = speeds[speeds > 0]
+    knapsacks = Knapsacks(few, speeds)
+    work = 1 + few[1].size / _ENTRIES_PER_WORK
     makespan, prices = knapsacks.prices_of_copies(even)
-    best, drift = (0.0, prices), np.zeros(len(prices))
+    best = (0.0, prices)
+    drift = np.zeros(len(prices))
     rounds = int(min(_ROUNDS, 8 * len(prices), max(clock.work_left(), 0.0) / work))
     for turn in range(rounds):
         if clock.expired(work):
@@ -68,26 +85,28 @@ class Knapsacks:
         return makespan, prices
 
     def priced(self, prices: Floats) -> Self:
-        self._total, rates = prices.sum(), prices / self.weights
+        self._total = prices.sum()
+        rates = prices / self.weights
         self._order = np.argsort(-rates, axis=1)
         self._rates = np.take_along_axis(rates, self._order, axis=1)
         self._sorted = np.take_along_axis(self.weights, self._order, axis=1)
-        self._carried, self._gained = (
-            self._sorted.cumsum(axis=1),
-            prices[self._order].cumsum(axis=1),
-        )
+        self._carried = self._sorted.cumsum(axis=1)
+        self._gained = prices[self._order].cumsum(axis=1)
         return self
 
     def step(self, makespan: float, blur: float) -> tuple[float, Floats]:
         """Newton's step to the least makespan, and how often the best knapsacks hold each task."""
-        covers, collected, slope = np.zeros(self.weights.shape), 0.0, 0.0
+        covers = np.zeros(self.weights.shape)
+        collected = 0.0
+        slope = 0.0
         for speed, count in zip(self.speeds, self.counts, strict=True):
             gains, rates = self._gains(speed * makespan)
             best = gains.argmax()
             shares = np.exp((gains - gains[best]) / (blur * self._total / self.counts.sum()))
             taken = (speed * makespan - self.paid[:, None] - self._carried) / self._sorted + 1
             covers += (count * shares / shares.sum())[:, None] * taken.clip(0, 1)
-            collected, slope = collected + count * gains[best], slope + count * speed * rates[best]
+            collected = collected + count * gains[best]
+            slope = slope + count * speed * rates[best]
         step = np.clip((self._total - collected) / slope, -makespan / 10, makespan / 10)
         return makespan + step, np.bincount(self._order.ravel(), covers.ravel()).astype(float)
 
@@ -113,7 +132,8 @@ class Knapsacks:
 
     def _gains(self, load: float, relief: Floats | float = 0.0) -> tuple[Floats, Floats]:
         """By threshold, what is collected within this load, and the rate at which that grows."""
-        rooms, rows = np.maximum(load - self.paid, 0.0) + relief, np.arange(len(self.paid))
+        rooms = np.maximum(load - self.paid, 0.0) + relief
+        rows = np.arange(len(self.paid))
         last = rows, (self._carried[:, :-1] < rooms[:, None]).sum(axis=1)
         missing = np.maximum(self._carried[last] - rooms, 0.0)
         return self._gained[last] - missing * self._rates[last], self._rates[last]

@@ -8,12 +8,12 @@ import numpy as np
 
 from robsched.algorithms.allocation.heuristics import by_list, rebalance
 from robsched.algorithms.allocation.incumbent import Split, loads_of
-from robsched.algorithms.kernels import kernels, run
-from robsched.arrays import Floats, Ints
+from robsched.algorithms.core.kernels import load_kernels, run
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import CANCELLATION, CLOSE_ENOUGH, PRECISION, WHOLE
 from robsched.game.position import NONE
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import CANCELLATION, CLOSE_ENOUGH, PRECISION, WHOLE
 
 _FEW = 14
 _MOST_TASKS = 400
@@ -50,7 +50,8 @@ def makespan_bound(durations: Floats, held: Ints, machines: int) -> float:
 @lru_cache(maxsize=512)  # A search comes back to each scenario many times.
 def _grid(values: tuple[float, ...]) -> float:
     """The largest step of which all values are multiples, or 0."""
-    top, step = max(values), 0.0
+    top = max(values)
+    step = 0.0
     for value in values:
         while value > top / _FINEST_GRID / 100:
             step, value = value, abs(math.remainder(step, value))
@@ -69,11 +70,15 @@ class _Packer:
     """Works in whole steps of the durations' grid, where they have one."""
 
     def __init__(self, split: Split, durations: Floats, held: Ints, machines: int) -> None:
-        self.split, self.durations, self.held, self.machines = split, durations, held, machines
+        self.split = split
+        self.durations = durations
+        self.held = held
+        self.machines = machines
         grid = (_grid if len(durations) <= _MOST_TASKS else _grid.__wrapped__)(
             tuple(durations.tolist())
         )
-        self.unit, self.is_whole = grid or 1.0, grid > 0
+        self.unit = grid or 1.0
+        self.is_whole = grid > 0
         sizes = np.round(durations / grid) if grid else durations
         waiting = np.flatnonzero(held == NONE)
         self.waiting = waiting[np.argsort(-sizes[waiting], kind="stable")]
@@ -82,7 +87,9 @@ class _Packer:
         split.bound = max(split.bound, self._bound() * self.unit)
 
     def _bound(self) -> float:
-        sizes, loads, m = self.sizes.tolist(), self.loads.tolist(), self.machines
+        sizes = self.sizes.tolist()
+        loads = self.loads.tolist()
+        m = self.machines
         sums = [0.0, *np.cumsum(self.sizes).tolist()]
         bound = max(max(loads), (sums[-1] + sum(loads)) / m)
         # Among the k largest tasks, the machines with the most of them share the load of that many.
@@ -108,13 +115,16 @@ class _Packer:
 
     def sweep(self, clock: Clock, work: float) -> None:
         """Try capacities from both ends of the gap, giving each the same work."""
-        split, unit = self.split, self.unit
+        split = self.split
+        unit = self.unit
         least = split.bound * (1 + (CLOSE_ENOUGH / 2 if self._is_vast() else PRECISION / 2))
-        low, capacity = 0.0, max(least, min(split.enough, split.limit * (1 - CANCELLATION))) / unit
+        low = 0.0
+        capacity = max(least, min(split.enough, split.limit * (1 - CANCELLATION))) / unit
         while not self.is_settled():
             high = split.limit / unit * (1 - CANCELLATION)
             if self.is_whole:
-                capacity, high = math.floor(capacity), math.floor(high)
+                capacity = math.floor(capacity)
+                high = math.floor(high)
             if high < low:
                 return
             capacity = min(capacity, high)
@@ -138,11 +148,20 @@ class _Packer:
         if rooms[0] < 0 or spare < 0:
             return False
         depth = len(self.sizes) + self.machines + 1
-        frames, amounts = np.zeros((depth, 3), np.int64), np.zeros((depth, 2))
-        frames[0, 2], amounts[0] = -1, (rooms[0], spare)
-        owner, place = np.full(len(self.sizes), -1, np.int64), np.zeros(1, np.int64)
+        frames = np.zeros((depth, 3), np.int64)
+        amounts = np.zeros((depth, 2))
+        frames[0, 2] = -1
+        amounts[0] = (rooms[0], spare)
+        owner = np.full(len(self.sizes), -1, np.int64)
+        place = np.zeros(1, np.int64)
         step = partial(
-            kernels(clock).fill_machines, self.sizes, rooms, owner, frames, amounts, place
+            load_kernels("allocation.packing", clock).fill_machines,
+            self.sizes,
+            rooms,
+            owner,
+            frames,
+            amounts,
+            place,
         )
         if not run(step, clock):
             return False

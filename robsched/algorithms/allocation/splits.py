@@ -1,155 +1,233 @@
-"""Policies made of a static allocation, for games whose cost is the makespan."""
+"""The methods that split the tasks among the machines, where only the loads matter."""
 
 import itertools
 import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
+from robsched.algorithms.allocation.annealing import anneal_split, has_tables
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import Split, worst_points
-from robsched.algorithms.allocation.on_budget import budget_bound
-from robsched.algorithms.allocation.on_ellipsoid import ellipsoid_bound, is_upright
-from robsched.algorithms.allocation.search import allocate, dominant_point
-from robsched.algorithms.heuristics.certified_list import free_times
-from robsched.algorithms.job import Job
-from robsched.algorithms.policy import Policy
-from robsched.arrays import Floats, Ints
+from robsched.algorithms.allocation.knapsacks import knapsack_bound
+from robsched.algorithms.allocation.search import MOST_TO_ANNEAL, allocate, work_to_anneal
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import Findings, Job
+from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
+from robsched.algorithms.core.policy import AnyPlan
+from robsched.algorithms.core.problem import PROGRESS, Problem
+from robsched.algorithms.evaluate.priority import first_sequences
+from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import PRECISION
 from robsched.game.formulas import ALLOCATION
-from robsched.game.position import NONE, Position, allocation_matrix, machines_in, members
-from robsched.game.turns import Deciding
-from robsched.sets.regions.budgeted import Budgeted
+from robsched.game.position import NONE, Position, machines_in, members
+from robsched.game.timing import Timing
 from robsched.sets.regions.points import Points
-from robsched.sets.regions.shapes import Ellipsoidal
-from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import PRECISION
+from robsched.shops.rules import Rules
+from robsched.shops.sequences import Sequences
+from robsched.solvers.clock import LimitReached
 
-_MOST_BITS, _MOST_KNOWN_TASKS = 80, 100
+_MOST_BITS = 80
+"""Past n · log₂ m of this, a search for the best split has no chance of ending."""
+_MOST_KNOWN_TASKS = 100
+"""The same where the durations are known."""
 _SOME_WORK = 10_000.0
-_WORK_TO_STAND_IN, _WORK_TO_BOUND = 3_000.0, 2_500.0
-_MOST_TASKS_FOR_TIES, _MOST_ROUNDS = 8, 12
+_MOST_TASKS_FOR_TIES = 8
+_MOST_ROUNDS = 12
+"""Each round weakens the knapsack bound, and after so many hindsight is better."""
+_MOST_TASKS_TO_PROVE = 60
 _OVERTIME = 0.3
+_LOADS = Supports({PROGRESS})
+_UNEVEN = ("speeds", "eligibility")
 
 
-def is_the_answer(job: Job) -> bool:
-    """Whether no policy can beat the best split."""
-    is_static = isinstance(job.turn, Deciding)
-    return job.facts.balances_loads and (is_static or dominant_point(job.region) is not None)
+def _effort_to_prove(job: Job) -> Effort | None:
+    problem = job.problem
+    if not (problem.is_a_split and problem.has_fixed_plans):
+        return None
+    is_near = _is_within_reach(problem, problem.region.dominant_point is not None)
+    return Effort(work=np.inf if is_near or job.gap is not None else _SOME_WORK, is_last=True)
 
 
-def offer_best(job: Job) -> None:
-    _offer_split(job, job.clock, is_the_answer=True)
-
-
-def may_stand_in(job: Job) -> bool:
-    if not job.facts.balances_loads or job.facts.flow == "list" or is_the_answer(job):
-        return False
-    if job.facts.flow == "rounds" or job.best.policy is None:
-        return job.facts.flow == "rounds"
-    region, machines = job.region, job.game.machines
-    greedy = by_list(region.box[1], job.turn.position.machine_of(), machines)
-    may_win = worst_points(region, greedy, machines)[0].max() <= 1.1 * job.best.promise
-    return bool(may_win) and not knows_the_row(job)
-
-
-def offer_good(job: Job) -> None:
-    _offer_split(job, job.clock.limited(_WORK_TO_STAND_IN), is_the_answer=False)
-
-
-def is_decided_now(job: Job) -> bool:
-    return job.facts.balances_loads and isinstance(job.turn, Deciding)
-
-
-def tidy(job: Job) -> None:
-    assert job.best.policy is not None
-    (values,) = job.best.policy.opening
-    machine_of = tidied(machines_in(values[ALLOCATION]), job.turn.position)[0]  # type: ignore[call-overload]
-    job.best.policy = Policy(({ALLOCATION: allocation_matrix(machine_of, job.game.machines)},))
-
-
-def is_within_reach(waiting: int, machines: int, are_known: bool) -> bool:
-    """Whether a search for the best allocation has a chance of ending."""
-    return (
-        waiting <= _MOST_KNOWN_TASKS if are_known else waiting * math.log2(machines) <= _MOST_BITS
-    )
-
-
-def _offer_split(job: Job, clock: Clock, is_the_answer: bool) -> None:
-    region, position, machines = job.knowledge.region, job.turn.position, job.game.machines
-    held, point = position.machine_of(), dominant_point(region)
-    waiting = position.waiting.bit_count()
-    has_own_bound = is_the_answer and isinstance(region, Budgeted) and not position.starts
-    if has_own_bound and job.gap is not None:
-        job.best.raise_bound(_own_bound(job))
-    split = Split(enough=job.target, bound=max(job.best.bound, 0.0))
-    if not is_within_reach(waiting, machines, point is not None) and job.gap is None:
-        clock = clock.limited(_SOME_WORK)
-    with suppress(LimitReached):
-        allocate(split, region, held, machines, clock, _seeds(job, held, point))
-    assert split.machine_of is not None
-    if is_the_answer:
-        job.best.raise_bound(split.bound)
-        if has_own_bound and not split.is_settled:
-            job.best.raise_bound(_own_bound(job))
-    machine_of, first = tidied(split.machine_of, position)
-    if is_the_answer and split.is_settled and waiting <= _MOST_TASKS_FOR_TIES:
+@method("branch and bound", Gives.PROOF, _LOADS, _effort_to_prove)
+def best_split(job: Job) -> Findings:
+    """The best policy is a split of the tasks, which a compiled search finds."""
+    split = _searched(job)
+    if split.is_settled and job.problem.waiting <= _MOST_TASKS_FOR_TIES:
         with suppress(LimitReached):
-            machine_of, first = _lowest_first(job, split.value, machine_of, first, clock)
-    policy = _policy(job, machine_of, first, point)
-    loads, points = worst_points(region, machine_of, machines)
-    is_as_good = is_the_answer and loads.max() <= job.best.promise * (1 + 3 * PRECISION)
-    (job.adopt if is_as_good else job.offer)(float(loads.max()), policy, points[loads.argmax()])
+            split.machine_of = _lowest_first(job, split)
+    yield replace(_as_plan(job.problem, split), bound=split.bound)
 
 
-def _own_bound(job: Job, spared: int = 0) -> float:
-    region, speeds = job.region, np.ones(job.game.machines)
-    clock = job.clock.with_overtime(_OVERTIME / 2).limited(_WORK_TO_BOUND)
-    if isinstance(region, Ellipsoidal):
-        return ellipsoid_bound(region, speeds, clock, spared)
-    assert isinstance(region, Budgeted)
-    return budget_bound(region, speeds, clock, spared)
+def _effort_to_stand_in(job: Job) -> Effort | None:
+    """Beside a list, it is tried only where a greedy split comes near."""
+    problem = job.problem
+    if not problem.plays_sequences or (problem.flow == "hindsight" and problem.region.is_finite):
+        return None
+    if problem.flow != "rounds":
+        machines = problem.rules.machines
+        greedy = by_list(problem.region.box[1], problem.position.machine_of(), machines)
+        worst = worst_points(problem.region, greedy, machines)[0].max()
+        if job.best.plan is None or worst > 1.1 * job.best.promise:
+            return None
+    return Effort(work=3_000.0)
 
 
-def follows_a_few_events(job: Job) -> bool:
-    facts, region = job.facts, job.region
-    if not (facts.balances_loads and facts.flow == "rounds" and job.is_at_start):
-        return False
-    is_priced = isinstance(region, Budgeted) or (
-        isinstance(region, Ellipsoidal) and is_upright(region)
+@method("allocation heuristic", Gives.PLAN, _LOADS, _effort_to_stand_in)
+def good_split(job: Job) -> Findings:
+    """A good static split stands in, with a proven promise."""
+    yield _as_plan(job.problem, _searched(job))
+
+
+def _effort_to_anneal(job: Job) -> Effort | None:
+    problem = job.problem
+    rules = problem.rules
+    is_useful = rules.in_force and rules.offers_a_choice and problem.plays_sequences
+    is_sized = rules.n > 2 * FEW_TASKS and rules.n * rules.machines <= MOST_TO_ANNEAL
+    if not (is_useful and is_sized and has_tables(problem.region)):
+        return None
+    is_last = rules.n > _MOST_TASKS_TO_PROVE and problem.region.prices.is_exact and job.gap is None
+    work = work_to_anneal(rules.n, rules.machines)
+    return Effort(share=0.8 if is_last else 0.3, work=work, is_last=is_last)
+
+
+_FIXING_SOON = Supports(_UNEVEN, flows=("static", "rounds", "hindsight"))
+
+
+@method("allocation heuristic", Gives.PLAN, _FIXING_SOON, _effort_to_anneal)
+def uneven_split(job: Job) -> Findings:
+    """A split among machines that differ is annealed against their worst loads."""
+    problem = job.problem
+    first = job.best_sequences or first_sequences(problem, job.clock)
+    split = Split(enough=job.target)
+    split.offer(first.machine_of, worst_case(problem, first, job.clock).promise)
+    anneal_split(split, problem.region, _paces(problem.rules), job.clock)
+    assert split.machine_of is not None
+    yield worst_case(problem, Sequences(split.machine_of, first.order), job.clock)
+
+
+def _effort_to_bound(job: Job) -> Effort | None:
+    problem = job.problem
+    is_useful = problem.flow == "static" or problem.rounds <= _MOST_ROUNDS < problem.waiting
+    is_sized = not problem.in_force or problem.rules.n * problem.rules.machines <= MOST_TO_ANNEAL
+    if is_useful and is_sized and problem.rules.offers_a_choice and problem.region.prices.is_exact:
+        return Effort(work=2_500.0, overtime=_OVERTIME / 2)
+    return None
+
+
+@method(
+    "knapsack bound", Gives.BOUND, Supports(_UNEVEN, flows=("static", "rounds")), _effort_to_bound
+)
+def bound_by_knapsacks(job: Job) -> Findings:
+    """Nature has its whole budget for each machine of a split, and no split escapes that.
+
+    Where some events are seen first, nature lets those tasks end on time. That costs it their own
+    overruns and none of the budget, and then the split is fixed.
+    """
+    problem = job.problem
+    yield Found(
+        bound=knapsack_bound(problem.region, _paces(problem.rules), job.clock, problem.rounds)
     )
-    return is_priced and facts.rounds_from(0) <= _MOST_ROUNDS < job.waiting
 
 
-def raise_by_nominal_events(job: Job) -> None:
-    """Tasks that end on time cost nature only their own overruns, and then a split is fixed."""
-    job.best.raise_bound(_own_bound(job, spared=job.facts.rounds_from(0)))
+early_knapsacks = replace(
+    bound_by_knapsacks, effort=lambda job: None if job.gap is None else _effort_to_bound(job)
+)
+"""Where a gap is asked for, the search for a split must know the bound that it is to come near."""
 
 
-def knows_the_row(job: Job) -> bool:
-    is_hindsight = job.facts.balances_loads and job.facts.flow == "hindsight"
-    return is_hindsight and job.is_finite and not is_the_answer(job)
+def _effort_for_each(job: Job) -> Effort | None:
+    return Effort() if job.problem.plays_sequences else None
 
 
-def offer_one_for_each_row(job: Job) -> None:
-    """With hindsight on a finite set, the promise is the worst of the rows' best makespans."""
-    assert isinstance(job.region, Points)
-    held, machines = job.turn.position.machine_of(), job.game.machines
-    rows, clock = job.region.rows, job.clock
-    if not is_within_reach(job.game.n, machines, True):
-        clock = clock.limited(_SOME_WORK)
-    promise, fallbacks = 0.0, []
+@method(
+    "branch and bound", Gives.PLAN, Supports(flows=["hindsight"], sets="finite"), _effort_for_each
+)
+def split_each_scenario(job: Job) -> Findings:
+    """Each scenario gets a split of its own, which a compiled search finds."""
+    problem = job.problem
+    rows = problem.region.scenarios
+    assert rows is not None
+    clock = job.clock if _is_within_reach(problem, True) else job.clock.limited(_SOME_WORK)
+    held = problem.position.machine_of()
+    promise = 0.0
+    bound = job.best.bound
+    plans = []
     for row in np.maximum(rows[np.argsort(-rows.sum(axis=1), kind="stable")], 0.0):
         if job.clock.seconds_left() < -_OVERTIME:
-            raise LimitReached
-        split = Split(enough=max(job.best.bound, job.target))
+            yield Found(bound=bound)
+            return
+        split = Split(enough=max(bound, job.target))
         with suppress(LimitReached):
-            allocate(split, Points(row[None]), held, machines, clock)
-        job.best.raise_bound(split.bound)
+            allocate(split, Points(row[None]), held, problem.rules.machines, clock)
+        bound = max(bound, split.bound)
         promise = max(promise, split.value)
         assert split.machine_of is not None
-        fallbacks.append({ALLOCATION: allocation_matrix(split.machine_of, machines)})
-    offer = job.adopt if promise <= job.best.promise else job.offer
-    offer(promise, Policy(fallbacks=tuple(fallbacks)))
+        plans.append(Sequences(split.machine_of, np.arange(len(row))))
+    yield Found(plans, promise, bound=bound)
+
+
+def _is_within_reach(problem: Problem, are_known: bool) -> bool:
+    if are_known:
+        return problem.waiting <= _MOST_KNOWN_TASKS
+    return problem.waiting * math.log2(problem.rules.machines) <= _MOST_BITS
+
+
+def _paces(rules: Rules) -> Floats:
+    paces = np.where(rules.eligibility, 1 / rules.speeds, np.inf)
+    return np.broadcast_to(paces, (rules.machines, rules.n))
+
+
+def _searched(job: Job) -> Split:
+    """The best split that the job's time allows, starting from those of its previous policy."""
+    problem = job.problem
+    held = problem.position.machine_of()
+    machines = problem.rules.machines
+    seeds = [machines_in(values[ALLOCATION]) for values in job.previous.fallbacks]
+    if (point := problem.region.dominant_point) is not None and job.previous.order:
+        listed = list(dict.fromkeys([*job.previous.order, *range(problem.rules.n)]))
+        seeds.append(by_list(point, held, machines, listed))
+    split = Split(enough=job.target, bound=max(job.best.bound, 0.0))
+    with suppress(LimitReached):
+        allocate(split, problem.region, held, machines, job.clock, seeds)
+    return split
+
+
+def _lowest_first(job: Job, split: Split) -> Ints:
+    """Among the splits that are as good, the one that starts the lowest tasks now."""
+    assert split.machine_of is not None
+    position = job.problem.position
+    first = tidied(split.machine_of, position)[1]
+    limit = split.value * (1 + 2 * PRECISION)
+    for tasks in itertools.combinations(members(position.waiting), len(first)):
+        if list(tasks) == first:
+            break
+        held = position.machine_of()
+        held[list(tasks)] = position.idle[: len(tasks)]
+        rival = Split(cutoff=limit, enough=limit)
+        allocate(rival, job.problem.region, held, len(position.busy), job.clock)
+        if rival.machine_of is not None and rival.value <= limit:
+            return rival.machine_of
+    return split.machine_of
+
+
+def _as_plan(problem: Problem, split: Split) -> Found[AnyPlan]:
+    assert split.machine_of is not None
+    position = problem.position
+    machine_of, first = tidied(split.machine_of, position)
+    loads, points = worst_points(problem.region, machine_of, len(position.busy))
+    order = (*first, *sorted(set(members(position.waiting)).difference(first)))
+    started = [task for task, _, _ in position.starts]
+    sequences = Sequences(machine_of, np.array([*started, *order]))
+    plan: AnyPlan = sequences
+    if (point := problem.region.dominant_point) is not None and problem.plays_lists:
+        # The list of the tasks by their start times does at least as well.
+        starts = Timing(position, sequences, problem.region.box).at(point[None])[0][0]
+        starts[first] = -1.0
+        plan = tuple(sorted(order, key=starts.__getitem__))
+    return Found(plan, float(loads.max()), points[loads.argmax()])
 
 
 def tidied(machine_of: Ints, position: Position) -> tuple[Ints, list[int]]:
@@ -157,7 +235,9 @@ def tidied(machine_of: Ints, position: Position) -> tuple[Ints, list[int]]:
 
     Also gives the tasks that start now.
     """
-    machine_of, idle, waiting = machine_of.copy(), position.idle, members(position.waiting)
+    machine_of = machine_of.copy()
+    idle = position.idle
+    waiting = members(position.waiting)
     owners = machine_of.tolist()
     heads = {
         owners[task]: task for task in reversed(waiting) if position.busy[owners[task]] == NONE
@@ -165,46 +245,10 @@ def tidied(machine_of: Ints, position: Position) -> tuple[Ints, list[int]]:
     spare = (task for task in waiting if heads.get(owners[task]) != task)
     # A task that an idle machine takes over starts now, and so only ends sooner.
     for machine, task in zip([k for k in idle if k not in heads], spare, strict=False):
-        machine_of[task], heads[machine] = machine, task
-    renamed, moves = np.arange(len(position.busy)), list(waiting)
+        machine_of[task] = machine
+        heads[machine] = task
+    renamed = np.arange(len(position.busy))
+    moves = list(waiting)
     renamed[sorted(heads, key=heads.__getitem__)] = idle[: len(heads)]
     machine_of[moves] = renamed[machine_of[moves]]
     return machine_of, sorted(heads.values())
-
-
-def _seeds(job: Job, held: Ints, point: Floats | None) -> list[Ints]:
-    seeds = [machines_in(values[ALLOCATION]) for values in job.previous.fallbacks]
-    if point is not None and job.previous.order:
-        listed = [*job.previous.order, *range(job.game.n)]
-        seeds.append(by_list(point, held, job.game.machines, listed))
-    return seeds
-
-
-def _lowest_first(
-    job: Job, value: float, machine_of: Ints, first: list[int], clock: Clock
-) -> tuple[Ints, list[int]]:
-    position, limit = job.turn.position, value * (1 + 2 * PRECISION)
-    for tasks in itertools.combinations(members(position.waiting), len(first)):
-        if list(tasks) == first:
-            break
-        held = position.machine_of()
-        held[list(tasks)] = position.idle[: len(tasks)]
-        split = Split(cutoff=limit, enough=limit)
-        allocate(split, job.knowledge.region, held, job.game.machines, clock)
-        if split.machine_of is not None and split.value <= limit:
-            return split.machine_of, list(tasks)
-    return machine_of, first
-
-
-def _policy(job: Job, machine_of: Ints, first: list[int], point: Floats | None) -> Policy:
-    turn, waiting = job.turn, members(job.turn.position.waiting)
-    order = (*first, *sorted(set(waiting).difference(first)))
-    if point is not None and job.game.facts.is_always_busy:
-        # The list of the tasks by their start times does at least as well.
-        free, starts = free_times(job.knowledge, point[None])[0], {}
-        for task in order:
-            starts[task] = -1.0 if task in first else free[machine_of[task]]
-            free[machine_of[task]] += point[task]
-        return Policy.of_list(turn, tuple(sorted(order, key=starts.__getitem__)))
-    values = {ALLOCATION: allocation_matrix(machine_of, job.game.machines)}
-    return Policy((), order, (values,), "allocation").opened_at(turn)

@@ -1,19 +1,22 @@
 """Costs that no policy beats, in any shop: bounds on the best schedule at a few hard points."""
 
 from collections.abc import Iterator
+from typing import Never
 
 import numpy as np
 
 from robsched.algorithms.bounds.deadlines import floor_at
 from robsched.algorithms.bounds.relaxed_shop import RelaxedShop
 from robsched.algorithms.bounds.time_prices import TimePrices
-from robsched.algorithms.heuristics.cost_rules import Urgency
-from robsched.algorithms.problem import Found, Problem
-from robsched.algorithms.promises.reach import argmax_work
-from robsched.algorithms.promises.task_costs import split_of
-from robsched.arrays import Floats
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import Findings, Job
+from robsched.algorithms.core.layout import LAID_OUT_RULES
+from robsched.algorithms.core.method import ALL_FLOWS, FEW_TASKS, Effort, Gives, Supports, method
+from robsched.algorithms.core.problem import Cost, Problem
+from robsched.algorithms.evaluate.task_costs import task_costs_of
+from robsched.algorithms.evaluate.urgency import Urgency
+from robsched.common.arrays import Floats
 from robsched.sets.regions.budgeted import Budgeted
-from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
 
 _WORK_A_METHOD = 2500.0
@@ -22,38 +25,44 @@ _PRICE_STEPS = 30
 _ROWS_TRIED = 64
 
 
-def cost_bounds(problem: Problem, clock: Clock, is_static: bool) -> Iterator[Found]:
+def cost_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
     """Rising bounds that hold even with hindsight, for plans that run every task.
 
-    With `is_static` they hold only for fixed sequences. They do not hold for lists then.
+    Those of a static problem hold only for fixed sequences.
     """
     best = -np.inf
-    for bound in _Bounds(problem, clock, is_static).each():
+    for bound in _Bounds(problem, clock).each():
         if bound > best:
             yield Found(bound=(best := bound))
 
 
 class _Bounds:
-    def __init__(self, problem: Problem, clock: Clock, is_static: bool) -> None:
-        self._region, self._clock, self._split = problem.region, clock, split_of(problem)
-        self._shop, self._n = RelaxedShop(problem.rules), problem.rules.n
-        cost, rules = self._split.cost, problem.rules
+    def __init__(self, problem: Problem, clock: Clock) -> None:
+        is_static = problem.flow == "static"
+        self._region = problem.region
+        self._clock = clock
+        self._split = task_costs_of(problem.cost)
+        self._shop = RelaxedShop(problem.rules)
+        self._n = problem.rules.n
+        cost = self._split.cost
+        rules = problem.rules
         never_waits = not (len(rules.arcs) or rules.release.any() or rules.has_resources)
         # The cost of fixed sequences is then convex, so no mixture of points is worse than all.
         is_convex = never_waits or cost.rises_with(slice(self._n, None))
         self._may_mix = self._region.is_convex or (is_static and is_convex)
         self._is_split = is_static and not (len(rules.arcs) or rules.has_resources)
-        self._work = argmax_work(self._region) + self._shop.work
+        self._work = self._region.work + self._shop.work
         self._point = self._argmax(np.ones(self._n))
         self._hardest = -np.inf, self._point
 
     def each(self) -> Iterator[float]:
-        split, n = self._split, self._n
+        split = self._split
+        n = self._n
         yield floor_at(split.cost, split, self._shop, self._point)[0]
         for share in sorted(self._shop.shares, key=lambda share: -share @ self._point)[:3]:
             yield from self._by_smith(share, self._point, self._may_mix)
-        if isinstance(self._region, Points):
-            rows, share = self._region.rows, max(self._shop.shares, key=self._point.dot)
+        if (rows := self._region.scenarios) is not None:
+            share = max(self._shop.shares, key=self._point.dot)
             weights = self._smith(share, np.abs(split.cost.slopes).max(axis=0), self._point)[2]
             for row in rows[np.argsort(-rows @ weights)[: min(_ROWS_TRIED, 1 + 20_000 // n)]]:
                 yield from self._by_smith(share, np.maximum(row, 0), False, steps=12)
@@ -83,14 +92,18 @@ class _Bounds:
         self, share: Floats, point: Floats, may_mix: bool, steps: int = _STEPS
     ) -> Iterator[float]:
         """The cost is at least any mean of its pieces. Frank–Wolfe finds the mean and the point."""
-        cost, clock = self._split.cost, self._clock.limited(_WORK_A_METHOD)
+        cost = self._split.cost
+        clock = self._clock.limited(_WORK_A_METHOD)
         times = self._smith(share, np.abs(cost.slopes).max(axis=0), point)[1]
-        offset, slope, best = 0.0, np.zeros(cost.width), -np.inf
+        offset = 0.0
+        slope = np.zeros(cost.width)
+        best = -np.inf
         for step in range(steps):
             self._clock.spend(0)
             if clock.expired(self._work + 3 * len(cost.layers) + self._n / 150):
                 break
-            part, piece = 2 / (step + 2), cost.gradient(times)
+            part = 2 / (step + 2)
+            piece = cost.gradient(times)
             offset += part * (cost.at(times[None])[0] - piece @ times - offset)
             slope += part * (piece - slope)
             least, answer, direction = self._smith(share, slope, point)
@@ -108,11 +121,16 @@ class _Bounds:
         The tasks' midpoints are no better than on one machine that has all the capacity, where
         Smith's rule is optimal (Eastman, Even and Isaacs).
         """
-        shop, (on_durations, on_starts, on_ends) = self._shop, np.split(slope, 3)
+        shop = self._shop
+        on_durations, on_starts, on_ends = np.split(slope, 3)
         pace = np.where(on_ends >= on_starts, shop.fastest, shop.slowest)
-        weights, loads, heads = np.maximum(on_starts + on_ends, 0), share * point, shop.heads(point)
+        weights = np.maximum(on_starts + on_ends, 0)
+        loads = share * point
+        heads = shop.heads(point)
         ratios = np.divide(weights, loads, out=np.full(self._n, np.inf), where=loads > 0)
-        order, queued, behind = np.argsort(-ratios), np.empty(self._n), np.empty(self._n)
+        order = np.argsort(-ratios)
+        queued = np.empty(self._n)
+        behind = np.empty(self._n)
         queued[order] = heads.min() + loads[order].cumsum() - loads[order] / 2
         behind[order] = weights[order][::-1].cumsum()[::-1] - weights[order] / 2
         middles = max(queued, heads + shop.fastest * point / 2, key=weights.dot)
@@ -138,14 +156,18 @@ class _Bounds:
 
         Either every machine has few tasks, which can all overrun, or one has many.
         """
-        region, cost, (tasks, slopes) = self._region, self._split.cost, self._split.terms
+        region = self._region
+        cost = self._split.cost
+        tasks, slopes = self._split.terms
         is_lateness = len(cost.layers) == 1 and (tasks < self._n).all() and (slopes >= 0).all()
         if not (self._is_split and is_lateness and isinstance(region, Budgeted)):
             return
         own = np.flatnonzero(slopes[:, 2] > 0)
-        counted, ranges = np.unique(tasks[own]), np.zeros(self._n)
+        counted = np.unique(tasks[own])
+        ranges = np.zeros(self._n)
         ranges[counted] = (region.ranges[1] - region.base)[counted]
-        few, many = 1, len(counted)
+        few = 1
+        many = len(counted)
         while few <= many:
             count = (few + many) // 2
             point, fuller = (
@@ -160,10 +182,21 @@ class _Bounds:
             few, many = (count + 1, many) if crowded < spread else (few, count - 1)
 
     def _by_prices(self) -> Iterator[float]:
-        split, point = self._split, self._hardest[1]
+        split = self._split
+        point = self._hardest[1]
         prices = TimePrices(split, self._shop, point)
         for turn in range(8):
             bound, direction = prices.improve(point, _PRICE_STEPS, self._clock)
             yield bound + (floor_at(split.rest, split, self._shop, point)[0] if split.rest else 0)
             if self._may_mix and 1 <= turn < 6:
                 point = point + (self._argmax(direction) - point) / (turn + 2)
+
+
+def _effort(job: Job) -> Effort:
+    return Effort(share=0.3) if job.problem.waiting > FEW_TASKS else Effort(work=20.0)
+
+
+@method("cost bounds", Gives.BOUND, Supports(LAID_OUT_RULES, [Cost.PIECEWISE], ALL_FLOWS), _effort)
+def bound_cost(job: Job) -> Findings:
+    """No policy beats a relaxation of the cost at some hard durations."""
+    return cost_bounds(job.problem, job.clock)

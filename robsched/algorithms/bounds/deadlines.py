@@ -3,9 +3,9 @@
 import numpy as np
 
 from robsched.algorithms.bounds.relaxed_shop import RelaxedShop
-from robsched.algorithms.promises.reach import over_box
-from robsched.algorithms.promises.task_costs import Split
-from robsched.arrays import Floats, Ints
+from robsched.algorithms.evaluate.reach import over_box
+from robsched.algorithms.evaluate.task_costs import TaskCosts
+from robsched.common.arrays import Floats, Ints
 from robsched.sets.maxima import Maxima
 
 _HALVINGS = 45
@@ -14,31 +14,35 @@ _MOST_MACHINES = 64
 
 
 def floor_at(
-    cost: Maxima, split: Split, shop: RelaxedShop, point: Floats
+    cost: Maxima, split: TaskCosts, shop: RelaxedShop, point: Floats
 ) -> tuple[float, Floats | None]:
     """The floor, and weights on the tasks that force it. The cost has the split's first layer."""
-    heads, horizon = shop.heads(point), np.full(len(point), shop.horizon(point))
-    shortest, longest = shop.fastest * point, shop.slowest * point
+    heads = shop.heads(point)
+    horizon = np.full(len(point), shop.horizon(point))
+    shortest = shop.fastest * point
+    longest = shop.slowest * point
     lower = np.concatenate([point, heads, heads + shortest])
     upper = np.concatenate([point, horizon - shortest, horizon])
-    (tasks, slopes), first, crowd = split.terms, cost.layers[0], None
-    rates, owner = slopes[:, 1] + slopes[:, 2], first.owner * (len(cost.layers) > 1)
+    tasks, slopes = split.terms
+    first = cost.layers[0]
+    crowd = None
+    rates = slopes[:, 1] + slopes[:, 2]
+    owner = first.owner * (len(cost.layers) > 1)
     is_own = (tasks >= 0) & (tasks < split.n) & (rates > 0)
     counts = np.bincount(owner, is_own)
     for layer in cost.layers:
         terms = layer.offset - over_box(-layer.matrix, lower, upper)
         for output in np.argsort(counts)[-_MOST_MAXIMA:] if layer is first else ():
             own = np.flatnonzero(is_own & (owner == output))
-            whose, (on_duration, on_start, _) = tasks[own], slopes[own].T
+            whose = tasks[own]
+            on_duration, on_start, _ = slopes[own].T
             if len(own) > 1 and len(np.unique(whose)) > 1:
                 lead = np.maximum(on_start * shortest[whose], on_start * longest[whose])
                 offsets = first.offset[own] + on_duration * point[whose] - lead
                 level, forcing = _level(shop, whose, rates[own], offsets, shortest, heads)
                 if level > terms[own].max():
-                    terms[own[0]], crowd = (
-                        level,
-                        np.bincount(forcing, minlength=split.n).astype(float),
-                    )
+                    terms[own[0]] = level
+                    crowd = np.bincount(forcing, minlength=split.n).astype(float)
         lower = np.append(lower, np.maximum.reduceat(terms, layer.firsts))
         upper = np.append(upper, lower[len(upper) :])
     return float(terms.max()), crowd
@@ -52,11 +56,13 @@ def _level(
     A level gives each task a deadline. Each machine is done with a group of tasks by the deadline
     of its last one, and no two machines have the same last task.
     """
-    begin, forcing = heads[tasks].min(), tasks
+    begin = heads[tasks].min()
+    forcing = tasks
     low = (rates * (heads + work)[tasks] + offsets).max()
     high = (rates * (heads.max() + work.sum()) + offsets).max()
     for _ in range(_HALVINGS):
-        level, spans = (low + high) / 2, np.full(len(work), np.inf)
+        level = (low + high) / 2
+        spans = np.full(len(work), np.inf)
         np.minimum.at(spans, tasks, (level - offsets) / rates - begin)
         order = np.argsort(spans, kind="stable")[: np.count_nonzero(spans < np.inf)]
         room = np.convolve(spans[order], shop.rates[: min(len(order), _MOST_MACHINES)])[
@@ -65,7 +71,8 @@ def _level(
         room[_MOST_MACHINES:] += shop.rates[_MOST_MACHINES:].sum() * spans[order][_MOST_MACHINES:]
         excess = work[order].cumsum() - room
         if excess.max() > 0:
-            low, forcing = level, order[: excess.argmax() + 1]
+            low = level
+            forcing = order[: excess.argmax() + 1]
         else:
             high = level
     return float(low), forcing

@@ -9,25 +9,32 @@ import numpy as np
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import Split, loads_of
 from robsched.algorithms.allocation.known_durations import makespan_bound, split_known
-from robsched.game.knowledge import Knowledge
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import Findings, Job
+from robsched.algorithms.core.method import ALL_FLOWS, Effort, Gives, Supports, method
+from robsched.algorithms.core.problem import IDLE_TIME, PROGRESS, Problem
+from robsched.common.tolerances import REAL_GAIN
 from robsched.game.position import NONE
-from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import REAL_GAIN
 
 _MOST_TASKS_TO_SEARCH = 60
-_WORK_PER_POINT, _WORK_PER_STEP = 200.0, 50.0
-_TILTS, _STRIDES, _PATIENCE = (0.1, 0.3, 1.0), (1.0, 0.3, 0.1, 0.03), 40
+_FEWEST_TO_CLIMB = 10
+_WORK_TO_CLIMB = 10_000.0
+_WORK_PER_POINT = 200.0
+_WORK_PER_STEP = 50.0
+_TILTS = (0.1, 0.3, 1.0)
+_STRIDES = (1.0, 0.3, 0.1, 0.03)
+_PATIENCE = 40
 
 
-def hindsight_bound(knowledge: Knowledge, clock: Clock) -> float:
+def hindsight_bound(problem: Problem, clock: Clock) -> float:
     """The best makespan with hindsight, or a bound on it, at a few hard points of the region."""
-    region, position = knowledge.region, knowledge.position
-    held, machines = position.machine_of(), len(position.busy)
-    if isinstance(region, Points):
-        points = region.rows
-    else:
+    region = problem.region
+    position = problem.position
+    held = position.machine_of()
+    machines = len(position.busy)
+    if (points := region.scenarios) is None:
         ranks = np.argsort(np.argsort(-region.box[1], kind="stable"))
         counts = {min(count, region.n) for count in (1, machines + 1, 2 * machines + 1, region.n)}
         points = np.array(
@@ -50,8 +57,11 @@ def hindsight_bound(knowledge: Knowledge, clock: Clock) -> float:
 
 def climbed_bounds(region: Region, machines: int, clock: Clock) -> Iterator[float]:
     """Rising hindsight bounds on a convex region, from a walk toward points that split badly."""
-    rng, held = np.random.default_rng(0), np.full(region.n, NONE)
-    point, bound, idle = region.argmax(np.ones(region.n)), 0.0, 0
+    rng = np.random.default_rng(0)
+    held = np.full(region.n, NONE)
+    point = region.argmax(np.ones(region.n))
+    bound = 0.0
+    idle = 0
     for turn in itertools.count():
         clock.spend(2.0)
         if idle > _PATIENCE * region.n:
@@ -65,5 +75,38 @@ def climbed_bounds(region: Region, machines: int, clock: Clock) -> Iterator[floa
             )
         idle = 0 if split.bound > bound * (1 + REAL_GAIN) else idle + 1
         if split.bound > bound:
-            point, bound = trial, split.bound
+            point = trial
+            bound = split.bound
             yield bound
+
+
+def _effort(job: Job) -> Effort | None:
+    """In the middle of a run a bound serves only to cut a long search short."""
+    problem = job.problem
+    is_split = problem.flow in ("static", "rounds") and not problem.region.is_finite
+    return None if problem.position.finished and (is_split or not job.searches) else Effort()
+
+
+@method("hindsight bound", Gives.BOUND, Supports({PROGRESS, IDLE_TIME}, flows=ALL_FLOWS), _effort)
+def bound_by_hindsight(job: Job) -> Findings:
+    """No policy beats the best split of some hard durations, made knowing them."""
+    yield Found(bound=hindsight_bound(job.problem, job.clock))
+
+
+def _effort_to_climb(job: Job) -> Effort | None:
+    """With more tasks a machine, every point splits almost evenly. With few, a proof is near."""
+    problem = job.problem
+    machines = problem.rules.machines
+    is_uneven = _FEWEST_TO_CLIMB <= problem.waiting <= min(3 * machines + 6, _MOST_TASKS_TO_SEARCH)
+    is_wanted = is_uneven and machines > 2 and job.searches and problem.region.is_convex
+    return Effort(share=0.2, work=_WORK_TO_CLIMB) if is_wanted else None
+
+
+_ADAPTING = Supports(flows=set(ALL_FLOWS) - {"static"}, sets="continuous")
+
+
+@method("hindsight search", Gives.BOUND, _ADAPTING, _effort_to_climb)
+def climb_with_hindsight(job: Job) -> Findings:
+    """The durations are moved about within the set, toward those that no split handles well."""
+    for bound in climbed_bounds(job.problem.region, job.problem.rules.machines, job.clock):
+        yield Found(bound=bound)

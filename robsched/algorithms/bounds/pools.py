@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from robsched.algorithms.layout import Layout
-from robsched.arrays import Floats
+from robsched.algorithms.core.layout import Layout
+from robsched.common.arrays import Floats
 
 _MOST_CELLS = 2_000_000
 _MOST_GROUPS = 64
@@ -22,7 +22,9 @@ class Pool:
 
     def span(self, heads: Floats, loads: Floats, tails: Floats) -> float:
         """A makespan that these tasks need, however many of the members they use."""
-        weights, size, load = self.weights, len(self.weights), loads.sum()
+        weights = self.weights
+        size = len(self.weights)
+        load = loads.sum()
         packed = 0.0
         if (weights == weights[0]).all():
             # Each member has a first and a last task, and one has k + 1 of the k·size + 1 longest.
@@ -35,7 +37,8 @@ class Pool:
             k = np.arange((len(loads) - 1) // size + 1)
             packed = heads[0] + (sums[k * size + 1] - sums[k * size - k]).max() + tails[0]
         else:
-            heads, tails = heads.min(keepdims=True), tails.min(keepdims=True)
+            heads = heads.min(keepdims=True)
+            tails = tails.min(keepdims=True)
         waits = np.maximum(self.available[: len(weights)], heads) + tails
         return float(max(packed, (((weights * waits).cumsum() + load) / weights.cumsum()).min()))
 
@@ -53,10 +56,12 @@ def pools_of(layout: Layout, fastest: Floats) -> list[Pool]:
 
 
 def _machine_pools(layout: Layout) -> list[Pool]:
-    n, machines = len(layout.release), len(layout.available)
+    n = len(layout.release)
+    machines = len(layout.available)
     if not machines:
         return []
-    is_allowed, groups = layout.paces < np.inf, [np.ones(machines, bool)]
+    is_allowed = layout.paces < np.inf
+    groups = [np.ones(machines, bool)]
     if not is_allowed.all():
         packed = np.packbits(is_allowed, axis=1)
         keys = np.ascontiguousarray(packed).view(f"V{packed.shape[1]}").ravel()

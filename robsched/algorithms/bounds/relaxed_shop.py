@@ -4,21 +4,25 @@ from functools import cached_property
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.shops.graph import in_order
 from robsched.shops.rules import Rules
+from robsched.shops.timing import TimingGraph
 
 
 class RelaxedShop:
     """A task's work is the time it takes on its fastest machine."""
 
     def __init__(self, rules: Rules) -> None:
-        self.rules, (self.fastest, self.slowest) = rules, rules.pace_range
+        self.rules = rules
+        self.fastest, self.slowest = rules.pace_range
         rates = np.where(rules.eligibility, rules.speeds * self.fastest, 0.0).max(axis=1)
         self.rates = -np.sort(-np.broadcast_to(rates, rules.machines))
         """The most work that each machine does in a unit of time, the fastest first."""
-        self._order = in_order(rules.arcs, rules.n) if len(rules.arcs) else []
-        self.work = 1 + rules.n / 500 + (len(self._order) + len(rules.arcs)) / 200
+        order = np.array(in_order(rules.arcs, rules.n))
+        earliest = np.maximum(rules.release, rules.available.min())
+        self._timing = TimingGraph(rules.arcs, order, earliest, self.fastest)
+        self.work = 1 + rules.n / 500 + (rules.n + len(rules.arcs)) / 200 * bool(len(rules.arcs))
         """Of `heads`, for the clock."""
 
     @cached_property
@@ -30,11 +34,7 @@ class RelaxedShop:
 
     def heads(self, point: Floats) -> Floats:
         """The earliest starts."""
-        heads = np.maximum(self.rules.release, self.rules.available.min()).tolist()
-        lengths, before = (self.fastest * point).tolist(), self.rules.predecessors
-        for task in self._order:
-            heads[task] = max([heads[task], *(heads[i] + lengths[i] for i in before[task])])
-        return np.array(heads)
+        return np.asarray(self._timing.times(point[None])[0][0])
 
     def horizon(self, point: Floats) -> float:
         """The latest end. A scheduler waits only while an event is still to come."""

@@ -2,22 +2,26 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Never
 
 import numpy as np
 
 from robsched.algorithms.bounds.pools import pools_of
-from robsched.algorithms.grid import common_step
-from robsched.algorithms.heuristics.priority import topological
-from robsched.algorithms.kernels import kernels
-from robsched.algorithms.layout import can_afford, layout_of
-from robsched.algorithms.problem import Found, Problem
-from robsched.algorithms.promises.makespan import worst_length
-from robsched.algorithms.promises.network import Network
-from robsched.arrays import Floats, Ints
-from robsched.sets.regions.points import Vertices
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.grid import common_step
+from robsched.algorithms.core.job import Findings, Job
+from robsched.algorithms.core.kernels import load_kernels
+from robsched.algorithms.core.layout import LAID_OUT_RULES, can_afford, layout_of
+from robsched.algorithms.core.method import ALL_FLOWS, Effort, Gives, Supports, method
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.evaluate.makespan import worst_length
+from robsched.algorithms.evaluate.paths import LongestPaths
+from robsched.algorithms.evaluate.priority import topological
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import TIE
 from robsched.sets.regions.union import parts_of
+from robsched.shops.timing import TimingGraph
 from robsched.solvers.clock import Clock
-from robsched.tolerances import TIE
 
 _ANCESTORS_IN_ALL = 1_000_000
 _ANCESTORS_PER_WORK = 1500
@@ -27,7 +31,7 @@ _MOST_LENGTHS = 1_000_000
 _CLIMBS = 4
 
 
-def makespan_bounds(problem: Problem, clock: Clock) -> Iterator[Found]:
+def makespan_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
     """Rising bounds, each with the point of the region that proves it. It stops with the clock."""
     best = -np.inf
     for found in _Bounds(problem, clock).each():
@@ -38,27 +42,38 @@ def makespan_bounds(problem: Problem, clock: Clock) -> Iterator[Found]:
 
 class _Bounds:
     def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.rules, self.region, self.clock = problem.rules, problem.region, clock
-        rules, self.layout = problem.rules, layout_of(problem.rules)
-        paces, available = self.layout.paces, self.layout.available
+        self.rules = problem.rules
+        self.region = problem.region
+        self.clock = clock
+        rules = problem.rules
+        self.layout = layout_of(problem.rules)
+        paces = self.layout.paces
+        available = self.layout.available
         opens = np.where(paces < np.inf, available, np.inf).min(axis=1) if paces.size else 0.0
-        self.earliest, self.pace = np.maximum(rules.release, opens), rules.pace_range[0]
+        self.earliest = np.maximum(rules.release, opens)
+        self.pace = rules.pace_range[0]
         order = topological(rules, clock)
-        self.forwards = Network.of(rules.arcs, order, self.earliest, self.pace, clock)
-        self.backwards = Network.of(
-            rules.arcs[:, ::-1], order[::-1], 0 * self.pace, self.pace, clock
+        self.forwards = LongestPaths.of(
+            TimingGraph(rules.arcs, order, self.earliest, self.pace), clock
+        )
+        self.backwards = LongestPaths.of(
+            TimingGraph(rules.arcs[:, ::-1], order[::-1], 0 * self.pace, self.pace), clock
         )
         self.pools = [pool for pool in pools_of(self.layout, self.pace) if pool.share.any()]
         self.shares = np.array([pool.share for pool in self.pools]).reshape(-1, rules.n)
         self.reach = min(rules.n, _ANCESTORS_IN_ALL // rules.n)
 
-    def each(self) -> Iterator[Found]:
-        region, clock = self.region, self.clock
+    def each(self) -> Iterator[Found[Never]]:
+        region = self.region
+        clock = self.clock
         path = worst_length(self.forwards, region, clock.limited(_WORK_ON_PATH)).suspect
         assert path is not None
-        quick = [Found(suspect=path, bound=self.forwards.length(self.pace * path))]
+        quick: list[Found[Never]] = [
+            Found(suspect=path, bound=self.forwards.length(self.pace * path))
+        ]
         for pool in self.pools:
-            point, tasks = region.argmax(pool.share), pool.share > 0
+            point = region.argmax(pool.share)
+            tasks = pool.share > 0
             loads = (pool.share * point)[tasks]
             quick.append(
                 Found(suspect=point, bound=pool.span(self.earliest[tasks], loads, 0 * loads))
@@ -67,13 +82,15 @@ class _Bounds:
                 break
         quick.sort(key=lambda found: -found.bound)
         yield quick[0]
-        rows = (row for part in parts_of(region) if isinstance(part, Vertices) for row in part.rows)
+        listed = (part.vertices for part in parts_of(region))
+        rows = (row for each in listed if each is not None for row in each)
         points = itertools.chain(
             (found.suspect for found in quick if found.suspect is not None),
             [region.argmax(self.pace)],
             rows,
         )
-        seen, work = set[bytes](), clock.limited(_WORK_ON_POINTS)
+        seen = set[bytes]()
+        work = clock.limited(_WORK_ON_POINTS)
         for point in points:
             # The bound at a point is a weighted sum, which another point may make larger still.
             for _ in range(_CLIMBS):
@@ -91,26 +108,35 @@ class _Bounds:
         backwards = forwards and self.heads(self.backwards, point, clock)
         if forwards is None or backwards is None:
             return None
-        heads, tails = forwards[0], backwards[0]
+        heads = forwards[0]
+        tails = backwards[0]
         through = heads + self.pace * point + tails
-        bound, group, weights = float(through.max()), np.array([through.argmax()]), self.pace
+        bound = float(through.max())
+        group = np.array([through.argmax()])
+        weights = self.pace
         rising = np.argsort(heads, kind="stable")
         for pool in self.pools:
             if clock.expired(2 + 10 * self.forwards.work):
                 break
-            tasks, loads = rising[pool.share[rising] > 0], pool.share * point
-            tail = kernels(clock, "heads").preemptive_tail(heads[tasks], loads[tasks], tails[tasks])
+            tasks = rising[pool.share[rising] > 0]
+            loads = pool.share * point
+            tail = load_kernels("bounds.heads", clock).preemptive_tail(
+                heads[tasks], loads[tasks], tails[tasks]
+            )
             urgent = tasks[tails[tasks] >= tail]
             urgent = urgent[(heads[urgent] + loads[urgent][::-1].cumsum()[::-1]).argmax() :]
             for some in (tasks, urgent):
                 if (span := pool.span(heads[some], loads[some], tails[some])) > bound:
-                    bound, group, weights = span, some, pool.share
+                    bound = span
+                    group = some
+                    weights = pool.share
         direction = np.zeros(len(point))
         direction[group] = weights[group]
         for times, reasons in (forwards, backwards):
             task = group[times[group].argmin()]
             while reasons[task, 0] >= 0:
-                (other, which), until = reasons[task], times[task]
+                other, which = reasons[task]
+                until = times[task]
                 if which < 0:
                     direction[other] += self.pace[other]
                 elif not clock.expired(self.forwards.work):
@@ -118,10 +144,14 @@ class _Bounds:
                 task = other
         return bound, direction
 
-    def heads(self, network: Network, point: Floats, clock: Clock) -> tuple[Floats, Ints] | None:
+    def heads(
+        self, network: LongestPaths, point: Floats, clock: Clock
+    ) -> tuple[Floats, Ints] | None:
         """By task: how soon it can start, and the ancestor and pool that are the reason."""
-        n, order = len(point), network.task
-        heads, reasons = network.earliest.copy(), np.full((n, 2), -1)
+        n = len(point)
+        order = network.task
+        heads = network.earliest.copy()
+        reasons = np.full((n, 2), -1)
         data = (self.pace * point)[order], (self.shares * point).T[order].copy(), heads, reasons
         work = n * (1 + self.reach) * (1 + len(self.pools) / 20) / _ANCESTORS_PER_WORK
         rounds = int(work / 100) + 1
@@ -129,13 +159,16 @@ class _Bounds:
             if clock.expired(1 + work / rounds):
                 return None
             part = n * k // rounds, n * (k + 1) // rounds
-            kernels(clock, "heads").raise_heads(*network.graph, *data, self.reach, *part)
+            load_kernels("bounds.heads", clock).raise_heads(
+                *network.graph, *data, self.reach, *part
+            )
         reasons[:, 0] = np.where(reasons[:, 0] < 0, -1, order[reasons[:, 0]])
         return heads[np.argsort(order)], reasons[np.argsort(order)]
 
     def rounded(self, bound: float, point: Floats) -> float:
         """Some best schedule ends at a sum of lengths and a release or available time."""
-        paces, rules = self.layout.paces, self.rules
+        paces = self.layout.paces
+        rules = self.rules
         if np.array_equal(*rules.pace_range):
             paces = self.pace[:, None]
         if paces.shape[1] * rules.n > _MOST_LENGTHS:
@@ -143,3 +176,14 @@ class _Bounds:
         lengths = np.where(paces < np.inf, paces, 0.0) * point[:, None]
         step = common_step(np.concatenate([lengths.ravel(), rules.moments]))
         return max(bound, step * float(np.ceil(bound / step * (1 - TIE)))) if step else bound
+
+
+def _effort(job: Job) -> Effort | None:
+    """On identical machines, hindsight gives all these bounds and more."""
+    return Effort(share=0.25) if job.problem.in_force else None
+
+
+@method("shop bounds", Gives.BOUND, Supports(LAID_OUT_RULES, flows=ALL_FLOWS), _effort)
+def bound_makespan(job: Job) -> Findings:
+    """No policy beats the worst path, nor the worst load on the machines or on a resource."""
+    return makespan_bounds(job.problem, job.clock)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from robsched.algorithms.bounds.relaxed_shop import RelaxedShop
-from robsched.algorithms.promises.task_costs import Split
-from robsched.arrays import Floats
+from robsched.algorithms.evaluate.task_costs import TaskCosts
+from robsched.common.arrays import Floats
 from robsched.solvers.clock import Clock
 
 _PERIODS = 96
@@ -14,9 +14,12 @@ _MOST_CELLS = 60_000
 class TimePrices:
     """Any prices give a bound, and each call of `improve` goes on from the last prices."""
 
-    def __init__(self, split: Split, shop: RelaxedShop, point: Floats) -> None:
-        self._split, self._shop, n = split, shop, split.n
-        lengths, available = shop.fastest * point, np.sort(shop.rules.available)[:n]
+    def __init__(self, split: TaskCosts, shop: RelaxedShop, point: Floats) -> None:
+        self._split = split
+        self._shop = shop
+        n = split.n
+        lengths = shop.fastest * point
+        available = np.sort(shop.rules.available)[:n]
         end = (shop.heads(point) + lengths).max() + lengths.sum() / len(available)
         periods = int(np.clip(_MOST_CELLS // n, 16, _PERIODS))
         self._grid = np.linspace(0, end + available.mean(), periods + 1)
@@ -26,27 +29,35 @@ class TimePrices:
 
     def improve(self, point: Floats, steps: int, clock: Clock) -> tuple[float, Floats]:
         """The best bound seen at this point, and roughly its slope in the durations."""
-        grid, slopes, lengths = self._grid, self._split.slopes, self._shop.fastest * point
-        rates, own = slopes[..., 1] + slopes[..., 2], slopes[..., 0]
+        grid = self._grid
+        slopes = self._split.slopes
+        lengths = self._shop.fastest * point
+        rates = slopes[..., 1] + slopes[..., 2]
+        own = slopes[..., 0]
         own = own + slopes[..., 2] * self._shop.fastest[:, None]
-        offsets, each = self._split.offset + own * point[:, None], np.arange(len(point))
+        offsets = self._split.offset + own * point[:, None]
+        each = np.arange(len(point))
         # What a task pays is piecewise linear in its start, so it is least at one of the kinks.
         one, other = np.triu_indices(rates.shape[1], 1)
-        turns, gaps = rates[:, one] - rates[:, other], offsets[:, other] - offsets[:, one]
+        turns = rates[:, one] - rates[:, other]
+        gaps = offsets[:, other] - offsets[:, one]
         kinks = np.divide(gaps, turns, out=np.zeros_like(gaps), where=turns != 0)
         edges = np.tile(np.append(grid, np.inf), (len(point), 1))
         latest = self._shop.horizon(point) - lengths
         starts = np.hstack([edges, grid - lengths[:, None], kinks])
         starts = np.clip(starts, self._shop.heads(point)[:, None], latest[:, None])
         costs = (offsets[..., None] + rates[..., None] * starts[:, None]).max(axis=1)
-        best, prices, drift = (-np.inf, self._prices, starts[:, 0]), self._prices, 0 * self._prices
+        best = (-np.inf, self._prices, starts[:, 0])
+        prices = self._prices
+        drift = 0 * self._prices
         for _ in range(steps):
             clock.spend(2 + starts.size / 4000)
             rent = np.append(0.0, (prices * np.diff(grid)).cumsum())
             paid = costs + np.interp(starts + lengths[:, None], grid, rent)
             paid -= np.interp(starts, grid, rent)
             picks = paid.argmin(axis=1)
-            bound, chosen = paid[each, picks].sum() - prices @ self._supply, starts[each, picks]
+            bound = paid[each, picks].sum() - prices @ self._supply
+            chosen = starts[each, picks]
             self._stride *= 1.1 if bound > best[0] else 0.95
             best = max(best, (bound, prices, chosen), key=lambda found: found[0])
             used = np.clip(grid - chosen[:, None], 0, lengths[:, None]).sum(axis=0)

@@ -6,33 +6,33 @@ from dataclasses import dataclass, field, replace
 import cvxpy as cp
 import numpy as np
 
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import Findings, GameJob
+from robsched.algorithms.core.policy import as_policy
+from robsched.algorithms.evaluate.lawler import lawler_list
+from robsched.algorithms.evaluate.payoffs import exact_worst_payoff
+from robsched.algorithms.exact.last_decision import Decider, is_free_allocation
 from robsched.algorithms.exact.last_event import is_last_event, value_of_last_event
 from robsched.algorithms.exact.minimax import Minimax
 from robsched.algorithms.exact.resolution import NOTE, blur, erring_upward
-from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.algorithms.exact.strategies.search import StrategySearch
-from robsched.algorithms.formulations.counterpart import Decision
-from robsched.algorithms.formulations.final import Decider, is_free_allocation
+from robsched.algorithms.exact.tree_master import value_on_scip
 from robsched.algorithms.formulations.generation import generate
+from robsched.algorithms.formulations.nature import Nature
 from robsched.algorithms.formulations.recourse import Recourse
 from robsched.algorithms.formulations.routes import route_of
-from robsched.algorithms.formulations.tree_master import value_on_scip
-from robsched.algorithms.heuristics.given import promising_order
-from robsched.algorithms.job import Job
-from robsched.algorithms.promises.payoffs import exact_worst_payoff
-from robsched.arrays import Floats
+from robsched.algorithms.search.first_plans import promising_order
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION, FEASIBILITY, NEAR_ZERO, OPTIMAL
 from robsched.errors import NumericalTrouble
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.lookahead import one_play
 from robsched.game.turns import Deciding, End, Turn
-from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
 from robsched.solvers.cvx import dense
-from robsched.solvers.scip import FEASIBILITY
 from robsched.solvers.trees import leaves_in
-from robsched.tolerances import CANCELLATION, NEAR_ZERO, OPTIMAL
 
 
 @dataclass
@@ -51,13 +51,13 @@ class Evaluator:
 
     @property
     def is_finite(self) -> bool:
-        return isinstance(self.knowledge.region, Points)
+        return self.knowledge.region.is_finite
 
     def size_at(self, cost: float) -> float:
         """What tolerances on a cost near this one are relative to."""
         return max(NEAR_ZERO * self.size, abs(cost))
 
-    def blur(self, job: Job) -> float:
+    def blur(self, job: GameJob) -> float:
         """How far below the job's promise a policy that this has ruled out may really be."""
         turn = job.turn
         if not blur(self.game.region, self.size, job.best.promise, OPTIMAL):
@@ -72,7 +72,7 @@ class Evaluator:
             self.game, self.clock, self.size, self.on_scip, feasibility, self.shared, self.order
         )
 
-    def appraise(self, turn: Turn, floor: float, cutoff: float) -> Decision:
+    def appraise(self, turn: Turn, floor: float, cutoff: float) -> Found[Values]:
         """The turn's value, clipped to [floor, cutoff], and its values if it is a decision."""
         if not isinstance(turn, Deciding):
             value, suspect = self.value(turn, floor, cutoff)
@@ -80,7 +80,7 @@ class Evaluator:
                 raise NumericalTrouble(
                     f"Nothing can happen at {turn.move!r}: the set is too thin to solve on."
                 )
-            return Decision({}, value if value < cutoff else np.inf, value, True, suspect)
+            return Found({}, value if value < cutoff else np.inf, suspect, value, is_settled=True)
         region = self.knowledge.region
         if route_of(self.game, turn, self.is_finite, True) == "generation":
 
@@ -112,8 +112,8 @@ class Evaluator:
             return claim, suspect
         if is_last_event(self.game, self.knowledge, turn):
             return value_of_last_event(self.knowledge, turn, floor, cutoff, self.clock)
-        if isinstance(region, Points):
-            rows = region.rows[np.argsort(-region.rows.sum(axis=1), kind="stable")].tolist()
+        if (scenarios := region.scenarios) is not None:
+            rows = scenarios[np.argsort(-scenarios.sum(axis=1), kind="stable")].tolist()
 
             def search(least: float) -> tuple[float, None]:
                 return Minimax(self.decider(), self.order).value(turn, rows, least, cutoff), None
@@ -130,28 +130,42 @@ class Evaluator:
         return StrategySearch(self.decider(), knowledge, self.natures[0], self.size, follows_order)
 
 
-def prove(job: Job, evaluator: Evaluator) -> None:
-    """Record that a search has ended, with a bound as near the promise as it could tell."""
-    if not (doubt := evaluator.blur(job)):
-        job.prove()
-    elif not job.is_done:
-        job.best.raise_bound(job.best.promise - doubt)
-        job.best.note = NOTE
+def conclusion(job: GameJob, evaluator: Evaluator) -> Findings:
+    """What follows once a search has ended: a bound as near the promise as it could tell.
+
+    A search that has ended only because it met a target proves nothing.
+    """
+    best = job.best
+    if doubt := evaluator.blur(job):
+        yield Found() if job.is_done else Found(bound=best.promise - doubt, note=NOTE)
+    elif best.promise > job.enough and (best.is_optimal or not job.is_done):
+        yield replace(best, bound=best.promise)
 
 
-def evaluator_for(job: Job) -> Evaluator:
-    job.order = job.order or promising_order(job)
-    policies = job.previous, job.best.policy or job.previous
+def search_order(job: GameJob) -> tuple[int, ...]:
+    """The order in which a search should try the waiting tasks."""
+    problem = job.problem
+    if problem.balances_loads and problem.flow != "static":
+        return job.best_list or lawler_list(problem, job.clock).plan or ()
+    return (() if problem.has_fixed_plans else job.previous.order) or promising_order(problem)
+
+
+def evaluator_for(job: GameJob) -> Evaluator:
+    """An evaluator on the job's clock, which first tries the values of its plans so far."""
+    policies = job.previous, as_policy(job.best.plan or job.previous, job.turn)
     shared = list({id(values): values for each in policies for values in each.fallbacks}.values())
     size = size_of_cost(job.game, lambda: job.play)
     # Only a decision that is the whole job may stop short of its proof.
     gap = (job.gap or 0.0) if isinstance(job.turn, Deciding) else 0.0
-    return Evaluator(job.game, job.knowledge, job.clock, job.order, size, job.on_scip, shared, gap)
+    return Evaluator(
+        job.game, job.knowledge, job.clock, search_order(job), size, job.on_scip, shared, gap
+    )
 
 
 def size_of_cost(game: Game, play: Callable[[], list[Turn]] | None = None) -> float:
     """What the cost's gentlest term can come to, since a steep one may never be paid."""
-    region, reach = game.region, np.abs(game.region.box).max(axis=0)
+    region = game.region
+    reach = np.abs(game.region.box).max(axis=0)
     if game.facts.is_makespan:
         lengths = game.rules.pace_range[0] * np.array([reach, region.box[0]])
         return max(float(lengths[0].max()), float(lengths[1].sum()) / game.machines) or 1.0

@@ -7,8 +7,8 @@ import numpy as np
 
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.on_budget import split_on_budget
-from robsched.algorithms.kernels import kernels
-from robsched.arrays import Floats
+from robsched.algorithms.core.kernels import load_kernels
+from robsched.common.arrays import Floats
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.position import NONE, members
@@ -34,21 +34,28 @@ def value_of_last_event(
     knowledge: Knowledge, turn: Turn, floor: float, cutoff: float, clock: Clock
 ) -> tuple[float, Floats | None]:
     """The value, clipped to [floor, cutoff], and durations whose next event leads to it."""
-    region, position = knowledge.region, turn.position
+    region = knowledge.region
+    position = turn.position
     assert isinstance(region, Budgeted)
-    machines, begins = len(position.busy), np.fmax(position.begins(knowledge.durations), 0.0)
+    machines = len(position.busy)
+    begins = np.fmax(position.begins(knowledge.durations), 0.0)
     order = np.array([*position.busy, *members(position.waiting)])
     ranks = np.argsort(-region.deviation[order], kind="stable")
-    order, held = order[ranks], np.where(ranks < machines, ranks, NONE)
+    order = order[ranks]
+    held = np.where(ranks < machines, ranks, NONE)
     tasks = np.array([(begins + region.base)[order], region.deviation[order], region.cap[order]])
     running = np.flatnonzero(held != NONE)
     running = running[np.argsort(tasks[0, running], kind="stable")]
 
     # The first event tried is the earliest, which costs nature nothing.
-    left, gamma, twins = tasks.copy(), region.gamma, np.full(machines, NONE)
+    left = tasks.copy()
+    gamma = region.gamma
+    twins = np.full(machines, NONE)
     left[2, running[0]] = 0.0
     forced = 2 * float(tasks[0].sum() + tasks[1].sum())
-    level, splits, worst = max(floor, 0.0), np.empty((0, len(order)), np.int64), None
+    level = max(floor, 0.0)
+    splits = np.empty((0, len(order)), np.int64)
+    worst = None
     while forced > level:
         clock.spend(1.0)
         split = Split(cutoff=min(cutoff, forced), enough=level)
@@ -57,10 +64,11 @@ def value_of_last_event(
             splits = np.vstack([splits, split.machine_of])
         if (value := min(split.value, split.cutoff)) > level:
             # The others must run on past the event, or they would be seen with it.
-            level, worst = value, left[0] + left[1] * np.minimum(left[2], gamma / len(order))
+            level = value
+            worst = left[0] + left[1] * np.minimum(left[2], gamma / len(order))
         if level >= cutoff:
             break
-        forced, gamma = kernels(clock).worst_event(
+        forced, gamma = load_kernels("exact.next_event", clock).worst_event(
             tasks, region.gamma, running, splits, level, left
         )
     if worst is None:

@@ -3,6 +3,7 @@
 A list that survives them all is evaluated exactly, and its worst durations join the points.
 """
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -11,136 +12,133 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from robsched.algorithms.allocation.splits import is_the_answer as is_a_split
-from robsched.algorithms.exact import narrowing
-from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for, prove
+from robsched.algorithms.core.annealing import SCHEDULE
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import Findings, GameJob
+from robsched.algorithms.core.kernels import load_kernels, run
+from robsched.algorithms.core.method import Effort, Gives, Supports, method
+from robsched.algorithms.core.policy import Listing
+from robsched.algorithms.core.problem import PROGRESS, Cost
+from robsched.algorithms.exact.evaluator import Evaluator, conclusion, evaluator_for
 from robsched.algorithms.exact.openings import below
 from robsched.algorithms.exact.strategies.on_budget import suits_kernel
-from robsched.algorithms.heuristics.certified_list import best_certified_list, free_times
-from robsched.algorithms.heuristics.patience import Patience
-from robsched.algorithms.job import Job
-from robsched.algorithms.kernels import kernels, run
-from robsched.algorithms.policy import Policy
-from robsched.algorithms.problem import Found
-from robsched.arrays import Floats
+from robsched.common.tolerances import REAL_GAIN, SETTLED
 from robsched.game.formulas import Pieces
 from robsched.game.position import members
-from robsched.game.turns import Deciding, Ordering
-from robsched.sets.regions.points import Points
+from robsched.game.turns import Ordering
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import REAL_GAIN, SETTLED
 
 _MOST_POINTS = 400
-_SOME_WORK, _WORK_AROUND = 3_000.0, 400.0
+_SOME_WORK = 3_000.0
+_WORK_AROUND = 400.0
 _MOST_ORDERS_OF_ENDS = 4**12
 
 
-def has_certificate(job: Job) -> bool:
-    return job.facts.balances_loads and not isinstance(job.turn, Deciding)
-
-
-def offer_certified(job: Job) -> None:
-    job.order, promise = best_certified_list(job.knowledge, job.clock)
-    if job.facts.flow != "rounds":
-        job.offer(promise, Policy.of_list(job.turn, job.order))
-
-
-def is_within_reach(job: Job) -> bool:
-    """An adaptive game on a continuous set tries it too: its best list is often its best policy."""
-    facts, waiting = job.facts, job.waiting
+def is_within_reach(job: GameJob) -> bool:
+    """Whether a search of all the lists may end."""
+    facts = job.facts
+    waiting = job.problem.waiting
     is_listed = facts.balances_loads or (facts.cost is not None and facts.cost.has_few_pieces)
-    if not (facts.is_always_busy and is_listed and job.may_search and waiting) or is_a_split(job):
+    if not (facts.is_always_busy and is_listed and job.searches and waiting):
         return False
-    if job.is_finite:
+    if job.problem.region.is_finite:
         return facts.flow == "list" and waiting <= 60
     later = waiting - len(job.turn.position.idle) if facts.balances_loads else 0
     return (later <= 9 and waiting <= 12) or (job.is_patient and waiting <= 60)
 
 
-def is_the_answer(job: Job) -> bool:
-    return job.facts.flow == "list" and is_within_reach(job)
-
-
-def search_lists(job: Job) -> None:
-    """Leave the best list in the job, or raise `LimitReached`."""
-    evaluator = evaluator_for(job)
-    is_last_try = job.facts.balances_loads and job.waiting - len(job.turn.position.idle) > 8
+def _effort(job: GameJob) -> Effort | None:
+    """An adaptive game tries it too, for a while: its best list is often its best policy."""
+    if not is_within_reach(job):
+        return None
+    waiting = job.problem.waiting
+    is_last_try = job.facts.balances_loads and waiting - len(job.turn.position.idle) > 8
     if job.facts.flow == "adaptive" and (job.is_patient or not is_last_try):
-        evaluator = replace(evaluator, clock=job.clock.limited(20 * _SOME_WORK))
-    elif job.waiting > 12 and not job.is_patient:
-        evaluator = replace(evaluator, clock=job.clock.limited(_SOME_WORK))
+        return Effort(work=20 * _SOME_WORK)
+    is_hopeless = waiting > 12 and not job.is_patient
+    return Effort(work=_SOME_WORK if is_hopeless else np.inf, is_last=job.facts.flow == "list")
+
+
+_LISTS = Supports({PROGRESS}, (Cost.MAKESPAN, Cost.PIECEWISE), ("adaptive", "list"))
+
+
+@method("list search", Gives.PROOF, _LISTS, _effort)
+def search_lists(job: GameJob) -> Findings:
+    """Lists are searched against the worst durations found so far, and each survivor is evaluated
+    exactly.
+    """
+    evaluator = evaluator_for(job)
     search = _ListSearch(job, evaluator)
     for order in search.survivors(evaluator.order, lambda: below(job.best.promise, evaluator)):
-        promise, suspect = search.evaluate(order, max(job.best.bound, job.target), job.best.promise)
-        if promise < job.best.promise:
-            job.order = order
-            job.adopt(promise, Policy.of_list(job.turn, order), suspect)
-        if job.is_done:
-            break
+        found = search.evaluate(order, max(job.best.bound, job.target), job.best.promise)
+        if found.promise < job.best.promise:
+            yield found
     if isinstance(job.turn, Ordering):
-        prove(job, evaluator)
+        yield from conclusion(job, evaluator)
 
 
-def may_be_improved(job: Job) -> bool:
-    """Whether lists can be valued exactly, though there are too many to try them all."""
-    if not (job.is_at_start and job.may_search and suits_kernel(job.game, job.turn.position)):
-        return False
-    orders_of_ends = job.game.machines ** (job.waiting - job.game.machines)
-    is_left = not narrowing.applies(job) and not is_within_reach(job) and not is_a_split(job)
-    return is_left and orders_of_ends <= _MOST_ORDERS_OF_ENDS
+def _effort_nearby(job: GameJob) -> Effort | None:
+    """For where lists can be valued exactly, though there are too many to try them all."""
+    if not (job.searches and suits_kernel(job.game, job.turn.position)) or is_within_reach(job):
+        return None
+    orders_of_ends = job.game.machines ** (job.problem.waiting - job.game.machines)
+    return (
+        Effort(patience=SCHEDULE.most_patience) if orders_of_ends <= _MOST_ORDERS_OF_ENDS else None
+    )
 
 
-def improve_lists(job: Job) -> None:
-    """Search the lists that end differently from the best one, after a few swaps in it."""
-    rng, best = np.random.default_rng(0), job.best
-    patience = Patience(Found(None, best.promise), 4 * job.waiting, job.clock, is_endless=False)
-    search = _ListSearch(job, replace(evaluator_for(job), clock=patience.clock))
+@method("list search", Gives.PLAN, Supports(flows=_LISTS.flows), _effort_nearby)
+def improve_lists(job: GameJob) -> Findings:
+    """Lists near the best one are tried on hard durations, and each survivor is valued exactly."""
+    rng = np.random.default_rng(0)
+    search = _ListSearch(job, evaluator_for(job))
+    best = search.evaluator.order
 
     def limit() -> float:
-        return best.promise * (1 - REAL_GAIN)
+        return job.best.promise * (1 - REAL_GAIN)
 
-    for turn, _ in patience.turns():
-        tasks, clock = list(job.order), patience.clock.limited(_WORK_AROUND)
-        for first in rng.integers(job.waiting - 1, size=min(turn, 1 + turn % 4)):
-            second = min(first + rng.integers(1, 4), job.waiting - 1)
+    for turn in itertools.count():
+        job.clock.spend()
+        tasks = list(best)
+        for first in rng.integers(len(tasks) - 1, size=min(turn, 1 + turn % 4)):
+            second = min(first + rng.integers(1, 4), len(tasks) - 1)
             tasks[first], tasks[second] = tasks[second], tasks[first]
         with suppress(LimitReached):
-            for order in search.survivors(tuple(tasks), limit, clock):
-                promise, suspect = search.evaluate(order, max(best.bound, job.target), limit())
-                if promise < limit():
-                    job.order = order
-                    job.adopt(promise, Policy.of_list(job.turn, order), suspect)
-                    patience.takes(Found(None, promise))
-                if job.is_done:
-                    return
+            for order in search.survivors(tuple(tasks), limit, job.clock.limited(_WORK_AROUND)):
+                found = search.evaluate(order, max(job.best.bound, job.target), limit())
+                if found.promise < limit():
+                    best = order
+                    yield found
 
 
-def is_short(job: Job) -> bool:
-    most = 8 if job.is_finite and job.facts.balances_loads else 6
-    return job.waiting <= most and is_the_answer(job)
+def _effort_on_ties(job: GameJob) -> Effort | None:
+    problem = job.problem
+    most = 8 if problem.region.is_finite and problem.balances_loads else 6
+    is_short = problem.waiting <= most and is_within_reach(job)
+    return Effort() if is_short and not problem.is_a_split else None
 
 
-def prefer_lowest_list(job: Job) -> None:
+@method("lowest list", Gives.TIE_BREAK, replace(_LISTS, flows=["list"]), _effort_on_ties)
+def prefer_lowest_list(job: GameJob) -> Findings:
     """Among equally good lists, take the first in dictionary order."""
-    evaluator, best = evaluator_for(job), job.best
-    search, limit = (
-        _ListSearch(job, evaluator),
-        best.promise + SETTLED / 3 * evaluator.size_at(best.promise),
-    )
+    evaluator = evaluator_for(job)
+    search = _ListSearch(job, evaluator)
+    promise = job.best.promise
+    limit = promise + SETTLED / 3 * evaluator.size_at(promise)
     for order in search.survivors(members(job.turn.position.waiting), lambda: limit):
-        promise, suspect = search.evaluate(order, below(best.promise, evaluator), limit)
-        if promise < limit:
-            job.adopt(best.promise, Policy.of_list(job.turn, order), suspect)
-            return
+        found = search.evaluate(order, below(promise, evaluator), limit)
+        if found.promise < limit:
+            yield replace(found, promise=promise)
 
 
 class _ListSearch:
-    def __init__(self, job: Job, evaluator: Evaluator) -> None:
-        self.job, self.evaluator, game = job, evaluator, job.game
+    def __init__(self, job: GameJob, evaluator: Evaluator) -> None:
+        self.job = job
+        self.evaluator = evaluator
+        game = job.game
         region = job.knowledge.region
-        self.rows = (
-            region.rows if isinstance(region, Points) else region.argmax(np.ones(game.n))[None]
-        )
+        rows = region.scenarios
+        self.rows = region.argmax(np.ones(game.n))[None] if rows is None else rows
         if game.facts.balances_loads:
             nothing = np.zeros((game.n, game.n))
             self.pieces = Pieces(np.zeros(game.n), nothing, nothing, np.eye(game.n))
@@ -156,30 +154,40 @@ class _ListSearch:
         self, tasks: tuple[int, ...], limit: Callable[[], float], clock: Clock | None = None
     ) -> Iterator[tuple[int, ...]]:
         """The lists that stay under the limit at all points so far, those nearest `tasks` first."""
-        knowledge, pieces, clock = self.job.knowledge, self.pieces, clock or self.evaluator.clock
+        knowledge = self.job.knowledge
+        pieces = self.pieces
+        clock = clock or self.evaluator.clock
         weights = sparse.csr_array(pieces.on_end[:, list(tasks)])
         layout = weights.indptr.astype(np.int64), weights.indices.astype(np.int64), weights.data
-        choice, place = np.full(len(tasks), -1, np.int64), np.zeros(1, np.int64)
+        choice = np.full(len(tasks), -1, np.int64)
+        place = np.zeros(1, np.int64)
         together = len(knowledge.position.idle)
         while True:
             rows = self.rows
             ends = np.nan_to_num(knowledge.begins + rows)
             limits = limit() - (pieces.offset + rows @ pieces.on_d.T + ends @ pieces.on_end.T)
-            data = map(np.ascontiguousarray, (rows[:, list(tasks)], free_times(knowledge, rows)))
+            data = map(
+                np.ascontiguousarray, (rows[:, list(tasks)], self.job.problem.free_times(rows))
+            )
             step = partial(
-                kernels(clock).next_list, *data, *layout, limits, together, choice, place
+                load_kernels("exact.row_lists", clock).next_list,
+                *data,
+                *layout,
+                limits,
+                together,
+                choice,
+                place,
             )
             if not run(step, clock):
                 return
             yield tuple(tasks[index] for index in choice.tolist())
 
-    def evaluate(
-        self, order: tuple[int, ...], floor: float, cutoff: float
-    ) -> tuple[float, Floats | None]:
+    def evaluate(self, order: tuple[int, ...], floor: float, cutoff: float) -> Found[Listing]:
+        """The list's exact promise, clipped to [floor, cutoff]."""
         turn = self.job.game.under_list(self.job.turn.node, order)
         if self.search is None:
-            return self.evaluator.value(turn, floor, cutoff)
+            return Found(order, *self.evaluator.value(turn, floor, cutoff))
         promise, point = self.search.value(turn, floor, cutoff)
         if point is not None:
             self.rows = np.vstack([point, self.rows[:_MOST_POINTS]])
-        return promise, point
+        return Found(order, promise, point)

@@ -4,27 +4,28 @@ import numpy as np
 
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.known_durations import split_known
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.exact.last_decision import Decider
 from robsched.algorithms.exact.sequencing import best_sequences
-from robsched.algorithms.formulations.counterpart import Decision
-from robsched.algorithms.formulations.final import Decider
 from robsched.algorithms.formulations.routes import replies_at, route_of
-from robsched.algorithms.promises.fixed_plans import payoff_of
+from robsched.common.tolerances import PRECISION
 from robsched.game.formulas import SEQUENCES
 from robsched.game.observations import Rows, observations
 from robsched.game.position import NONE, members
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import LimitReached
-from robsched.tolerances import PRECISION
 
 
 class Minimax:
     def __init__(self, decider: Decider, order: tuple[int, ...]) -> None:
-        self.decider, self.order = decider, order
-        self.game, self.clock = decider.game, decider.clock
+        self.decider = decider
+        self.order = order
+        self.game = decider.game
+        self.clock = decider.clock
         facts = self.game.facts
         self.work = 0.3 if facts.balances_loads else 0.5 + self.game.n / 20
-        self.bounds_makespan = facts.is_makespan and self.game.rules.is_plain
+        self.bounds_makespan = facts.is_makespan and not self.game.rules.in_force
         self.follows_sequences = (
             facts.flow == "adaptive" and facts.plays_sequences and facts.is_regular
         )
@@ -50,8 +51,8 @@ class Minimax:
                 return floor
             case Deciding() if route_of(self.game, turn, True, False) != "enumeration":
                 decision = self.decider.settle(turn, Points(np.array(rows)), cutoff, floor)
-                if decision.values is not None and not self.game.facts.balances_loads:
-                    self.decider.shared[:] = [decision.values, *self.decider.shared[:3]]
+                if decision.plan is not None and not self.game.facts.balances_loads:
+                    self.decider.shared[:] = [decision.plan, *self.decider.shared[:3]]
                 return min(decision.promise, max(cutoff, decision.bound))
             case _:
                 assert isinstance(turn, Dispatching | Ordering | Deciding)
@@ -88,17 +89,15 @@ class Minimax:
 
     def _in_sequence(self, turn: Turn, rows: Rows, floor: float, cutoff: float) -> float:
         """With nothing left to learn, the best policy is a fixed plan."""
-        payoff, nothing = (
-            payoff_of(self.game, turn.position, None),
-            Decision(None, np.inf, -np.inf, False),
-        )
-        found = best_sequences(payoff, Points(np.array(rows)), self.clock, nothing, cutoff, floor)
-        if not found.proved:
+        payoff = self.game.cost_alone(turn.position)
+        found = best_sequences(payoff, Points(np.array(rows)), self.clock, Found(), cutoff, floor)
+        if not found.is_settled:
             raise LimitReached
         return min(found.promise, cutoff)
 
     def _average_load(self, turn: Turn, row: list[float]) -> float:
-        position, instants = turn.position, turn.position.instants()
+        position = turn.position
+        instants = turn.position.instants()
         free = [
             sum(row[link] for link, _ in instants[position.last if task == NONE else task][1])
             for task in position.busy

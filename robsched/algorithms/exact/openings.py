@@ -8,22 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from robsched.algorithms.allocation.splits import is_the_answer as is_a_split
-from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for, prove
-from robsched.algorithms.formulations.counterpart import Decision
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import Findings, GameJob
+from robsched.algorithms.core.method import ANY_GAME, Effort, Gives, method
+from robsched.algorithms.core.policy import Policy, Reply, Searching, as_policy
+from robsched.algorithms.core.recursion import deep_recursion
+from robsched.algorithms.exact.evaluator import Evaluator, conclusion, evaluator_for
 from robsched.algorithms.formulations.enumeration import all_decisions
 from robsched.algorithms.formulations.routes import route_of
-from robsched.algorithms.job import Job, deep_recursion
-from robsched.algorithms.policy import Policy, Reply
+from robsched.common.parallel import count_workers, in_parallel
+from robsched.common.tolerances import PRECISION, SETTLED
 from robsched.errors import NumericalTrouble
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.lookahead import count_replies
 from robsched.game.turns import Deciding, Dispatching, Ordering, Symmetry, Turn
-from robsched.parallel import count_workers, in_parallel
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import PRECISION, SETTLED
 
 Opening = tuple[Reply, ...]
 _TIED = 3 * PRECISION
@@ -31,60 +32,57 @@ _OVERTIME = 0.3
 """How long to wait for workers that have stopped at the deadline themselves."""
 
 
-def search_openings(job: Job, evaluator: Evaluator) -> None:
-    """Leave the best policy in the job, and its proof if the clock allows."""
-    first_cutoff, bounds = below(job.best.promise, evaluator), list[float]()
+def search_openings(job: GameJob, evaluator: Evaluator) -> Findings:
+    """Ever better policies, and then a proof if the clock allows."""
+    first_cutoff = below(job.best.promise, evaluator)
     floor = max(job.best.bound, job.target)
+    bounds: list[float] = []
     openings = _openings(evaluator, job.turn, (), None if job.on_scip else evaluator.order)
-    while not job.is_done and (batch := list(itertools.islice(openings, _batch_size(job, bounds)))):
+    while batch := list(itertools.islice(openings, _batch_size(job, bounds))):
         limits = floor, np.inf if job.on_scip else below(job.best.promise, evaluator), first_cutoff
-        for (opening, turn), decision in zip(
-            batch, _appraised(job, evaluator, batch, limits), strict=True
-        ):
-            if (
-                decision.values is not None
-                and decision.promise < below(job.best.promise, evaluator)
-                and not job.is_done
-            ):
-                _adopt(job, evaluator, opening, turn, decision)
+        decisions = _appraised(job, evaluator, batch, limits)
+        for (opening, turn), decision in zip(batch, decisions, strict=True):
             bounds.append(decision.bound)
-            if not decision.proved:
+            if decision.plan is not None and decision.promise < below(job.best.promise, evaluator):
+                yield _as_policy(evaluator, opening, turn, decision)
+            if not decision.is_settled:
                 if len(batch) == 1 and next(openings, None) is None:
-                    job.best.raise_bound(min(*bounds, job.best.promise) - evaluator.blur(job))
-                raise NumericalTrouble(decision.doubt) if decision.doubt else LimitReached
-    prove(job, evaluator)
+                    yield Found(bound=min(*bounds, job.best.promise) - evaluator.blur(job))
+                raise NumericalTrouble(decision.note) if decision.note else LimitReached
+    yield from conclusion(job, evaluator)
 
 
-def are_few(job: Job) -> bool:
+def _effort_on_ties(job: GameJob) -> Effort | None:
     turn = job.turn
-    if not isinstance(turn, Dispatching) or not turn.fills_alike_machines or not job.may_search:
-        return False
-    most = 8 if job.is_finite else 6 if job.game.region.is_polyhedral else 4
-    return len(turn.tasks) <= most and count_replies(turn) <= 60 and not is_a_split(job)
+    if not isinstance(turn, Dispatching) or not turn.fills_alike_machines or not job.searches:
+        return None
+    most = 8 if job.problem.region.is_finite else 6 if job.game.region.is_polyhedral else 4
+    are_few = len(turn.tasks) <= most and count_replies(turn) <= 60
+    return Effort() if are_few and not job.problem.is_a_split else None
 
 
-def prefer_lowest_tasks(job: Job) -> None:
+@method("lowest tasks", Gives.TIE_BREAK, ANY_GAME, _effort_on_ties)
+def prefer_lowest_tasks(job: GameJob) -> Findings:
     """Among equally good first tasks, take those of lowest index."""
-    turn, best, evaluator = job.turn, job.best, evaluator_for(job)
-    assert best.policy is not None
-    floor, limit = (
-        best.promise + share * _TIED * evaluator.size_at(best.promise) for share in (0.3, 1)
-    )
-    for opening, after in _openings(evaluator, turn, (), None):
-        if opening[0] == best.policy.opening[0]:
+    best = job.best
+    assert best.plan is not None
+    first = as_policy(best.plan, job.turn).opening[0]
+    evaluator = evaluator_for(job)
+    tied = _TIED * evaluator.size_at(best.promise)
+    for opening, after in _openings(evaluator, job.turn, (), None):
+        if opening[0] == first:
             return
-        decision = evaluator.appraise(after, floor, limit)
-        if decision.values is not None and decision.promise <= limit:
-            _adopt(job, evaluator, opening, after, replace(decision, promise=best.promise))
-            return
+        decision = evaluator.appraise(after, best.promise + 0.3 * tied, best.promise + tied)
+        if decision.plan is not None and decision.promise <= best.promise + tied:
+            yield _as_policy(evaluator, opening, after, replace(decision, promise=best.promise))
 
 
-def _adopt(
-    job: Job, evaluator: Evaluator, opening: Opening, turn: Turn, decision: Decision
-) -> None:
-    assert decision.values is not None
-    replies = (*opening, decision.values) if isinstance(turn, Deciding) else opening
-    job.adopt(decision.promise, Policy(replies, evaluator.order), decision.suspect)
+def _as_policy(
+    evaluator: Evaluator, opening: Opening, turn: Turn, decision: Found[Values]
+) -> Found[Policy]:
+    assert decision.plan is not None
+    replies = (*opening, decision.plan) if isinstance(turn, Deciding) else opening
+    return Found(Searching(replies, evaluator.order), decision.promise, decision.suspect)
 
 
 def below(promise: float, evaluator: Evaluator) -> float:
@@ -109,18 +107,18 @@ def _openings(
         yield so_far, turn
 
 
-def _batch_size(job: Job, done: list[float]) -> int:
+def _batch_size(job: GameJob, done: list[float]) -> int:
     # Work cannot be counted across processes, so a limit on it keeps the search here.
     workers = count_workers(job.jobs) if done and job.clock.work_left() == np.inf else 1
     return 1 if workers == 1 else 4 * workers
 
 
 def _appraised(
-    job: Job,
+    job: GameJob,
     evaluator: Evaluator,
     batch: list[tuple[Opening, Turn]],
     limits: tuple[float, float, float],
-) -> list[Decision]:
+) -> list[Found[Values]]:
     if len(batch) == 1:
         return [_appraise(evaluator, batch[0][1], *limits)]
     settings = evaluator.order, evaluator.size, evaluator.on_scip, evaluator.shared
@@ -130,7 +128,7 @@ def _appraised(
         (job.game, job.turn.node.values, opening, settings, limits, time.time() + seconds)
         for opening, _ in batch
     ]
-    decisions = [Decision(None, np.inf, -np.inf, proved=False)] * len(batch)
+    decisions: list[Found[Values]] = [Found()] * len(batch)
     with job.clock.waiting():
         for number, (decision, learnt) in in_parallel(
             _appraise_elsewhere, calls, job.jobs, seconds + _OVERTIME
@@ -143,7 +141,7 @@ def _appraised(
 
 def _appraise(
     evaluator: Evaluator, turn: Turn, floor: float, cutoff: float, first_cutoff: float
-) -> Decision:
+) -> Found[Values]:
     """Rule the opening out if that is possible, which is much cheaper than finding its value.
 
     The value is found from the same start whatever came before, so that it cannot depend on how
@@ -151,7 +149,7 @@ def _appraise(
     """
     if cutoff < np.inf and not evaluator.is_finite and not isinstance(turn, Deciding):
         if evaluator.value(turn, cutoff - _TIED * evaluator.size_at(cutoff), cutoff)[0] >= cutoff:
-            return Decision(None, np.inf, cutoff, proved=True)
+            return Found(bound=cutoff, is_settled=True)
         return replace(evaluator, shared=[]).appraise(turn, floor, first_cutoff)
     return evaluator.appraise(turn, floor, cutoff)
 
@@ -163,7 +161,7 @@ def _appraise_elsewhere(
     settings: Any,
     limits: tuple[float, float, float],
     deadline: float,
-) -> tuple[Decision, Symmetry]:
+) -> tuple[Found[Values], Symmetry]:
     """Also tells what it learnt of the machines: it may be alone in finding that they differ."""
     turn = game.turn(game.root()._replace(values=given))
     knowledge = Knowledge.of(game.region, turn.position)
@@ -174,4 +172,4 @@ def _appraise_elsewhere(
             evaluator = Evaluator(game, knowledge, Clock(deadline - time.time()), *settings)
             return _appraise(evaluator, turn, *limits), game.symmetry
     except LimitReached:
-        return Decision(None, np.inf, -np.inf, proved=False), game.symmetry
+        return Found(), game.symmetry

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from robsched.arrays import Floats
-from robsched.sets.regions.points import Points
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import BLUNT, BLURRED_TIES
 from robsched.sets.regions.region import Region
-from robsched.tolerances import BLUNT, BLURRED_TIES
 
 NOTE = (
     "The cost is a small difference of large times, which is too fine for a proof. Take the common "
@@ -28,7 +27,7 @@ def blur(region: Region, size: float, cost: float, least: float = 0.0) -> float:
     if not 0 < BLUNT * spread < np.median(upper):
         return 0.0
     tie = BLURRED_TIES * region.tie
-    if isinstance(region, Points) and np.diff(np.unique(region.rows)).min() > 2 * region.tie:
+    if (rows := region.scenarios) is not None and np.diff(np.unique(rows)).min() > 2 * region.tie:
         tie = 0.0  # Scenarios are compared exactly, unless they look alike.
     return size * max(region.n * tie / region.scale, least)
 

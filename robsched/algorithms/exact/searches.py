@@ -1,126 +1,190 @@
-"""Which search of the whole game suits a job, and whether it can end."""
+"""The searches of a whole game, as rows of the table: which suits a job, and whether it can end."""
 
 import math
 from dataclasses import replace
+from typing import Any
 
-from robsched.algorithms.allocation.splits import is_the_answer
-from robsched.algorithms.allocation.standing import is_beyond_proof
-from robsched.algorithms.exact import lists
+import numpy as np
+
+from robsched.algorithms.allocation.splits import tidied
+from robsched.algorithms.core.job import Findings, GameJob
+from robsched.algorithms.core.method import ANY_GAME, Effort, Gives, Method, Supports, method
+from robsched.algorithms.core.policy import Searching, as_policy
+from robsched.algorithms.core.problem import PROGRESS
 from robsched.algorithms.exact.evaluator import evaluator_for
+from robsched.algorithms.exact.last_decision import is_free_allocation
 from robsched.algorithms.exact.openings import search_openings
-from robsched.algorithms.formulations.final import is_free_allocation
 from robsched.algorithms.formulations.routes import needs_generation, route_of
-from robsched.algorithms.heuristics.fixed_order import needs_crude_promise
-from robsched.algorithms.job import Job
+from robsched.game.formulas import ALLOCATION
 from robsched.game.lookahead import closing, count_leaves, count_replies
+from robsched.game.position import allocation_matrix, machines_in
 from robsched.game.turns import Deciding
 
-_MOST_LEAVES, _WORK_FOR_A_TRY = 1e12, 40_000.0
+_MOST_LEAVES = 1e12
+"""In a larger tree only luck could end a search, so it gets a short try."""
+_WORK_FOR_A_TRY = 40_000.0
 _MOST_TASKS_TO_ORDER = 12
+
+
+def _search(job: GameJob) -> Findings:
+    was_symmetric = job.game.symmetry.holds
+    # A late move may tell the machines apart, and then replies that were skipped may be better.
+    for found in search_openings(job, evaluator_for(job)):
+        yield found if job.game.symmetry.holds == was_symmetric else replace(found, bound=-np.inf)
+    if job.game.symmetry.holds != was_symmetric:
+        yield from search_openings(job, evaluator_for(job))
+
+
+def _effort_if(job: GameJob, is_suitable: bool) -> Effort | None:
+    if not is_suitable:
+        return None
+    is_a_try = job.best.plan is not None and not job.is_patient and _is_vast(job)
+    return Effort(work=_WORK_FOR_A_TRY if is_a_try else np.inf)
+
+
+def _is_vast(job: GameJob) -> bool:
+    """On scenarios, loads prune all but a few plays, however many there are."""
+    if job.facts.balances_loads:
+        return False
+    return count_leaves(job.game, job.turn, lambda: job.play) > _MOST_LEAVES
+
+
+def _effort_on_sequences(job: GameJob) -> Effort | None:
+    is_small = job.problem.waiting <= _MOST_TASKS_TO_ORDER * (4 if job.is_patient else 1)
+    if isinstance(job.turn, Deciding) and (is_small or not job.problem.has_fixed_plans):
+        return _effort_if(job, is_free_allocation(job.game, job.turn))
+    return None
+
+
+@method("branch and bound", Gives.PROOF, ANY_GAME, _effort_on_sequences)
+def search_sequences(job: GameJob) -> Findings:
+    """The best policy is a fixed plan, and all are tried that could be better."""
+    return _search(job)
+
+
+def _effort_on_tree(job: GameJob) -> Effort | None:
+    return _effort_if(job, _may_end(job))
+
+
+@method("minimax", Gives.PROOF, replace(ANY_GAME, sets="finite"), _effort_on_tree)
+def search_scenarios(job: GameJob) -> Findings:
+    """The set is finite, so the game is searched over the scenarios still possible."""
+    return _search(job)
+
+
+@method("strategy search", Gives.PROOF, replace(ANY_GAME, sets="continuous"), _effort_on_tree)
+def search_strategies(job: GameJob) -> Findings:
+    """The set is continuous and the scheduler adapts, so nature's strategies are searched, each as
+    one convex program.
+    """
+    return _search(job)
+
+
+def _on_scip(formulation: str, sentence: str) -> Method[GameJob]:
+    def effort(job: GameJob) -> Effort | None:
+        return _effort_if(job, _formulation_of(job) == formulation)
+
+    def search(job: GameJob) -> Findings:
+        return _search(job)
+
+    search.__doc__ = sentence
+    return Method(f"SCIP: {formulation}", Gives.PROOF, ANY_GAME, effort, search)
+
+
 _FORMULATIONS = {
     "counterpart": "robust counterpart",
     "extensive form": "extensive form",
     "generation": "column-and-constraint generation",
+    "enumeration": "scenario tree (P)",
 }
+FORMULATIONS = (
+    _on_scip("robust counterpart", "Everything is decided at once, so duality gives one program."),
+    _on_scip(
+        "extensive form",
+        "The set is finite, so one program holds a copy of the later variables for each thing that "
+        "may be seen.",
+    ),
+    _on_scip(
+        "column-and-constraint generation",
+        "A master problem and a subproblem take turns, adding worst cases and replies until their "
+        "bounds meet.",
+    ),
+    _on_scip(
+        "scenario tree (P)", "Each way to begin is valued by the paper's program over its tree."
+    ),
+)
+"""The methods that hand the whole game to SCIP. At most one of them suits a job."""
 
 
-def search(job: Job) -> None:
-    if job.best.policy is not None and not job.is_patient and _is_vast(job):
-        job = replace(job, clock=job.clock.limited(_WORK_FOR_A_TRY))
-    was_symmetric, bound = job.game.symmetry.holds, job.best.bound
-    try:
-        search_openings(job, evaluator_for(job))
-    finally:
-        # A late move may tell the machines apart, and then replies that were skipped may be better.
-        if is_void := was_symmetric and not job.game.symmetry.holds:
-            job.best.bound = bound
-    if is_void:
-        search_openings(job, evaluator_for(job))
+@method("tidy split", Gives.TIE_BREAK, Supports({PROGRESS}, flows=["static"]))
+def tidy_split(job: GameJob) -> Findings:
+    """Of the splits that differ only in the machines' names, take the one that the search would."""
+    assert job.best.plan is not None
+    values: Any = as_policy(job.best.plan, job.turn).opening[0]
+    machine_of = tidied(machines_in(values[ALLOCATION]), job.turn.position)[0]
+    policy = Searching(({ALLOCATION: allocation_matrix(machine_of, job.game.machines)},))
+    yield replace(job.best, plan=policy)
 
 
-def _is_vast(job: Job) -> bool:
-    """Whether only luck could end the search. On scenarios, loads prune all but a few plays."""
-    return (
-        not job.facts.balances_loads
-        and count_leaves(job.game, job.turn, lambda: job.play) > _MOST_LEAVES
-    )
-
-
-def is_an_allocation(job: Job) -> bool:
-    """Whether one free allocation is all that is left to decide."""
-    if not isinstance(job.turn, Deciding) or is_the_answer(job):
-        return False
-    is_small = job.waiting <= _MOST_TASKS_TO_ORDER * (4 if job.is_patient else 1)
-    return (is_small or not _has_quick_plans(job)) and is_free_allocation(job.game, job.turn)
-
-
-def is_over_scenarios(job: Job) -> bool:
-    return job.is_finite and _is_searched(job)
-
-
-def is_over_strategies(job: Job) -> bool:
-    return not job.is_finite and _is_searched(job)
-
-
-def formulation_of(job: Job) -> str | None:
+def _formulation_of(job: GameJob) -> str | None:
     """The program that SCIP solves for the whole job, if there is one."""
-    game, turn = job.game, job.turn
+    game = job.game
+    turn = job.turn
     if not job.on_scip and not _is_left_to_scip(job):
         return None
     if isinstance(turn, Deciding):
-        route, rest = route_of(game, turn, job.is_finite, True), closing(game, turn)
+        route = route_of(game, turn, job.problem.region.is_finite, True)
+        rest = closing(game, turn)
         if route != "enumeration":
-            has_no_dual = rest is not None and needs_generation(rest, job.region)
+            has_no_dual = rest is not None and needs_generation(rest, job.problem.region)
             return _FORMULATIONS["generation" if has_no_dual else route]
     if not job.on_scip:
         return None
-    return _FORMULATIONS["generation"] if job.decides_variables else "scenario tree (P)"
+    return _FORMULATIONS["generation" if job.decides_variables else "enumeration"]
 
 
-def _is_left_to_scip(job: Job) -> bool:
+def _is_left_to_scip(job: GameJob) -> bool:
     """Whether the job opens with a decision that no search of our own makes."""
-    if not isinstance(job.turn, Deciding) or is_beyond_proof(job):
+    if not isinstance(job.turn, Deciding):
         return False
-    if _has_quick_plans(job) and (job.facts.is_regular or job.waiting > _MOST_TASKS_TO_ORDER):
+    is_large = job.problem.waiting > _MOST_TASKS_TO_ORDER
+    if job.problem.has_fixed_plans and (job.facts.is_regular or is_large):
         return False
     return not is_free_allocation(job.game, job.turn)
 
 
-def _has_quick_plans(job: Job) -> bool:
-    facts = job.facts
-    return facts.costs_only_times and (facts.plays_lists or facts.plays_sequences)
-
-
-def _is_searched(job: Job) -> bool:
-    turn = job.turn
-    if isinstance(turn, Deciding):
+def _may_end(job: GameJob) -> bool:
+    """Whether a search of the game's tree is worth beginning."""
+    problem = job.problem
+    is_finite = problem.region.is_finite
+    if isinstance(job.turn, Deciding):
         return (
-            not _has_quick_plans(job)
-            and route_of(job.game, turn, job.is_finite, True) == "enumeration"
+            not problem.has_fixed_plans
+            and route_of(job.game, job.turn, is_finite, True) == "enumeration"
         )
-    if is_the_answer(job) or not job.may_search or lists.is_the_answer(job):
+    if not job.searches:
         return False
     if job.facts.balances_loads:
-        return _can_balance_loads(job)
+        return _may_balance_loads(job)
     if job.is_patient:
-        return job.waiting <= 60 or not _has_quick_plans(job)
-    if _has_quick_plans(job):
-        if job.is_finite and job.facts.flow != "list":
-            return job.waiting <= 12
-        return job.waiting <= (10 if job.facts.is_always_busy else 8)
-    has_plan = job.best.policy is not None or needs_crude_promise(job)
-    if job.is_finite or not has_plan or job.decides_variables:
-        return True
-    return not _is_vast(job)
+        return problem.waiting <= 60 or not problem.has_fixed_plans
+    if problem.has_fixed_plans:
+        if is_finite and problem.flow != "list":
+            return problem.waiting <= 12
+        return problem.waiting <= (10 if job.facts.is_always_busy else 8)
+    has_plan = job.best.plan is not None or job.game.traces.is_unconstrained
+    return is_finite or not has_plan or job.decides_variables or not _is_vast(job)
 
 
-def _can_balance_loads(job: Job) -> bool:
-    waiting, flow = job.waiting, job.facts.flow
+def _may_balance_loads(job: GameJob) -> bool:
+    waiting = job.problem.waiting
+    flow = job.problem.flow
+    is_finite = job.problem.region.is_finite
     if flow == "hindsight":
-        return not job.is_finite and waiting <= (60 if job.is_patient else 12)
+        return not is_finite and waiting <= (60 if job.is_patient else 12)
     if flow == "rounds":
         is_small = waiting * math.log2(job.game.machines) <= (400 if job.is_patient else 64)
         return is_small and count_replies(job.turn) <= 20_000
-    if job.is_finite or job.is_patient:
+    if is_finite or job.is_patient:
         return flow == "adaptive" and waiting <= 60
     return flow == "adaptive" and waiting <= 12 and waiting - len(job.turn.position.idle) <= 8

@@ -12,19 +12,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robsched.algorithms.formulations.counterpart import Decision
-from robsched.algorithms.promises.payoffs import exact_worst_payoff
-from robsched.arrays import Floats
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.evaluate.payoffs import exact_worst_payoff
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import PRECISION
 from robsched.game.allocations import values_of
-from robsched.game.formulas import SEQUENCES
+from robsched.game.formulas import SEQUENCES, Values
 from robsched.game.payoff import Payoff
 from robsched.game.position import NONE, members
-from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.shops.graph import as_arcs
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import PRECISION
 
 _MOST_POINTS = 64
 Arc = tuple[int, int]
@@ -37,7 +36,8 @@ class _Partial(NamedTuple):
     ancestors: tuple[int, ...]
 
     def with_arc(self, first: int, then: int) -> "_Partial":
-        earlier, bit = self.ancestors[first] | 1 << first, 1 << then
+        earlier = self.ancestors[first] | 1 << first
+        bit = 1 << then
         masks = (m | earlier if j == then or m & bit else m for j, m in enumerate(self.ancestors))
         return _Partial(self.machine_of, (*self.arcs, (first, then)), tuple(masks))
 
@@ -46,16 +46,16 @@ class _Partial(NamedTuple):
 
 
 def best_sequences(
-    payoff: Payoff, region: Region, clock: Clock, best: Decision, cutoff: float, enough: float
-) -> Decision:
+    payoff: Payoff, region: Region, clock: Clock, best: Found[Values], cutoff: float, enough: float
+) -> Found[Values]:
     """Improve on `best` with a plan under `cutoff`, for the tasks that wait in `payoff`."""
     search = _Search(payoff, region, clock, best, cutoff, enough)
     try:
         search.run()
     except LimitReached:
-        return replace(search.best, proved=False)
+        return replace(search.best, is_settled=False)
     bound = -np.inf if search.best.promise <= enough else min(search.best.promise, cutoff)
-    return replace(search.best, bound=bound, proved=True)
+    return replace(search.best, bound=bound, is_settled=True)
 
 
 class _Search:
@@ -64,29 +64,39 @@ class _Search:
         payoff: Payoff,
         region: Region,
         clock: Clock,
-        best: Decision,
+        best: Found[Values],
         cutoff: float,
         enough: float,
     ) -> None:
-        self.payoff, self.region, self.clock = payoff, region, clock
-        self.best, self.cutoff, self.enough = best, cutoff, enough
+        self.payoff = payoff
+        self.region = region
+        self.clock = clock
+        self.best = best
+        self.cutoff = cutoff
+        self.enough = enough
         self.position = position = payoff.position
-        self.rules, self.waiting = position.rules, members(position.waiting)
+        self.rules = position.rules
+        self.waiting = members(position.waiting)
         self.holders = [j for j in (*position.running, *self.waiting) if self.rules.demand[j].any()]
-        is_small = isinstance(region, Points) and len(region.rows) <= _MOST_POINTS
-        self._set_rows(region.rows if is_small else region.argmax(np.ones(region.n))[None])  # type: ignore[attr-defined]
+        if (rows := region.scenarios) is None or len(rows) > _MOST_POINTS:
+            rows = region.argmax(np.ones(region.n))[None]
+        self._set_rows(rows)
 
     def _set_rows(self, rows: Floats) -> None:
-        position, started = self.position, replace(self.payoff, decided={}).timing
+        position = self.position
+        started = replace(self.payoff, decided={}).timing
         starts, ends = started.at(rows)
         now = ends[:, position.last] if position.last >= 0 else position.clocks[~position.last]
         starts[:, self.waiting] = np.maximum(
             np.reshape(now, (-1, 1)), self.rules.release[None, self.waiting]
         )
-        self.rows, self.starts, self.ends = rows, starts.T.copy(), ends.T.copy()
+        self.rows = rows
+        self.starts = starts.T.copy()
+        self.ends = ends.T.copy()
 
     def run(self) -> None:
-        rules, held = self.rules, self.position.machine_of()
+        rules = self.rules
+        held = self.position.machine_of()
         machine_of = np.arange(rules.n) if rules.has_own_machines else held
         plan = _Partial(tuple(machine_of.tolist()), (), (0,) * rules.n)
         for first, then in rules.arcs.tolist():
@@ -108,7 +118,9 @@ class _Search:
         return None
 
     def _insertions(self, plan: _Partial, task: int) -> Iterator[_Partial]:
-        rules, busy, seen = self.rules, self.position.busy, set()
+        rules = self.rules
+        busy = self.position.busy
+        seen = set()
         for machine in rules.machines_for(task):
             others = [j for j in self.waiting if plan.machine_of[j] == machine]
             others.sort(key=lambda j: plan.ancestors[j].bit_count())
@@ -172,7 +184,7 @@ class _Search:
         payoff = replace(self.payoff, requirements=(), decided={SEQUENCES: sequences})
         promise, point = exact_worst_payoff(payoff, self.region, self.clock)
         if promise < self.best.promise:
-            self.best = Decision(values_of(sequences, self.rules), promise, -np.inf, False, point)
+            self.best = Found(values_of(sequences, self.rules), promise, point)
         if not (self.rows == point).all(axis=1).any():
             self._set_rows(np.vstack([point, self.rows[:_MOST_POINTS]]))
 
@@ -189,9 +201,12 @@ class _Search:
 
     def _bound(self, plan: _Partial) -> float:
         self.clock.spend(0.5)
-        rules, starts, ends = self.rules, self.starts.copy(), self.ends.copy()
+        rules = self.rules
+        starts = self.starts.copy()
+        ends = self.ends.copy()
         for task in self._in_order(plan):
-            machine, start = plan.machine_of[task], starts[task]
+            machine = plan.machine_of[task]
+            start = starts[task]
             if machine != NONE and rules.available[machine]:
                 np.maximum(start, rules.available[machine], out=start)
             for first, then in plan.arcs:

@@ -7,7 +7,8 @@ import numpy as np
 
 from robsched.algorithms.formulations.formulation import Bindings, Formulation
 from robsched.algorithms.formulations.ordering import Precedences
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import FEASIBILITY, PRECISION
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
@@ -20,23 +21,9 @@ from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 from robsched.solvers.convex import ConvexSolver
 from robsched.solvers.program import Program, Solution, unit_vector
-from robsched.solvers.scip import FEASIBILITY, solve_mixed_integer
-from robsched.tolerances import PRECISION
+from robsched.solvers.scip import solve_mixed_integer
 
 _MOST_LEAVES = 20_000
-
-
-@dataclass(frozen=True)
-class Decision:
-    """The best values found, if any, their proven worst case, and a bound on the best."""
-
-    values: Values | None
-    promise: float
-    bound: float
-    proved: bool
-    suspect: Floats | None = None
-    doubt: str = ""
-    """Why it is not proved, where the numbers are to blame."""
 
 
 @dataclass(frozen=True)
@@ -106,18 +93,17 @@ def counterpart(
     With `at_once`, later variables are decided now too, which can only cost more. Otherwise the
     region must be finite unless nothing more is decided.
     """
-    formulation, rest = Formulation(game, clock), closing(game, turn)
+    formulation = Formulation(game, clock)
+    rest = closing(game, turn)
     orders = rest is not None and rest.orders
     if rest is not None and (rest.is_final or at_once):
         bindings = formulation.declare(turn.node, rest.variables, orders)
         formulation.charge(rest.payoff, bindings, region)
         return Counterpart.of(formulation, bindings)
-    assert isinstance(region, Points)
-    bindings, unfolder = (
-        formulation.declare(turn.node, turn.node.pending, orders),
-        _Unfolder(formulation),
-    )
-    unfolder.add(past_decision(game, turn), region.rows.tolist(), bindings, 0.0, ())
+    assert region.scenarios is not None
+    bindings = formulation.declare(turn.node, turn.node.pending, orders)
+    unfolder = _Unfolder(formulation)
+    unfolder.add(past_decision(game, turn), region.scenarios.tolist(), bindings, 0.0, ())
     return replace(Counterpart.of(formulation, bindings), leaves=unfolder.leaves)
 
 
@@ -125,7 +111,9 @@ class _Unfolder:
     """Gives each later decision a copy of its variables for everything that may be seen by then."""
 
     def __init__(self, formulation: Formulation) -> None:
-        self.formulation, self.game, self.clock = formulation, formulation.game, formulation.clock
+        self.formulation = formulation
+        self.game = formulation.game
+        self.clock = formulation.clock
         self.leaves: list[_Leaf] = []
 
     def add(

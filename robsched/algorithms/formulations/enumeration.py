@@ -6,30 +6,33 @@ from collections.abc import Iterator
 import numpy as np
 
 from robsched.algorithms.formulations.formulation import Formulation
+from robsched.common.tolerances import WHOLE
 from robsched.errors import RobschedError
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.turns import Deciding
 from robsched.solvers.clock import Clock
 from robsched.solvers.convex import GrowingProgram
-from robsched.tolerances import WHOLE
 
 MOST_DECISIONS = 5_000
 
 
 def all_decisions(game: Game, turn: Deciding, clock: Clock) -> list[Values]:
     """The values that the constraints so far allow, apart from those with durations in them."""
-    node, formulation = turn.node, Formulation(game, clock)
+    node = turn.node
+    formulation = Formulation(game, clock)
     bindings = formulation.declare(node, node.pending)
     formulation.require_certain(node.requirements, bindings, node.values)
     program, where = formulation.compile()
-    relaxation, point = GrowingProgram.of(program), np.zeros(program.width)
+    relaxation = GrowingProgram.of(program)
+    point = np.zeros(program.width)
 
     def extend(columns: tuple[int, ...]) -> Iterator[Values]:
         if not columns:
             yield {label: np.array(point[where[each.id]]) for label, each in bindings.items()}
             return
-        column, limits = columns[0], []
+        column = columns[0]
+        limits = []
         clock.spend(0.0)
         for sign in (1.0, -1.0):
             relaxation.set_cost({column: sign})

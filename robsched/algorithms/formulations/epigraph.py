@@ -31,7 +31,8 @@ def after_last_decision(game: Game, turn: Deciding, values: Values) -> Turn:
 
 def without_epigraph(game: Game, turn: Deciding) -> Rewritten | None:
     """The cost and requirements without the stage's one continuous variable, if it is a bound."""
-    pending, rest = turn.node.pending, closing(game, turn)
+    pending = turn.node.pending
+    rest = closing(game, turn)
     continuous = [label for label in pending if not cvx.whole_entries(pending[label]).all()]
     if rest is None or len(continuous) != 1 or pending[continuous[0]].size != 1:
         return None

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from robsched.algorithms.formulations.ordering import Precedences
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Requirement, Values
 from robsched.game.game import Game
@@ -19,7 +19,6 @@ from robsched.game.symbols import TIMES
 from robsched.game.timing import Timing
 from robsched.game.turns import Node
 from robsched.sets.duality import dual_bounds
-from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.sets.terms import Terms
 from robsched.solvers import cvx
@@ -35,7 +34,8 @@ class Formulation:
     """Minimise `cost` subject to `constraints`."""
 
     def __init__(self, game: Game, clock: Clock | None = None) -> None:
-        self.game, self.clock = game, clock or Clock()
+        self.game = game
+        self.clock = clock or Clock()
         self.cost = cp.Variable(name="promise")
         self.constraints: list[cp.Constraint] = []
         self._variables: list[tuple[cp.Variable, Floats, str]] = [
@@ -129,16 +129,16 @@ class Formulation:
             raise LimitReached  # CVXPY's translation cannot be interrupted.
         program, columns = cvx.to_program(self.constraints, variables)
         where = {variable.id: each for variable, each in zip(variables, columns, strict=True)}
-        lower, upper, integers = program.lower.copy(), program.upper.copy(), list[int]()
+        lower = program.lower.copy()
+        upper = program.upper.copy()
+        integers = list[int]()
         names: dict[int, str] = {}
         for variable, whole, name in self._variables:
             own = where[variable.id]
             integers += own[whole > 0].tolist()
             booleans = own[whole == 1]
-            lower[booleans], upper[booleans] = (
-                np.maximum(lower[booleans], 0),
-                np.minimum(upper[booleans], 1),
-            )
+            lower[booleans] = np.maximum(lower[booleans], 0)
+            upper[booleans] = np.minimum(upper[booleans], 1)
             names |= dict(zip(own.ravel().tolist(), self._names(name, variable.shape), strict=True))
         exclusive = tuple((int(where[a.id]), int(where[b.id])) for a, b in self._exclusive)
         seen: set[str] = set()
@@ -164,7 +164,8 @@ class Formulation:
 
     def _hold(self, x: cp.Variable, node: Node) -> None:
         machine_of = node.position.machine_of()
-        started, waiting = np.flatnonzero(machine_of != NONE), np.flatnonzero(machine_of == NONE)
+        started = np.flatnonzero(machine_of != NONE)
+        waiting = np.flatnonzero(machine_of == NONE)
         if len(started):
             self.constraints.append(
                 x[:, started] == allocation_matrix(machine_of, x.shape[0])[:, started]
@@ -209,16 +210,13 @@ class Formulation:
         waits = formula.reads_times and (
             isinstance(ends, Precedences) or ends.sequences is not None
         )
-        if isinstance(durations, Points) and (
-            len(durations.rows) == 1 or waits or not formula.has_few_pieces
-        ):
-            return [
-                at(np.maximum(row, 0) if self.game.is_nonnegative else row)
-                for row in durations.rows
-            ]
+        rows = durations.scenarios
+        if rows is not None and (len(rows) == 1 or waits or not formula.has_few_pieces):
+            return [at(np.maximum(row, 0) if self.game.is_nonnegative else row) for row in rows]
         terms = formula.terms
         assert terms is not None and not waits
-        offset, slopes = cvx.as_expression(bound(terms.offset)), []
+        offset = cvx.as_expression(bound(terms.offset))
+        slopes = []
         for leaf, slope in terms.slopes.items():
             if leaf:
                 assert isinstance(ends, Timing)
@@ -230,11 +228,9 @@ class Formulation:
         if not slopes:
             return [offset]
         slope = sum(slopes[1:], slopes[0])
-        if isinstance(durations, Points):
-            spread = cp.reshape(offset, (offset.size, 1), order="C") @ np.ones(
-                (1, len(durations.rows))
-            )
-            return [spread + slope @ durations.rows.T]
+        if rows is not None:
+            spread = cp.reshape(offset, (offset.size, 1), order="C") @ np.ones((1, len(rows)))
+            return [spread + slope @ rows.T]
         if isinstance(slope, cp.Expression) and slope.is_constant():
             slope = slope.value
         bounds, duals = dual_bounds(Terms(offset, {0: slope}, terms.owner), [durations])

@@ -10,8 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms.formulations.counterpart import Decision, counterpart, unbounded
-from robsched.arrays import Floats
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.formulations.counterpart import counterpart, unbounded
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import SETTLED
 from robsched.errors import NumericalTrouble
 from robsched.game.formulas import Values
 from robsched.game.game import Game
@@ -19,7 +21,6 @@ from robsched.game.turns import Deciding
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock, LimitReached
-from robsched.tolerances import SETTLED
 
 Oracle = Callable[[Values], tuple[float, Floats | None]]
 
@@ -33,9 +34,10 @@ def generate(
     enough: float,
     clock: Clock,
     at_once: bool = False,
-) -> Decision:
-    best = Decision(None, np.inf, -np.inf, proved=False)
-    points, has_axes = [region.argmax(np.ones(region.n))], False
+) -> Found[Values]:
+    best: Found[Values] = Found()
+    points = [region.argmax(np.ones(region.n))]
+    has_axes = False
     largest = 0.0
     try:
         while True:
@@ -45,24 +47,25 @@ def generate(
                 if has_axes:
                     raise unbounded(turn)
                 axes = np.vstack([np.eye(region.n), -np.eye(region.n)])
-                points, has_axes = points + list(map(region.argmax, axes)), True
+                points = points + list(map(region.argmax, axes))
+                has_axes = True
                 continue
             best = replace(best, bound=max(best.bound, solution.bound))
-            best = replace(best, doubt=solution.doubt)
+            best = replace(best, note=solution.doubt)
             if solution.point is None or best.bound >= cutoff:
-                return replace(best, proved=best.bound >= cutoff)
+                return replace(best, is_settled=best.bound >= cutoff)
             values = master.values_at(solution.point)
             promise, point = oracle(values)
             if promise < best.promise:
-                best = replace(best, values=values, promise=promise, suspect=point)
-            if best.values is not None:
+                best = replace(best, plan=values, promise=promise, suspect=point)
+            if best.plan is not None:
                 # Near a promise of 0, the costs met on the way show what is negligible.
                 largest = max(
                     largest, abs(best.promise), abs(best.bound) if best.bound > -np.inf else 0
                 )
                 size = max(abs(best.promise), min(largest, region.scale) / 100)
                 if best.promise <= max(enough, best.bound + SETTLED * size):
-                    return replace(best, proved=True)
+                    return replace(best, is_settled=True)
                 if clock.wants_first_plan():
                     return best
             if point is None or any(np.array_equal(point, known) for known in points):
@@ -70,6 +73,6 @@ def generate(
             points.append(point)
             clock.spend()
     except NumericalTrouble as trouble:
-        return replace(best, doubt=str(trouble))
+        return replace(best, note=str(trouble))
     except LimitReached:
         return best

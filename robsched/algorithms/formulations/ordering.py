@@ -6,7 +6,7 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from robsched.arrays import Bools, Floats
+from robsched.common.arrays import Bools, Floats
 from robsched.game.position import NONE, Position, machines_in, members
 from robsched.sets.terms import gather
 from robsched.shops.graph import as_arcs, in_order
@@ -27,12 +27,10 @@ class Precedences:
         booleans: Callable[[int, str], cp.Variable],
         constraints: list[cp.Constraint],
     ) -> None:
-        self.position, self.x, self._booleans, self._constraints = (
-            position,
-            x,
-            booleans,
-            constraints,
-        )
+        self.position = position
+        self.x = x
+        self._booleans = booleans
+        self._constraints = constraints
         self.rules = rules = position.rules
         self.waiting = waiting = list(members(position.waiting))
         if len(waiting) > MOST_TASKS_TO_ORDER:
@@ -67,10 +65,8 @@ class Precedences:
                 held = cp.multiply(
                     demand * np.isin(np.arange(rules.n), unfinished) / capacity, is_run
                 )
-                flow, widths = (
-                    cp.Variable(len(pairs), nonneg=True),
-                    demand[pairs].min(axis=1) / capacity,
-                )
+                flow = cp.Variable(len(pairs), nonneg=True)
+                widths = demand[pairs].min(axis=1) / capacity
                 constraints += [
                     flow <= cp.multiply(widths, before[:-1]),
                     cp.sum(held) - cp.sum(flow) <= 1,
@@ -84,7 +80,10 @@ class Precedences:
         return self._times[key]
 
     def _new_times(self, d: Floats, may_overstate: bool) -> tuple[cp.Expression, cp.Expression]:
-        position, rules, x, constraints = self.position, self.rules, self.x, self._constraints
+        position = self.position
+        rules = self.rules
+        x = self.x
+        constraints = self._constraints
         begins = position.begins(d)
         now = position.time_of(position.last, begins, d)
         ready = np.maximum(rules.available[:, None], np.maximum(rules.release, now))
@@ -92,7 +91,8 @@ class Precedences:
         horizon = float(ready.max() + d @ rules.pace_range[1])
         start = cp.Variable(rules.n, nonneg=True)
         lengths = np.broadcast_to(d / rules.speeds, x.shape)
-        end, earliest = start + cp.sum(cp.multiply(lengths, x), 0), cp.sum(cp.multiply(ready, x), 0)
+        end = start + cp.sum(cp.multiply(lengths, x), 0)
+        earliest = cp.sum(cp.multiply(ready, x), 0)
         constraints += [start >= earliest, end <= horizon]
         first, then = self.pairs.T
         if len(first):
@@ -118,7 +118,8 @@ class Precedences:
         return np.asarray((self.rules.demand[self.pairs].min(axis=1) > 0).any(axis=1))
 
     def sequences(self, x: Floats, before: Floats) -> Sequences:
-        is_chosen, started = before[:-1] > 0.5, [task for task, _, _ in self.position.starts]
+        is_chosen = before[:-1] > 0.5
+        started = [task for task, _, _ in self.position.starts]
         order = in_order(self.pairs[is_chosen], self.rules.n, started)
         return Sequences(
             machines_in(x),

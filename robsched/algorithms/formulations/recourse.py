@@ -12,7 +12,8 @@ from scipy import sparse
 
 from robsched.algorithms.formulations.counterpart import unbounded
 from robsched.algorithms.formulations.formulation import Formulation
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import FAR, PRECISION, SETTLED, SHORTFALL
 from robsched.errors import NumericalTrouble
 from robsched.game.game import Game
 from robsched.game.lookahead import closing
@@ -29,7 +30,6 @@ from robsched.solvers.scaling import scaled
 from robsched.solvers.scip import solve_mixed_integer
 from robsched.solvers.stack import Stack
 from robsched.solvers.tightening import trimmed
-from robsched.tolerances import FAR, PRECISION, SETTLED, SHORTFALL
 
 _ROUNDS = 12
 
@@ -52,7 +52,8 @@ class Recourse:
             return None
         if any(v.attributes["boolean"] or v.attributes["integer"] for v in rest.variables.values()):
             return None
-        formulation, d = Formulation(game), cp.Variable(game.n, nonneg=game.is_nonnegative)
+        formulation = Formulation(game)
+        d = cp.Variable(game.n, nonneg=game.is_nonnegative)
         formulation.charge(rest.payoff, formulation.declare(last.node, rest.variables), d)
         if not all(constraint.is_dcp() for constraint in formulation.constraints):
             return None
@@ -64,8 +65,10 @@ class Recourse:
 
         A prohibitive option would drown the other costs, so it is barred until some point needs it.
         """
-        point, cost = region.argmax(np.ones(self.n)), unit_vector(self.program.width, self.n)
-        known, highest = np.append(np.full(self.n, scale), 0.0), np.inf
+        point = region.argmax(np.ones(self.n))
+        cost = unit_vector(self.program.width, self.n)
+        known = np.append(np.full(self.n, scale), 0.0)
+        highest = np.inf
         for _ in range(_ROUNDS):
             reply = self._reply(point)
             if reply.value == -np.inf:
@@ -78,7 +81,8 @@ class Recourse:
             size = audit.cost_size(cost)
             if highest <= reply.value + SETTLED * size:
                 return highest, point
-            lower, upper = self.program.lower.copy(), self.program.upper.copy()
+            lower = self.program.lower.copy()
+            upper = self.program.upper.copy()
             dear = (cheapened(self.program, audit).matrix != self.program.matrix).indices
             dear = dear[dear > self.n]
             lower[dear] = upper[dear] = 0.0
@@ -97,7 +101,8 @@ class Recourse:
         raise NumericalTrouble(DOUBT)
 
     def _reply(self, d: Floats) -> Solution:
-        lower, upper = self.program.lower.copy(), self.program.upper.copy()
+        lower = self.program.lower.copy()
+        upper = self.program.upper.copy()
         lower[: self.n] = upper[: self.n] = d
         fixed = replace(self.program, lower=lower, upper=upper)
         cost = unit_vector(fixed.width, self.n)
@@ -112,7 +117,8 @@ class Recourse:
         """The same for a scaled program, in its unit of cost, and up to FAR."""
         rows = sparse.vstack([small.matrix, sparse.eye_array(small.width)], "csr")
         sides = np.concatenate([small.row_upper, small.upper, -small.row_lower, -small.lower])
-        rows, sides = sparse.vstack([rows, -rows], "csr")[sides < np.inf], sides[sides < np.inf]
+        rows = sparse.vstack([rows, -rows], "csr")[sides < np.inf]
+        sides = sides[sides < np.inf]
         parts = [scaled(part, np.full(self.n, scale))[0] for part in bounded_programs(region)]
         start = region.argmax(np.ones(self.n)) / scale
         # First the least amount by which all rows would have to give way.
@@ -135,9 +141,13 @@ class _Branching:
     """Maximises, over d, the least value of column n."""
 
     def __init__(self, n: int, rows: sparse.csr_array, sides: Floats, clock: Clock) -> None:
-        self.n, self.rows, self.sides, self.clock = n, rows, sides, clock
+        self.n = n
+        self.rows = rows
+        self.sides = sides
+        self.clock = clock
         self.entries = entries_of(rows)
-        self.best, self.worst = -np.inf, np.zeros(n)
+        self.best = -np.inf
+        self.worst = np.zeros(n)
         self.inner = self._primal()
         self.inner.set_cost({n: 1.0})
         self.prices = GrowingProgram()
@@ -146,7 +156,8 @@ class _Branching:
             self.prices.add_row(entries, -float(column == 0), -float(column == 0))
 
     def maximise(self, parts: list[Program], start: Floats, floor: float) -> tuple[float, Floats]:
-        self.best, self.worst = floor, start
+        self.best = floor
+        self.worst = start
         self._try(start)
         for part in parts:
             outer = self._primal()
@@ -164,7 +175,8 @@ class _Branching:
         return self.best, self.worst
 
     def _primal(self) -> GrowingProgram:
-        program, width = GrowingProgram(), self.rows.shape[1]
+        program = GrowingProgram()
+        width = self.rows.shape[1]
         program.add_columns([-np.inf] * width, [np.inf] * width)
         for entries, side in zip(self.entries, self.sides.tolist(), strict=True):
             program.add_row(entries, -np.inf, side)
@@ -174,7 +186,8 @@ class _Branching:
         for task, value in enumerate(d.tolist()):
             self.inner.set_bounds(task, value, value)
         if self.best < (value := self.inner.minimum()) < np.inf:
-            self.best, self.worst = value, d
+            self.best = value
+            self.worst = d
 
     def _branch(self, outer: GrowingProgram, tight: frozenset[int]) -> None:
         self.clock.spend(3.0)
@@ -192,9 +205,11 @@ class _Branching:
         self._try(point[: self.n])
         if faults.sum() <= margin:
             if ceiling > self.best:
-                self.best, self.worst = ceiling, point[: self.n]
+                self.best = ceiling
+                self.worst = point[: self.n]
             return
-        row, mark = int(faults.argmax()), outer.mark()
+        row = int(faults.argmax())
+        mark = outer.mark()
         outer.add_row(self.entries[row], self.sides[row])
         self._branch(outer, tight | {row})
         outer.rewind(mark)

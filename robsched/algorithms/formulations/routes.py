@@ -21,7 +21,6 @@ from robsched.game.lookahead import (
     one_play,
 )
 from robsched.game.turns import Deciding, Dispatching, End, Ordering, Revealing, Turn
-from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
@@ -66,7 +65,7 @@ def needs_generation(rest: Closing, region: Region) -> bool:
     waits = rest.orders or payoff.timing.sequences is not None
     formulas = [each for each in payoff.formulas if each.is_uncertain]
     has_dual = all(each.has_few_pieces and not (waits and each.reads_times) for each in formulas)
-    is_few = isinstance(region, Points) and (len(region.rows) <= 4 or not rest.orders)
+    is_few = region.scenarios is not None and (len(region.scenarios) <= 4 or not rest.orders)
     return not has_dual and not is_few
 
 
@@ -107,7 +106,8 @@ def check_solvable(game: Game, turns: list[Turn], is_finite: bool) -> None:
     if not is_finite:
         for formula in (each for each in end.payoff.formulas if each.is_uncertain):
             formula.require_piecewise()
-    has_observed, previous = False, turns[0]
+    has_observed = False
+    previous = turns[0]
     for each in turns:
         if isinstance(each, Deciding):
             route = route_of(game, each, is_finite, not has_observed)

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from robsched.algorithms.exact.strategies.rules import Nature, negated
 from robsched.algorithms.formulations.enumeration import all_decisions
 from robsched.algorithms.formulations.epigraph import after_last_decision
+from robsched.algorithms.formulations.nature import Nature, negated
 from robsched.algorithms.formulations.routes import route_of
 from robsched.game.formulas import Values
 from robsched.game.game import Game
@@ -25,7 +25,8 @@ from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
 from robsched.solvers.program import Entries, ProgramBuilder
 
-PROMISE, MARGIN = 0, 1
+PROMISE = 0
+MARGIN = 1
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,10 @@ class Tree:
         decisions: Mapping[str, Sequence[Values]],
         clock: Clock,
     ) -> None:
-        self.game, self.size, self.decisions, self.clock = game, size, decisions, clock
+        self.game = game
+        self.size = size
+        self.decisions = decisions
+        self.clock = clock
         self.is_finite = isinstance(game.region, Points)
         self.nature = None if self.is_finite else Nature(game, game.region, True)
         self.builder = builder = ProgramBuilder()
@@ -124,7 +128,9 @@ class Tree:
             if (worst := float(turn.payoff.at(np.array(branch.rows)).max())) < np.inf:
                 self._costs.append((branch, worst / self.size, []))
             return
-        costs, violations, unit = turn.payoff.costs, turn.payoff.violations, self.nature.unit
+        costs = turn.payoff.costs
+        violations = turn.payoff.violations
+        unit = self.nature.unit
         names = [f"longest{k}" for k in range(len(costs))] + [
             f"breaks{k}" for k in range(len(violations))
         ]

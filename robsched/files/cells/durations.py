@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.options import Options, advice, column_advice
 from robsched.files.report import Report

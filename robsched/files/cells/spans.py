@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date, moment
 from robsched.files.cells.durations import is_missing, read_durations

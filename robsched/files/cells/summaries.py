@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from robsched.arrays import Bools, Floats
+from robsched.common.arrays import Bools, Floats
 from robsched.errors import RobschedError
 from robsched.files.table import quoted
 

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from robsched import tables
+from robsched.common import tables
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import time_order
 from robsched.files.content.history import History

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.durations import read_durations
 from robsched.files.cells.summaries import is_summary, real_tasks

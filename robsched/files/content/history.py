@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robsched.arrays import Bools, Floats
+from robsched.common.arrays import Bools, Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.summaries import real_tasks
 from robsched.files.report import Report

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from robsched import tables
-from robsched.arrays import Floats
+from robsched.common import tables
+from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.formats.decoding import decode
 from robsched.files.limits import check_cells, load_bytes

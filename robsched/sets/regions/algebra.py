@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import TIE
 from robsched.errors import RobschedError
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.conic import Conic
@@ -19,7 +20,6 @@ from robsched.sets.regions.region import Region
 from robsched.sets.regions.shapes import ConvexHull, Ellipsoidal
 from robsched.sets.regions.union import parts_of, union
 from robsched.solvers.program import Program, ProgramBuilder
-from robsched.tolerances import TIE
 
 _MOST_POINTS = 1_000_000
 _MOST_PARTS = 10_000
@@ -35,7 +35,8 @@ def _overlap(one: Region, other: Region) -> Region | None:
             slack = TIE * inner.scale
             return inner.between(outer.ranges[0] - slack, outer.ranges[1] + slack)
     if not isinstance(one, Points) and not isinstance(other, Points):
-        one, other = one.listed(), other.listed()
+        one = one.listed()
+        other = other.listed()
     if isinstance(other, Points):
         one, other = other, one
     if isinstance(one, Points):
@@ -43,10 +44,12 @@ def _overlap(one: Region, other: Region) -> Region | None:
         return Points(one.rows[kept]) if any(kept) else None
     for inner, outer in ((one, other), (other, one)):
         if isinstance(outer, Budgeted) and outer.is_box and not isinstance(inner, Conic):
-            (lower, upper), (least, most) = inner.ranges, outer.ranges
+            lower, upper = inner.ranges
+            least, most = outer.ranges
             if (lower >= least).all() and (upper <= most).all():
                 return inner
-    builder, n = ProgramBuilder(), one.n
+    builder = ProgramBuilder()
+    n = one.n
     parts = [*one.programs(), *other.programs()]
     lower = np.max([part.lower[:n] for part in parts], axis=0)
     upper = np.min([part.upper[:n] for part in parts], axis=0)
@@ -59,7 +62,9 @@ def _overlap(one: Region, other: Region) -> Region | None:
 def _holds(region: Region, point: Floats, tolerance: float) -> bool:
     """Like `contains`, but it needs no bounds on the region."""
     if isinstance(region, Conic):
-        lower, upper, n = region.program.lower.copy(), region.program.upper.copy(), region.n
+        lower = region.program.lower.copy()
+        upper = region.program.upper.copy()
+        n = region.n
         lower[:n] = np.maximum(lower[:n], point - tolerance)
         upper[:n] = np.minimum(upper[:n], point + tolerance)
         return Conic.nonempty(n, replace(region.program, lower=lower, upper=upper)) is not None
@@ -74,7 +79,8 @@ def affine_image(
     if len(maps) != 1 or not _keeps_tasks_apart(maps[0]):
         sources = [source.listed(shared_by=len(sources)) for source in sources]
     for chosen in itertools.product(*map(parts_of, sources)):
-        shifts, convex = offset[None], []
+        shifts = offset[None]
+        convex = []
         for matrix, part in zip(maps, chosen, strict=True):
             if isinstance(part, Points):
                 _check_count(len(shifts) * len(part.rows), _MOST_POINTS)
@@ -128,7 +134,8 @@ def hold_in_parts(
 ) -> None:
     """Hold the columns `point` in one of these bounded parts, with a binary for each."""
     if len(parts) == 1:
-        (part,), n = parts, len(point)
+        (part,) = parts
+        n = len(point)
         extra = list(map(builder.column, part.lower[n:], part.upper[n:]))
         builder.embed(part, [*point, *extra], name)
         return
@@ -144,7 +151,8 @@ def bounded_programs(region: Region) -> list[Program]:
     programs = []
     for part in parts_of(region):
         for program in part.programs():
-            lower, upper = program.lower.copy(), program.upper.copy()
+            lower = program.lower.copy()
+            upper = program.upper.copy()
             lower[: part.n] = np.maximum(lower[: part.n], part.box[0])
             upper[: part.n] = np.minimum(upper[: part.n], part.box[1])
             programs.append(replace(program, lower=np.minimum(lower, upper), upper=upper))

@@ -8,12 +8,13 @@ import cvxpy as cp
 import numpy as np
 from scipy import optimize, sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION, NEGLIGIBLE
 from robsched.sets.regions.points import Points
+from robsched.sets.regions.prices import BudgetPrices
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Program
-from robsched.tolerances import NEGLIGIBLE
 
 _LEAST_TILT = 0.001
 
@@ -42,6 +43,26 @@ class Budgeted(Region):
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
         return self.base, self.base + self.deviation * np.minimum(self.cap, self.gamma)
+
+    @cached_property
+    def dominant_point(self) -> Floats | None:
+        """A box has one."""
+        return self.ranges[1] if self.is_box else None
+
+    @cached_property
+    def outer_budget(self) -> BudgetPrices:
+        """The region itself."""
+        deviation = np.where(self.cap > 0, self.deviation, 0.0)
+        return BudgetPrices(self.base, deviation, self.gamma, True, self.cap)
+
+    @property
+    def work(self) -> float:
+        """That of one sort."""
+        return 0.3 + self.n / 1000
+
+    def supports(self, directions: Floats) -> Floats | None:
+        """The sum of the largest gains, unless some caps are partial."""
+        return self.outer_budget.supports(directions) if self.outer_budget.has_whole_caps else None
 
     def argmax(self, direction: Floats) -> Floats:
         gains = direction * self.deviation
@@ -102,7 +123,8 @@ class Budgeted(Region):
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Exactly uniform, by rejection from exponentials tilted to spend gamma on average."""
         free = (self.cap > 0) & (self.gamma > 0)
-        caps, kept = self.cap[free], [np.empty((0, int(free.sum())))]
+        caps = self.cap[free]
+        kept = [np.empty((0, int(free.sum())))]
         rate = _tilt(caps, self.gamma)
         while sum(map(len, kept)) < count:
             uniform = rng.random((max(64, min(8 * count, 2_000_000 // self.n)), len(caps)))
@@ -130,3 +152,29 @@ def _tilt(caps: Floats, gamma: float) -> float:
     if not len(caps) or surplus(_LEAST_TILT) <= 0:
         return 0.0
     return float(optimize.brentq(surplus, _LEAST_TILT, 2 * len(caps) / gamma + 1))
+
+
+def budget_levels(region: Budgeted, most_partial: int, most: int) -> Floats | None:
+    """What a worst case may have spent of the budget along a path, unless that is too much to list.
+
+    All its overruns but one are at their caps. So up to that one it has spent a sum of caps, and
+    from there on it has a sum of caps left. A path has at most `most_partial` caps below 1.
+    """
+    caps = np.unique(np.append(region.cap[(region.cap < 1) & (region.deviation > 0)], 0.0))
+    sums = np.arange(int(region.gamma) + 1.0)
+    for _ in range(most_partial):
+        if len(sums) * len(caps) > 8 * most:
+            return None
+        sums = _distinct(np.add.outer(sums, caps).ravel(), region.gamma)
+    levels = _distinct(np.append(sums, region.gamma - sums), region.gamma)
+    return levels if len(levels) <= most else None
+
+
+def loose_caps(region: Budgeted) -> Floats:
+    """The caps to compare differences of levels with."""
+    return np.where(region.deviation > 0, region.cap + 4 * CANCELLATION * region.gamma, 0.0)
+
+
+def _distinct(levels: Floats, gamma: float) -> Floats:
+    levels = np.unique(levels.clip(0, gamma))
+    return np.asarray(levels[np.diff(levels, prepend=-np.inf) > CANCELLATION * gamma])

@@ -34,7 +34,8 @@ def _by_entropies(cone: Cone, v: cp.Expression) -> list[cp.Constraint]:
 
     Π xᵢ^wᵢ ≥ t just where Σ wᵢ t log(t / xᵢ) ≤ 0.
     """
-    weights, t = cone.exponents, cp.Variable()
+    weights = cone.exponents
+    t = cp.Variable()
     return [v[-1] <= t, -v[-1] <= t, weights @ cp.rel_entr(t * np.ones(len(weights)), v[:-1]) <= 0]
 
 

@@ -10,8 +10,11 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION
+from robsched.common.tolerances import CONIC_TOLERANCE as CONIC_TOLERANCE
 from robsched.errors import NumericalTrouble, RobschedError
+from robsched.sets.regions.budgeted import budget_region
 from robsched.sets.regions.cones import in_dual_cone
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.clock import Clock
@@ -19,7 +22,6 @@ from robsched.solvers.conditioning import conditioned, has_far_sides
 from robsched.solvers.convex import ConvexSolver
 from robsched.solvers.program import Program
 from robsched.solvers.scip import solve_mixed_integer
-from robsched.tolerances import CONIC_TOLERANCE as CONIC_TOLERANCE
 
 
 class Unbounded(RobschedError):
@@ -62,8 +64,10 @@ class Conic(Region):
         region = cls.nonempty(n, conditioned(program))
         with suppress(Unbounded):
             if region is not None and has_far_sides(region.program, region.argmax(np.ones(n))):
-                (least, most), program = region.ranges, region.program
-                lower, upper = program.lower.copy(), program.upper.copy()
+                least, most = region.ranges
+                program = region.program
+                lower = program.lower.copy()
+                upper = program.upper.copy()
                 room = float(np.abs([least, most]).max())
                 lower[:n] = np.maximum(lower[:n], least - room)
                 upper[:n] = np.minimum(upper[:n], most + room)
@@ -107,10 +111,37 @@ class Conic(Region):
         return self.is_convex
 
     @cached_property
+    def normalised(self) -> Region:
+        """A box, or a box with one row that every overrun fills alike, is a budget set."""
+        program = self.program
+        if program.cones or program.integers or program.width > self.n:
+            return self
+        rows = sparse.vstack([program.matrix, -program.matrix], "csr")
+        sides = np.append(program.row_upper, -program.row_lower)
+        base = program.lower
+        highest = rows.maximum(0) @ program.upper + rows.minimum(0) @ base
+        binding = np.flatnonzero(~(highest <= sides) & (sides < np.inf))
+        if len(binding) > 1 or not np.isfinite(base).all():
+            return self
+        if not len(binding):
+            return budget_region(base, program.upper - base, self.n)
+        weights = rows[binding].toarray()[0]
+        is_varying = program.upper > base
+        room = sides[binding[0]] - weights @ base
+        if room <= 0 or (weights[is_varying] <= 0).any():
+            return self
+        deviation = np.minimum(program.upper - base, room / np.where(is_varying, weights, 1.0))
+        uses = (weights * deviation)[is_varying]
+        if np.ptp(uses) > CANCELLATION * uses.max():
+            return self
+        return budget_region(base, deviation, float(room / uses.max()))
+
+    @cached_property
     def box(self) -> tuple[Floats, Floats]:
         if not self.is_convex:
             return self.relaxed.box
-        lower, upper = self.program.lower[: self.n], self.program.upper[: self.n]
+        lower = self.program.lower[: self.n]
+        upper = self.program.upper[: self.n]
         # Stated bounds far wider than the region would blunt every tolerance.
         if np.isfinite([lower, upper]).all() and (lower >= 0).all():
             farthest = self.argmax(np.eye(1, self.n, int(upper.argmax()))[0]).max()
@@ -142,11 +173,13 @@ class Conic(Region):
 
     def dual(self, directions: cp.Expression) -> Dual:
         self._require_dual()
-        program, count = self.program, directions.shape[0]
+        program = self.program
+        count = directions.shape[0]
         matrix, side, equalities, inequalities = program.standard_form()
         prices = cp.Variable((count, len(side)), name="price")
         padded = directions @ sparse.eye_array(self.n, program.width, format="csc")
-        constraints, first = [prices @ matrix.tocsc() == padded], equalities + inequalities
+        constraints = [prices @ matrix.tocsc() == padded]
+        first = equalities + inequalities
         if inequalities:
             constraints.append(prices[:, equalities:first] >= 0)
         for cone in program.cones:
@@ -171,7 +204,8 @@ def restricted(region: Region, evidence: Evidence) -> Conic | None:
     if program.cones:
         slack = max(slack, CONIC_TOLERANCE * region.scale)
     least, most = evidence.limits()
-    lower, upper = program.lower.copy(), program.upper.copy()
+    lower = program.lower.copy()
+    upper = program.upper.copy()
     lower[: region.n] = np.maximum(np.maximum(lower[: region.n], region.box[0]), least - slack)
     upper[: region.n] = np.minimum(np.minimum(upper[: region.n], region.box[1]), most + slack)
     return Conic.nonempty(region.n, replace(program, lower=lower, upper=upper))

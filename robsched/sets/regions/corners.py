@@ -10,14 +10,15 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse, special
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.sets.regions.budgeted import budget_region
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.program import Program
 
 # Saved plans rely on these: they may rise, but never fall.
-MOST_LISTED, _MOST_ENTRIES = 2_000, 100_000
+MOST_LISTED = 2_000
+_MOST_ENTRIES = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,8 @@ class Corners(Region):
         return np.flatnonzero(self.deviation)
 
     def listed(self, shared_by: int = 1) -> Region:
-        most, count = min(MOST_LISTED, _MOST_ENTRIES // self.n) ** (1 / shared_by), 0
+        most = min(MOST_LISTED, _MOST_ENTRIES // self.n) ** (1 / shared_by)
+        count = 0
         for size in range(self.overruns + 1):
             if (count := count + math.comb(len(self._varying), size)) > most:
                 return self
@@ -88,7 +90,8 @@ class Corners(Region):
         return corners_region(np.where(may_keep, ends[0], ends[1]), deviation, left)
 
     def programs(self) -> Iterator[Program]:
-        count, steps = len(self._varying), sparse.diags_array(self.deviation, format="csc")
+        count = len(self._varying)
+        steps = sparse.diags_array(self.deviation, format="csc")
         blocks = [
             [sparse.eye_array(self.n), -steps[:, self._varying]],
             [None, sparse.csr_array(np.ones((1, count)))],

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.sets.regions.conic import restricted
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.program import Program, ProgramBuilder, entries_of

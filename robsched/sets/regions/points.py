@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Program
@@ -28,6 +28,20 @@ class Vertices(Region):
     def ranges(self) -> tuple[Floats, Floats]:
         return self.rows.min(axis=0), self.rows.max(axis=0)
 
+    @property
+    def vertices(self) -> Floats:
+        """The rows."""
+        return self.rows
+
+    @property
+    def work(self) -> float:
+        """That of one product with the rows."""
+        return 0.2 + self.rows.size / 100_000
+
+    def supports(self, directions: Floats) -> Floats:
+        """The best row for each direction."""
+        return np.asarray((directions @ self.rows.T).max(axis=1))
+
     def argmax(self, direction: Floats) -> Floats:
         return np.array(self.rows[np.argmax(self.rows @ direction)])
 
@@ -44,6 +58,11 @@ class Points(Vertices):
     @property
     def is_convex(self) -> bool:
         return len(self.rows) == 1
+
+    @property
+    def scenarios(self) -> Floats:
+        """The rows."""
+        return self.rows
 
     def given(self, evidence: Evidence) -> Region | None:
         differs = np.abs(self.rows - evidence.exactly) > evidence.tolerance

@@ -8,11 +8,12 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION, FAR, NEARLY, TIE
 from robsched.sets.regions.cones import constraints_of
+from robsched.sets.regions.prices import BudgetPrices, Prices
 from robsched.solvers import cvx
 from robsched.solvers.program import Program, unit_vector
-from robsched.tolerances import NEARLY, TIE
 
 Dual = tuple[cp.Expression, list[cp.Constraint]]
 
@@ -79,6 +80,56 @@ class Region(ABC):
     def varies_freely(self) -> bool:
         """Whether it is known to have an interior, once the constant durations are set aside."""
         return False
+
+    @property
+    def scenarios(self) -> Floats | None:
+        """All its points, if they are listed."""
+        return None
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether its points are listed."""
+        return self.scenarios is not None
+
+    @property
+    def vertices(self) -> Floats | None:
+        """Listed points among which every convex function has its maximum, if there are any."""
+        return None
+
+    @property
+    def normalised(self) -> "Region":
+        """The same points, in the kind of region that says the most about them."""
+        return self
+
+    @cached_property
+    def dominant_point(self) -> Floats | None:
+        """A point of the region that is longest in every task, if one is known."""
+        point = self.argmax(np.ones(self.n))
+        return point if (point >= self.box[1] - CANCELLATION * self.scale).all() else None
+
+    @cached_property
+    def outer_budget(self) -> BudgetPrices:
+        """A budget set around the region, within its box."""
+        lower, upper = self.box
+        # A far narrower range would swamp the direction, so it is a part of a wider one.
+        widths = np.maximum(upper - lower, (upper - lower).max() / FAR) * (upper > lower)
+        direction = np.divide(1.0, widths, out=np.zeros(self.n), where=widths > 0)
+        spent = max(float(direction @ (self.argmax(direction) - lower)), 0.0)
+        return BudgetPrices(lower, widths, spent, False, direction * (upper - lower))
+
+    @property
+    def prices(self) -> Prices:
+        """The tightest known bound on its support that is a sum over the tasks."""
+        return self.outer_budget
+
+    @property
+    def work(self) -> float:
+        """What one `argmax` costs, in a clock's units."""
+        return 2 + self.n / 20 if self.is_polyhedral else 20 + self.n / 2
+
+    def supports(self, directions: Floats) -> Floats | None:
+        """The support of every row at once, where it has a closed form."""
+        return None
 
     @property
     def relaxed(self) -> "Region":

@@ -8,13 +8,14 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import CANCELLATION, THIN
 from robsched.sets.regions.conic import restricted
 from robsched.sets.regions.points import Vertices
+from robsched.sets.regions.prices import BallPrices
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Cone, Program
-from robsched.tolerances import CANCELLATION, THIN
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,23 @@ class Ellipsoidal(Region):
     def ranges(self) -> tuple[Floats, Floats]:
         reach = np.sqrt(self.axes.power(2).sum(axis=1))
         return self.center - reach, self.center + reach
+
+    @cached_property
+    def prices(self) -> BallPrices:
+        """Exact if each axis moves one task only. Else the axes' sizes bound the covariances."""
+        sizes = abs(self.axes)
+        is_upright = bool(np.bincount(self.axes.indices, minlength=1).max() <= 1)
+        reach = self.ranges[1] - self.center
+        return BallPrices(self.center, reach, 1.0, is_upright, sizes @ sizes.sum(axis=0))
+
+    @property
+    def work(self) -> float:
+        """That of two sparse products."""
+        return 0.3 + self.n / 1000
+
+    def supports(self, directions: Floats) -> Floats:
+        """The center's value and a norm."""
+        return np.asarray(directions @ self.center + np.linalg.norm(directions @ self.axes, axis=1))
 
     @cached_property
     def _transposed(self) -> sparse.csr_array:

@@ -7,8 +7,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from robsched.common.mistakes import explaining
 from robsched.errors import RobschedError
-from robsched.mistakes import explaining
 from robsched.places import watching
 from robsched.sets.regions.algebra import bounded_programs, hold_in_parts
 from robsched.sets.regions.cones import constraints_of

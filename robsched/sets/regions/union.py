@@ -7,7 +7,7 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
@@ -36,6 +36,11 @@ class Union(Region):
     def relaxed(self) -> Region:
         parts = tuple(part.relaxed for part in self.parts)
         return self if parts == self.parts else Union(parts)
+
+    @cached_property
+    def normalised(self) -> Region:
+        """Part by part."""
+        return union(part.normalised for part in self.parts) or self
 
     @property
     def spans_relaxed(self) -> bool:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from robsched.arrays import Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.game.position import NONE
 from robsched.game.turns import Dispatching
 
@@ -21,7 +21,8 @@ def forced_after(turn: Dispatching, d: Floats) -> list[float]:
 
     `d` is a point of the region that agrees with all that has been seen.
     """
-    position, instants = turn.position, turn.position.instants()
+    position = turn.position
+    instants = turn.position.instants()
     heads = [
         sum(d[link] for link, _ in instants[position.last if task == NONE else task][1])
         for task in position.busy

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from robsched.algorithms.exact.strategies.rules import Nature
-from robsched.algorithms.kernels import kernels, run
-from robsched.arrays import Floats, Ints
+from robsched.algorithms.core.kernels import load_kernels, run
+from robsched.algorithms.formulations.nature import Nature
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import FAR
 from robsched.errors import NumericalTrouble
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
@@ -12,17 +13,20 @@ from robsched.game.position import Position, mask_of, members
 from robsched.game.turns import Dispatching, Finishing, Turn
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.solvers.clock import Clock
-from robsched.tolerances import FAR
 
 _FEWEST_LATER = 5
 """With fewer tasks to start later, a game is solved before the kernel would have loaded."""
 _MOST_TASKS = 16
-_FRAMES, _VARIABLES, _CELLS, _SLOTS = 1024, 8192, 1 << 24, 1 << 15
+_FRAMES = 1024
+_VARIABLES = 8192
+_CELLS = 1 << 24
+_SLOTS = 1 << 15
 
 
 def may_be_compiled(game: Game) -> bool:
     """The kernel's simplex method does no scaling, so no deviation may be tiny."""
-    facts, region = game.facts, game.region
+    facts = game.facts
+    region = game.region
     return (
         facts.balances_loads
         and facts.is_always_busy
@@ -55,27 +59,38 @@ class BudgetSearch:
     """Works on the unfinished tasks, in nature's units and with times that count from now."""
 
     def __init__(self, nature: Nature, knowledge: Knowledge, turn: Turn, clock: Clock) -> None:
-        self.nature, self.clock, self.now = nature, clock, knowledge.now
-        self.kernel = kernel = kernels(clock, "strategies")
-        region, position, known = nature.region, turn.position, knowledge.durations
+        self.nature = nature
+        self.clock = clock
+        self.now = knowledge.now
+        self.kernel = kernel = load_kernels("exact.strategies", clock)
+        region = nature.region
+        position = turn.position
+        known = knowledge.durations
         assert isinstance(region, Budgeted)
         waiting = turn.node.queue or members(position.waiting)
         self.tasks = tasks = [*waiting, *position.running]
-        n, self.deviation = len(tasks), region.deviation[tasks]
+        n = len(tasks)
+        self.deviation = region.deviation[tasks]
         elapsed = np.nan_to_num(self.now - position.begins(known))
         excess = np.where(np.isnan(known), elapsed, known - knowledge.slack) - region.base
         divisor = np.where(region.deviation > 0, region.deviation, np.inf)
         used = np.clip(excess / divisor, 0.0, region.cap)
         self.least = np.where(np.isnan(known), region.base + used * region.deviation, known)
 
-        self.settings, self.frames = np.zeros(1, kernel.RULES), np.zeros(_FRAMES, kernel.FRAME)
-        self.states, self.cells = np.empty(_FRAMES, kernel.STATE), np.empty(_CELLS)
+        self.settings = np.zeros(1, kernel.RULES)
+        self.frames = np.zeros(_FRAMES, kernel.FRAME)
+        self.states = np.empty(_FRAMES, kernel.STATE)
+        self.cells = np.empty(_CELLS)
         self.variables = np.empty(_VARIABLES, kernel.VARIABLE)
-        rules, state = self.settings[0], self.states[0]
-        rules["n"], rules["machines"] = n, len(position.busy)
-        rules["is_listed"], rules["deviation"][:n] = bool(turn.node.queue), self.deviation
+        rules = self.settings[0]
+        state = self.states[0]
+        rules["n"] = n
+        rules["machines"] = len(position.busy)
+        rules["is_listed"] = bool(turn.node.queue)
+        rules["deviation"][:n] = self.deviation
         rules["deviation"] /= nature.unit
-        rules["margin"], rules["band"] = nature.margin, nature.band
+        rules["margin"] = nature.margin
+        rules["band"] = nature.band
         if nature.avoids_ties:
             rules["untied"] = mask_of(j for j, task in enumerate(tasks) if nature.varies[task])
         rules["orders"][:, :n] = _spending_orders(self.deviation, len(rules["orders"]))
@@ -91,13 +106,17 @@ class BudgetSearch:
             if turn.node.queue
             else min(4 ** len(waiting), max(64 << len(waiting), _SLOTS), 8 * _SLOTS)
         )
-        self.table, self.scratch = np.zeros(slots, kernel.STATE), np.empty(kernel.SCRATCH)
+        self.table = np.zeros(slots, kernel.STATE)
+        self.scratch = np.empty(kernel.SCRATCH)
         self.blamed = np.empty((_FRAMES, _FRAMES), bool)
 
     def value(self, floor: float, cutoff: float, tolerance: float) -> tuple[float, Floats | None]:
         """As `StrategySearch.value`. Raises `NumericalTrouble` if the kernel gives up."""
-        rules, unit, witness = self.settings[0], self.nature.unit, None
-        rules["tolerance"], rules["cutoff"] = tolerance / 2 / unit, (cutoff - self.now) / unit
+        rules = self.settings[0]
+        unit = self.nature.unit
+        witness = None
+        rules["tolerance"] = tolerance / 2 / unit
+        rules["cutoff"] = (cutoff - self.now) / unit
         rules["floor"] = given = max((floor - self.now) / unit, -1.0)
         self.clock.spend()
         while run(self._step, self.clock):

@@ -14,22 +14,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robsched.algorithms.exact.last_decision import Decider
 from robsched.algorithms.exact.resolution import erring_upward
 from robsched.algorithms.exact.strategies.hindsight import forced_after, has_few_splits
 from robsched.algorithms.exact.strategies.on_budget import BudgetSearch, is_compiled
-from robsched.algorithms.exact.strategies.rules import Nature
 from robsched.algorithms.exact.strategies.workspace import EVERY_CHOICE, Choices, Line, Workspace
 from robsched.algorithms.formulations.epigraph import after_last_decision
-from robsched.algorithms.formulations.final import Decider
+from robsched.algorithms.formulations.nature import Nature
 from robsched.algorithms.formulations.routes import replies_at, route_of
-from robsched.arrays import Floats
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import OPTIMAL, PRECISION, SETTLED
 from robsched.errors import NumericalTrouble
 from robsched.game.allocations import key_of
 from robsched.game.knowledge import Knowledge
 from robsched.game.position import Affine, members
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.solvers.convex import GrowingProgram
-from robsched.tolerances import OPTIMAL, PRECISION, SETTLED
 
 _CEILING = 1e3
 _RESCALINGS = 7
@@ -63,9 +63,12 @@ class StrategySearch:
     ) -> None:
         """Tolerances are relative to the value, or to `size` if that is larger."""
         self.follows_order = follows_order
-        self.decider, self.knowledge, self.order = decider, knowledge, decider.order
+        self.decider = decider
+        self.knowledge = knowledge
+        self.order = decider.order
         self.size = self._least_size = size
-        self.game, self.clock = decider.game, decider.clock
+        self.game = decider.game
+        self.clock = decider.clock
         self.nature = nature
         self.tolerance = PRECISION if knowledge.prior.is_polyhedral else SETTLED
         self.has_hindsight = self.game.facts.balances_loads and nature.region.is_convex
@@ -111,8 +114,11 @@ class _Attack:
         floor: float,
         cutoff: float,
     ) -> None:
-        self.search, self.game, self.depth = search, search.game, depth
-        self.floor, self.cutoff = floor, min(cutoff, _CEILING)
+        self.search = search
+        self.game = search.game
+        self.depth = depth
+        self.floor = floor
+        self.cutoff = min(cutoff, _CEILING)
         if depth == len(search.programs):
             search.programs.append(Workspace.new_program(search.nature, _CEILING))
         self.program = search.programs[depth]
@@ -166,7 +172,8 @@ class _Attack:
         choice: Choices,
     ) -> Choices:
         """Each option adds its rows, and gives the turn that follows unless the play ends."""
-        mark, blamed = self.program.mark(), cause
+        mark = self.program.mark()
+        blamed = cause
         for after in options:
             if after is None:
                 culprits = self._grow(frontier, 2 * choice)
@@ -217,7 +224,8 @@ class _Attack:
         if isinstance(turn, End):
             broken: list[Ending] = [([], violation) for violation in turn.payoff.violations]
             return [*broken, *((costs, []) for costs in turn.payoff.costs)]
-        facts, position = self.game.facts, turn.position
+        facts = self.game.facts
+        position = turn.position
         is_last = position.waiting.bit_count() == 1
         if (
             isinstance(turn, Finishing)
@@ -226,10 +234,8 @@ class _Attack:
             and facts.is_always_busy
         ):
             # The last task follows whichever machine frees first, and ties change nothing.
-            ends, last = (
-                position.times_of(position.running),
-                (position.waiting.bit_length() - 1, 1.0),
-            )
+            ends = position.times_of(position.running)
+            last = (position.waiting.bit_length() - 1, 1.0)
             return [([(at, [*on, last]) for at, on in ends], []), *(([end], []) for end in ends)]
         return None
 
@@ -237,7 +243,8 @@ class _Attack:
         """Record the strategy's value if no reply escapes it, and else answer one that does."""
         if (ceiling := self._ceiling()) is None:
             return self.space.culprits()
-        point, goal = self.program.point(), min(ceiling, self.cutoff)
+        point = self.program.point()
+        goal = min(ceiling, self.cutoff)
         for index, entry in enumerate(frontier):
             if (escape := self._escape(entry, point, goal)) is not None:
                 return self._close(frontier, index, *escape, choice)
@@ -251,7 +258,8 @@ class _Attack:
 
         With no `turn`, the observed durations lie between the parts of a union and need a part.
         """
-        entry, mark = frontier[index], self.program.mark()
+        entry = frontier[index]
+        mark = self.program.mark()
         if key in entry.answered:
             return EVERY_CHOICE
         updated = entry._replace(answered=(*entry.answered, key))
@@ -270,7 +278,8 @@ class _Attack:
         return culprits
 
     def _record(self, goal: float, point: Floats) -> None:
-        self.floor, self.is_over = goal, goal >= self.cutoff - self.search.tolerance
+        self.floor = goal
+        self.is_over = goal >= self.cutoff - self.search.tolerance
         if self.depth:
             return
         # A run must read the witness's events as they are meant.
@@ -303,14 +312,16 @@ class _Attack:
     def _escaping_reply(
         self, entry: _Open, known: dict[int, float], point: Floats, goal: float
     ) -> tuple[object, Turn] | None:
-        search, turn = self.search, entry.turn
+        search = self.search
+        turn = entry.turn
         if isinstance(turn, Dispatching) and search.has_hindsight and has_few_splits(turn):
             d = point[entry.line]
             d[list(known)] = list(known.values())
             forced = dict(zip(turn.tasks, forced_after(turn, d), strict=True))
             limit = (goal - search.tolerance / 2) * search.size / search.nature.unit
             # Starting an uncertain task early leaves nature the least to answer with.
-            lower, upper = search.nature.lower, search.nature.upper
+            lower = search.nature.lower
+            upper = search.nature.upper
             hopes = sorted(
                 (task for task in forced if forced[task] < limit),
                 key=lambda task: forced[task] - (upper[task] - lower[task]) / 2,
@@ -342,10 +353,10 @@ class _Attack:
             else (goal - 2 * search.tolerance) * search.size
         )
         decision = search.decider.settle(turn, knowledge.region, cutoff, -np.inf)
-        if decision.values is None or decision.promise >= cutoff:
+        if decision.plan is None or decision.promise >= cutoff:
             return None
-        key = key_of(decision.values)
+        key = key_of(decision.plan)
         if key in entry.answered:
             return None
-        search.decider.shared[:] = [decision.values, *search.decider.shared[: _SHARED - 1]]
-        return key, after_last_decision(self.game, turn, decision.values)
+        search.decider.shared[:] = [decision.plan, *search.decider.shared[: _SHARED - 1]]
+        return key, after_last_decision(self.game, turn, decision.plan)

@@ -5,16 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robsched.algorithms.exact.strategies.rules import Nature, negated
-from robsched.arrays import Floats
+from robsched.algorithms.formulations.nature import Nature, negated
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import ROUNDING
 from robsched.game.position import Affine, members
 from robsched.game.turns import Turn
 from robsched.sets.regions.conic import CONIC_TOLERANCE
 from robsched.solvers.convex import GrowingProgram
 from robsched.solvers.program import Entries
-from robsched.tolerances import ROUNDING
 
-COST, MARGIN, BAND = 0, 1, 2
+COST = 0
+MARGIN = 1
+BAND = 2
 
 Line = list[int]
 """A copy of the durations: each task's column."""
@@ -34,10 +36,14 @@ class Workspace:
         slack: float,
         size: float,
     ) -> None:
-        self.program, self.nature, self.known = program, nature, known
-        self._per_duration, self._size = nature.unit / size, size
+        self.program = program
+        self.nature = nature
+        self.known = known
+        self._per_duration = nature.unit / size
+        self._size = size
         self._slack = slack if nature.region.is_polyhedral else max(slack, CONIC_TOLERANCE / 4)
-        self._lower, self._upper = nature.lower.copy(), nature.upper.copy()
+        self._lower = nature.lower.copy()
+        self._upper = nature.upper.copy()
         self._owners: dict[int, Choices] = {}
         for task, value in known.items():
             self._lower[task] = self._upper[task] = value
@@ -53,7 +59,8 @@ class Workspace:
 
     def first_line(self, turn: Turn) -> Line:
         """Known durations get columns too, with some slack, but only to lie in the region."""
-        lower, upper = self._lower.copy(), self._upper.copy()
+        lower = self._lower.copy()
+        upper = self._upper.copy()
         for task in self.known:
             lower[task] -= self._slack
             upper[task] += self._slack
@@ -73,7 +80,8 @@ class Workspace:
 
     def in_each_part(self, line: Line, owner: Choices) -> Iterator[None]:
         """Hold the line in each part of a union in turn. Until then it only lies in their box."""
-        parts, slack = self.nature.parts, self._slack + ROUNDING
+        parts = self.nature.parts
+        slack = self._slack + ROUNDING
         if len(parts) == 1:
             yield
             return
@@ -108,7 +116,8 @@ class Workspace:
 
     def resolved_with(self, margin: float) -> tuple[float, Floats | None]:
         """The value and its point if ties were exact and other events this far apart."""
-        nature, program = self.nature, self.program
+        nature = self.nature
+        program = self.program
         program.set_bounds(MARGIN, margin, margin)
         program.set_bounds(BAND, 0.0, 0.0)
         value = -program.minimum()
@@ -119,7 +128,8 @@ class Workspace:
 
     def culprits(self) -> Choices:
         """The choices whose rows bound the program when it was last solved."""
-        rows, culprits = self.program.binding_rows(), 0
+        rows = self.program.binding_rows()
+        culprits = 0
         for row in rows or ():
             culprits |= self._owners[row]
         return EVERY_CHOICE if rows is None else culprits
@@ -161,7 +171,8 @@ class Workspace:
         return line
 
     def _hold(self, line: Line, index: int, owner: Choices) -> None:
-        part, n = self.nature.parts[index], len(line)
+        part = self.nature.parts[index]
+        n = len(line)
         columns = line
         if part.width > n:
             columns = [
@@ -175,7 +186,9 @@ class Workspace:
 
     def _on(self, line: Line, terms: Entries, factor: float = 1.0) -> tuple[float, Entries]:
         """A sum of durations as a constant and a row over the line's columns."""
-        constant, entries, known = 0.0, [], self.known
+        constant = 0.0
+        entries = []
+        known = self.known
         for task, coefficient in terms:
             if task in known:
                 constant += coefficient * factor * known[task]
@@ -184,5 +197,6 @@ class Workspace:
         return constant, entries
 
     def _highest(self, terms: Entries) -> float:
-        lower, upper = self._lower, self._upper
+        lower = self._lower
+        upper = self._upper
         return sum([c * (upper[task] if c > 0 else lower[task]) for task, c in terms])

@@ -1,0 +1,1 @@
+"""What every method is written in: problems, policies, results, jobs and their effort."""

@@ -1,0 +1,1 @@
+"""Exact fixed sequences on CP-SAT, which is optional."""

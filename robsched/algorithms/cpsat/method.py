@@ -1,0 +1,91 @@
+"""When CP-SAT is worth its time, as rows of the table of methods."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from robsched.algorithms.bounds.shop import makespan_bounds
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import Findings, Job
+from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.cpsat.model import applies_to, solve_on_cpsat
+from robsched.algorithms.evaluate.priority import first_sequences
+from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.sets.regions.points import Points
+from robsched.shops.sequences import Sequences
+from robsched.solvers.cpsat import why_unavailable
+
+_MOST_TASKS_TO_PROVE = 60
+_PATIENCE = 40_000.0
+_MODELLED = Supports(
+    {"arcs", "release", "available", "speeds", "eligibility", "demand", "has_own_machines"}
+)
+
+
+def advice_on_cpsat(job: Job) -> str:
+    """What the user should know, if CP-SAT would help and cannot run."""
+    if not (_MODELLED.covers(job.problem) and _would_help(job)) or not (why := why_unavailable()):
+        return ""
+    return (
+        f"{why}. With pip install 'robsched[cpsat]', CP-SAT would search the fixed sequences "
+        "exactly, for a lower promise, a higher bound and often a proof."
+    )
+
+
+def _would_help(job: Job) -> bool:
+    problem = job.problem
+    is_wanted = job.searches and problem.plays_sequences and bool(problem.in_force)
+    is_useful = _is_best_fixed(problem) or problem.waiting <= _MOST_TASKS_TO_PROVE
+    return is_wanted and is_useful and problem.waiting > FEW_TASKS and applies_to(problem)
+
+
+def _is_best_fixed(problem: Problem) -> bool:
+    """Whether no policy beats the best fixed sequences."""
+    rows = problem.region.scenarios
+    return problem.flow == "static" or (rows is not None and len(rows) == 1)
+
+
+def _effort(job: Job) -> Effort | None:
+    """Where a proof is likely, it wants nearly all the time that the searches have."""
+    if not _would_help(job) or why_unavailable():
+        return None
+    problem = job.problem
+    is_fixed = _is_best_fixed(problem)
+    is_followed = problem.waiting <= 2 * FEW_TASKS or job.gap is not None or not is_fixed
+    # Identical machines have many equal ways to share the tasks, which the search must all refute.
+    most = _MOST_TASKS_TO_PROVE // (3 if problem.rules.are_machines_alike else 1)
+    if is_fixed and problem.waiting <= most:
+        return Effort(weight=54, share=0.7 if is_followed else 1.0)
+    return Effort(weight=6, share=0.4 if is_followed else 1.0, patience=_PATIENCE)
+
+
+@method("CP-SAT", Gives.PROOF, _MODELLED, _effort)
+def search_on_cpsat(job: Job) -> Findings:
+    """Fixed sequences are searched exactly, with times for each number of overruns."""
+    problem = job.problem
+    start = _start(problem, job)
+    # Only plans that beat the best policy matter, and it may be a list.
+    start = replace(start, promise=min(start.promise, job.best.promise))
+    for found in solve_on_cpsat(problem, start, job.best.bound, job.clock):
+        yield found if _is_best_fixed(problem) else replace(found, bound=-np.inf)
+
+
+def _effort_with_hindsight(job: Job) -> Effort | None:
+    is_useful = _effort(job) and not _is_best_fixed(job.problem)
+    return Effort(share=0.5, work=_PATIENCE / 2) if is_useful else None
+
+
+@method("CP-SAT", Gives.PROOF, _MODELLED, _effort_with_hindsight)
+def bound_on_cpsat(job: Job) -> Findings:
+    """No policy beats the best sequences for one hard point, which are searched exactly too."""
+    point = list(makespan_bounds(job.problem, job.clock))[-1].suspect
+    assert point is not None
+    known = replace(job.problem, region=Points(point[None]))
+    for found in solve_on_cpsat(known, _start(known, job), job.best.bound, job.clock):
+        yield Found(bound=found.bound)
+
+
+def _start(problem: Problem, job: Job) -> Found[Sequences]:
+    plan = job.best_sequences or first_sequences(problem, job.clock)
+    return worst_case(problem, plan, job.clock)

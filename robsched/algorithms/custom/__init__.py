@@ -1,0 +1,1 @@
+"""Games whose moves have rules of their own."""

@@ -1,0 +1,1 @@
+"""Large allocations under a model's own constraints and costs."""

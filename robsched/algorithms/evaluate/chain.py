@@ -1,0 +1,84 @@
+"""The chain certificate: the makespan of a list where any machine may run any task.
+
+The *level* is the mean time at which the machines come free, weighted by their speeds, and no task
+starts above it. While all machines are busy, a task raises it by its light charge. Otherwise the
+list waited for a release, or for a predecessor that pays its heavy charge, and all but a few of the
+tasks since then are over. The bounds on the earlier ends limit the start and the level as well.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from robsched.algorithms.core.kernels import load_kernels
+from robsched.algorithms.core.layout import Layout
+from robsched.algorithms.evaluate.pricing import cheapest
+from robsched.common.arrays import Floats, Ints
+from robsched.sets.regions.prices import Prices
+from robsched.sets.regions.region import Region
+from robsched.solvers.clock import Clock
+
+_THRESHOLDS = 32
+_MOST_SLOTS = 256
+_STEPS_PER_WORK = 60_000
+
+
+def has_certificate(layout: Layout) -> bool:
+    return bool(layout.paces.size and np.isfinite(layout.paces).all() and not layout.capacity.size)
+
+
+class Certificate:
+    def __init__(self, layout: Layout, clock: Clock) -> None:
+        self.layout = layout
+        self.clock = clock
+        n = len(layout.release)
+        self.loops = load_kernels("evaluate.chain", clock)
+        machines = len(layout.available)
+        slots = machines * (machines <= _MOST_SLOTS)
+        self.work = n * (20 + slots) / _STEPS_PER_WORK
+        # Any weights are valid. These make the light charges exact where speeds are by machine.
+        rates = (layout.paces.min(axis=1, keepdims=True) / layout.paces).mean(axis=0)
+        self.light = (layout.paces * rates).max(axis=1) / rates.sum() * np.ones(n)
+        self.heavy = layout.paces.max(axis=1) * np.ones(n)
+        self.backlog = layout.release.copy()
+        self.at_zero = layout.available @ rates / rates.sum()
+        for k in np.flatnonzero(layout.available):
+            self.backlog += rates[k] / rates.sum() * (layout.available[k] - layout.release).clip(0)
+        self.machines = np.sort([layout.available, rates / rates.sum()])[:, :slots].copy()
+        self.table = np.zeros((n, 3))
+        self.excess = np.zeros((n + 1, min(n, _THRESHOLDS) + 1))
+
+    def chain(self, light: Floats, heavy: Floats, is_convex: bool = False) -> tuple[Any, ...]:
+        """The kernels' data, for these charges."""
+        layout = self.layout
+        n = len(light)
+        ranks = np.linspace(0, n - 1, min(n, _THRESHOLDS)).round().astype(int)
+        thresholds = np.maximum.accumulate(np.append(0.0, np.sort(light)[ranks]))
+        tasks = np.column_stack([layout.release, self.backlog, light, heavy])
+        machines = np.zeros((2, 0)) if is_convex else self.machines
+        return *layout[:2], tasks, thresholds, machines, self.at_zero, len(layout.available)
+
+    def priced(self, prices: Prices, price: float) -> tuple[Any, ...]:
+        return self.chain(prices.charges(self.light, price), prices.charges(self.heavy, price))
+
+    def value(self, chain: tuple[Any, ...], order: Ints) -> float:
+        return float(
+            self.loops.certify(chain, order, np.argsort(order), self.table, self.excess, 0)
+        )
+
+    def at(self, order: Ints, durations: Floats) -> float:
+        """It is convex in the durations."""
+        return self.value(self.chain(self.light * durations, self.heavy * durations, True), order)
+
+    def over(self, order: Ints, region: Region) -> tuple[float, float]:
+        """A promise, in which each end has a price of its own, and the best price for all."""
+        prices = region.prices
+        ends = np.full(len(order), np.inf)
+
+        def total(price: float) -> float:
+            value = self.value(self.priced(prices, price), order)
+            np.minimum(ends, self.table[:, 2] + price * prices.budget, out=ends)
+            return value
+
+        price = cheapest(prices, total, self.heavy, self.clock, 1 + self.work)[1]
+        return float(ends.max()), price

@@ -1,0 +1,130 @@
+"""A list with a proven makespan, for any set and any size.
+
+Under a list, task j starts no later than the average load of the tasks before it. So the makespan
+is at most the largest of the terms support(before(j)/m + e_j). A term only grows with the tasks
+before it, so Lawler's rule gives the best order: place last the task whose term is least.
+The same goes for the largest of the tasks' costs, such as lateness.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.policy import Listing
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.evaluate.list_runs import list_schedule
+from robsched.common.arrays import Floats, Ints
+from robsched.game.position import members
+from robsched.sets.regions.budgeted import Budgeted
+from robsched.sets.regions.region import Region
+from robsched.solvers.clock import Clock
+
+TaskCost = Callable[[Ints, Floats], Floats]
+"""What these tasks cost if they end at these times. It never falls when an end rises."""
+
+
+def lawler_list(problem: Problem, clock: Clock) -> Found[Listing]:
+    """Lawler's order of the waiting tasks on identical machines, and its promise."""
+    position = problem.position
+    waiting = np.array(members(position.waiting), dtype=np.int64)
+    counts = len(position.busy), len(position.idle)
+    order, level = lawler_order(problem.region, waiting, *counts, clock)
+    return Found(order, _tightened(problem, order, level))
+
+
+def lawler_order(
+    region: Region,
+    tasks: Ints,
+    machines: int,
+    at_once: int,
+    clock: Clock,
+    cost: TaskCost = lambda tasks, ends: ends,
+) -> tuple[tuple[int, ...], float]:
+    """The order, and the largest term among the tasks that do not start at once."""
+    share = np.full(region.n, 1 / machines)
+    left = tasks[np.lexsort((-tasks, region.box[1][tasks]))]
+    backwards: list[int] = []
+    level = -np.inf
+    while len(left) > at_once:
+        terms = _terms(region, share, left, machines, level, clock, cost)
+        level = max(level, float(terms.min()))
+        # Any task within the level may go last, and then the others' terms can only fall.
+        placed = terms <= level
+        backwards += left[placed].tolist()
+        share[left[placed]] = 0.0
+        left = left[~placed]
+    return (*left[::-1].tolist(), *backwards[::-1]), level
+
+
+def certify(problem: Problem, order: Sequence[int]) -> float:
+    """A promise for this order of the waiting tasks."""
+    region = problem.region
+    machines = len(problem.position.busy)
+    share = np.full(region.n, 1 / machines)
+    level = -np.inf
+    longest = np.maximum.accumulate(region.box[1][list(order)])
+    for place in range(len(order) - 1, len(problem.position.idle) - 1, -1):
+        if region.support(share) + (1 - 1 / machines) * longest[place] <= level:
+            break
+        share[order[place]] = 1.0
+        level = max(level, region.support(share))
+        share[order[place]] = 0.0
+    return _tightened(problem, order, level)
+
+
+def _tightened(problem: Problem, order: Sequence[int], level: float) -> float:
+    def worst(tasks: Sequence[int], rows: Floats) -> float:
+        free = problem.free_times(rows)
+        ends = list_schedule(tasks, free, rows)[0] + rows
+        return float(ends[:, list(tasks)].max(initial=free.max()))
+
+    if (scenarios := problem.region.scenarios) is not None:
+        return worst(order, scenarios)
+    upper = problem.region.box[1][None]
+    started = worst(order[: len(problem.position.idle)], upper)
+    # A list never ends later because a task was shorter.
+    return min(max(level, started), worst(order, upper))
+
+
+def _terms(
+    region: Region,
+    share: Floats,
+    tasks: Ints,
+    machines: int,
+    level: float,
+    clock: Clock,
+    cost: TaskCost,
+) -> Floats:
+    """Upper bounds on the tasks' terms. The least is exact, or else within the level."""
+    extra = 1 - 1 / machines
+    if (rows := region.vertices) is not None:
+        ends = (rows @ share)[:, None] + extra * rows[:, tasks]
+        return cost(tasks, ends.max(axis=0))
+    point = region.argmax(share)
+    total = float(share @ point)
+    if isinstance(region, Budgeted) and region.outer_budget.has_whole_caps:
+        return cost(
+            tasks, total + extra * region.base[tasks] + _overrun_gains(region, share, tasks)
+        )
+    terms, floors = (cost(tasks, total + extra * each[tasks]) for each in (region.box[1], point))
+    for place in np.argsort(floors, kind="stable").tolist():
+        if terms.min() <= max(level, floors[place]) or (clock.expired(1.0) and len(tasks) > 32):
+            break
+        direction = share.copy()
+        direction[tasks[place]] = 1.0
+        terms[place] = cost(tasks[[place]], np.array([region.support(direction)]))[0]
+    return terms
+
+
+def _overrun_gains(region: Budgeted, share: Floats, tasks: Ints) -> Floats:
+    """How much more the budget buys once a task's deviation counts in full."""
+    gains = share * region.deviation
+    whole = int(region.gamma)
+    fraction = region.gamma % 1
+    ranked = np.concatenate([[np.inf], np.sort(gains)[::-1], [0.0]])
+    last_in, first_out = (np.maximum(gains[tasks], ranked[rank]) for rank in (whole, whole + 1))
+    own = region.deviation[tasks]
+    whole_gain = np.maximum(own - last_in, 0)
+    part_gain = np.maximum(own - first_out, 0)
+    return np.asarray((1 - fraction) * whole_gain + fraction * part_gain)

@@ -1,0 +1,163 @@
+"""The worst case of a list in a shop, where a shorter task can make it end later."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Never
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.kernels import load_kernels
+from robsched.algorithms.core.layout import Layout, can_afford, layout_of
+from robsched.algorithms.core.problem import Cost, Problem
+from robsched.algorithms.evaluate.between import promise_between
+from robsched.algorithms.evaluate.chain import Certificate, has_certificate
+from robsched.algorithms.evaluate.makespan import worst_length, worst_row
+from robsched.algorithms.evaluate.paths import LongestPaths
+from robsched.algorithms.evaluate.placing import Columns, Placer
+from robsched.algorithms.evaluate.pricing import cheapest
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import CANCELLATION
+from robsched.sets.regions.prices import Prices
+from robsched.sets.regions.region import Region
+from robsched.sets.regions.union import parts_of
+from robsched.shops.rules import Rules
+from robsched.shops.timing import TimingGraph
+from robsched.solvers.clock import Clock
+
+_STEPS_PER_WORK = 30_000
+
+
+def worst_in_shop(problem: Problem, order: Sequence[int], clock: Clock) -> Found[Never]:
+    """For a list of all the tasks. It is exact on scenarios, and safe on any region."""
+    listed = Listed(problem.rules, order, clock)
+    region = problem.region
+    latest = listed.latest_ends(region.box[1] * problem.rules.pace_range[1])
+
+    def cost_at(row: Floats) -> float:
+        return float(problem.cost_at(np.append(row, listed.times(row, region.tie))[None])[0])
+
+    if problem.kind_of_cost is not Cost.MAKESPAN:
+        exact: Found[Never] = Found()
+        if (rows := region.scenarios) is not None:
+            # A curved cost has no other promise, so it is given the time that it needs.
+            exact = worst_row(rows, cost_at, 0.5 + listed.work, clock if problem.cost else Clock())
+        if exact.promise < np.inf:
+            return exact
+        return replace(exact, promise=promise_between(problem, latest, None, clock))
+    padded = float(latest.max())
+    found: list[Found[Never]] = []
+    for part in parts_of(region):
+        if found and not can_afford(clock, 20 + 20 * listed.work, len(found)):
+            found.append(replace(found[0], promise=padded))
+            break
+        if (rows := part.scenarios) is not None:
+            found.append(worst_row(rows, cost_at, 0.2 + listed.work, clock))
+        else:
+            found.append(listed.over(part, padded))
+    worst = max(found, key=lambda one: one.promise)
+    return replace(worst, promise=min(worst.promise, padded))
+
+
+class Listed:
+    """A list in a shop."""
+
+    def __init__(self, rules: Rules, order: Sequence[int] | Ints, clock: Clock) -> None:
+        self.rules = rules
+        self.order = np.array(order, np.int64)
+        self.clock = clock
+        self.layout = layout_of(rules)
+        self.loops = load_kernels("evaluate.lists", clock)
+        paces = self.layout.paces
+        has_resources = bool(self.layout.capacity.size)
+        steps = (
+            rules.n * (10 + 60 * has_resources + paces.shape[1]) + 3 * paces.size + len(rules.arcs)
+        )
+        self.work = steps / _STEPS_PER_WORK
+        pool = _pools(self.layout)
+        self.pool_end = np.bincount(pool).cumsum()[pool]
+        self.slots = self.layout.available[np.lexsort((self.layout.available, pool))]
+        self.is_monotone = rules.are_lists_monotone
+
+    def latest_ends(self, lengths: Floats) -> Floats:
+        data = self.order, lengths, self.pool_end, self.slots
+        return np.asarray(self.loops.bound_ends(tuple(self.layout), *data))
+
+    def times(self, point: Floats, tie: float) -> Floats:
+        """The starts and the ends under these durations. Events within `tie` happen together."""
+        if not self.is_monotone:
+            return np.asarray(
+                self.loops.run_list(tuple(self.layout), self.order, np.array(point), tie)
+            )
+        lengths = point * self.rules.pace_range[1]
+        ends = self.latest_ends(lengths)
+        return np.array([ends - lengths, ends])
+
+    def priced(self, prices: Prices) -> tuple[float, float]:
+        """A promise and its price. Time beyond the charges delays the ends by at most its sum."""
+        slowest = self.rules.pace_range[1]
+        return cheapest(
+            prices,
+            lambda price: float(self.latest_ends(prices.charges(slowest, price)).max()),
+            slowest,
+            self.clock,
+            0.3 + self.work,
+        )
+
+    def over(self, region: Region, padded: float) -> Found[Never]:
+        """The least of several promises, each of which is the best in some shops."""
+        prices = region.prices
+        slowest = self.rules.pace_range[1]
+        suspects = [region.argmax(slowest)]
+        if not can_afford(self.clock, 4 * self.work):
+            return Found(None, padded, suspects[0])
+        promise, price = self.priced(prices)
+        if has_certificate(self.layout):
+            certificate = Certificate(self.layout, self.clock)
+            if (rows := region.vertices) is not None:
+                found = worst_row(
+                    rows, partial(certificate.at, self.order), 0.2 + self.work, self.clock
+                )
+                promise = min(promise, found.promise)
+            else:
+                promise = min(promise, certificate.over(self.order, region)[0])
+        if self.is_monotone and (network := self._network(prices.charges(slowest, price))):
+            found = worst_length(network, region, self.clock)
+            promise = min(promise, found.promise)
+            suspects += [] if found.suspect is None else [found.suspect]
+        ends = [float(self.times(one, region.tie).max()) for one in suspects]
+        # A price leaves round-off, which could put the promise just below a run that attains it.
+        is_attained = abs(promise - max(ends)) <= CANCELLATION * max(ends)
+        return Found(None, max(ends) if is_attained else promise, suspects[np.argmax(ends)])
+
+    def _network(self, lengths: Floats) -> LongestPaths | None:
+        """Fixed sequences in the list's order, with no overtaking. The list is never behind."""
+        rules = self.rules
+        order = self.order
+        n = self.rules.n
+        pace = rules.pace_range[1]
+        placer = Placer(self.layout, Columns((lengths / pace)[:, None].copy()), self.clock)
+        if not can_afford(self.clock, 4 * self.work) or not placer.place(order):
+            return None
+        sequences = placer.sequences(order)
+        starts = n + order
+        in_turn = np.column_stack([np.append(starts, starts[:-1]), np.append(order, starts[1:])])
+        arcs = np.concatenate([sequences.arcs(rules) + np.array([0, n]), in_turn])
+        earliest = np.append(np.zeros(n), sequences.earliest(rules))
+        return LongestPaths.of(
+            TimingGraph(arcs, np.column_stack([starts, order]).ravel(), earliest, pace), self.clock
+        )
+
+
+def _pools(layout: Layout) -> Ints:
+    """Labels for the machines, the same wherever a task may choose between two."""
+    if np.isfinite(layout.paces).all():
+        return np.zeros(len(layout.available), np.int64)
+    is_allowed = layout.paces < np.inf
+    lowest = is_allowed.argmax(axis=1)
+    is_linked = [is_allowed[lowest == k].any(axis=0) for k in range(len(layout.available))]
+    return np.asarray(
+        csgraph.connected_components(np.array(is_linked), directed=False)[1], np.int64
+    )

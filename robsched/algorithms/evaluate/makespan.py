@@ -1,0 +1,108 @@
+"""The worst makespan of fixed sequences, which is the worst length of a path."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Never
+
+import numpy as np
+
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.layout import can_afford
+from robsched.algorithms.evaluate.paths import LongestPaths
+from robsched.algorithms.evaluate.pricing import cheapest
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import CANCELLATION
+from robsched.sets.regions.budgeted import Budgeted, budget_levels, loose_caps
+from robsched.sets.regions.region import Region
+from robsched.sets.regions.union import parts_of
+from robsched.solvers.clock import Clock
+
+_MOST_CELLS = 10_000_000
+_MOST_STEPS = 100_000_000
+_STEPS_PER_WORK = 60_000
+_WORK_ON_PATHS = 1500.0
+
+
+def worst_length(network: LongestPaths, region: Region, clock: Clock) -> Found[Never]:
+    """Exact on budgets, scenarios, hulls and their unions, or among few paths; else safe."""
+    found: list[Found[Never]] = []
+    for part in parts_of(region):
+        if found and not can_afford(clock, 10 * network.work, len(found)):
+            found.append(replace(found[0], promise=network.length(network.pace * region.box[1])))
+            break
+        if part.vertices is not None:
+            found.append(
+                worst_row(
+                    part.vertices,
+                    lambda row: network.length(network.pace * row),
+                    network.work,
+                    clock,
+                )
+            )
+            padded = network.length(network.pace * part.box[1])
+            found[-1] = replace(found[-1], promise=min(found[-1].promise, padded))
+        else:
+            exact = _on_budget(network, part, clock) if isinstance(part, Budgeted) else None
+            found.append(exact or _path_by_path(network, part, clock))
+    return max(found, key=lambda one: one.promise)
+
+
+def worst_row(
+    rows: Floats, value: Callable[[Floats], float], work: float, clock: Clock
+) -> Found[Never]:
+    """The greatest value, each of which takes this much work. It is infinite if time runs out."""
+    values = [value(rows[0])]
+    while len(values) < len(rows) and can_afford(clock, work, len(values)):
+        values.append(value(rows[len(values)]))
+    return Found(None, max(values) if len(values) == len(rows) else np.inf, rows[np.argmax(values)])
+
+
+def _on_budget(network: LongestPaths, region: Budgeted, clock: Clock) -> Found[Never] | None:
+    """A dynamic program over the tasks and the budget spent, unless it is too large."""
+    padded = network.pace * region.ranges[1]
+    found = _along(network, region, network.longest_path(padded))
+    if network.length(padded) <= found.promise * (1 + CANCELLATION):
+        return found
+    is_partial = (region.cap < 1) & (region.cap > 0) & (region.deviation > 0)
+    most_partial = replace(network, earliest=0 * network.earliest).length(is_partial.astype(float))
+    levels = budget_levels(region, round(most_partial), _MOST_CELLS // len(network.task))
+    if levels is None:
+        return None
+    window = np.searchsorted(levels, 1.0) + 1
+    steps = len(levels) * (int(window) * len(network.task) + len(network.graph[1]))
+    if steps > _MOST_STEPS or not can_afford(clock, 2 + steps / _STEPS_PER_WORK):
+        return None
+    data = network.pace * region.base, network.pace * region.deviation, loose_caps(region)
+    path = network.loops.worst_budget_path(
+        *network.graph, network.earliest, *map(network.by_node, data), levels
+    )
+    return _along(network, region, path)
+
+
+def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[Never]:
+    """Value the paths exactly, in the order of a bound on them, until no other can be worse."""
+    prices = region.prices
+    pace = network.pace
+    ceiling, price = cheapest(
+        prices, lambda price: network.length(prices.charges(pace, price)), pace, clock, network.work
+    )
+    lengths = prices.charges(pace, price)
+    worst = _along(network, region, network.longest_path(lengths))
+    if not can_afford(clock, 40 * network.work):
+        return replace(worst, promise=max(ceiling, worst.promise))
+    spent = 0.0
+    for length, path in network.paths(lengths):
+        ceiling = length + price * prices.budget
+        if ceiling <= worst.promise * (1 + CANCELLATION):
+            break
+        work = 1 + 3 * network.work + len(path) / 40
+        if (spent := spent + work) > _WORK_ON_PATHS or not can_afford(clock, work, spent / work):
+            return replace(worst, promise=ceiling)
+        worst = max(worst, _along(network, region, path), key=lambda one: one.promise)
+    return worst
+
+
+def _along(network: LongestPaths, region: Region, path: Ints | list[int]) -> Found[Never]:
+    """The point that is worst for one path, and the longest path there."""
+    point = region.argmax(network.direction(path))
+    return Found(None, network.length(network.pace * point), point)

@@ -1,0 +1,89 @@
+"""First plans from a priority rule: of the tasks that are ready, the one with the longest tail."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from robsched.algorithms.core.kernels import load_kernels
+from robsched.algorithms.core.layout import graph_of, layout_of
+from robsched.algorithms.core.policy import Listing
+from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.evaluate.paths import LongestPaths
+from robsched.algorithms.evaluate.placing import Columns, Placer
+from robsched.common.arrays import Floats, Ints
+from robsched.shops.graph import in_order
+from robsched.shops.rules import Rules
+from robsched.shops.sequences import Sequences
+from robsched.shops.timing import TimingGraph
+from robsched.solvers.clock import Clock
+
+
+def first_sequences(problem: Problem, clock: Clock, preferred: Sequence[int] = ()) -> Sequences:
+    """Place the tasks one by one: in the order preferred, as far as precedence allows.
+
+    A task waits only for such earlier ones as it has to, at a point of the region and at the
+    longest durations. So a task that has started keeps the start that is given as its release.
+    """
+    placer, order = _prepared(problem, clock)
+    if len(preferred):
+        placer = Placer(placer.layout, placer.columns, clock, window=len(order))
+        order = np.array(in_order(problem.rules.arcs, len(order), [*preferred, *order.tolist()]))
+    if placer.place(order):
+        return placer.sequences(order)
+    rules = problem.rules
+    paces = placer.layout.paces
+    if rules.has_own_machines or rules.are_machines_alike:
+        machine_of = np.argsort(order) % rules.machines if paces.size else np.arange(rules.n)
+    else:
+        machine_of = paces.argmin(axis=1) * np.ones(rules.n, np.int64)
+    users = order[placer.layout.demand[order].any(axis=1)]
+    return Sequences(machine_of, order, np.column_stack([users[:-1], users[1:]]))
+
+
+def first_list(problem: Problem, clock: Clock) -> Listing:
+    placer, order = _prepared(problem, clock)
+    return tuple((placer.by_start(order) if placer.place(order) else order).tolist())
+
+
+def topological(rules: Rules, clock: Clock) -> Ints:
+    zeros = np.zeros(rules.n)
+    successors = graph_of(rules.arcs[:, ::-1], rules.n)
+    return np.asarray(
+        load_kernels("evaluate.placing", clock).dispatch(*successors, zeros, zeros, zeros, zeros)
+    )
+
+
+def tails_of(rules: Rules, lengths: Floats, clock: Clock, least: Floats | None = None) -> Floats:
+    """The longest path that begins with each task. One that ends with j adds least[j]."""
+    backwards = topological(rules, clock)[::-1]
+    tails = np.empty(rules.n)
+    least = np.zeros(rules.n) if least is None else least
+    reversed_shop = TimingGraph(rules.arcs[:, ::-1], backwards, least, lengths)
+    tails[backwards] = LongestPaths.of(reversed_shop, clock).ends(lengths)
+    return tails
+
+
+def by_priority(
+    rules: Rules, durations: Floats, clock: Clock, priority: Floats | None = None, lag: float = 1.0
+) -> Ints:
+    """An order in which to start the tasks. A task is ready `lag` lengths after a predecessor."""
+    lengths = durations * rules.pace_range[0]
+    shares = np.divide(rules.demand, rules.room, out=0 * rules.demand, where=rules.room > 0)
+    rate = (1 / rules.speeds.max(axis=0) * rules.speeds).mean(axis=0) * rules.machines
+    loads = np.column_stack(
+        [shares * lengths[:, None], lengths / rate * (not rules.has_own_machines)]
+    )
+    load = loads.sum(axis=1) * loads.sum(axis=0).max() / (loads.sum() or 1.0)
+    priority = tails_of(rules, lengths, clock) if priority is None else priority
+    successors = graph_of(rules.arcs[:, ::-1], rules.n)
+    release = np.maximum(rules.release - rules.available.min(), 0.0)
+    dispatch = load_kernels("evaluate.placing", clock).dispatch
+    return np.asarray(dispatch(*successors, release, lag * lengths, load, priority))
+
+
+def _prepared(problem: Problem, clock: Clock) -> tuple[Placer, Ints]:
+    rules = problem.rules
+    region = problem.region
+    points = np.column_stack([region.argmax(np.ones(rules.n)), region.box[1]]).clip(0)
+    order = by_priority(rules, points.mean(axis=1), clock)
+    return Placer(layout_of(rules), Columns(points), clock), order

@@ -1,0 +1,83 @@
+"""The one way to ask what a list or fixed sequences can promise, from any moment of a run."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Never, TypeVar
+
+import numpy as np
+
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.normal_form import normal_form
+from robsched.algorithms.core.policy import Listing
+from robsched.algorithms.core.problem import Cost, Problem
+from robsched.algorithms.evaluate.costs import THOROUGH, worst_cost
+from robsched.algorithms.evaluate.lawler import certify
+from robsched.algorithms.evaluate.lists import worst_in_shop
+from robsched.algorithms.evaluate.makespan import worst_length
+from robsched.algorithms.evaluate.paths import LongestPaths
+from robsched.algorithms.evaluate.task_costs import task_costs_of
+from robsched.algorithms.evaluate.timings import ListTimes, timing_of
+from robsched.game.starting import listed_starts
+from robsched.game.timing import Timing
+from robsched.shops.rules import Rules
+from robsched.shops.sequences import Sequences
+from robsched.shops.timing import TimingGraph
+from robsched.solvers.clock import Clock
+
+FixedPlan = TypeVar("FixedPlan", Sequences, Listing)
+
+
+def worst_case(
+    problem: Problem, plan: FixedPlan, clock: Clock, work: float = THOROUGH
+) -> Found[FixedPlan]:
+    """The plan with a promise, and a point of the set that reaches it or comes near.
+
+    It never raises `LimitReached`: less time, or less `work` for each step, only makes the promise
+    less tight.
+    """
+    if isinstance(plan, Sequences):
+        timing = Timing(problem.position, plan, problem.region.box)
+        found = worst_of_graph(problem, timing.graph, clock, work)
+    else:
+        found = _worst_of_list(problem, plan, clock, work)
+    return Found(plan, found.promise, found.suspect)
+
+
+def worst_of_graph(problem: Problem, graph: TimingGraph, clock: Clock, work: float) -> Found[Never]:
+    """The worst of the problem's cost, at the times that a timing graph gives."""
+    region = problem.region
+    if problem.kind_of_cost is Cost.MAKESPAN:
+        return worst_length(LongestPaths.of(graph, clock), region, clock)
+    if problem.cost is not None:
+        timing = partial(timing_of, graph=graph)
+        return worst_cost(problem.cost, task_costs_of(problem.cost), region, timing, clock, work)
+    rows = region.scenarios
+    assert rows is not None, "A curved cost can only be tried on scenarios."
+    costs = problem.cost_at(np.hstack([rows, *graph.times(rows)]))
+    return Found(None, float(costs.max()), rows[costs.argmax()])
+
+
+def _worst_of_list(problem: Problem, order: Listing, clock: Clock, work: float) -> Found[Any]:
+    form = normal_form(_as_list_meets_it(problem, order))
+    problem = form.problem
+    if problem.balances_loads:
+        found: Found[Any] = Found(None, certify(problem, order))
+    elif problem.cost is not None and not problem.in_force:
+        timing = partial(ListTimes, order=order, machines=problem.rules.machines)
+        costs = task_costs_of(problem.cost)
+        found = worst_cost(problem.cost, costs, problem.region, timing, clock, work)
+    else:
+        started = [task for task, _, _ in problem.position.starts]
+        found = worst_in_shop(problem.from_time_zero(), [*started, *order], clock)
+    return form.restore(found)
+
+
+def _as_list_meets_it(problem: Problem, order: Listing) -> Problem:
+    """Eligibility plays no part in a list that starts all the tasks that it limits at time 0."""
+    rules = problem.rules
+    if problem.in_force != {"eligibility"}:
+        return problem
+    at_once = {task for task, _ in listed_starts(problem.position, order)}
+    if at_once.issuperset(np.flatnonzero(rules.is_tied_down).tolist()):
+        return replace(problem, rules=Rules.plain(rules.n, rules.machines))
+    return problem

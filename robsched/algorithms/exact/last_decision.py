@@ -1,0 +1,221 @@
+"""The last decision of a game, after which only the cost remains."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from robsched.algorithms.allocation.incumbent import Split
+from robsched.algorithms.allocation.search import allocate
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.evaluate.payoffs import worst_payoff
+from robsched.algorithms.exact.repair import FEW_ENTRIES, first_values
+from robsched.algorithms.exact.sequencing import best_sequences
+from robsched.algorithms.formulations.counterpart import counterpart, unbounded, with_values
+from robsched.algorithms.formulations.generation import generate
+from robsched.algorithms.formulations.ordering import MOST_TASKS_TO_ORDER
+from robsched.algorithms.formulations.routes import needs_generation
+from robsched.common.arrays import Floats
+from robsched.common.tolerances import FEASIBILITY, KEPT, OPTIMAL, VIOLATION
+from robsched.errors import NumericalTrouble
+from robsched.game.allocations import continued, sequences_in, values_of
+from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
+from robsched.game.game import Game
+from robsched.game.lookahead import Closing, closing
+from robsched.game.position import NONE, allocation_matrix, machines_in
+from robsched.game.recognition import is_largest_load
+from robsched.game.symbols import TIMES
+from robsched.game.turns import Deciding
+from robsched.sets.regions.region import Region
+from robsched.solvers.clock import Clock, LimitReached
+from robsched.solvers.cvx import whole_entries
+
+_TOO_MANY = (
+    "Under constraints or costs of your own on s.x, an exact search orders at most "
+    f"{MOST_TASKS_TO_ORDER} tasks."
+)
+_DOUBT = (
+    "The solver's optimum did not hold when it was valued afresh: look for badly scaled numbers."
+)
+
+
+def is_free_allocation(game: Game, turn: Deciding) -> bool:
+    """Whether, at this very state, any allocation is allowed, and the cost needs no solver."""
+    node = turn.node
+    rest = closing(game, turn)
+    if rest is None or rest.variables.keys() != {ALLOCATION} or node.closed or node.engaged:
+        return False
+    cost = rest.payoff.cost
+    if game.facts.flow == "own" and not game.traces.is_allocation(rest.payoff.requirements):
+        return False
+    if rest.orders:
+        return rest.is_final and not cost.variables and cost.rises_with(TIMES)
+    return game.facts.balances_loads or (not game.rules.in_force and is_largest_load(cost))
+
+
+@dataclass
+class Decider:
+    """Solves decisions that need no search of the game tree."""
+
+    game: Game
+    clock: Clock
+    size: float = 0.0
+    """Differences in cost far below this count for nothing."""
+    on_scip: bool = False
+    feasibility: float = FEASIBILITY
+    shared: list[Values] = field(default_factory=list)
+    """Values worth trying first, since they were good elsewhere."""
+    order: tuple[int, ...] = ()
+    gap: float = 0.0
+
+    def settle(self, turn: Deciding, region: Region, cutoff: float, enough: float) -> Found[Values]:
+        """Like `decide`, for a search that cannot go on without a proof."""
+        decision = self.decide(turn, region, cutoff, enough)
+        if not decision.is_settled:
+            raise NumericalTrouble(decision.note) if decision.note else LimitReached
+        return decision
+
+    def decide(
+        self,
+        turn: Deciding,
+        region: Region,
+        cutoff: float = np.inf,
+        enough: float = -np.inf,
+        at_once: bool = False,
+    ) -> Found[Values]:
+        """The best values, if they promise less than `cutoff`. Any that promise `enough` will do.
+
+        Later variables adapt to what is seen, which needs a finite region, unless `at_once` fixes
+        them now.
+        """
+        rest = closing(self.game, turn)
+        if rest is None or not (rest.is_final or at_once):
+            return self._by_program(turn, region, None)
+        is_free = is_free_allocation(self.game, turn) and not self.on_scip
+        if is_free and not rest.orders:
+            return self._allocate(turn, region, Split(cutoff, enough))
+        best: Found[Values] = Found()
+        for values in self._fitting(turn, rest):
+            best = _better(best, self._appraise(rest, region, values))
+        is_large = ALLOCATION in rest.variables and self.game.symbols.x.size > FEW_ENTRIES
+        is_wanted = is_large or (ALLOCATION in rest.variables and self.clock.wants_first_plan())
+        if best.plan is None and is_wanted and not self.on_scip:
+            with suppress(LimitReached):
+                for values in first_values(self.game, turn, rest, region, self.clock, self.order):
+                    best = _better(best, self._appraise(rest, region, values))
+        if best.promise <= enough:
+            return replace(best, is_settled=True)
+        clock = self.clock if best.plan is None else self.clock.without_grace()
+        is_vast = rest.orders and turn.position.waiting.bit_count() > MOST_TASKS_TO_ORDER
+        if is_vast and not is_free:
+            return replace(best, note=_TOO_MANY)
+        if best.plan is not None and clock.expired():
+            return best
+        if is_free:
+            return best_sequences(rest.payoff, region, clock, best, cutoff, enough)
+
+        if rest.orders and best.plan is not None:
+            # Each of SCIP's steps on the order is many times a usual one.
+            clock = clock.limited(clock.work_left() / max(turn.position.waiting.bit_count(), 1))
+
+        def oracle(values: Values) -> tuple[float, Floats]:
+            return worst_payoff(with_values(rest.payoff, values), region, clock)
+
+        try:
+            if needs_generation(rest, region) or self._suits_generation(rest, region):
+                found = generate(self.game, turn, region, oracle, cutoff, enough, clock, at_once)
+            else:
+                found = replace(self, clock=clock)._by_program(turn, region, rest)
+        except LimitReached:
+            return best
+        except NumericalTrouble as trouble:
+            return replace(best, note=str(trouble))
+        return replace(
+            _better(found, best), bound=found.bound, is_settled=found.is_settled, note=found.note
+        )
+
+    def _suits_generation(self, rest: Closing, region: Region) -> bool:
+        """SCIP is slow on second-order cones, and has no others."""
+        is_mixed = any(whole_entries(variable).any() for variable in rest.variables.values())
+        if region.is_polyhedral or not is_mixed or not rest.is_final:
+            return False
+        kinds = {cone.kind for program in region.programs() for cone in program.cones}
+        return not self.on_scip or kinds != {"soc"} or region is not self.game.region
+
+    def _by_program(self, turn: Deciding, region: Region, rest: Closing | None) -> Found[Values]:
+        problem = counterpart(self.game, turn, region, self.clock, at_once=rest is not None)
+        solution = problem.solve(self.clock, self.feasibility, self.gap)
+        if solution.value == -np.inf:
+            raise unbounded(turn)
+        if solution.point is None:
+            return Found(bound=solution.bound, is_settled=solution.proved, note=solution.doubt)
+        values = problem.values_at(solution.point)
+        is_lenient = self.feasibility > FEASIBILITY
+        if rest is not None and is_lenient:
+            return Found(values, solution.value, bound=solution.bound, is_settled=solution.proved)
+        if rest is None:
+            promise = problem.promise_at(solution.point, KEPT if is_lenient else VIOLATION)
+            found = Found(values if promise < np.inf else None, promise, bound=solution.bound)
+        else:
+            found = self._appraise(rest, region, values, solution.bound)
+        margin = OPTIMAL / 2 * max(abs(solution.value), self.size)
+        if abs(found.promise - solution.value) > margin and solution.proved:
+            # Its bound is no better than its value.
+            bound = solution.bound if found.promise > solution.value else -np.inf
+            return replace(found, bound=bound, note=_DOUBT)
+        is_closed = solution.proved and solution.value - solution.bound <= margin
+        return replace(found, is_settled=is_closed, note=solution.doubt)
+
+    def _appraise(
+        self, rest: Closing, region: Region, values: Values, bound: float = -np.inf
+    ) -> Found[Values]:
+        """The promise comes from the set itself, never from a solver's objective."""
+        if rest.orders and values.get(SEQUENCES) is None:
+            return Found(bound=bound)
+        promise, suspect = worst_payoff(with_values(rest.payoff, values), region, self.clock)
+        if promise == np.inf:
+            return Found(bound=bound)
+        return Found(values, promise, suspect, min(bound, promise))
+
+    def _fitting(self, turn: Deciding, rest: Closing) -> Iterable[Values]:
+        """The shared values that suit this turn, with started tasks moved to their machines."""
+        node = turn.node
+        for values in self.shared:
+            if any(
+                k not in values or values[k].shape != v.shape for k, v in rest.variables.items()
+            ):
+                continue
+            own = {label: values[label] for label in rest.variables}
+            if ALLOCATION in own:
+                held = node.position.machine_of()
+                x = np.where(
+                    held == NONE, own[ALLOCATION], allocation_matrix(held, self.game.machines)
+                )
+                takes_more = x[:, held == NONE].sum(axis=1) > 0
+                if takes_more[list(node.closed)].any() or not takes_more[list(node.engaged)].all():
+                    continue
+                own[ALLOCATION] = x
+            if rest.orders:
+                sequences = continued(sequences_in(values, self.order), node.position)
+                if sequences is None or (
+                    values.get(SEQUENCES) is None and self.game.rules.in_force
+                ):
+                    continue
+                own |= values_of(sequences, self.game.rules)
+            yield own
+
+    def _allocate(self, turn: Deciding, region: Region, split: Split) -> Found[Values]:
+        machines = self.game.machines
+        held = turn.position.machine_of()
+        seeds = [machines_in(values[ALLOCATION]) for values in self.shared if ALLOCATION in values]
+        with suppress(LimitReached):
+            allocate(split, region, held, machines, self.clock, seeds)
+        values = None
+        if split.machine_of is not None:
+            values = {ALLOCATION: allocation_matrix(split.machine_of, machines)}
+        return Found(values, split.value, bound=split.bound, is_settled=split.is_settled)
+
+
+def _better(one: Found[Values], other: Found[Values]) -> Found[Values]:
+    return other if other.promise < one.promise else one

@@ -1,1 +1,0 @@
-"""Plans with a promise at any size."""

@@ -1,0 +1,1 @@
+"""First plans, and local searches for better lists and sequences."""

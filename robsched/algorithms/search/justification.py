@@ -1,0 +1,41 @@
+"""Orders from the priority rule with some noise, each packed to the right and to the left."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from robsched.algorithms.core.layout import graph_of
+from robsched.algorithms.evaluate.placing import Placer
+from robsched.algorithms.evaluate.priority import by_priority, tails_of
+from robsched.common.arrays import Ints
+from robsched.shops.rules import Rules
+
+
+def justified(
+    rules: Rules, placer: Placer, order: Ints, work: float, rng: np.random.Generator
+) -> Iterator[Ints]:
+    """Orders from this one on, for about so much work. Each is placed as it is yielded."""
+    layout = placer.layout
+    columns = placer.columns
+    clock = placer.clock
+    first, before = graph_of(rules.arcs[:, ::-1], rules.n)
+    mirrored = layout._replace(first=first, before=before, release=0 * layout.release)
+    backwards = Placer(mirrored._replace(available=0 * layout.available), columns, clock)
+    durations = columns.base.mean(axis=1) + (columns.overrun / 2 if len(columns.overrun) else 0.0)
+    tails = tails_of(rules, durations * rules.pace_range[0], clock)
+    for tries in itertools.count():
+        span = np.inf
+        while placer.place(order) and placer.ends[: rules.n, -1].max() < span:
+            yield order
+            span = placer.ends[: rules.n, -1].max()
+            order = placer.last_first(order)
+            backwards.place(order)
+            clock.spend(1 + rules.n / 400)
+            order = backwards.last_first(order)
+            work = work - 2 - 2 * placer.work
+        if work < 0 and tries >= 2:
+            return
+        noise = rng.normal(size=rules.n) * durations.mean() * rng.random() * (tries > 0)
+        clock.spend(2 + rules.n / 200)
+        order = by_priority(rules, durations, clock, tails + noise, rng.uniform(0.5, 1.5))

@@ -1,0 +1,231 @@
+"""Simulated annealing on an order and a choice of machines, which `place` turns into sequences."""
+
+import math
+
+import numpy as np
+
+from robsched.algorithms.core.kernels.jit import compiled
+from robsched.algorithms.core.kernels.moves import shift, uniform
+from robsched.algorithms.evaluate.kernels.placing import (
+    PLACED,
+    SCRATCH,
+    SHOP,
+    Placed,
+    Scratch,
+    Shop,
+    place,
+)
+from robsched.common.arrays import Floats, Ints
+
+GOAL = "Tuple((f8[::1], f8, i8[::1], i8[::1], f8[::1], f8[::1], i8[::1], i8))"
+Goal = tuple[Floats, float, Ints, Ints, Floats, Floats, Ints, int]
+"""What each column adds to its value, and the part of the last overrun that the budget lacks. For
+a cost: its terms as sparse rows, their offsets, their owners, and the first owner that counts."""
+
+ORDER, PINNED, BEST_ORDER, BEST_PINNED, BY_START, MACHINE, FORERUNNER, PATH = range(8)
+"""The rows of the state."""
+_RESORTED = 0.8
+_CRITICAL = 0.5
+_REPINNED = 0.4
+"""The shares of moves that sort the order by starts, take a critical task, and change a machine."""
+_FARTHEST = 256
+
+
+@compiled(f"Tuple((f8, i8, i8))(f8[:, ::1], f8[::1], {PLACED}, {GOAL}, f8[::1])")
+def judge(
+    base: Floats, overrun: Floats, placed: Placed, goal: Goal, inputs: Floats
+) -> tuple[float, int, int]:
+    """The value of what was placed, and the last task and the column that decide it."""
+    n, width = base.shape
+    starts = placed[0]
+    ends = placed[1]
+    extra, lacking, first, column, weight, offset, owner, counted = goal
+    worst = -np.inf
+    culprit = 0
+    worst_column = 0
+    below = 0.0
+    for c in range(max(width - 2, 0) if len(overrun) else 0, width):
+        below = worst
+        value = 0.0
+        last = 0
+        for j in range(n):
+            if ends[j, c] >= value:
+                value = ends[j, c]
+                last = j
+        if len(owner):
+            value = -np.inf
+            for j in range(n):
+                inputs[j] = base[j, c]
+                inputs[n + j] = starts[j, c]
+                inputs[2 * n + j] = ends[j, c]
+            for t in range(len(owner)):
+                total = offset[t]
+                for entry in range(first[t], first[t + 1]):
+                    total += weight[entry] * inputs[column[entry]]
+                if t and owner[t] == owner[t - 1]:
+                    total = max(total, inputs[owner[t]])
+                inputs[owner[t]] = total
+                value = max(value, total) if owner[t] >= counted else value
+        if value + extra[c] >= worst:
+            worst = value + extra[c]
+            culprit = last
+            worst_column = c
+    return (worst - lacking * (worst - below) if lacking else worst), culprit, worst_column
+
+
+@compiled(f"i8({SHOP}, f8[:, ::1], f8[::1], {PLACED}, i8[::1], i8, i8, i8[::1], i8[::1])")
+def critical_path(
+    shop: Shop,
+    base: Floats,
+    overrun: Floats,
+    placed: Placed,
+    place_of: Ints,
+    j: int,
+    c: int,
+    path: Ints,
+    seed: Ints,
+) -> int:
+    """Write the tasks that hold up j, backwards, and count them. One that the next waits for by
+    the shop's precedence, which no move can change, is written as its complement."""
+    first = shop[0]
+    before = shop[1]
+    paces = shop[4]
+    n = len(base)
+    starts, ends, machine_of, forerunner, handed, givers = placed
+    path[0] = j
+    count = 1
+    while True:
+        pace = paces[j if len(paces) > 1 else 0, machine_of[j]] if paces.shape[1] else 1.0
+        if c and len(overrun) and starts[j, c - 1] + pace * overrun[j] > starts[j, c]:
+            c -= 1
+        found = n
+        ties = 0
+        if forerunner[j] < n and ends[forerunner[j], c] == starts[j, c]:
+            found = forerunner[j]
+            ties = 1
+        for arc in range(handed[place_of[j]], handed[place_of[j] + 1]):
+            if givers[arc] < n and ends[givers[arc], c] == starts[j, c]:
+                ties += 1
+                found = givers[arc] if ties == 1 or uniform(seed) * ties < 1 else found
+        for arc in range(first[j], first[j + 1]):
+            if ends[before[arc], c] == starts[j, c]:
+                found = ~before[arc]
+        if found == n:
+            return count
+        path[count] = found
+        count = count + 1
+        j = max(found, ~found)
+
+
+@compiled(
+    f"void({SHOP}, f8[:, ::1], f8[::1], {PLACED}, {SCRATCH}, {GOAL}, "
+    "i8[:, ::1], f8[::1], i8[::1], f8, i8)"
+)
+def anneal(
+    shop: Shop,
+    base: Floats,
+    overrun: Floats,
+    placed: Placed,
+    scratch: Scratch,
+    goal: Goal,
+    state: Ints,
+    best: Floats,
+    seed: Ints,
+    heat: float,
+    steps: int,
+) -> None:
+    """Try this many moves. The least value so far is best[0]."""
+    first = shop[0]
+    before = shop[1]
+    paces = shop[4]
+    n, width = base.shape
+    owner = goal[6]
+    starts = placed[0]
+    machine_of = placed[2]
+    machines = paces.shape[1]
+    order = state[ORDER]
+    pinned = state[PINNED]
+    by_start = state[BY_START]
+    path = state[PATH]
+    trial = np.empty(n, np.int64)
+    place_of = np.empty(n, np.int64)
+    leader = np.empty(n, np.int64)
+    keys = np.empty(n)
+    inputs = np.empty(3 * n + len(owner))
+    moves = np.zeros(n + 1, np.bool_)
+    current = np.inf
+    length = 0
+    for step in range(steps + 1):
+        source = by_start if step and uniform(seed) < _RESORTED else order
+        for at in range(n):
+            trial[at] = source[at]
+            place_of[source[at]] = at
+        repinned = 0
+        was = pinned[0]
+        if step:
+            # The task is one that a machine or a resource holds up, or else any.
+            k = 0
+            j = int(uniform(seed) * n)
+            other = -1
+            if not len(owner) and uniform(seed) < _CRITICAL:
+                for _ in range(6):
+                    k = int(uniform(seed) * length)
+                    j = max(path[k], ~path[k])
+                    if k + 1 < length and path[k + 1] >= 0:
+                        other = k + 1
+                        while other + 1 < length and path[other + 1] >= 0 and uniform(seed) < 0.5:
+                            other += 1
+                        other = path[other]
+                        break
+            origin = place_of[j]
+            machine = int(uniform(seed) * machines)
+            if other < 0:
+                reach = int(n ** uniform(seed))
+                target = min(max(origin + (reach if uniform(seed) < 0.5 else -reach), 0), n - 1)
+            elif uniform(seed) < 0.5:
+                target = place_of[other]
+            else:
+                target = origin
+                origin = place_of[other]
+            j = source[origin]
+            if machines and pinned[j] >= 0 and uniform(seed) < _REPINNED:
+                for _ in range(machines):
+                    machine = (machine + 1) % machines
+                    if machine != pinned[j] and paces[j if len(paces) > 1 else 0, machine] < np.inf:
+                        repinned = j
+                        was = pinned[j]
+                        pinned[j] = machine
+                        target = origin if uniform(seed) < 0.5 else target
+                        break
+            for at in range(min(origin, target), max(origin, target) + 1):
+                i = source[at]
+                is_kept = pinned[i] >= 0 and state[MACHINE, i] != state[MACHINE, j]
+                leader[i] = (
+                    min(state[FORERUNNER, i], n) if is_kept and pinned[i] != pinned[j] else n
+                )
+            shift(first, before, leader, source, trial, moves, origin, target)
+        place(shop, base, overrun, trial, pinned, placed, scratch, 0, n)
+        value, last, c = judge(base, overrun, placed, goal, inputs)
+        if value > current - heat * math.log(uniform(seed)):
+            pinned[repinned] = was
+            continue
+        current = value
+        for at in range(n):
+            order[at] = j = trial[at]
+            place_of[j] = at
+            state[MACHINE, j] = machine_of[j]
+            state[FORERUNNER, j] = placed[3][j]
+            key = starts[j, 0] + starts[j, width // 2] + starts[j, width - 1]
+            slot = at
+            while slot and keys[slot - 1] > key and at - slot < _FARTHEST:
+                keys[slot] = keys[slot - 1]
+                by_start[slot] = by_start[slot - 1]
+                slot = slot - 1
+            keys[slot] = key
+            by_start[slot] = j
+        length = critical_path(shop, base, overrun, placed, place_of, last, c, path, seed)
+        if value < best[0]:
+            best[0] = value
+            for j in range(n):
+                state[BEST_ORDER, j] = order[j]
+                state[BEST_PINNED, j] = pinned[j]

@@ -1,0 +1,148 @@
+"""A local search for fixed sequences: over machines, orders, and who hands resources to whom."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from robsched.algorithms.core.annealing import SCHEDULE
+from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.job import Findings, Job
+from robsched.algorithms.core.kernels import load_kernels
+from robsched.algorithms.core.layout import LAID_OUT_RULES, layout_of
+from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
+from robsched.algorithms.core.problem import Cost, Problem
+from robsched.algorithms.evaluate.costs import QUICK, THOROUGH
+from robsched.algorithms.evaluate.placing import Columns, Placer
+from robsched.algorithms.evaluate.priority import by_priority, first_sequences, tails_of
+from robsched.algorithms.evaluate.task_costs import task_costs_of
+from robsched.algorithms.evaluate.urgency import Urgency
+from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.algorithms.search.goals import Goal, goal_for, times_at
+from robsched.algorithms.search.justification import justified
+from robsched.common.arrays import Floats, Ints
+from robsched.shops.sequences import Sequences
+from robsched.solvers.clock import Clock
+
+_TERMS_PER_WORK = 30_000
+_HEATS = (0.8, 0.2, 0.5)
+"""The rounds' first temperatures, relative to a task's mean length."""
+
+
+def _effort(job: Job) -> Effort | None:
+    """Identical machines have searches of their own, whose moves are cheaper."""
+    problem = job.problem
+    if problem.plays_sequences and problem.in_force and problem.waiting > FEW_TASKS:
+        return Effort(weight=6, patience=SCHEDULE.patience(problem.waiting))
+    return None
+
+
+_SHOPS = Supports(LAID_OUT_RULES, (Cost.MAKESPAN, Cost.PIECEWISE))
+
+
+@method("local search", Gives.IMPROVEMENT, _SHOPS, _effort)
+def improve_sequences(job: Job) -> Findings:
+    """Machines, orders and resource arcs are improved along the worst-case critical path."""
+    problem = job.problem
+    job.clock.spend()
+    start = job.best_sequences or first_sequences(problem, job.clock)
+    search = _SequenceSearch(problem, start, job.clock)
+    yield search.best
+    if problem.cost is not None:
+        yield from search.by_urgency()
+    for turn, work in SCHEDULE.rounds(job):
+        yield from search.round(turn, work if problem.cost is None else work + QUICK)
+
+
+class _SequenceSearch:
+    def __init__(self, problem: Problem, start: Sequences, clock: Clock) -> None:
+        self.problem = problem
+        self.plan = start
+        self.layout = layout_of(problem.rules)
+        self.loops = load_kernels("search.sequence_annealing", clock)
+        self.clock = clock
+        self.rng = np.random.default_rng(0)
+        self.seed = np.ones(1, np.int64)
+        self.suspects = list[Floats]()
+        self.least_reached = np.inf
+        self.best = self.valued(start)
+
+    def valued(self, plan: Sequences, is_rough: bool = False) -> Found[Sequences]:
+        problem = self.problem
+        clock = self.clock
+        found = worst_case(problem, plan, clock, QUICK)
+        assert found.suspect is not None
+        self.suspects.append(found.suspect)
+        if problem.cost is None or is_rough:
+            return found
+        # A thorough valuation is slow, so it is kept for a plan that seems the best so far.
+        reached = problem.cost.at(times_at(problem.rules, plan, found.suspect)[None])[0]
+        is_due = reached < self.least_reached
+        self.least_reached = min(reached, self.least_reached)
+        thorough = worst_case(problem, plan, clock, THOROUGH) if is_due else found
+        return min(thorough, found, key=lambda one: one.promise)
+
+    def offer(
+        self, placer: Placer, order: Ints, pinned: Ints | None = None, is_rough: bool = False
+    ) -> Iterator[Found[Sequences]]:
+        if placer.place(order, pinned):
+            found = self.valued(plan := placer.sequences(order), is_rough)
+            self.plan = plan if found.promise <= self.best.promise else self.plan
+            if found.promise < self.best.promise:
+                self.best = found
+                yield found
+        self.clock.spend(5 + len(order) / 200)
+
+    def round(self, turn: int, work: float) -> Iterator[Found[Sequences]]:
+        rules = self.problem.rules
+        is_makespan = self.problem.cost is None
+        columns, goal = goal_for(self.problem, self.plan, self.suspects, turn, self.clock)
+        placer = Placer(self.layout, columns, self.clock)
+        if turn % 3 == 0 and is_makespan:
+            data = columns.base, columns.overrun, placer.placed, goal, np.zeros(0)
+            orders = justified(rules, placer, self.plan.order, work / 2, self.rng)
+            yield from self.offer(placer, min(orders, key=lambda _: self.loops.judge(*data)[0]))
+        # In every other round a task keeps its machine until a move changes it.
+        has_choice = len(self.layout.available) and not (rules.are_machines_alike and is_makespan)
+        pinned = self.plan.machine_of if turn % 2 and has_choice else placer.only_machine
+        heat = _HEATS[turn % 3] * self.unit(columns)
+        yield from self.offer(placer, *self.annealed(placer, goal, pinned, work, heat))
+
+    def by_urgency(self) -> Iterator[Found[Sequences]]:
+        """Orders by a cost's weights and due dates, also as handed down to predecessors."""
+        rules = self.problem.rules
+        clock = self.clock
+        point = self.suspects[0].clip(0)
+        urgency = Urgency(task_costs_of(self.problem.cost), point)
+        placer = Placer(self.layout, Columns(point[:, None].copy()), clock)
+        for ranked in (urgency.by_ratio(point), urgency.by_due_date(point)):
+            own = np.argsort(ranked[::-1]).astype(float)
+            for priority in (own, tails_of(rules, 0 * point, clock, own)):
+                yield from self.offer(
+                    placer, by_priority(rules, point, clock, priority), is_rough=True
+                )
+
+    def unit(self, columns: Columns) -> float:
+        """About what one move changes the value by."""
+        rules = self.problem.rules
+        cost = self.problem.cost
+        point = columns.base[:, 0]
+        length = float((columns.base.mean(axis=1) * rules.pace_range[0]).mean())
+        if cost is None:
+            return length
+        slopes = np.abs(cost.gradient(times_at(rules, self.plan, point))[rules.n :])
+        return float(length * slopes.sum() / max(np.count_nonzero(slopes), 1))
+
+    def annealed(
+        self, placer: Placer, goal: Goal, pinned: Ints, work: float, hot: float
+    ) -> tuple[Ints, Ints]:
+        """The best order that it meets, and its pinned machines."""
+        loops = self.loops
+        columns = placer.columns
+        state = np.zeros((8, len(pinned)), np.int64)
+        best = np.array([np.inf])
+        state[:4] = [self.plan.order, pinned] * 2
+        data = tuple(self.layout), columns.base, columns.overrun, placer.placed, placer.scratch
+        step = placer.work + len(goal[3]) * columns.base.shape[1] / _TERMS_PER_WORK
+        for heat, steps in SCHEDULE.cooling(self.clock, len(pinned), work, step, hot):
+            loops.anneal(*data, goal, state, best, self.seed, heat, steps)
+        return state[loops.BEST_ORDER], state[loops.BEST_PINNED]
