@@ -5,6 +5,7 @@ import io
 import itertools
 import sys
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -14,7 +15,8 @@ from examples.outsourcing import LateOutsourcing
 from examples.overtime import Overtime
 from examples.rounds import rounds
 from robsched.common import progress
-from robsched.solvers.clock import Clock
+from robsched.solvers import scip
+from robsched.solvers.clock import Clock, LimitReached
 from tests.catalogue import MODELS, assert_keeps_promise, hard_points, random_budget, random_rows
 from tests.hidden_rules import Precedence, Restricted, Speeds
 
@@ -132,3 +134,19 @@ def test_progress_shows_only_in_a_terminal(stream, is_shown, monkeypatch):
     monkeypatch.setattr(sys, "stderr", stream())
     rs.Adaptive(random_budget(0, 5), 2).solve()
     assert ("solving" in sys.stderr.getvalue()) == is_shown
+
+
+@pytest.mark.parametrize("policy", [rs.Static, rs.TwoStage, rs.Hindsight])
+def test_a_plan_whose_order_matters_does_not_wait_for_scip(policy, monkeypatch):
+    class Starts(policy):
+        @rs.adversary
+        def cost(self, s):
+            return (np.arange(s.n) % 4 - 1.0) @ s.start + cp.max(s.end) + s.x[0, 0]
+
+    def find_nothing(*_):
+        raise LimitReached
+
+    monkeypatch.setattr(scip, "_optimize", find_nothing)
+    U = random_budget(0, 20)
+    plan = Starts(U, 2).solve(None, work=300)
+    assert plan.simulate(U.nominal).cost <= plan.promise < np.inf

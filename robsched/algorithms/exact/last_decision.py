@@ -9,6 +9,7 @@ import numpy as np
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.search import allocate
 from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.method import FEW_TASKS
 from robsched.algorithms.evaluate.payoffs import worst_payoff
 from robsched.algorithms.exact.repair import FEW_ENTRIES, first_values
 from robsched.algorithms.exact.sequencing import best_sequences
@@ -99,7 +100,9 @@ class Decider:
         for values in self._fitting(turn, rest):
             best = _better(best, self._appraise(rest, region, values))
         is_large = ALLOCATION in rest.variables and self.game.symbols.x.size > FEW_ENTRIES
-        is_wanted = is_large or (ALLOCATION in rest.variables and self.clock.wants_first_plan())
+        # Without a plan in hand, a slow program would run on past the time limit.
+        is_slow = is_large or (rest.orders and turn.position.waiting.bit_count() > FEW_TASKS)
+        is_wanted = is_slow or (ALLOCATION in rest.variables and self.clock.wants_first_plan())
         if best.plan is None and is_wanted and not self.on_scip:
             with suppress(LimitReached):
                 for values in first_values(self.game, turn, rest, region, self.clock, self.order):
