@@ -8,8 +8,8 @@ import pytest
 import robsched as rs
 from robsched.algorithms.bounds.shop import makespan_bounds
 from robsched.algorithms.core.problem import Problem
-from robsched.algorithms.evaluate.chain import Certificate
-from robsched.algorithms.evaluate.lists import Listed
+from robsched.algorithms.evaluate.chain import ChainCertificate
+from robsched.algorithms.evaluate.lists import ListInShop
 from robsched.algorithms.evaluate.priority import first_list, first_sequences
 from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.sets.regions.budgeted import Budgeted
@@ -64,8 +64,8 @@ def test_an_adversary_that_climbs_never_passes_the_certificate(kind):
             speeds = rng.uniform(0.7, 1.3, (machines, 1 if seed % 4 == 1 else n))
             rules = replace(rules, speeds=speeds, available=rng.uniform(0, 6, machines))
         order = np.array(in_order(rules.arcs, n, rng.permutation(n)))
-        listed = Listed(rules, order, Clock())
-        promise, worst = Certificate(listed.layout, Clock()).over(order, region)[0], 0.0
+        listed = ListInShop(rules, order, Clock())
+        promise, worst = ChainCertificate(listed.layout, Clock()).over(order, region)[0], 0.0
         point = region.argmax(rng.normal(size=n))
         for share in rng.random(300) ** 2:
             trial = point + share * (region.argmax(rng.normal(size=n)) - point)
@@ -80,7 +80,7 @@ def test_no_shorter_durations_pass_the_latest_ends():
         rng = np.random.default_rng(seed)
         rules, upper = small.random_rules(rng, 8), rng.integers(0, 7, 8) * 1.0
         order = in_order(rules.arcs, 8, rng.permutation(8))
-        latest = Listed(rules, order, Clock()).latest_ends(upper * rules.pace_range[1])
+        latest = ListInShop(rules, order, Clock()).latest_ends(upper * rules.pace_range[1])
         for d in upper * rng.choice([0, 0.3, 0.9, 1, 1, 1], (12, 8)):
             assert (small.list_ends(rules, order, d) <= latest + 1e-9).all(), seed
 

@@ -9,7 +9,7 @@ from robsched.algorithms.core.grid import common_step
 from robsched.algorithms.core.layout import layout_of
 from robsched.algorithms.cpsat.forbidden_sets import forbidden_sets
 from robsched.algorithms.cpsat.layers import Layers
-from robsched.algorithms.evaluate.placing import Columns, Placer
+from robsched.algorithms.evaluate.placing import Columns, SerialScheme
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION, TIE
 from robsched.shops.graph import ancestors_in, in_order
@@ -149,6 +149,6 @@ class LayeredShop:
             return Sequences(
                 machine_of, order, after[machine_of[after[:, 0]] != machine_of[after[:, 1]]]
             )
-        placer = Placer(conflicts.layout, Columns(np.column_stack(self.layers.own)), clock)
-        is_placed = placer.place(order, None if self.is_pooled else machine_of)
-        return placer.sequences(order) if is_placed else None
+        scheme = SerialScheme(conflicts.layout, Columns(np.column_stack(self.layers.own)), clock)
+        is_placed = scheme.place(order, None if self.is_pooled else machine_of)
+        return scheme.sequences(order) if is_placed else None

@@ -27,7 +27,7 @@ def has_certificate(layout: Layout) -> bool:
     return bool(layout.paces.size and np.isfinite(layout.paces).all() and not layout.capacity.size)
 
 
-class Certificate:
+class ChainCertificate:
     def __init__(self, layout: Layout, clock: Clock) -> None:
         self.layout = layout
         self.clock = clock

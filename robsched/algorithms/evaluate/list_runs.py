@@ -1,4 +1,4 @@
-"""How a list runs on identical machines. In a shop, `Listed` runs it."""
+"""How a list runs on identical machines. In a shop, `ListInShop` runs it."""
 
 import heapq
 from collections.abc import Sequence

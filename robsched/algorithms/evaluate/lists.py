@@ -13,10 +13,10 @@ from robsched.algorithms.core.kernels import load_kernels
 from robsched.algorithms.core.layout import Layout, can_afford, layout_of
 from robsched.algorithms.core.problem import Cost, Problem
 from robsched.algorithms.evaluate.between import promise_between
-from robsched.algorithms.evaluate.chain import Certificate, has_certificate
+from robsched.algorithms.evaluate.chain import ChainCertificate, has_certificate
 from robsched.algorithms.evaluate.makespan import worst_length, worst_row
 from robsched.algorithms.evaluate.paths import LongestPaths
-from robsched.algorithms.evaluate.placing import Columns, Placer
+from robsched.algorithms.evaluate.placing import Columns, SerialScheme
 from robsched.algorithms.evaluate.pricing import cheapest
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION
@@ -32,7 +32,7 @@ _STEPS_PER_WORK = 30_000
 
 def worst_in_shop(problem: Problem, order: Sequence[int], clock: Clock) -> Found[Never]:
     """For a list of all the tasks. It is exact on scenarios, and safe on any region."""
-    listed = Listed(problem.rules, order, clock)
+    listed = ListInShop(problem.rules, order, clock)
     region = problem.region
     latest = listed.latest_ends(region.box[1] * problem.rules.pace_range[1])
 
@@ -61,7 +61,7 @@ def worst_in_shop(problem: Problem, order: Sequence[int], clock: Clock) -> Found
     return replace(worst, promise=min(worst.promise, padded))
 
 
-class Listed:
+class ListInShop:
     """A list in a shop."""
 
     def __init__(self, rules: Rules, order: Sequence[int] | Ints, clock: Clock) -> None:
@@ -115,7 +115,7 @@ class Listed:
             return Found(None, padded, suspects[0])
         promise, price = self.priced(prices)
         if has_certificate(self.layout):
-            certificate = Certificate(self.layout, self.clock)
+            certificate = ChainCertificate(self.layout, self.clock)
             if (rows := region.vertices) is not None:
                 found = worst_row(
                     rows, partial(certificate.at, self.order), 0.2 + self.work, self.clock
@@ -138,10 +138,10 @@ class Listed:
         order = self.order
         n = self.rules.n
         pace = rules.pace_range[1]
-        placer = Placer(self.layout, Columns((lengths / pace)[:, None].copy()), self.clock)
-        if not can_afford(self.clock, 4 * self.work) or not placer.place(order):
+        scheme = SerialScheme(self.layout, Columns((lengths / pace)[:, None].copy()), self.clock)
+        if not can_afford(self.clock, 4 * self.work) or not scheme.place(order):
             return None
-        sequences = placer.sequences(order)
+        sequences = scheme.sequences(order)
         starts = n + order
         in_turn = np.column_stack([np.append(starts, starts[:-1]), np.append(order, starts[1:])])
         arcs = np.concatenate([sequences.arcs(rules) + np.array([0, n]), in_turn])

@@ -25,7 +25,7 @@ class Columns:
     """If it is given, column c stands for the worst case with c of these overruns."""
 
 
-class Placer:
+class SerialScheme:
     """Holds the arrays of `kernels.placing`, and so the last schedule that it made."""
 
     def __init__(

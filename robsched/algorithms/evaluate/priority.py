@@ -9,7 +9,7 @@ from robsched.algorithms.core.layout import graph_of, layout_of
 from robsched.algorithms.core.policy import Listing
 from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.paths import LongestPaths
-from robsched.algorithms.evaluate.placing import Columns, Placer
+from robsched.algorithms.evaluate.placing import Columns, SerialScheme
 from robsched.common.arrays import Floats, Ints
 from robsched.shops.graph import in_order
 from robsched.shops.rules import Rules
@@ -24,25 +24,25 @@ def first_sequences(problem: Problem, clock: Clock, preferred: Sequence[int] = (
     A task waits only for such earlier ones as it has to, at a point of the region and at the
     longest durations. So a task that has started keeps the start that is given as its release.
     """
-    placer, order = _prepared(problem, clock)
+    scheme, order = _prepared(problem, clock)
     if len(preferred):
-        placer = Placer(placer.layout, placer.columns, clock, window=len(order))
+        scheme = SerialScheme(scheme.layout, scheme.columns, clock, window=len(order))
         order = np.array(in_order(problem.rules.arcs, len(order), [*preferred, *order.tolist()]))
-    if placer.place(order):
-        return placer.sequences(order)
+    if scheme.place(order):
+        return scheme.sequences(order)
     rules = problem.rules
-    paces = placer.layout.paces
+    paces = scheme.layout.paces
     if rules.has_own_machines or rules.are_machines_alike:
         machine_of = np.argsort(order) % rules.machines if paces.size else np.arange(rules.n)
     else:
         machine_of = paces.argmin(axis=1) * np.ones(rules.n, np.int64)
-    users = order[placer.layout.demand[order].any(axis=1)]
+    users = order[scheme.layout.demand[order].any(axis=1)]
     return Sequences(machine_of, order, np.column_stack([users[:-1], users[1:]]))
 
 
 def first_list(problem: Problem, clock: Clock) -> Listing:
-    placer, order = _prepared(problem, clock)
-    return tuple((placer.by_start(order) if placer.place(order) else order).tolist())
+    scheme, order = _prepared(problem, clock)
+    return tuple((scheme.by_start(order) if scheme.place(order) else order).tolist())
 
 
 def topological(rules: Rules, clock: Clock) -> Ints:
@@ -81,9 +81,9 @@ def by_priority(
     return np.asarray(dispatch(*successors, release, lag * lengths, load, priority))
 
 
-def _prepared(problem: Problem, clock: Clock) -> tuple[Placer, Ints]:
+def _prepared(problem: Problem, clock: Clock) -> tuple[SerialScheme, Ints]:
     rules = problem.rules
     region = problem.region
     points = np.column_stack([region.argmax(np.ones(rules.n)), region.box[1]]).clip(0)
     order = by_priority(rules, points.mean(axis=1), clock)
-    return Placer(layout_of(rules), Columns(points), clock), order
+    return SerialScheme(layout_of(rules), Columns(points), clock), order

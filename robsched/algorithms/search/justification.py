@@ -6,34 +6,34 @@ from collections.abc import Iterator
 import numpy as np
 
 from robsched.algorithms.core.layout import graph_of
-from robsched.algorithms.evaluate.placing import Placer
+from robsched.algorithms.evaluate.placing import SerialScheme
 from robsched.algorithms.evaluate.priority import by_priority, tails_of
 from robsched.common.arrays import Ints
 from robsched.shops.rules import Rules
 
 
 def justified(
-    rules: Rules, placer: Placer, order: Ints, work: float, rng: np.random.Generator
+    rules: Rules, scheme: SerialScheme, order: Ints, work: float, rng: np.random.Generator
 ) -> Iterator[Ints]:
     """Orders from this one on, for about so much work. Each is placed as it is yielded."""
-    layout = placer.layout
-    columns = placer.columns
-    clock = placer.clock
+    layout = scheme.layout
+    columns = scheme.columns
+    clock = scheme.clock
     first, before = graph_of(rules.arcs[:, ::-1], rules.n)
     mirrored = layout._replace(first=first, before=before, release=0 * layout.release)
-    backwards = Placer(mirrored._replace(available=0 * layout.available), columns, clock)
+    backwards = SerialScheme(mirrored._replace(available=0 * layout.available), columns, clock)
     durations = columns.base.mean(axis=1) + (columns.overrun / 2 if len(columns.overrun) else 0.0)
     tails = tails_of(rules, durations * rules.pace_range[0], clock)
     for tries in itertools.count():
         span = np.inf
-        while placer.place(order) and placer.ends[: rules.n, -1].max() < span:
+        while scheme.place(order) and scheme.ends[: rules.n, -1].max() < span:
             yield order
-            span = placer.ends[: rules.n, -1].max()
-            order = placer.last_first(order)
+            span = scheme.ends[: rules.n, -1].max()
+            order = scheme.last_first(order)
             backwards.place(order)
             clock.spend(1 + rules.n / 400)
             order = backwards.last_first(order)
-            work = work - 2 - 2 * placer.work
+            work = work - 2 - 2 * scheme.work
         if work < 0 and tries >= 2:
             return
         noise = rng.normal(size=rules.n) * durations.mean() * rng.random() * (tries > 0)

@@ -13,8 +13,8 @@ from robsched.algorithms.core.layout import LAID_OUT_RULES
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
 from robsched.algorithms.core.policy import Listing
 from robsched.algorithms.core.problem import Problem
-from robsched.algorithms.evaluate.chain import Certificate, has_certificate
-from robsched.algorithms.evaluate.lists import Listed
+from robsched.algorithms.evaluate.chain import ChainCertificate, has_certificate
+from robsched.algorithms.evaluate.lists import ListInShop
 from robsched.algorithms.evaluate.priority import by_priority, first_list, tails_of
 from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.common.arrays import Floats, Ints
@@ -53,7 +53,7 @@ class _ListSearch:
         self.problem = problem
         self.clock = clock
         self.best = worst_case(problem, start, clock)
-        self.listed = Listed(problem.rules, start, clock)
+        self.listed = ListInShop(problem.rules, start, clock)
         self.prices = problem.region.prices
         self.loops = load_kernels("search.list_annealing", clock)
         self.seed = np.ones(1, np.int64)
@@ -61,7 +61,7 @@ class _ListSearch:
         """The best list, and the best by its certificate."""
         self.certificate = None
         if has_certificate(self.listed.layout) and not problem.region.is_finite:
-            self.certificate = Certificate(self.listed.layout, clock)
+            self.certificate = ChainCertificate(self.listed.layout, clock)
 
     def offer(self, order: Ints) -> Iterator[Found[Listing]]:
         found = worst_case(self.problem, tuple(order.tolist()), self.clock)
@@ -118,7 +118,7 @@ class _ListSearch:
         """The worst scenarios and their tie, or else lengths whose latest ends give a promise."""
         region = self.problem.region
         slowest = self.problem.rules.pace_range[1]
-        listed = Listed(self.problem.rules, self.order, self.clock)
+        listed = ListInShop(self.problem.rules, self.order, self.clock)
         if (scenarios := region.scenarios) is None:
             return self.prices.charges(slowest, listed.priced(self.prices)[1])[None], 0.0
         values = []

@@ -12,7 +12,7 @@ from robsched.algorithms.core.layout import LAID_OUT_RULES, layout_of
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
 from robsched.algorithms.core.problem import Cost, Problem
 from robsched.algorithms.evaluate.costs import QUICK, THOROUGH
-from robsched.algorithms.evaluate.placing import Columns, Placer
+from robsched.algorithms.evaluate.placing import Columns, SerialScheme
 from robsched.algorithms.evaluate.priority import by_priority, first_sequences, tails_of
 from robsched.algorithms.evaluate.task_costs import task_costs_of
 from robsched.algorithms.evaluate.urgency import Urgency
@@ -82,10 +82,10 @@ class _SequenceSearch:
         return min(thorough, found, key=lambda one: one.promise)
 
     def offer(
-        self, placer: Placer, order: Ints, pinned: Ints | None = None, is_rough: bool = False
+        self, scheme: SerialScheme, order: Ints, pinned: Ints | None = None, is_rough: bool = False
     ) -> Iterator[Found[Sequences]]:
-        if placer.place(order, pinned):
-            found = self.valued(plan := placer.sequences(order), is_rough)
+        if scheme.place(order, pinned):
+            found = self.valued(plan := scheme.sequences(order), is_rough)
             self.plan = plan if found.promise <= self.best.promise else self.plan
             if found.promise < self.best.promise:
                 self.best = found
@@ -96,16 +96,16 @@ class _SequenceSearch:
         rules = self.problem.rules
         is_makespan = self.problem.cost is None
         columns, goal = goal_for(self.problem, self.plan, self.suspects, turn, self.clock)
-        placer = Placer(self.layout, columns, self.clock)
+        scheme = SerialScheme(self.layout, columns, self.clock)
         if turn % 3 == 0 and is_makespan:
-            data = columns.base, columns.overrun, placer.placed, goal, np.zeros(0)
-            orders = justified(rules, placer, self.plan.order, work / 2, self.rng)
-            yield from self.offer(placer, min(orders, key=lambda _: self.loops.judge(*data)[0]))
+            data = columns.base, columns.overrun, scheme.placed, goal, np.zeros(0)
+            orders = justified(rules, scheme, self.plan.order, work / 2, self.rng)
+            yield from self.offer(scheme, min(orders, key=lambda _: self.loops.judge(*data)[0]))
         # In every other round a task keeps its machine until a move changes it.
         has_choice = len(self.layout.available) and not (rules.are_machines_alike and is_makespan)
-        pinned = self.plan.machine_of if turn % 2 and has_choice else placer.only_machine
+        pinned = self.plan.machine_of if turn % 2 and has_choice else scheme.only_machine
         heat = _HEATS[turn % 3] * self.unit(columns)
-        yield from self.offer(placer, *self.annealed(placer, goal, pinned, work, heat))
+        yield from self.offer(scheme, *self.annealed(scheme, goal, pinned, work, heat))
 
     def by_urgency(self) -> Iterator[Found[Sequences]]:
         """Orders by a cost's weights and due dates, also as handed down to predecessors."""
@@ -113,12 +113,12 @@ class _SequenceSearch:
         clock = self.clock
         point = self.suspects[0].clip(0)
         urgency = Urgency(task_costs_of(self.problem.cost), point)
-        placer = Placer(self.layout, Columns(point[:, None].copy()), clock)
+        scheme = SerialScheme(self.layout, Columns(point[:, None].copy()), clock)
         for ranked in (urgency.by_ratio(point), urgency.by_due_date(point)):
             own = np.argsort(ranked[::-1]).astype(float)
             for priority in (own, tails_of(rules, 0 * point, clock, own)):
                 yield from self.offer(
-                    placer, by_priority(rules, point, clock, priority), is_rough=True
+                    scheme, by_priority(rules, point, clock, priority), is_rough=True
                 )
 
     def unit(self, columns: Columns) -> float:
@@ -133,16 +133,16 @@ class _SequenceSearch:
         return float(length * slopes.sum() / max(np.count_nonzero(slopes), 1))
 
     def annealed(
-        self, placer: Placer, goal: Goal, pinned: Ints, work: float, hot: float
+        self, scheme: SerialScheme, goal: Goal, pinned: Ints, work: float, hot: float
     ) -> tuple[Ints, Ints]:
         """The best order that it meets, and its pinned machines."""
         loops = self.loops
-        columns = placer.columns
+        columns = scheme.columns
         state = np.zeros((8, len(pinned)), np.int64)
         best = np.array([np.inf])
         state[:4] = [self.plan.order, pinned] * 2
-        data = tuple(self.layout), columns.base, columns.overrun, placer.placed, placer.scratch
-        step = placer.work + len(goal[3]) * columns.base.shape[1] / _TERMS_PER_WORK
+        data = tuple(self.layout), columns.base, columns.overrun, scheme.placed, scheme.scratch
+        step = scheme.work + len(goal[3]) * columns.base.shape[1] / _TERMS_PER_WORK
         for heat, steps in SCHEDULE.cooling(self.clock, len(pinned), work, step, hot):
             loops.anneal(*data, goal, state, best, self.seed, heat, steps)
         return state[loops.BEST_ORDER], state[loops.BEST_PINNED]
