@@ -21,6 +21,8 @@ _WORK_WITHOUT_TIME = 300.0
 
 
 class Layout(NamedTuple):
+    """A shop's rules, with its arcs as a `Graph` and its resources in whole units."""
+
     first: Ints
     before: Ints
     release: Floats
@@ -36,6 +38,7 @@ _layouts: WeakKeyDictionary[Rules, Layout] = WeakKeyDictionary()
 
 
 def layout_of(rules: Rules) -> Layout:
+    """The layout of these rules, made only once."""
     if rules not in _layouts:
         _layouts[rules] = _flattened(rules)
     return _layouts[rules]
@@ -54,6 +57,7 @@ def _flattened(rules: Rules) -> Layout:
 
 
 def graph_of(arcs: Ints, n: int) -> Graph:
+    """The (before, after) pairs among n nodes, by the node that waits."""
     first = np.append(0, np.bincount(arcs[:, 1], minlength=n).cumsum())
     return first, arcs[np.argsort(arcs[:, 1], kind="stable"), 0]
 

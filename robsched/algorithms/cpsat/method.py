@@ -41,9 +41,8 @@ def _would_help(job: Job) -> bool:
 
 
 def _is_best_fixed(problem: Problem) -> bool:
-    """Whether no policy beats the best fixed sequences."""
-    rows = problem.region.scenarios
-    return problem.flow == "static" or (rows is not None and len(rows) == 1)
+    """Whether no policy beats the best fixed sequences, as where one point is worst."""
+    return problem.flow == "static" or problem.region.dominant_point is not None
 
 
 def _effort(job: Job) -> Effort | None:

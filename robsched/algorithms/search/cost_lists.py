@@ -37,13 +37,16 @@ class _Lists(CostSearch):
         self.share = 0.0 if problem.region.is_finite else 1 / self.machines
 
     def placed(self, order: Ints, point: Floats) -> Draft:
+        """A list needs no machines."""
         return order.astype(np.int64), np.zeros(len(order), np.int64)
 
     def valued(self, draft: Draft, work: float) -> Found[Listing]:
+        """By the list's certificate, or on scenarios by running it."""
         return worst_case(self.problem, tuple(draft[0].tolist()), self.clock, work)
 
     def special(self) -> Iterator[Draft]:
-        if len(self.split.cost.layers[-1].owner) == 1:
+        """Lawler's order, which has the least certificate for a largest lateness."""
+        if len(self.costs.cost.layers[-1].owner) == 1:
             return
         urgency = self.urgency
         region = self.problem.region

@@ -27,12 +27,15 @@ def sequences_for_cost(job: Job) -> Findings:
 
 class _Sequences(CostSearch):
     def placed(self, order: Ints, point: Floats) -> Draft:
+        """Each task goes where a list would put it."""
         return order, list_schedule(order, np.zeros((1, self.machines)), point[None])[1][0]
 
     def valued(self, draft: Draft, work: float) -> Found[Sequences]:
+        """By the worst case of the machines' chains."""
         return worst_case(self.problem, Sequences(draft[1], draft[0]), self.clock, work)
 
     def tidied(self, draft: Draft) -> Draft:
+        """By start times, so that a move to a near place is a small change."""
         order, machine_of = draft
         lengths = np.maximum(self.point, 0)[None]
         starts = Sequences(machine_of, order).timing(self.problem.rules).times(lengths)[0][0]

@@ -1,16 +1,17 @@
 """What the search for sequences minimises: a few columns of durations that stand for the region."""
 
 import math
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.algorithms.evaluate.placing import Columns
 from robsched.algorithms.evaluate.pricing import cheapest
-from robsched.common.arrays import Floats
+from robsched.common.arrays import Floats, Ints
 from robsched.sets.maxima import Maxima
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.region import Region
@@ -22,10 +23,21 @@ from robsched.solvers.clock import Clock
 Goal = tuple[Any, ...]
 """As in `kernels.sequence_annealing`."""
 
-_MOST_OVERRUNS = 16
-_MOST_COLUMNS = 64
-_MOST_SUSPECTS = 8
-_MOST_CELLS = 400_000
+
+@dataclass(frozen=True)
+class _Limits:
+    """Each column slows every move, so there are only as many as pay."""
+
+    overruns: int = 16
+    """With a larger budget, one column at its best price is nearly as exact."""
+    columns: int = 64
+    cells: int = 400_000
+    """Tasks times columns."""
+    suspects: int = 8
+    """Older ones were worst for plans that are long left behind."""
+
+
+_MOST = _Limits()
 
 
 def goal_for(
@@ -33,20 +45,20 @@ def goal_for(
 ) -> tuple[Columns, Goal]:
     """It is tight for this plan. `suspects` were worst for other plans, the latest last."""
     region = problem.region
-    cost = _flattened(problem.cost)
-    most = max(1, min(_MOST_COLUMNS, _MOST_CELLS // region.n))
+    most = max(1, min(_MOST.columns, _MOST.cells // region.n))
     network = LongestPaths.of(timing := plan.timing(problem.rules), clock)
     if isinstance(region, Budgeted) and problem.cost is None and turn % 4 != 3:
         overruns = math.ceil(region.gamma)
         path = network.longest_path(network.pace * region.box[1])
-        if overruns < min(_MOST_OVERRUNS + 1, most, 2 * len(path)) and not region.is_box:
+        if overruns < min(_MOST.overruns + 1, most, 2 * len(path)) and not region.is_box:
             base = np.repeat(region.base[:, None], overruns + 1, axis=1)
             layers = Columns(base, region.deviation * region.cap)
-            return layers, (np.zeros(overruns + 1), overruns - region.gamma, *cost)
-    known = [(point, 0.0) for point in suspects[: -_MOST_SUSPECTS - 1 : -1]]
+            return layers, (np.zeros(overruns + 1), overruns - region.gamma, flat_cost(None, base))
+    known = [(point, 0.0) for point in suspects[: -_MOST.suspects - 1 : -1]]
     if problem.cost is not None and turn % 2 and region.is_convex:
         # A plan soon fits a few points too well. Against their mean it has to hedge.
-        return Columns(np.mean(suspects, axis=0)[:, None].clip(0)), (np.zeros(1), 0.0, *cost)
+        base = np.mean(suspects, axis=0)[:, None].clip(0)
+        return Columns(base), (np.zeros(1), 0.0, flat_cost(problem.cost, base))
     columns: list[tuple[float, Floats, float]] = []
     for part in parts_of(region):
         if (rows := part.vertices) is not None:
@@ -62,7 +74,11 @@ def goal_for(
     ranked = known + [column[1:] for column in sorted(columns, key=lambda column: -column[0])]
     chosen = list({row.tobytes(): (row, extra) for row, extra in ranked}.values())[:most]
     base = np.column_stack([row for row, _ in chosen]).clip(0)
-    return Columns(base), (np.array([extra for _, extra in chosen]), 0.0, *cost)
+    return Columns(base), (
+        np.array([extra for _, extra in chosen]),
+        0.0,
+        flat_cost(problem.cost, base),
+    )
 
 
 def times_at(rules: Rules, plan: Sequences, row: Floats) -> Floats:
@@ -79,28 +95,31 @@ def _priced(region: Region, network: LongestPaths, clock: Clock) -> tuple[float,
     return value, prices.charges(pace, price) / pace, price * prices.budget
 
 
-def _flattened(cost: Maxima | None) -> tuple[Any, ...]:
-    """All the layers' terms, each owned by its place among the inputs."""
+def flat_cost(cost: Maxima | None, columns: Floats) -> tuple[Any, ...]:
+    """The cost as the kernels read it, for durations that are tasks × columns."""
     if cost is None:
-        nothing = np.zeros(0, np.int64)
-        return nothing, nothing, np.zeros(0), np.zeros(0), nothing, 0
-    width = cost.layers[-1].matrix.shape[1]
-    owners = []
-    matrices = []
+        return np.zeros((0, 2), np.int64), np.zeros((0, 2)), columns, np.zeros(0)
+    values = np.zeros((cost.layers[-1].matrix.shape[1] + 1, columns.shape[1]))
+    values[: len(columns)] = columns
+    return *_links(cost), values, np.zeros(columns.shape[1])
+
+
+@lru_cache(maxsize=4)
+def _links(cost: Maxima) -> tuple[Ints, Floats]:
+    links = []
+    weights = []
     for layer in cost.layers:
         matrix = layer.matrix
-        terms, inputs = layer.matrix.shape
-        owners.append(inputs + np.unique(layer.owner, return_inverse=True)[1])
-        matrices.append(
-            sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), (terms, width))
-        )
-    rows = sparse.vstack(matrices, "csr")
-    offsets = [layer.offset for layer in cost.layers]
-    graph = rows.indptr.astype(np.int64), rows.indices.astype(np.int64)
-    return (
-        *graph,
-        rows.data.astype(float),
-        np.hstack(offsets, dtype=float),
-        np.hstack(owners),
-        width,
-    )
+        owner = layer.owner * (layer is not cost.layers[-1])
+        counts = np.diff(matrix.indptr)
+        empty = matrix.indptr[:-1][counts == 0]
+        lasts = np.maximum(counts, 1).cumsum() - 1
+        sources = np.insert(matrix.indices, empty, 0)
+        slopes = np.insert(matrix.data, empty, 0)
+        targets = np.zeros(len(sources), np.int64)
+        offsets = np.zeros(len(sources))
+        targets[lasts] = (matrix.shape[1] + owner) * np.where(np.diff(owner, prepend=-1), -1, 1)
+        offsets[lasts] = layer.offset
+        links.append(np.column_stack([sources, targets]))
+        weights.append(np.column_stack([slopes, offsets]))
+    return np.concatenate(links), np.concatenate(weights)

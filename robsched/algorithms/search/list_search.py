@@ -64,6 +64,7 @@ class _ListSearch:
             self.certificate = ChainCertificate(self.listed.layout, clock)
 
     def offer(self, order: Ints) -> Iterator[Found[Listing]]:
+        """Yield the list, if it is the best so far."""
         found = worst_case(self.problem, tuple(order.tolist()), self.clock)
         if found.promise < self.best.promise:
             self.best = found
@@ -90,6 +91,7 @@ class _ListSearch:
             yield from self.offer(self.chained)
 
     def round(self, turn: int, work: float) -> Iterator[Found[Listing]]:
+        """Anneal on the promise that is ahead, and in every fourth round on the other."""
         listed = self.listed
         certificate = self.certificate
         n = self.problem.rules.n
@@ -111,6 +113,7 @@ class _ListSearch:
         yield from self.offer(order)
 
     def packed(self, rows: Floats, tie: float) -> tuple[Any, ...]:
+        """The shop and these rows, as the kernel reads them."""
         listed = self.listed
         return tuple(listed.layout), rows.copy(), listed.pool_end, listed.slots, tie
 

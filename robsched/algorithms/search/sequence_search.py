@@ -67,6 +67,7 @@ class _SequenceSearch:
         self.best = self.valued(start)
 
     def valued(self, plan: Sequences, is_rough: bool = False) -> Found[Sequences]:
+        """The plan's promise. Its worst point joins those that the search plans for."""
         problem = self.problem
         clock = self.clock
         found = worst_case(problem, plan, clock, QUICK)
@@ -84,6 +85,7 @@ class _SequenceSearch:
     def offer(
         self, scheme: SerialScheme, order: Ints, pinned: Ints | None = None, is_rough: bool = False
     ) -> Iterator[Found[Sequences]]:
+        """Yield the order's sequences, if they are the best so far."""
         if scheme.place(order, pinned):
             found = self.valued(plan := scheme.sequences(order), is_rough)
             self.plan = plan if found.promise <= self.best.promise else self.plan
@@ -93,12 +95,13 @@ class _SequenceSearch:
         self.clock.spend(5 + len(order) / 200)
 
     def round(self, turn: int, work: float) -> Iterator[Found[Sequences]]:
+        """Anneal against durations that are tight for the plan, at times after a restart."""
         rules = self.problem.rules
         is_makespan = self.problem.cost is None
         columns, goal = goal_for(self.problem, self.plan, self.suspects, turn, self.clock)
         scheme = SerialScheme(self.layout, columns, self.clock)
         if turn % 3 == 0 and is_makespan:
-            data = columns.base, columns.overrun, scheme.placed, goal, np.zeros(0)
+            data = columns.base, columns.overrun, scheme.placed, goal
             orders = justified(rules, scheme, self.plan.order, work / 2, self.rng)
             yield from self.offer(scheme, min(orders, key=lambda _: self.loops.judge(*data)[0]))
         # In every other round a task keeps its machine until a move changes it.
@@ -142,7 +145,7 @@ class _SequenceSearch:
         best = np.array([np.inf])
         state[:4] = [self.plan.order, pinned] * 2
         data = tuple(self.layout), columns.base, columns.overrun, scheme.placed, scheme.scratch
-        step = scheme.work + len(goal[3]) * columns.base.shape[1] / _TERMS_PER_WORK
+        step = scheme.work + len(goal[2][0]) * columns.base.shape[1] / _TERMS_PER_WORK
         for heat, steps in SCHEDULE.cooling(self.clock, len(pinned), work, step, hot):
             loops.anneal(*data, goal, state, best, self.seed, heat, steps)
         return state[loops.BEST_ORDER], state[loops.BEST_PINNED]

@@ -15,12 +15,13 @@ from robsched.algorithms.evaluate.kernels.placing import (
     Shop,
     place,
 )
+from robsched.algorithms.search.kernels.costs import COST, FlatCost, evaluate
 from robsched.common.arrays import Floats, Ints
 
-GOAL = "Tuple((f8[::1], f8, i8[::1], i8[::1], f8[::1], f8[::1], i8[::1], i8))"
-Goal = tuple[Floats, float, Ints, Ints, Floats, Floats, Ints, int]
-"""What each column adds to its value, and the part of the last overrun that the budget lacks. For
-a cost: its terms as sparse rows, their offsets, their owners, and the first owner that counts."""
+GOAL = f"Tuple((f8[::1], f8, {COST}))"
+Goal = tuple[Floats, float, FlatCost]
+"""What each column adds to its value, the part of the last overrun that the budget lacks, and the
+cost. With no links that is the makespan."""
 
 ORDER, PINNED, BEST_ORDER, BEST_PINNED, BY_START, MACHINE, FORERUNNER, PATH = range(8)
 """The rows of the state."""
@@ -31,18 +32,21 @@ _REPINNED = 0.4
 _FARTHEST = 256
 
 
-@compiled(f"Tuple((f8, i8, i8))(f8[:, ::1], f8[::1], {PLACED}, {GOAL}, f8[::1])")
-def judge(
-    base: Floats, overrun: Floats, placed: Placed, goal: Goal, inputs: Floats
-) -> tuple[float, int, int]:
+@compiled(f"Tuple((f8, i8, i8))(f8[:, ::1], f8[::1], {PLACED}, {GOAL})")
+def judge(base: Floats, overrun: Floats, placed: Placed, goal: Goal) -> tuple[float, int, int]:
     """The value of what was placed, and the last task and the column that decide it."""
     n, width = base.shape
-    starts = placed[0]
-    ends = placed[1]
-    extra, lacking, first, column, weight, offset, owner, counted = goal
+    starts, ends = placed[:2]
+    extra, lacking, cost = goal
+    values = cost[2]
+    if len(cost[0]):
+        for j in range(n):
+            for c in range(width):
+                values[n + j, c] = starts[j, c]
+                values[2 * n + j, c] = ends[j, c]
+        evaluate(cost)
     worst = -np.inf
-    culprit = 0
-    worst_column = 0
+    culprit = worst_column = 0
     below = 0.0
     for c in range(max(width - 2, 0) if len(overrun) else 0, width):
         below = worst
@@ -52,22 +56,9 @@ def judge(
             if ends[j, c] >= value:
                 value = ends[j, c]
                 last = j
-        if len(owner):
-            value = -np.inf
-            for j in range(n):
-                inputs[j] = base[j, c]
-                inputs[n + j] = starts[j, c]
-                inputs[2 * n + j] = ends[j, c]
-            for t in range(len(owner)):
-                total = offset[t]
-                for entry in range(first[t], first[t + 1]):
-                    total += weight[entry] * inputs[column[entry]]
-                if t and owner[t] == owner[t - 1]:
-                    total = max(total, inputs[owner[t]])
-                inputs[owner[t]] = total
-                value = max(value, total) if owner[t] >= counted else value
-        if value + extra[c] >= worst:
-            worst = value + extra[c]
+        value = extra[c] + (values[-1, c] if len(cost[0]) else value)
+        if value >= worst:
+            worst = value
             culprit = last
             worst_column = c
     return (worst - lacking * (worst - below) if lacking else worst), culprit, worst_column
@@ -139,7 +130,7 @@ def anneal(
     before = shop[1]
     paces = shop[4]
     n, width = base.shape
-    owner = goal[6]
+    is_makespan = len(goal[2][0]) == 0
     starts = placed[0]
     machine_of = placed[2]
     machines = paces.shape[1]
@@ -151,7 +142,7 @@ def anneal(
     place_of = np.empty(n, np.int64)
     leader = np.empty(n, np.int64)
     keys = np.empty(n)
-    inputs = np.empty(3 * n + len(owner))
+
     moves = np.zeros(n + 1, np.bool_)
     current = np.inf
     length = 0
@@ -167,7 +158,7 @@ def anneal(
             k = 0
             j = int(uniform(seed) * n)
             other = -1
-            if not len(owner) and uniform(seed) < _CRITICAL:
+            if is_makespan and uniform(seed) < _CRITICAL:
                 for _ in range(6):
                     k = int(uniform(seed) * length)
                     j = max(path[k], ~path[k])
@@ -205,7 +196,7 @@ def anneal(
                 )
             shift(first, before, leader, source, trial, moves, origin, target)
         place(shop, base, overrun, trial, pinned, placed, scratch, 0, n)
-        value, last, c = judge(base, overrun, placed, goal, inputs)
+        value, last, c = judge(base, overrun, placed, goal)
         if value > current - heat * math.log(uniform(seed)):
             pinned[repinned] = was
             continue
