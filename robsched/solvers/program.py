@@ -63,6 +63,15 @@ class Program:
         """The number of columns."""
         return len(self.lower)
 
+    def within(self, lower: Floats, upper: Floats) -> Self:
+        """The points whose leading columns also lie between these bounds, which may cross."""
+        free = np.full(self.width - len(lower), np.inf)
+        return replace(
+            self,
+            lower=np.maximum(self.lower, np.append(lower, -free)),
+            upper=np.minimum(self.upper, np.append(upper, free)),
+        )
+
     def standard_form(self) -> tuple[sparse.csr_array, Floats, int, int]:
         """(A, b, p, q): b − A z is 0 in p rows, at least 0 in the next q, and then in the cones."""
         rows = sparse.vstack([self.matrix, sparse.eye_array(self.width, format="csr")], "csr")

@@ -26,6 +26,7 @@ _MOST_PARTS = 10_000
 
 
 def intersection(one: Region, other: Region) -> Region | None:
+    """The points that both regions have, or None if there are none."""
     return union(itertools.starmap(_overlap, itertools.product(parts_of(one), parts_of(other))))
 
 
@@ -55,19 +56,15 @@ def _overlap(one: Region, other: Region) -> Region | None:
     upper = np.min([part.upper[:n] for part in parts], axis=0)
     shared = list(map(builder.column, lower, upper))
     for part in parts:
-        builder.embed(part, shared + list(map(builder.column, part.lower[n:], part.upper[n:])))
+        hold_in_parts(builder, shared, [part], "")
     return Conic.conditioned(n, builder.build())
 
 
 def _holds(region: Region, point: Floats, tolerance: float) -> bool:
     """Like `contains`, but it needs no bounds on the region."""
     if isinstance(region, Conic):
-        lower = region.program.lower.copy()
-        upper = region.program.upper.copy()
-        n = region.n
-        lower[:n] = np.maximum(lower[:n], point - tolerance)
-        upper[:n] = np.minimum(upper[:n], point + tolerance)
-        return Conic.nonempty(n, replace(region.program, lower=lower, upper=upper)) is not None
+        near = region.program.within(point - tolerance, point + tolerance)
+        return Conic.nonempty(region.n, near) is not None
     return region.contains(point, tolerance)
 
 
@@ -151,9 +148,6 @@ def bounded_programs(region: Region) -> list[Program]:
     programs = []
     for part in parts_of(region):
         for program in part.programs():
-            lower = program.lower.copy()
-            upper = program.upper.copy()
-            lower[: part.n] = np.maximum(lower[: part.n], part.box[0])
-            upper[: part.n] = np.minimum(upper[: part.n], part.box[1])
-            programs.append(replace(program, lower=np.minimum(lower, upper), upper=upper))
+            boxed = program.within(*part.box)
+            programs.append(replace(boxed, lower=np.minimum(boxed.lower, boxed.upper)))
     return programs

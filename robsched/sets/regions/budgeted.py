@@ -28,20 +28,21 @@ class Budgeted(Region):
     cap: Floats
     gamma: float
 
+    varies_freely = True
+
     @property
     def n(self) -> int:
+        """One task for each entry of `base`."""
         return len(self.base)
 
     @property
     def is_box(self) -> bool:
+        """Whether the budget lets every task overrun at once."""
         return bool(self.gamma >= self.cap.sum())
-
-    @property
-    def varies_freely(self) -> bool:
-        return True
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
+        """A task is longest when it has the budget to itself."""
         return self.base, self.base + self.deviation * np.minimum(self.cap, self.gamma)
 
     @cached_property
@@ -65,6 +66,7 @@ class Budgeted(Region):
         return self.outer_budget.supports(directions) if self.outer_budget.has_whole_caps else None
 
     def argmax(self, direction: Floats) -> Floats:
+        """A fractional knapsack: the budget goes to the largest gains first."""
         gains = direction * self.deviation
         useful = np.flatnonzero(gains > 0)
         order = useful[np.argsort(-gains[useful], kind="stable")]
@@ -74,6 +76,7 @@ class Budgeted(Region):
         return point
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        """The sum of the largest gains, unless some caps are partial."""
         gains = opaque(cp.multiply(self.deviation, direction))
         gains = gains if gains.is_nonneg() else cp.pos(gains)
         if self.gamma == 0:
@@ -87,6 +90,7 @@ class Budgeted(Region):
         return super().support_expression(direction)
 
     def dual(self, directions: cp.Expression) -> Dual:
+        """Bertsimas and Sim's: a price on the budget, and each gain's excess over that price."""
         count = directions.shape[0]
         gains = directions @ sparse.diags_array(self.deviation, format="csc")
         excess = cp.Variable((count, self.n), nonneg=True, name="excess")
@@ -97,6 +101,7 @@ class Budgeted(Region):
         return bounds + self.gamma * price[:, 0], [excess + price @ np.ones((1, self.n)) >= gains]
 
     def given(self, evidence: Evidence) -> Region | None:
+        """Again a budget set, with what was seen in its base and the rest of the budget."""
         lower, upper = evidence.limits()
         slack = evidence.tolerance
         top = self.base + self.deviation * self.cap
@@ -113,6 +118,7 @@ class Budgeted(Region):
         return Budgeted(base, deviation, cap, max(self.gamma - float(used.sum()), 0.0))
 
     def programs(self) -> Iterator[Program]:
+        """Bounds and the budget's row, with no column for u."""
         lower, upper = self.ranges
         counted = (self.deviation > NEGLIGIBLE * self.scale) & (not self.is_box)
         weights = np.divide(1.0, self.deviation, out=np.zeros(self.n), where=counted)
@@ -137,6 +143,7 @@ class Budgeted(Region):
 
 
 def budget_region(base: Floats, deviation: Floats, gamma: float) -> Region:
+    """A budget set with whole caps, or a single point if nothing can overrun."""
     if gamma == 0 or not deviation.any():
         return Points(base[None])
     return Budgeted(base, deviation, (deviation > 0).astype(float), min(gamma, float(len(base))))

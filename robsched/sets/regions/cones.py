@@ -12,17 +12,12 @@ def constraints_of(program: Program, leading: cp.Expression) -> list[cp.Constrai
     z = cp.hstack([leading, cp.Variable(others)]) if others else leading
     switches = list(program.integers)
     constraints = [z[switches] == cp.Variable(len(switches), boolean=True)] if switches else []
-    sides = [(z, program.lower, program.upper)]
-    if program.matrix.shape[0]:
-        sides.append((program.matrix @ z, program.row_lower, program.row_upper))
-    for values, lower, upper in sides:
-        equal = lower == upper
-        if equal.any():
-            constraints.append(values[equal] == lower[equal])
-        if (below := np.isfinite(lower) & ~equal).any():
-            constraints.append(values[below] >= lower[below])
-        if (above := np.isfinite(upper) & ~equal).any():
-            constraints.append(values[above] <= upper[above])
+    matrix, side, equalities, inequalities = program.standard_form()
+    if equalities:
+        constraints.append(matrix[:equalities] @ z == side[:equalities])
+    if inequalities:
+        rows = slice(equalities, equalities + inequalities)
+        constraints.append(matrix[rows] @ z <= side[rows])
     for cone in program.cones:
         v = cone.matrix @ z + cone.offset
         constraints += _by_entropies(cone, v) if "power" in cone.kind else [in_cone(cone, v)]
@@ -40,6 +35,7 @@ def _by_entropies(cone: Cone, v: cp.Expression) -> list[cp.Constraint]:
 
 
 def in_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
+    """The constraint that `v` lies in a cone of this kind and shape."""
     match cone.kind:
         case "soc":
             return cp.SOC(v[0], v[1:])
@@ -59,6 +55,7 @@ def in_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
 
 
 def in_dual_cone(cone: Cone, v: cp.Expression) -> cp.Constraint:
+    """The same for its dual cone. The second-order and semidefinite cones are their own."""
     match cone.kind:
         case "exp":
             return cp.ExpCone(-v[1], -v[0], np.e * v[2])

@@ -20,7 +20,7 @@ from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.clock import Clock
 from robsched.solvers.conditioning import conditioned, has_far_sides
 from robsched.solvers.convex import ConvexSolver
-from robsched.solvers.program import Program
+from robsched.solvers.program import Program, unit_vector
 from robsched.solvers.scip import solve_mixed_integer
 
 
@@ -35,8 +35,21 @@ class Unbounded(RobschedError):
         return RobschedError, self.args
 
 
+class OneProgram(Region):
+    """A region that is a single program, and keeps no closed form once something is observed."""
+
+    def given(self, evidence: Evidence) -> Region | None:
+        """The same program with tighter bounds."""
+        (program,) = self.programs()
+        slack = evidence.tolerance
+        if program.cones:
+            slack = max(slack, CONIC_TOLERANCE * self.scale)
+        least, most = evidence.limits()
+        return Conic.nonempty(self.n, program.within(*self.box).within(least - slack, most + slack))
+
+
 @dataclass(frozen=True, eq=False)
-class Conic(Region):
+class Conic(OneProgram):
     """The first n columns of the points of a program. Any whole numbers in it are 0 or 1."""
 
     size: int
@@ -44,10 +57,12 @@ class Conic(Region):
 
     @property
     def n(self) -> int:
+        """The leading columns. Any others are auxiliary."""
         return self.size
 
     @classmethod
     def nonempty(cls, n: int, program: Program) -> "Conic | None":
+        """The region, or None if a solve finds the program infeasible."""
         if (program.lower > program.upper).any():
             return None
         region = cls(n, program)
@@ -65,13 +80,10 @@ class Conic(Region):
         with suppress(Unbounded):
             if region is not None and has_far_sides(region.program, region.argmax(np.ones(n))):
                 least, most = region.ranges
-                program = region.program
-                lower = program.lower.copy()
-                upper = program.upper.copy()
                 room = float(np.abs([least, most]).max())
-                lower[:n] = np.maximum(lower[:n], least - room)
-                upper[:n] = np.minimum(upper[:n], most + room)
-                return cls.nonempty(n, conditioned(replace(program, lower=lower, upper=upper)))
+                return cls.nonempty(
+                    n, conditioned(region.program.within(least - room, most + room))
+                )
         return region
 
     @cached_property
@@ -82,9 +94,8 @@ class Conic(Region):
         if self.is_convex:
             return self._solver.argmin(cost).point
         padded = np.pad(cost, (0, self.program.width - self.n))
-        if not (
-            found := solve_mixed_integer(self.program, padded, Clock(), proves="a promise")
-        ).proved:
+        found = solve_mixed_integer(self.program, padded, Clock(), proves="a promise")
+        if not found.proved:
             raise NumericalTrouble(found.doubt or "SCIP proved nothing about the set.")
         return found.point
 
@@ -93,14 +104,17 @@ class Conic(Region):
 
     @property
     def is_polyhedral(self) -> bool:
+        """It is if the program has no cones."""
         return not self.program.cones
 
     @property
     def is_convex(self) -> bool:
+        """It is taken to be only if the program has no whole numbers."""
         return not self.program.integers
 
     @cached_property
     def relaxed(self) -> Region:
+        """The program's continuous relaxation."""
         if self.is_convex:
             return self
         program = replace(self.program, integers=())
@@ -108,6 +122,7 @@ class Conic(Region):
 
     @property
     def spans_relaxed(self) -> bool:
+        """The relaxation of a program with whole numbers may have fractional vertices."""
         return self.is_convex
 
     @cached_property
@@ -138,27 +153,27 @@ class Conic(Region):
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
+        """The program's own bounds where they are near, which saves two solves a task."""
         if not self.is_convex:
             return self.relaxed.box
         lower = self.program.lower[: self.n]
         upper = self.program.upper[: self.n]
         # Stated bounds far wider than the region would blunt every tolerance.
         if np.isfinite([lower, upper]).all() and (lower >= 0).all():
-            farthest = self.argmax(np.eye(1, self.n, int(upper.argmax()))[0]).max()
+            farthest = self.argmax(unit_vector(self.n, int(upper.argmax()))).max()
             if upper.max() <= 4 * farthest:
                 return lower, upper
         return self.ranges
 
     def argmax(self, direction: Floats) -> Floats:
+        """One solve. Raises `Unbounded` if there is no maximum."""
         if (point := self._argmin(-direction)) is None:
             raise Unbounded(direction)
         return point[: self.n]
 
     def programs(self) -> Iterator[Program]:
+        """The one that defines it."""
         yield self.program
-
-    def given(self, evidence: Evidence) -> Region | None:
-        return restricted(self, evidence)
 
     def _require_dual(self) -> None:
         if not self.is_convex:
@@ -168,10 +183,12 @@ class Conic(Region):
             )
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        """Refused with whole numbers, for which duality is not exact."""
         self._require_dual()
         return super().support_expression(direction)
 
     def dual(self, directions: cp.Expression) -> Dual:
+        """Conic duality on the standard form, with a price for each of its rows."""
         self._require_dual()
         program = self.program
         count = directions.shape[0]
@@ -195,17 +212,3 @@ class Conic(Region):
         if not self.is_convex:
             return chosen[:, 0]
         return np.asarray(np.einsum("ki,kij->kj", rng.dirichlet(np.ones(3), count), chosen))
-
-
-def restricted(region: Region, evidence: Evidence) -> Conic | None:
-    """What the evidence leaves of a region that is one program."""
-    (program,) = region.programs()
-    slack = evidence.tolerance
-    if program.cones:
-        slack = max(slack, CONIC_TOLERANCE * region.scale)
-    least, most = evidence.limits()
-    lower = program.lower.copy()
-    upper = program.upper.copy()
-    lower[: region.n] = np.maximum(np.maximum(lower[: region.n], region.box[0]), least - slack)
-    upper[: region.n] = np.minimum(np.minimum(upper[: region.n], region.box[1]), most + slack)
-    return Conic.nonempty(region.n, replace(program, lower=lower, upper=upper))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -29,20 +29,21 @@ class Corners(Region):
     deviation: Floats
     overruns: int
 
-    @property
-    def n(self) -> int:
-        return len(self.base)
+    is_convex = False
 
     @property
-    def is_convex(self) -> bool:
-        return False
+    def n(self) -> int:
+        """One task for each entry of `base`."""
+        return len(self.base)
 
     @cached_property
     def relaxed(self) -> Region:
+        """The budget set, which is its convex hull since the budget is whole."""
         return budget_region(self.base, self.deviation, float(self.overruns))
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
+        """Those of the budget set."""
         return self.relaxed.ranges
 
     @cached_property
@@ -50,6 +51,7 @@ class Corners(Region):
         return np.flatnonzero(self.deviation)
 
     def listed(self, shared_by: int = 1) -> Region:
+        """The corners are counted first, as there may be astronomically many."""
         most = min(MOST_LISTED, _MOST_ENTRIES // self.n) ** (1 / shared_by)
         count = 0
         for size in range(self.overruns + 1):
@@ -58,6 +60,7 @@ class Corners(Region):
         return Points(self.rows())
 
     def rows(self) -> Floats:
+        """Every corner, those with the fewest overruns first."""
         sizes = range(self.overruns + 1)
         groups = [list(group) for size in sizes for group in combinations(self._varying, size)]
         rows = np.tile(self.base, (len(groups), 1))
@@ -66,15 +69,19 @@ class Corners(Region):
         return rows
 
     def argmax(self, direction: Floats) -> Floats:
+        """The budget set's, which is always a corner."""
         return self.relaxed.argmax(direction)
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        """The budget set's: a set and its convex hull have the same support."""
         return self.relaxed.support_expression(direction)
 
     def dual(self, directions: cp.Expression) -> Dual:
+        """The budget set's, which is exact for the same reason."""
         return self.relaxed.dual(directions)
 
     def given(self, evidence: Evidence) -> Region | None:
+        """A task that has outlasted its base duration overruns in full."""
         least = np.nextafter(evidence.longer_than + evidence.tie, np.inf)
         least = np.fmax(least, evidence.exactly - evidence.tolerance)
         return self.between(least, evidence.exactly + evidence.tolerance)
@@ -90,20 +97,10 @@ class Corners(Region):
         return corners_region(np.where(may_keep, ends[0], ends[1]), deviation, left)
 
     def programs(self) -> Iterator[Program]:
-        count = len(self._varying)
-        steps = sparse.diags_array(self.deviation, format="csc")
-        blocks = [
-            [sparse.eye_array(self.n), -steps[:, self._varying]],
-            [None, sparse.csr_array(np.ones((1, count)))],
-        ]
-        yield Program(
-            lower=np.append(self.ranges[0], np.zeros(count)),
-            upper=np.append(self.ranges[1], np.ones(count)),
-            matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=np.append(self.base, -np.inf),
-            row_upper=np.append(self.base, self.overruns),
-            integers=tuple(range(self.n, self.n + count)),
-        )
+        """A binary for each task that can overrun."""
+        steps = sparse.diags_array(self.deviation, format="csc")[:, self._varying]
+        program = self._mixing(self.base, steps, -np.inf, self.overruns)
+        yield replace(program, integers=tuple(range(self.n, program.width)))
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Each point alike."""
@@ -119,5 +116,6 @@ class Corners(Region):
 
 
 def corners_region(base: Floats, deviation: Floats, gamma: float) -> Region:
+    """The corners with at most `gamma` overruns, or a single point if there can be none."""
     overruns = int(min(gamma, int(np.count_nonzero(deviation))))
     return Corners(base, deviation, overruns) if overruns else Points(base[None])

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from robsched.common.arrays import Floats
-from robsched.sets.regions.conic import restricted
-from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.sets.regions.conic import OneProgram
+from robsched.sets.regions.region import Dual, Region
 from robsched.solvers.program import Program, ProgramBuilder, entries_of
 
 
 @dataclass(frozen=True, eq=False)
-class Image(Region):
+class Image(OneProgram):
     """offset + Σ maps[i] @ z_i, where each z_i lies in sources[i]."""
 
     offset: Floats
@@ -24,23 +24,28 @@ class Image(Region):
 
     @property
     def n(self) -> int:
+        """One task for each row of the maps."""
         return len(self.offset)
 
     @property
     def is_polyhedral(self) -> bool:
+        """It is if every source is."""
         return all(source.is_polyhedral for source in self.sources)
 
     @property
     def is_convex(self) -> bool:
+        """It is known to be if every source is."""
         return all(source.is_convex for source in self.sources)
 
     @cached_property
     def relaxed(self) -> Region:
+        """The same image of the relaxed sources."""
         sources = tuple(source.relaxed for source in self.sources)
         return self if self.is_convex else Image(self.offset, self.maps, sources)
 
     @property
     def spans_relaxed(self) -> bool:
+        """Affine maps and sums commute with taking the convex hull."""
         return all(source.spans_relaxed for source in self.sources)
 
     @property
@@ -48,22 +53,23 @@ class Image(Region):
         return zip(self.maps, self.sources, strict=True)
 
     def argmax(self, direction: Floats) -> Floats:
+        """Each source answers the direction as its map pulls it back."""
         moves = (matrix @ source.argmax(direction @ matrix) for matrix, source in self._terms)
         return np.asarray(self.offset + sum(moves))
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        """The sum of the sources' supports."""
         supports = (source.support_expression(m.T @ direction) for m, source in self._terms)
         return sum(supports, self.offset @ direction)
 
     def dual(self, directions: cp.Expression) -> Dual:
+        """The sum of the sources' duals."""
         duals = [source.dual(directions @ matrix) for matrix, source in self._terms]
         bounds = sum((bounds for bounds, _ in duals), directions @ self.offset)
         return bounds, [constraint for _, each in duals for constraint in each]
 
-    def given(self, evidence: Evidence) -> Region | None:
-        return restricted(self, evidence)
-
     def programs(self) -> Iterator[Program]:
+        """The sources' programs side by side, tied to the point by equations."""
         yield self._program
 
     @cached_property
@@ -81,5 +87,6 @@ class Image(Region):
         return builder.build()
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """The image of a sample of each source, which need not be uniform."""
         moves = (source.sample(count, rng) @ matrix.T for matrix, source in self._terms)
         return np.asarray(self.offset + sum(moves))

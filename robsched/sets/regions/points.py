@@ -22,10 +22,12 @@ class Vertices(Region):
 
     @property
     def n(self) -> int:
+        """One task for each column."""
         return int(self.rows.shape[1])
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
+        """Each column's extremes."""
         return self.rows.min(axis=0), self.rows.max(axis=0)
 
     @property
@@ -43,12 +45,15 @@ class Vertices(Region):
         return np.asarray((directions @ self.rows.T).max(axis=1))
 
     def argmax(self, direction: Floats) -> Floats:
+        """A copy of the first best row."""
         return np.array(self.rows[np.argmax(self.rows @ direction)])
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        """A maximum with one term for each row."""
         return cp.max(opaque(self.rows @ direction))
 
     def dual(self, directions: cp.Expression) -> Dual:
+        """The maximum over the rows, which needs no dual variables."""
         return cp.max(opaque(directions @ self.rows.T), axis=1), []
 
 
@@ -57,6 +62,7 @@ class Points(Vertices):
 
     @property
     def is_convex(self) -> bool:
+        """Only a single point is."""
         return len(self.rows) == 1
 
     @property
@@ -65,14 +71,17 @@ class Points(Vertices):
         return self.rows
 
     def given(self, evidence: Evidence) -> Region | None:
+        """The rows that match the finished tasks, and outlast the running ones."""
         differs = np.abs(self.rows - evidence.exactly) > evidence.tolerance
         ended = self.rows <= evidence.longer_than + evidence.tie
         kept = ~(differs | ended).any(axis=1)
         return Points(self.rows[kept]) if kept.any() else None
 
     def programs(self) -> Iterator[Program]:
+        """One for each row, with its columns fixed."""
         for row in self.rows:
             yield Program(row, row, sparse.csr_array((0, self.n)), np.empty(0), np.empty(0))
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Each row alike, with replacement."""
         return self.rows[rng.integers(len(self.rows), size=count)]

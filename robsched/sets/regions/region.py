@@ -7,6 +7,7 @@ from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import CANCELLATION, FAR, NEARLY, TIE
@@ -66,14 +67,17 @@ class Region(ABC):
         """
 
     @abstractmethod
-    def sample(self, count: int, rng: np.random.Generator) -> Floats: ...
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Random points of the region, one a row."""
 
     @property
     def is_convex(self) -> bool:
+        """Whether it is known to hold every mixture of its points."""
         return True
 
     @property
     def is_polyhedral(self) -> bool:
+        """Whether its parts need no cones, so that an LP solver can work on them."""
         return True
 
     @property
@@ -146,12 +150,26 @@ class Region(ABC):
         return self
 
     def support(self, direction: Floats) -> float:
+        """The maximum of `direction @ d` over the region."""
         return float(direction @ self.argmax(direction))
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        """The support as a convex CVXPY expression of an affine direction."""
         (program,) = self.programs()
         d = cp.Variable(self.n)
         return cvx.support_function(d, constraints_of(program, d), direction)
+
+    def _mixing(self, base: Floats, steps: sparse.csc_array, least: float, most: float) -> Program:
+        """The program of the points base + steps @ u, with 0 ≤ u ≤ 1 and least ≤ Σu ≤ most."""
+        count = steps.shape[1]
+        blocks = [[sparse.eye_array(self.n), -steps], [None, sparse.csr_array(np.ones((1, count)))]]
+        return Program(
+            lower=np.append(self.ranges[0], np.zeros(count)),
+            upper=np.append(self.ranges[1], np.ones(count)),
+            matrix=sparse.block_array(blocks, format="csr"),
+            row_lower=np.append(base, least),
+            row_upper=np.append(base, most),
+        )
 
     @property
     def tie(self) -> float:
@@ -167,6 +185,7 @@ class Region(ABC):
         return None
 
     def contains(self, point: Floats, tolerance: float) -> bool:
+        """Whether some point of the region is within `tolerance` of this one in every task."""
         return self.given(Evidence(point, np.full(self.n, np.nan), tolerance)) is not None
 
     @cached_property

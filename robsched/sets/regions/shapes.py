@@ -10,31 +10,31 @@ from scipy import sparse
 
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import CANCELLATION, THIN
-from robsched.sets.regions.conic import restricted
+from robsched.sets.regions.conic import OneProgram
 from robsched.sets.regions.points import Vertices
 from robsched.sets.regions.prices import BallPrices
-from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.sets.regions.region import Dual
 from robsched.solvers.cvx import opaque
-from robsched.solvers.program import Cone, Program
+from robsched.solvers.program import Cone, Program, unit_vector
 
 
 @dataclass(frozen=True, eq=False)
-class Ellipsoidal(Region):
+class Ellipsoidal(OneProgram):
     """center + axes·u with ‖u‖₂ ≤ 1."""
 
     center: Floats
     axes: sparse.csr_array
 
-    @property
-    def n(self) -> int:
-        return len(self.center)
+    is_polyhedral = False
 
     @property
-    def is_polyhedral(self) -> bool:
-        return False
+    def n(self) -> int:
+        """One task for each row of the axes."""
+        return len(self.center)
 
     @cached_property
     def varies_freely(self) -> bool:
+        """It does if the axes have full rank on the tasks that they move."""
         moving = self.axes[np.diff(self.axes.indptr) > 0]
         if moving.nnz == moving.shape[0] == len(set(moving.indices)):
             return True
@@ -42,6 +42,7 @@ class Ellipsoidal(Region):
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
+        """Each task reaches as far from the center as its row of the axes is long."""
         reach = np.sqrt(self.axes.power(2).sum(axis=1))
         return self.center - reach, self.center + reach
 
@@ -67,19 +68,20 @@ class Ellipsoidal(Region):
         return self.axes.T.tocsr()
 
     def argmax(self, direction: Floats) -> Floats:
+        """By Cauchy–Schwarz, u is parallel to the direction as the axes see it."""
         u = self._transposed @ direction
         return np.asarray(self.center + self.axes @ u / (np.linalg.norm(u) or 1.0))
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        """The center's value and a norm."""
         return self.center @ direction + cp.norm(opaque(self._transposed @ direction))
 
     def dual(self, directions: cp.Expression) -> Dual:
+        """A norm for each row, which needs no dual variables."""
         return directions @ self.center + cp.norm(opaque(directions @ self.axes), axis=1), []
 
-    def given(self, evidence: Evidence) -> Region | None:
-        return restricted(self, evidence)
-
     def programs(self) -> Iterator[Program]:
+        """Columns for u, held in one second-order cone."""
         size = self.axes.shape[1]
         ball = sparse.eye_array(size + 1, self.n + size, k=self.n - 1, format="lil")
         ball[0, self.n - 1] = 0.0
@@ -89,7 +91,7 @@ class Ellipsoidal(Region):
             matrix=sparse.hstack([sparse.eye_array(self.n), -self.axes], "csr"),
             row_lower=self.center,
             row_upper=self.center,
-            cones=(Cone("soc", ball.tocsr(), np.eye(1, size + 1)[0]),),
+            cones=(Cone("soc", ball.tocsr(), unit_vector(size + 1, 0)),),
         )
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
@@ -103,26 +105,13 @@ class Ellipsoidal(Region):
         return np.asarray(self.center + u @ (left * lengths)[:, kept].T)
 
 
-class ConvexHull(Vertices):
+class ConvexHull(Vertices, OneProgram):
     """Every mixture of these rows."""
 
-    def given(self, evidence: Evidence) -> Region | None:
-        return restricted(self, evidence)
-
     def programs(self) -> Iterator[Program]:
-        count = len(self.rows)
-        blocks = [
-            [sparse.eye_array(self.n), sparse.csr_array(-self.rows.T)],
-            [None, sparse.csr_array(np.ones((1, count)))],
-        ]
-        side = np.append(np.zeros(self.n), 1.0)
-        yield Program(
-            lower=np.append(self.ranges[0], np.zeros(count)),
-            upper=np.append(self.ranges[1], np.ones(count)),
-            matrix=sparse.block_array(blocks, format="csr"),
-            row_lower=side,
-            row_upper=side,
-        )
+        """A weight for each row."""
+        yield self._mixing(np.zeros(self.n), sparse.csc_array(self.rows.T), 1.0, 1.0)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """The weights are uniform on the simplex, so the points crowd toward the middle."""
         return rng.dirichlet(np.ones(len(self.rows)), count) @ self.rows

@@ -83,6 +83,7 @@ def _conflict(
 
 
 def constraints_from(region: Region, d: cp.Expression) -> list[cp.Constraint]:
+    """CVXPY constraints that hold `d` in the region, with booleans to choose among its parts."""
     if not isinstance(d, cp.Expression) or d.shape != (region.n,):
         raise RobschedError(f"d must be a CVXPY vector of {region.n} entries; got {d!r}.")
     if region.is_convex or not isinstance(region, Points | Union):

@@ -20,20 +20,21 @@ class Union(Region):
 
     parts: tuple[Region, ...]
 
+    is_convex = False
+
     @property
     def n(self) -> int:
+        """That of any part."""
         return self.parts[0].n
 
     @property
-    def is_convex(self) -> bool:
-        return False
-
-    @property
     def is_polyhedral(self) -> bool:
+        """It is if every part is."""
         return all(part.is_polyhedral for part in self.parts)
 
     @cached_property
     def relaxed(self) -> Region:
+        """Part by part, so it is still not convex."""
         parts = tuple(part.relaxed for part in self.parts)
         return self if parts == self.parts else Union(parts)
 
@@ -44,28 +45,35 @@ class Union(Region):
 
     @property
     def spans_relaxed(self) -> bool:
+        """It does if every part does."""
         return all(part.spans_relaxed for part in self.parts)
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
+        """The extremes over the parts."""
         return _around([part.ranges for part in self.parts])
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
+        """The box around the parts' boxes."""
         return _around([part.box for part in self.parts])
 
     def argmax(self, direction: Floats) -> Floats:
+        """The best of the parts' points."""
         return max((part.argmax(direction) for part in self.parts), key=direction.dot)
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
+        """The largest of the parts' supports."""
         return cp.maximum(*(opaque(part.support_expression(direction)) for part in self.parts))
 
     def dual(self, directions: cp.Expression) -> Dual:
+        """The largest of the parts' bounds, each with dual variables of its own."""
         duals = [part.dual(directions) for part in self.parts]
         largest = cp.maximum(*(opaque(bounds) for bounds, _ in duals))
         return largest, [c for _, each in duals for c in each]
 
     def given(self, evidence: Evidence) -> Region | None:
+        """What is left of the parts that still agree."""
         parts = [left for part in self.parts if (left := part.given(evidence)) is not None]
         # A part that lets a running task end now, but no later, has been ruled out.
         lasting = [
@@ -79,10 +87,12 @@ class Union(Region):
         return union(lasting or parts)
 
     def programs(self) -> Iterator[Program]:
+        """Those of each part in turn."""
         for part in self.parts:
             yield from part.programs()
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Each part alike, whatever its volume."""
         chosen = rng.integers(len(self.parts), size=count)
         points = np.empty((count, self.n))
         for index in np.unique(chosen):
@@ -91,6 +101,7 @@ class Union(Region):
 
 
 def parts_of(region: Region) -> tuple[Region, ...]:
+    """A union's parts. Any other region is its own only part."""
     return region.parts if isinstance(region, Union) else (region,)
 
 
@@ -108,4 +119,4 @@ def union(regions: Iterable[Region | None]) -> Region | None:
 
 
 def _around(boxes: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
-    return np.min([box[0] for box in boxes], axis=0), np.max([box[1] for box in boxes], axis=0)
+    return np.min(boxes, axis=0)[0], np.max(boxes, axis=0)[1]
