@@ -1,10 +1,11 @@
 """Games that only add constraints on the times, such as deadlines, to a built-in policy.
 
-The game without them gives its bound. Its plans are tried for the cost, then for the cost with a
-penalty, and then for the constraints alone, until one is proved to meet them all. A bound on
-the constraints' excess may prove that none can.
+The game without them gives its bound. Its plans are tried for the cost, then with the urgent tasks
+first and a penalty, and then for the constraints alone, until one is proved to meet them all. A
+bound on the constraints' excess may prove that none can.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import cvxpy as cp
@@ -16,13 +17,20 @@ from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, GameJob, Job
 from robsched.algorithms.core.layout import LAID_OUT_RULES
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
-from robsched.algorithms.core.policy import AnyPlan
+from robsched.algorithms.core.policy import AnyPlan, Policy, Searching, as_policy
 from robsched.algorithms.core.problem import Cost, Problem
+from robsched.algorithms.evaluate.costs import QUICK
+from robsched.algorithms.evaluate.priority import first_sequences
+from robsched.algorithms.evaluate.task_costs import task_costs_of
+from robsched.algorithms.evaluate.urgency import Urgency
 from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.algorithms.search.first_plans import given_plan
 from robsched.common.tolerances import CANCELLATION, KEPT
 from robsched.game.formulas import Formula
 from robsched.game.game import Game
+from robsched.game.position import members
 from robsched.sets.maxima import Maxima
+from robsched.shops.graph import ancestors_in
 from robsched.shops.sequences import Sequences
 
 _PENALTY = 10.0
@@ -48,8 +56,12 @@ def refute(job: GameJob) -> Findings:
     """No policy meets constraints on the times that cannot be met with hindsight."""
     free = Problem(job.game.rules, job.problem.region, flow="hindsight")
     excess = _largest([each for each in _excesses(job.game) if each.is_piecewise]).maxima({})
+    late = replace(free, cost=excess)
+    by_due_date = first_sequences(late, job.clock, _urgent_first(job, (), excess).order)
+    if worst_case(late, by_due_date, job.clock, QUICK).promise <= 0:
+        return
     makespan = max(each.bound for each in makespan_bounds(free, job.clock.limited(_WORK_TO_REFUTE)))
-    floors = cost_bounds(replace(free, cost=excess), job.clock.limited(_WORK_TO_REFUTE))
+    floors = cost_bounds(late, job.clock.limited(_WORK_TO_REFUTE))
     if _is_too_late(excess, makespan) or any(_is_broken(job, excess, f.bound) for f in floors):
         yield Found(bound=np.inf)
 
@@ -76,9 +88,10 @@ def meet_deadlines(job: GameJob) -> Findings:
     steepest = [np.abs(each.maxima({}).slopes).max(axis=0) for each in (cost, excess)]
     price = _PENALTY * steepest[0].sum() / (steepest[1].max() or 1.0)
     penalised = replace(cost, expression=cost.expression + price * cp.pos(excess.expression))
+    previous = job.previous
     for aim, share in ((cost, 0.3), (penalised, 0.7), (excess, 1.0)):
         clock = job.clock.without_grace().share(share)
-        inner = Job(problem=_relaxed(job, aim), clock=clock, previous=job.previous)
+        inner = Job(problem=_relaxed(job, aim), clock=clock, previous=previous)
         inner.enough = 0.0 if aim is excess else -np.inf
         for found in job.solve(inner):
             yield Found(bound=found.bound if aim is cost else -np.inf)
@@ -86,9 +99,32 @@ def meet_deadlines(job: GameJob) -> Findings:
         is_late = aim is job.game.last_end and _is_too_late(excess.maxima({}), best.bound)
         if is_late or (aim is excess and _is_broken(job, excess.maxima({}), best.bound)):
             yield Found(bound=np.inf)
-        if _valued(job, best.plan, excess).promise <= CANCELLATION * job.game.region.scale:
+        if _meets(job, best.plan, excess):
             yield _valued(job, best.plan, cost)
             return
+        if aim is cost and best.plan is not None:
+            inner.previous = previous = _urgent_first(
+                job, as_policy(best.plan, job.turn).order, excess.maxima({})
+            )
+            repaired = next(given_plan.run(inner)).plan
+            if _meets(job, repaired, excess):
+                yield _valued(job, repaired, cost)
+        elif job.best.plan is not None:
+            return
+
+
+def _urgent_first(job: GameJob, order: Sequence[int], excess: Maxima) -> Policy:
+    """This order, behind the tasks that have deadlines and those that they wait for."""
+    rules = job.game.rules
+    urgency = Urgency(task_costs_of(excess), job.problem.region.box[1])
+    ancestors = ancestors_in(rules.arcs, rules.n)
+    urgent = np.argsort(urgency.due, kind="stable")[: np.isfinite(urgency.due).sum()].tolist()
+    first = (task for each in urgent for task in (*members(ancestors[each]), each))
+    return Searching(order=tuple(dict.fromkeys([*first, *order])))
+
+
+def _meets(job: GameJob, plan: AnyPlan | None, excess: Formula) -> bool:
+    return bool(_valued(job, plan, excess).promise <= CANCELLATION * job.game.region.scale)
 
 
 def _relaxed(job: GameJob, cost: Formula) -> Problem:
