@@ -17,20 +17,19 @@ from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, GameJob, Job
 from robsched.algorithms.core.layout import LAID_OUT_RULES
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
-from robsched.algorithms.core.policy import AnyPlan, Policy, Searching, as_policy
+from robsched.algorithms.core.policy import AnyPlan, as_policy
 from robsched.algorithms.core.problem import Cost, Problem
 from robsched.algorithms.evaluate.costs import QUICK
 from robsched.algorithms.evaluate.priority import first_sequences
 from robsched.algorithms.evaluate.task_costs import task_costs_of
 from robsched.algorithms.evaluate.urgency import Urgency
 from robsched.algorithms.evaluate.worst_case import worst_case
-from robsched.algorithms.search.first_plans import given_plan
 from robsched.common.tolerances import CANCELLATION, KEPT
 from robsched.game.formulas import Formula
 from robsched.game.game import Game
 from robsched.game.position import members
 from robsched.sets.maxima import Maxima
-from robsched.shops.graph import ancestors_in
+from robsched.shops.graph import ancestors_in, in_order
 from robsched.shops.sequences import Sequences
 
 _PENALTY = 10.0
@@ -57,7 +56,7 @@ def refute(job: GameJob) -> Findings:
     free = Problem(job.game.rules, job.problem.region, flow="hindsight")
     excess = _largest([each for each in _excesses(job.game) if each.is_piecewise]).maxima({})
     late = replace(free, cost=excess)
-    by_due_date = first_sequences(late, job.clock, _urgent_first(job, (), excess).order)
+    by_due_date = first_sequences(late, job.clock, _urgent_first(job, (), excess))
     if worst_case(late, by_due_date, job.clock, QUICK).promise <= 0:
         return
     makespan = max(each.bound for each in makespan_bounds(free, job.clock.limited(_WORK_TO_REFUTE)))
@@ -103,24 +102,25 @@ def meet_deadlines(job: GameJob) -> Findings:
             yield _valued(job, best.plan, cost)
             return
         if aim is cost and best.plan is not None:
-            inner.previous = previous = _urgent_first(
-                job, as_policy(best.plan, job.turn).order, excess.maxima({})
-            )
-            repaired = next(given_plan.run(inner)).plan
+            order = _urgent_first(job, as_policy(best.plan, job.turn).order, excess.maxima({}))
+            repaired: AnyPlan = tuple(in_order(job.game.rules.arcs, job.game.n, order))
+            if not isinstance(best.plan, tuple):
+                repaired = first_sequences(job.problem, job.clock, order)
+            previous = as_policy(repaired, job.turn)
             if _meets(job, repaired, excess):
                 yield _valued(job, repaired, cost)
         elif job.best.plan is not None:
             return
 
 
-def _urgent_first(job: GameJob, order: Sequence[int], excess: Maxima) -> Policy:
+def _urgent_first(job: GameJob, order: Sequence[int], excess: Maxima) -> list[int]:
     """This order, behind the tasks that have deadlines and those that they wait for."""
     rules = job.game.rules
     urgency = Urgency(task_costs_of(excess), job.problem.region.box[1])
     ancestors = ancestors_in(rules.arcs, rules.n)
     urgent = np.argsort(urgency.due, kind="stable")[: np.isfinite(urgency.due).sum()].tolist()
     first = (task for each in urgent for task in (*members(ancestors[each]), each))
-    return Searching(order=tuple(dict.fromkeys([*first, *order])))
+    return list(dict.fromkeys([*first, *order]))
 
 
 def _meets(job: GameJob, plan: AnyPlan | None, excess: Formula) -> bool:
