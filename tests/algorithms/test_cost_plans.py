@@ -88,7 +88,8 @@ def test_a_resource_for_one_task_at_a_time_is_one_machine(cost):
     best = min(case.cost_at(row, *list_times(order, 1, row)) for order in orders)
     bound = best_bound(replace(problem, rules=rules, region=Points(row[None])), False)
     assert bound <= best + 1e-9 * abs(best)
-    assert cost != "completion" or bound == pytest.approx(best)
+    if cost == "completion":
+        assert bound == pytest.approx(best)
 
 
 @pytest.mark.slow

@@ -68,7 +68,8 @@ def test_no_durations_beat_the_promise_of_a_list(cost, region, monkeypatch):
         for clock in Clock(), Clock(work=-1):
             found = worst_case(case.problem, tuple(order), clock, QUICK)
             worst = check(case, found, partial(list_times, order, 2 + seed))
-            assert region != "scenarios" or found.promise == pytest.approx(worst)
+            if region == "scenarios":
+                assert found.promise == pytest.approx(worst)
 
 
 @pytest.mark.parametrize("cost", ["tardiness", "earliness", "steps"])
@@ -100,7 +101,8 @@ def test_the_adversary_against_a_list_is_safe_and_close(cost):
     found = worst_case(case.problem, tuple(order), Clock())
     case.points += list(case.rng.dirichlet(np.full(len(case.points), 0.05), 200) @ case.points)
     worst = check(case, found, partial(list_times, order, 3))
-    assert cost not in ("completion", "tardiness") or found.promise <= 1.03 * worst
+    if cost in ("completion", "tardiness"):
+        assert found.promise <= 1.03 * worst
 
 
 def test_windows_of_starts_hold_on_lists_that_pack_perfectly():
@@ -124,7 +126,7 @@ def test_a_function_of_the_durations_alone(region, unlisted):
     points = np.array(case.points)
     worst = (np.abs(points @ matrix.T - middle).sum(axis=1) + points.max(axis=1)).max()
     crude, found = (
-        worst_cost(maxima, None, case.problem.region, Reach, Clock(work=w), THOROUGH)
+        worst_cost(maxima, case.problem.region, Reach, Clock(work=w), THOROUGH)
         for w in (-1, np.inf)
     )
     reached = np.abs(matrix @ found.suspect - middle).sum() + found.suspect.max()

@@ -1,1 +1,1 @@
-"""The static allocation of least worst-case makespan, with some tasks held in place."""
+"""The static allocation of least worst-case makespan, with some tasks pinned in place."""

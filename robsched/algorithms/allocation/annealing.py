@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from robsched.algorithms.allocation.incumbent import Split, worst_points
+from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.core.kernels import load_kernels
 from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import FEASIBILITY
@@ -13,18 +13,23 @@ from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
 MOST_POINTS = 48
+"""Each move adds up a piece's load at every point, so it is valued at no more than these."""
 HEATS = (4.0, 1.0, 0.2)
+"""Of successive runs, relative to what one move changes: first reshape a split, then polish it."""
 _STAGES = 24
+"""Temperatures in a run. Between them the penalties of broken rows rise."""
 _MOVES_PER_WORK = 700
 _MOST_WORK_AT_ONCE = 500.0
+"""Between two looks at the clock."""
 _COLD = 0.01
+"""The last temperature, at which hardly a worse move is taken."""
 
 
 @dataclass(frozen=True, eq=False)
 class Landscape:
-    """Units of tasks take one seat each: a machine, or the last seat, which is none.
+    """Units of tasks go into one bin each: a machine, or the last bin, for those left out.
 
-    Row t is `rows[t] @ (which unit has which seat) + levels[t]`. The first rows are pieces, which
+    Row t is `rows[t] @ (which unit is in which bin) + levels[t]`. The first rows are pieces, which
     add the worst of `weights[t] @ d` over the tasks of `machine[t]`. The cost is the largest of the
     first `costs` pieces, and all other rows must not exceed 0.
     """
@@ -58,7 +63,7 @@ def anneal_split(split: Split, region: Region, paces: Floats, clock: Clock) -> N
         if split.machine_of is None or split.is_settled or clock.expired():
             return
         machine_of = annealed(land, split.machine_of, np.empty(0), work, hot, clock, seed)[0]
-        split.offer(machine_of, float(worst_points(region, machine_of, machines, paces)[0].max()))
+        split.offer_on(region, machine_of, machines, paces)
 
 
 def has_tables(region: Region) -> bool:
@@ -68,19 +73,19 @@ def has_tables(region: Region) -> bool:
 
 
 def annealed(
-    land: Landscape, seat_of: Ints, points: Floats, work: float, hot: float, clock: Clock, seed: int
+    land: Landscape, bin_of: Ints, points: Floats, work: float, hot: float, clock: Clock, seed: int
 ) -> tuple[Ints, bool]:
-    """The best seats that it meets, by task, and whether they keep the rows.
+    """The best bins that it meets, by task, and whether they keep the rows.
 
     `points` has some hard durations for each piece. `hot` is relative to what one move changes.
     """
     anneal = load_kernels("allocation.annealing", clock).anneal
     pieces = len(land.machine)
-    units, seats = land.allowed.shape
+    units, bins = land.allowed.shape
     state = np.zeros((2, units), np.int64)
-    state[0, land.unit_of] = seat_of
+    state[0, land.unit_of] = bin_of
     state[:] = np.where(land.allowed[np.arange(units), state[0]], state[0], land.allowed.argmax(1))
-    table, constants, sign = _tables(land, seat_of, points)
+    table, constants, sign = _tables(land, bin_of, points)
     sizes = abs(land.rows).sum(axis=1) / np.maximum((land.rows != 0).sum(axis=1), 1)
     sizes[:pieces] += np.abs(table).mean(axis=(0, 2))
     unit = float(sizes[: land.costs].mean()) or 1.0
@@ -92,7 +97,7 @@ def annealed(
     step = (1 + (pieces + 4 * land.rows.nnz / land.allowed.size) / 50) / _MOVES_PER_WORK
     stages = max(_STAGES, int(work / _MOST_WORK_AT_ONCE))
     for blur in np.geomspace(hot, _COLD * min(hot, 1.0), stages) * unit:
-        level = levels + land.rows @ (state[0][:, None] == np.arange(seats)).ravel()
+        level = levels + land.rows @ (state[0][:, None] == np.arange(bins)).ravel()
         sums = constants + np.einsum("ut,uti->ti", state[0][:, None] == land.machine, table)
         loads = (table, sums, land.machine, sign)
         rows = (*matrix, level, penalty)
@@ -106,13 +111,13 @@ def annealed(
     return state[int(best[0] < np.inf), land.unit_of], bool(best[0] < np.inf)
 
 
-def _tables(land: Landscape, seat_of: Ints, points: Floats) -> tuple[Floats, Floats, float]:
+def _tables(land: Landscape, bin_of: Ints, points: Floats) -> tuple[Floats, Floats, float]:
     """Linear functions of a piece's units, whose least is its worst load times the sign."""
     region = land.region
     weights = land.weights[:, None]
     rows = region.vertices
     if rows is None and has_tables(region):
-        shares = land.weights * (seat_of == land.machine[:, None])
+        shares = land.weights * (bin_of == land.machine[:, None])
         prices = np.array(list(map(region.prices.near, land.weights, shares)))
         table = region.prices.charges(weights, prices[..., None])
         constants = region.prices.budget * prices

@@ -13,9 +13,12 @@ from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.simplex import IncrementalLP
 
 _CELLS = 1_500
+"""A machine's room is cut into so many, so that rounding loses under 0.1% a task."""
 _CELLS_PER_WORK = 200_000
-_GAPS = (0.014, 0.0095, 0.007, 0.005, 0.002)
+_GAPS = np.geomspace(0.02, 0.002, 7)
+"""Each is about a third narrower than the last, down to what that rounding hides."""
 _STEADY = 0.7
+"""Prices that jump about find poor choices, so this share of them is the best so far."""
 
 
 def raise_by_configurations(split: Split, region: Budgeted, machines: int, clock: Clock) -> None:
@@ -33,7 +36,7 @@ def raise_by_configurations(split: Split, region: Budgeted, machines: int, clock
     lp.add_columns([0.0] * n, [1.0] * n)
     lp.set_costs([-1.0] * n)
     with suppress(LimitReached, NumericalTrouble):
-        for makespan in split.value * (1 - np.array(_GAPS)):
+        for makespan in split.value * (1 - _GAPS):
             rooms = np.floor((1 - region.gamma * thresholds / makespan) * _CELLS + OPTIMAL)
             cells = np.floor(weights[rooms >= 0].clip(0) / makespan * _CELLS).astype(np.int64)
             rooms = rooms[rooms >= 0].astype(np.int64)
@@ -52,5 +55,4 @@ def raise_by_configurations(split: Split, region: Budgeted, machines: int, clock
                     lp.add_row([(j, 1.0) for j in np.flatnonzero(choice).tolist()], -np.inf, 1.0)
                 if -lp.solve() <= machines * (1 + OPTIMAL):
                     return
-                # Prices that jump about find poor choices, so they stay near the best so far.
                 prices = _STEADY * centre + (1 - _STEADY) * lp.point().clip(0)

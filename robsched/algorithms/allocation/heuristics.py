@@ -13,20 +13,22 @@ from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
 _PARTNERS = 8
+"""The emptiest machines, with which the fullest tries to trade."""
 _TRIES = 3
+"""Exchanges that are valued exactly for each, as the estimate ranks them well."""
 
 
 def by_list(
-    durations: Floats, held: Ints, machines: int, order: Sequence[int] | None = None
+    durations: Floats, pinned: Ints, machines: int, order: Sequence[int] | None = None
 ) -> Ints:
     """Give each task in turn to the least loaded machine; by default, the longest first."""
     tasks = np.argsort(-durations, kind="stable") if order is None else np.array(order)
-    loads = loads_of(held, durations, machines)
-    listed = list_schedule(tasks[held[tasks] == NONE], loads[None], durations[None])[1][0]
-    return np.where(held == NONE, listed, held)
+    loads = loads_of(pinned, durations, machines)
+    listed = list_schedule(tasks[pinned[tasks] == NONE], loads[None], durations[None])[1][0]
+    return np.where(pinned == NONE, listed, pinned)
 
 
-def offer_greedy(split: Split, region: Region, held: Ints, machines: int, clock: Clock) -> None:
+def offer_greedy(split: Split, region: Region, pinned: Ints, machines: int, clock: Clock) -> None:
     """Offer longest-first splits, and splits that keep tasks of like spread together.
 
     The second kind pays on a budget set, where only a machine's largest overruns count.
@@ -34,25 +36,24 @@ def offer_greedy(split: Split, region: Region, held: Ints, machines: int, clock:
     lower, upper = region.box
     weights = region.argmax(np.ones(region.n))
     for durations in (upper, weights):
-        machine_of = by_list(durations, held, machines)
-        split.offer(machine_of, worst_points(region, machine_of, machines)[0].max())
-    waiting = np.flatnonzero(held == NONE)
+        split.offer_on(region, by_list(durations, pinned, machines), machines)
+    waiting = np.flatnonzero(pinned == NONE)
     waiting = waiting[np.argsort((lower - upper)[waiting], kind="stable")]
     for _ in range(6):
         if clock.expired(machines / 4):
             break
-        loads = loads_of(held, weights, machines)
+        loads = loads_of(pinned, weights, machines)
         rooms = np.maximum(weights.sum() / machines - loads, 0.0)
         middles = weights[waiting].cumsum() - weights[waiting] / 2
         cuts = rooms.cumsum() * weights[waiting].sum() / (rooms.sum() or 1.0)
-        machine_of = held.copy()
+        machine_of = pinned.copy()
         machine_of[waiting] = np.minimum(np.searchsorted(cuts, middles), machines - 1)
         loads, points = worst_points(region, machine_of, machines)
         split.offer(machine_of, loads.max())
         weights = (weights + points[machine_of, np.arange(region.n)]) / 2
 
 
-def rebalance(split: Split, region: Region, held: Ints, machines: int, clock: Clock) -> None:
+def rebalance(split: Split, region: Region, pinned: Ints, machines: int, clock: Clock) -> None:
     """Move or swap tasks off the fullest machine for as long as that helps."""
     assert split.machine_of is not None
     machine_of = split.machine_of.copy()
@@ -61,8 +62,7 @@ def rebalance(split: Split, region: Region, held: Ints, machines: int, clock: Cl
         if split.is_settled or clock.expired(2.0):
             return
         top = int(loads.argmax())
-        partners = [k for k in np.argsort(loads, kind="stable").tolist() if k != top]
-        for other, give, take in _exchanges(machine_of, held, loads, points, top, partners):
+        for other, give, take in _exchanges(machine_of, pinned, loads, points, top):
             trial = machine_of.copy()
             trial[give] = other
             trial[take] = top
@@ -80,12 +80,13 @@ def rebalance(split: Split, region: Region, held: Ints, machines: int, clock: Cl
 
 
 def _exchanges(
-    machine_of: Ints, held: Ints, loads: Floats, points: Floats, top: int, partners: list[int]
+    machine_of: Ints, pinned: Ints, loads: Floats, points: Floats, top: int
 ) -> Iterator[tuple[int, list[int], list[int]]]:
     """The moves and swaps that would best halve each gap, if worst durations stayed as they are."""
-    mine = np.flatnonzero((machine_of == top) & (held == NONE))
+    mine = np.flatnonzero((machine_of == top) & (pinned == NONE))
+    partners = [k for k in np.argsort(loads, kind="stable").tolist() if k != top]
     for other in partners[:_PARTNERS] if len(mine) else ():
-        theirs = np.flatnonzero((machine_of == other) & (held == NONE))
+        theirs = np.flatnonzero((machine_of == other) & (pinned == NONE))
         theirs = theirs[np.argsort(points[other, theirs], kind="stable")]
         offers = np.append(0.0, points[other, theirs])
         half = (loads[top] - loads[other]) / 2

@@ -21,9 +21,16 @@ class Split:
     bound: float = 0.0
 
     def offer(self, machine_of: Ints, value: float) -> None:
+        """Keep a copy of this allocation, if it is the best so far."""
         if value < self.value:
             self.machine_of = machine_of.copy()
             self.value = value
+
+    def offer_on(
+        self, region: Region, machine_of: Ints, machines: int, paces: Floats | float = 1.0
+    ) -> None:
+        """Offer it at its worst load over the region."""
+        self.offer(machine_of, float(worst_points(region, machine_of, machines, paces)[0].max()))
 
     @property
     def limit(self) -> float:
@@ -32,6 +39,7 @@ class Split:
 
     @property
     def is_settled(self) -> bool:
+        """Whether the best is good enough, or nothing can lie under the limit."""
         return self.value <= self.enough or self.bound >= self.limit
 
     def exhaust(self) -> None:

@@ -4,6 +4,7 @@ Within a makespan, each machine collects at most its best knapsack, and together
 all the prices. That holds for any prices.
 """
 
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -13,13 +14,28 @@ from robsched.common.tolerances import CANCELLATION, PRECISION
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
-_FEW_OPTIONS = 32
-_MOST_OPTIONS = 1_500
-_MOST_ENTRIES = 1_000_000
-_ROUNDS = 400
 _ENTRIES_PER_WORK = 2_000
-_PACE = 0.02
-_BLUR = 0.01
+
+
+@dataclass(frozen=True)
+class _Settings:
+    """Of the search for prices. Any prices give a true bound."""
+
+    few_options: int = 32
+    """While prices are sought, since every round sorts the tasks for each option."""
+    most_options: int = 1_500
+    """In the proof, which is made once, and loses less the closer they are."""
+    most_entries: int = 1_000_000
+    """Options times tasks there."""
+    rounds: int = 400
+    """By then the steps have faded to nothing."""
+    stride: float = 0.02
+    """The share by which a price first moves in a round. It is small, as prices overshoot."""
+    blur: float = 0.01
+    """Knapsacks within this share of the best count too, so that the steps do not zigzag."""
+
+
+_SETTINGS = _Settings()
 
 Options = tuple[Floats, Floats]
 """What is paid up front, and the tasks' weights. A worst load is the least sum of any option."""
@@ -41,33 +57,35 @@ def knapsack_bound(region: Region, paces: Floats, clock: Clock, spared: int = 0)
         return 0.0
 
     def options(count: int, is_safe: bool) -> Options:
+        """So many prices of the budget. A safe one pays for the lowest that it stands for."""
         steps, lowest = region.prices.ladder(fastest, count)
         paid = region.prices.budget * (lowest if is_safe else steps)
         return paid, region.prices.charges(fastest, steps[:, None])
 
-    few = options(_FEW_OPTIONS, False)
-    safe = options(int(np.clip(_MOST_ENTRIES // region.n, _FEW_OPTIONS, _MOST_OPTIONS)), True)
+    few = options(_SETTINGS.few_options, False)
+    many = min(_SETTINGS.most_entries // region.n, _SETTINGS.most_options)
+    safe = options(max(many, _SETTINGS.few_options), True)
     least = fastest * region.prices.base
     speeds = speeds[speeds > 0]
-    knapsacks = Knapsacks(few, speeds)
+    knapsacks = _Knapsacks(few, speeds)
     work = 1 + few[1].size / _ENTRIES_PER_WORK
     makespan, prices = knapsacks.prices_of_copies(even)
     best = (0.0, prices)
     drift = np.zeros(len(prices))
-    rounds = int(min(_ROUNDS, 8 * len(prices), max(clock.work_left(), 0.0) / work))
+    rounds = int(min(_SETTINGS.rounds, 8 * len(prices), max(clock.work_left(), 0.0) / work))
     for turn in range(rounds):
         if clock.expired(work):
             break
         fading = 0.02 ** (turn / rounds)
-        makespan, covers = knapsacks.priced(prices).step(makespan, _BLUR * fading)
+        makespan, covers = knapsacks.priced(prices).step(makespan, _SETTINGS.blur * fading)
         best = max(best, (makespan, prices), key=lambda pair: pair[0])
         drift = 0.9 * drift + 0.1 * (1 - covers)
-        prices = prices * np.exp(_PACE * fading * drift)
-    proof = Knapsacks(safe, speeds).priced(best[1])
+        prices = prices * np.exp(_SETTINGS.stride * fading * drift)
+    proof = _Knapsacks(safe, speeds).priced(best[1])
     return proof.least_makespan(0.0 if spared else even, (safe[1] - least).max(axis=1), spared)
 
 
-class Knapsacks:
+class _Knapsacks:
     """One fractional knapsack for each option."""
 
     def __init__(self, options: Options, speeds: Floats) -> None:
@@ -85,6 +103,7 @@ class Knapsacks:
         return makespan, prices
 
     def priced(self, prices: Floats) -> Self:
+        """Sort the tasks of each knapsack by what they collect for their weight."""
         self._total = prices.sum()
         rates = prices / self.weights
         self._order = np.argsort(-rates, axis=1)
@@ -105,8 +124,8 @@ class Knapsacks:
             shares = np.exp((gains - gains[best]) / (blur * self._total / self.counts.sum()))
             taken = (speed * makespan - self.paid[:, None] - self._carried) / self._sorted + 1
             covers += (count * shares / shares.sum())[:, None] * taken.clip(0, 1)
-            collected = collected + count * gains[best]
-            slope = slope + count * speed * rates[best]
+            collected += count * gains[best]
+            slope += count * speed * rates[best]
         step = np.clip((self._total - collected) / slope, -makespan / 10, makespan / 10)
         return makespan + step, np.bincount(self._order.ravel(), covers.ravel()).astype(float)
 
@@ -131,7 +150,7 @@ class Knapsacks:
         return low
 
     def _gains(self, load: float, relief: Floats | float = 0.0) -> tuple[Floats, Floats]:
-        """By threshold, what is collected within this load, and the rate at which that grows."""
+        """By option, what is collected within this load, and the rate at which that grows."""
         rooms = np.maximum(load - self.paid, 0.0) + relief
         rows = np.arange(len(self.paid))
         last = rows, (self._carried[:, :-1] < rooms[:, None]).sum(axis=1)

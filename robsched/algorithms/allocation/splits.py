@@ -11,9 +11,16 @@ from robsched.algorithms.allocation.annealing import anneal_split, has_tables
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.allocation.knapsacks import knapsack_bound
-from robsched.algorithms.allocation.search import MOST_TO_ANNEAL, allocate, work_to_anneal
+from robsched.algorithms.allocation.known_durations import best_split_within
+from robsched.algorithms.allocation.search import (
+    MOST_BITS,
+    MOST_TO_ANNEAL,
+    allocate,
+    work_to_anneal,
+)
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, Job
+from robsched.algorithms.core.layout import layout_of
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
 from robsched.algorithms.core.policy import AnyPlan
 from robsched.algorithms.core.problem import PROGRESS, Problem
@@ -24,21 +31,22 @@ from robsched.common.tolerances import PRECISION
 from robsched.game.formulas import ALLOCATION
 from robsched.game.position import NONE, Position, machines_in, members
 from robsched.game.timing import Timing
-from robsched.sets.regions.points import Points
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import LimitReached
 
-_MOST_BITS = 80
-"""Past n · log₂ m of this, a search for the best split has no chance of ending."""
 _MOST_KNOWN_TASKS = 100
-"""The same where the durations are known."""
+"""Past so many known durations, a search for the best split has no chance of ending."""
 _SOME_WORK = 10_000.0
+"""About a second, for a search that is not expected to end."""
 _MOST_TASKS_FOR_TIES = 8
+"""Breaking a tie takes a search for each choice of first tasks."""
 _MOST_ROUNDS = 12
 """Each round weakens the knapsack bound, and after so many hindsight is better."""
 _MOST_TASKS_TO_PROVE = 60
+"""Among more, on machines that differ, no exact search improves on annealing."""
 _OVERTIME = 0.3
+"""Seconds past the limit that a result is worth where it comes only at the end."""
 _LOADS = Supports({PROGRESS})
 _UNEVEN = ("speeds", "eligibility")
 
@@ -84,7 +92,8 @@ def good_split(job: Job) -> Findings:
 def _effort_to_anneal(job: Job) -> Effort | None:
     problem = job.problem
     rules = problem.rules
-    is_useful = rules.in_force and rules.offers_a_choice and problem.plays_sequences
+    # Where only loads on identical machines matter, `allocate` anneals by itself.
+    is_useful = not problem.balances_loads and rules.offers_a_choice and problem.plays_sequences
     is_sized = rules.n > 2 * FEW_TASKS and rules.n * rules.machines <= MOST_TO_ANNEAL
     if not (is_useful and is_sized and has_tables(problem.region)):
         return None
@@ -111,7 +120,7 @@ def uneven_split(job: Job) -> Findings:
 def _effort_to_bound(job: Job) -> Effort | None:
     problem = job.problem
     is_useful = problem.flow == "static" or problem.rounds <= _MOST_ROUNDS < problem.waiting
-    is_sized = not problem.in_force or problem.rules.n * problem.rules.machines <= MOST_TO_ANNEAL
+    is_sized = problem.balances_loads or problem.rules.n * problem.rules.machines <= MOST_TO_ANNEAL
     if is_useful and is_sized and problem.rules.offers_a_choice and problem.region.prices.is_exact:
         return Effort(work=2_500.0, overtime=_OVERTIME / 2)
     return None
@@ -151,7 +160,7 @@ def split_each_scenario(job: Job) -> Findings:
     rows = problem.region.scenarios
     assert rows is not None
     clock = job.clock if _is_within_reach(problem, True) else job.clock.limited(_SOME_WORK)
-    held = problem.position.machine_of()
+    pinned = problem.position.machine_of()
     promise = 0.0
     bound = job.best.bound
     plans = []
@@ -159,9 +168,8 @@ def split_each_scenario(job: Job) -> Findings:
         if job.clock.seconds_left() < -_OVERTIME:
             yield Found(bound=bound)
             return
-        split = Split(enough=max(bound, job.target))
-        with suppress(LimitReached):
-            allocate(split, Points(row[None]), held, problem.rules.machines, clock)
+        enough = max(bound, job.target)
+        split = best_split_within(row, pinned, problem.rules.machines, clock, enough)
         bound = max(bound, split.bound)
         promise = max(promise, split.value)
         assert split.machine_of is not None
@@ -172,26 +180,25 @@ def split_each_scenario(job: Job) -> Findings:
 def _is_within_reach(problem: Problem, are_known: bool) -> bool:
     if are_known:
         return problem.waiting <= _MOST_KNOWN_TASKS
-    return problem.waiting * math.log2(problem.rules.machines) <= _MOST_BITS
+    return problem.waiting * math.log2(problem.rules.machines) <= MOST_BITS
 
 
 def _paces(rules: Rules) -> Floats:
-    paces = np.where(rules.eligibility, 1 / rules.speeds, np.inf)
-    return np.broadcast_to(paces, (rules.machines, rules.n))
+    return np.broadcast_to(layout_of(rules).paces.T, (rules.machines, rules.n))
 
 
 def _searched(job: Job) -> Split:
     """The best split that the job's time allows, starting from those of its previous policy."""
     problem = job.problem
-    held = problem.position.machine_of()
+    pinned = problem.position.machine_of()
     machines = problem.rules.machines
     seeds = [machines_in(values[ALLOCATION]) for values in job.previous.fallbacks]
     if (point := problem.region.dominant_point) is not None and job.previous.order:
         listed = list(dict.fromkeys([*job.previous.order, *range(problem.rules.n)]))
-        seeds.append(by_list(point, held, machines, listed))
+        seeds.append(by_list(point, pinned, machines, listed))
     split = Split(enough=job.target, bound=max(job.best.bound, 0.0))
     with suppress(LimitReached):
-        allocate(split, problem.region, held, machines, job.clock, seeds)
+        allocate(split, problem.region, pinned, machines, job.clock, seeds)
     return split
 
 
@@ -204,10 +211,10 @@ def _lowest_first(job: Job, split: Split) -> Ints:
     for tasks in itertools.combinations(members(position.waiting), len(first)):
         if list(tasks) == first:
             break
-        held = position.machine_of()
-        held[list(tasks)] = position.idle[: len(tasks)]
+        pinned = position.machine_of()
+        pinned[list(tasks)] = position.idle[: len(tasks)]
         rival = Split(cutoff=limit, enough=limit)
-        allocate(rival, job.problem.region, held, len(position.busy), job.clock)
+        allocate(rival, job.problem.region, pinned, len(position.busy), job.clock)
         if rival.machine_of is not None and rival.value <= limit:
             return rival.machine_of
     return split.machine_of
@@ -248,7 +255,6 @@ def tidied(machine_of: Ints, position: Position) -> tuple[Ints, list[int]]:
         machine_of[task] = machine
         heads[machine] = task
     renamed = np.arange(len(position.busy))
-    moves = list(waiting)
     renamed[sorted(heads, key=heads.__getitem__)] = idle[: len(heads)]
-    machine_of[moves] = renamed[machine_of[moves]]
+    machine_of[list(waiting)] = renamed[machine_of[list(waiting)]]
     return machine_of, sorted(heads.values())

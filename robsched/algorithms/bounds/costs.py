@@ -1,6 +1,7 @@
 """Costs that no policy beats, in any shop: bounds on the best schedule at a few hard points."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Never
 
 import numpy as np
@@ -19,10 +20,28 @@ from robsched.common.arrays import Floats
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.solvers.clock import Clock
 
-_WORK_A_METHOD = 2500.0
-_STEPS = 150
-_PRICE_STEPS = 30
-_ROWS_TRIED = 64
+
+@dataclass(frozen=True)
+class _Settings:
+    """Every step gives a true bound, so these only trade time for tightness."""
+
+    work_a_pool: float = 2500.0
+    """A quarter of a second, so that a large shop has time left for the other bounds."""
+    pools: int = 3
+    """The busiest, as the others seldom bind."""
+    steps: int = 150
+    """Of Frank–Wolfe, whose error falls as 1 / steps."""
+    steps_a_scenario: int = 12
+    """Fewer, since only the mean of the pieces is sought there."""
+    scenarios: int = 64
+    """The heaviest that are tried."""
+    price_steps: int = 30
+    """Subgradient steps on the prices of time, between two moves of the point."""
+
+
+_SETTINGS = _Settings()
+_MOST_DURATIONS = 20_000
+"""Points times tasks, so that a large shop is bounded at fewer points."""
 
 
 def cost_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
@@ -38,69 +57,72 @@ def cost_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
 
 class _Bounds:
     def __init__(self, problem: Problem, clock: Clock) -> None:
-        is_static = problem.flow == "static"
-        self._region = problem.region
-        self._clock = clock
-        self._split = task_costs_of(problem.cost)
-        self._shop = RelaxedShop(problem.rules)
-        self._n = problem.rules.n
-        cost = self._split.cost
         rules = problem.rules
-        never_waits = not (len(rules.arcs) or rules.release.any() or rules.has_resources)
+        is_static = problem.flow == "static"
+        self.region = problem.region
+        self.clock = clock
+        self.task_costs = task_costs_of(problem.cost)
+        self.cost = self.task_costs.cost
+        self.shop = RelaxedShop(rules, clock)
+        self.n = rules.n
+        are_apart = not (len(rules.arcs) or rules.has_resources)
         # The cost of fixed sequences is then convex, so no mixture of points is worse than all.
-        is_convex = never_waits or cost.rises_with(slice(self._n, None))
-        self._may_mix = self._region.is_convex or (is_static and is_convex)
-        self._is_split = is_static and not (len(rules.arcs) or rules.has_resources)
-        self._work = self._region.work + self._shop.work
-        self._point = self._argmax(np.ones(self._n))
-        self._hardest = -np.inf, self._point
+        never_waits = are_apart and not rules.release.any()
+        is_convex = never_waits or self.cost.rises_with(slice(rules.n, None))
+        self.may_mix = self.region.is_convex or (is_static and is_convex)
+        self.is_split = is_static and are_apart
+        self.work = self.region.work + self.shop.work
+        self.steepest = np.abs(self.cost.slopes).max(axis=0)
+        self.point = self._argmax(np.ones(rules.n))
+        self.hardest = -np.inf, self.point
 
     def each(self) -> Iterator[float]:
-        split = self._split
-        n = self._n
-        yield floor_at(split.cost, split, self._shop, self._point)[0]
-        for share in sorted(self._shop.shares, key=lambda share: -share @ self._point)[:3]:
-            yield from self._by_smith(share, self._point, self._may_mix)
-        if (rows := self._region.scenarios) is not None:
-            share = max(self._shop.shares, key=self._point.dot)
-            weights = self._smith(share, np.abs(split.cost.slopes).max(axis=0), self._point)[2]
-            for row in rows[np.argsort(-rows @ weights)[: min(_ROWS_TRIED, 1 + 20_000 // n)]]:
-                yield from self._by_smith(share, np.maximum(row, 0), False, steps=12)
+        """Bounds by each argument that suits the cost, the quickest first."""
+        task_costs = self.task_costs
+        yield floor_at(self.cost, task_costs, self.shop, self.point)[0]
+        shares = sorted(self.shop.shares, key=lambda share: -share @ self.point)
+        shares = shares or [np.zeros(self.n)]
+        for share in shares[: _SETTINGS.pools]:
+            yield from self._by_smith(share, self.point, may_move=True)
+        if (rows := self.region.scenarios) is not None:
+            weights = self._smith(shares[0], self.steepest, self.point)[2]
+            count = min(_SETTINGS.scenarios, 1 + _MOST_DURATIONS // self.n)
+            for row in rows[np.argsort(-rows @ weights)[:count]]:
+                yield from self._by_smith(shares[0], np.maximum(row, 0), may_move=False)
                 yield self._floor(row)[0]
-        if split.rest is not None:
+        if task_costs.rest is not None:
             yield from self._by_deadlines()
             yield from self._by_crowding()
-        has_one_pace = (self._shop.fastest == self._shop.slowest).all()
+        has_one_pace = (self.shop.fastest == self.shop.slowest).all()
         # A task on a slow machine may be cut short, unless that could raise its cost.
-        if split.slopes[..., 1:].any() and (has_one_pace or (split.slopes[..., 2] >= 0).all()):
+        slopes = task_costs.slopes
+        if slopes[..., 1:].any() and (has_one_pace or (slopes[..., 2] >= 0).all()):
             yield from self._by_prices()
 
     def _argmax(self, direction: Floats) -> Floats:
-        return np.maximum(self._region.argmax(direction), 0)
+        return np.maximum(self.region.argmax(direction), 0)
 
     def _noted(self, bound: float, point: Floats) -> float:
-        if bound > self._hardest[0]:
-            self._hardest = bound, point
+        if bound > self.hardest[0]:
+            self.hardest = bound, point
         return bound
 
     def _floor(self, point: Floats) -> tuple[float, Floats | None]:
-        self._clock.spend(self._work + 10 + self._n / 30)
-        bound, crowd = floor_at(self._split.cost, self._split, self._shop, point)
+        self.clock.spend(self.work + 10 + self.n / 30)
+        bound, crowd = floor_at(self.cost, self.task_costs, self.shop, point)
         return self._noted(bound, point), crowd
 
-    def _by_smith(
-        self, share: Floats, point: Floats, may_mix: bool, steps: int = _STEPS
-    ) -> Iterator[float]:
+    def _by_smith(self, share: Floats, point: Floats, may_move: bool) -> Iterator[float]:
         """The cost is at least any mean of its pieces. Frank–Wolfe finds the mean and the point."""
-        cost = self._split.cost
-        clock = self._clock.limited(_WORK_A_METHOD)
-        times = self._smith(share, np.abs(cost.slopes).max(axis=0), point)[1]
+        cost = self.cost
+        clock = self.clock.limited(_SETTINGS.work_a_pool)
+        times = self._smith(share, self.steepest, point)[1]
         offset = 0.0
         slope = np.zeros(cost.width)
         best = -np.inf
-        for step in range(steps):
-            self._clock.spend(0)
-            if clock.expired(self._work + 3 * len(cost.layers) + self._n / 150):
+        for step in range(_SETTINGS.steps if may_move else _SETTINGS.steps_a_scenario):
+            self.clock.spend(0)
+            if clock.expired(self.work + 3 * len(cost.layers) + self.n / 150):
                 break
             part = 2 / (step + 2)
             piece = cost.gradient(times)
@@ -110,9 +132,9 @@ class _Bounds:
             if offset + least > best:
                 yield self._noted(best := offset + least, point)
             times += 2 / (step + 3) * (answer - times)
-            if may_mix:
+            if may_move and self.may_mix:
                 point = point + part * (self._argmax(direction) - point)
-            elif step % 10 == 9 and steps == _STEPS:
+            elif may_move and step % 10 == 9:
                 point = self._argmax(direction)
 
     def _smith(self, share: Floats, slope: Floats, point: Floats) -> tuple[float, Floats, Floats]:
@@ -121,16 +143,16 @@ class _Bounds:
         The tasks' midpoints are no better than on one machine that has all the capacity, where
         Smith's rule is optimal (Eastman, Even and Isaacs).
         """
-        shop = self._shop
+        shop = self.shop
         on_durations, on_starts, on_ends = np.split(slope, 3)
         pace = np.where(on_ends >= on_starts, shop.fastest, shop.slowest)
         weights = np.maximum(on_starts + on_ends, 0)
         loads = share * point
         heads = shop.heads(point)
-        ratios = np.divide(weights, loads, out=np.full(self._n, np.inf), where=loads > 0)
+        ratios = np.divide(weights, loads, out=np.full(self.n, np.inf), where=loads > 0)
         order = np.argsort(-ratios)
-        queued = np.empty(self._n)
-        behind = np.empty(self._n)
+        queued = np.empty(self.n)
+        behind = np.empty(self.n)
         queued[order] = heads.min() + loads[order].cumsum() - loads[order] / 2
         behind[order] = weights[order][::-1].cumsum()[::-1] - weights[order] / 2
         middles = max(queued, heads + shop.fastest * point / 2, key=weights.dot)
@@ -141,14 +163,14 @@ class _Bounds:
 
     def _by_deadlines(self) -> Iterator[float]:
         """Nature overruns among the earliest due tasks, then among those that force the cost."""
-        order = Urgency(self._split, self._point).by_due_date(self._point)
-        counts = np.unique(np.linspace(self._n, 1, min(24, 2 + 20_000 // self._n)).astype(int))
+        ranks = np.argsort(Urgency(self.task_costs, self.point).by_due_date(self.point))
+        counts = np.unique(
+            np.linspace(self.n, 1, min(24, 2 + _MOST_DURATIONS // self.n)).astype(int)
+        )
         for count in counts[::-1]:
-            bound, crowd = self._floor(
-                self._argmax(np.isin(np.arange(self._n), order[:count]).astype(float))
-            )
+            bound, crowd = self._floor(self._argmax(1.0 * (ranks < count)))
             yield bound
-            if crowd is not None and bound >= self._hardest[0]:
+            if crowd is not None and bound >= self.hardest[0]:
                 yield self._floor(self._argmax(crowd))[0]
 
     def _by_crowding(self) -> Iterator[float]:
@@ -156,15 +178,16 @@ class _Bounds:
 
         Either every machine has few tasks, which can all overrun, or one has many.
         """
-        region = self._region
-        cost = self._split.cost
-        tasks, slopes = self._split.terms
-        is_lateness = len(cost.layers) == 1 and (tasks < self._n).all() and (slopes >= 0).all()
-        if not (self._is_split and is_lateness and isinstance(region, Budgeted)):
+        region = self.region
+        cost = self.cost
+        tasks = self.task_costs.term_task
+        slopes = self.task_costs.term_slopes
+        is_lateness = len(cost.layers) == 1 and (tasks < self.n).all() and (slopes >= 0).all()
+        if not (self.is_split and is_lateness and isinstance(region, Budgeted)):
             return
         own = np.flatnonzero(slopes[:, 2] > 0)
         counted = np.unique(tasks[own])
-        ranges = np.zeros(self._n)
+        ranges = np.zeros(self.n)
         ranges[counted] = (region.ranges[1] - region.base)[counted]
         few = 1
         many = len(counted)
@@ -173,22 +196,23 @@ class _Bounds:
             point, fuller = (
                 region.base + ranges * min(region.gamma / k, 1) for k in (count, count + 1)
             )
-            self._clock.spend(self._work + 10 + self._n / 30)
-            spread = floor_at(cost, self._split, self._shop, point)[0]
-            load = np.sort((self._shop.fastest * fuller)[counted])[: count + 1].sum()
+            self.clock.spend(self.work + 10 + self.n / 30)
+            spread = floor_at(cost, self.task_costs, self.shop, point)[0]
+            load = np.sort((self.shop.fastest * fuller)[counted])[: count + 1].sum()
             crowded = (cost.layers[0].offset[own] + slopes[own, 2] * load).min()
             crowded = crowded if count < len(counted) else np.inf
             yield min(spread, crowded)
             few, many = (count + 1, many) if crowded < spread else (few, count - 1)
 
     def _by_prices(self) -> Iterator[float]:
-        split = self._split
-        point = self._hardest[1]
-        prices = TimePrices(split, self._shop, point)
+        """The tasks' own costs by prices on the machines' time, plus a floor under the rest."""
+        point = self.hardest[1]
+        rest = self.task_costs.rest
+        prices = TimePrices(self.task_costs, self.shop, point)
         for turn in range(8):
-            bound, direction = prices.improve(point, _PRICE_STEPS, self._clock)
-            yield bound + (floor_at(split.rest, split, self._shop, point)[0] if split.rest else 0)
-            if self._may_mix and 1 <= turn < 6:
+            bound, direction = prices.improve(point, _SETTINGS.price_steps, self.clock)
+            yield bound + (floor_at(rest, self.task_costs, self.shop, point)[0] if rest else 0)
+            if self.may_mix and 1 <= turn < 6:
                 point = point + (self._argmax(direction) - point) / (turn + 2)
 
 

@@ -9,40 +9,43 @@ from robsched.common.arrays import Floats, Ints
 from robsched.sets.maxima import Maxima
 
 _HALVINGS = 45
+"""Enough to pin a level down to rounding. Fewer would only give a lower one."""
 _MOST_MAXIMA = 16
+"""Each takes a bisection, so only those over the most tasks get one."""
 _MOST_MACHINES = 64
+"""Further machines all get the latest deadline, which is safe and keeps the work linear."""
 
 
 def floor_at(
-    cost: Maxima, split: TaskCosts, shop: RelaxedShop, point: Floats
+    cost: Maxima, task_costs: TaskCosts, shop: RelaxedShop, point: Floats
 ) -> tuple[float, Floats | None]:
-    """The floor, and weights on the tasks that force it. The cost has the split's first layer."""
+    """The floor, and weights on the tasks that force it. The two costs have the same first layer.
+
+    Each term is at least its least over the possible times, and later layers rise with it.
+    """
     heads = shop.heads(point)
     horizon = np.full(len(point), shop.horizon(point))
     shortest = shop.fastest * point
-    longest = shop.slowest * point
     lower = np.concatenate([point, heads, heads + shortest])
     upper = np.concatenate([point, horizon - shortest, horizon])
-    tasks, slopes = split.terms
     first = cost.layers[0]
+    late, rates = task_costs.lateness_terms()
+    tasks = task_costs.term_task[late]
+    on_duration, on_start, _ = task_costs.term_slopes[late].T
+    lead = np.maximum(on_start * shortest[tasks], on_start * (shop.slowest * point)[tasks])
+    offsets = first.offset[late] + on_duration * point[tasks] - lead
+    owner = first.owner[late] * (len(cost.layers) > 1)
+    counts = np.bincount(owner, minlength=len(first.firsts))
     crowd = None
-    rates = slopes[:, 1] + slopes[:, 2]
-    owner = first.owner * (len(cost.layers) > 1)
-    is_own = (tasks >= 0) & (tasks < split.n) & (rates > 0)
-    counts = np.bincount(owner, is_own)
     for layer in cost.layers:
         terms = layer.offset - over_box(-layer.matrix, lower, upper)
         for output in np.argsort(counts)[-_MOST_MAXIMA:] if layer is first else ():
-            own = np.flatnonzero(is_own & (owner == output))
-            whose = tasks[own]
-            on_duration, on_start, _ = slopes[own].T
-            if len(own) > 1 and len(np.unique(whose)) > 1:
-                lead = np.maximum(on_start * shortest[whose], on_start * longest[whose])
-                offsets = first.offset[own] + on_duration * point[whose] - lead
-                level, forcing = _level(shop, whose, rates[own], offsets, shortest, heads)
-                if level > terms[own].max():
-                    terms[own[0]] = level
-                    crowd = np.bincount(forcing, minlength=split.n).astype(float)
+            own = owner == output
+            if len(np.unique(tasks[own])) > 1:
+                level, forcing = _level(shop, tasks[own], rates[own], offsets[own], shortest, heads)
+                if level > terms[late[own]].max():
+                    terms[late[own][0]] = level
+                    crowd = np.bincount(forcing, minlength=len(point)).astype(float)
         lower = np.append(lower, np.maximum.reduceat(terms, layer.firsts))
         upper = np.append(upper, lower[len(upper) :])
     return float(terms.max()), crowd
@@ -65,9 +68,7 @@ def _level(
         spans = np.full(len(work), np.inf)
         np.minimum.at(spans, tasks, (level - offsets) / rates - begin)
         order = np.argsort(spans, kind="stable")[: np.count_nonzero(spans < np.inf)]
-        room = np.convolve(spans[order], shop.rates[: min(len(order), _MOST_MACHINES)])[
-            : len(order)
-        ]
+        room = np.convolve(spans[order], shop.rates[:_MOST_MACHINES])[: len(order)]
         room[_MOST_MACHINES:] += shop.rates[_MOST_MACHINES:].sum() * spans[order][_MOST_MACHINES:]
         excess = work[order].cumsum() - room
         if excess.max() > 0:

@@ -1,14 +1,14 @@
 """Makespans that no policy beats."""
 
-import itertools
 from collections.abc import Iterator
-from contextlib import suppress
+from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
 
 from robsched.algorithms.allocation.heuristics import by_list
-from robsched.algorithms.allocation.incumbent import Split, loads_of
-from robsched.algorithms.allocation.known_durations import makespan_bound, split_known
+from robsched.algorithms.allocation.incumbent import loads_of
+from robsched.algorithms.allocation.known_durations import best_split_within, makespan_bound
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, Job
 from robsched.algorithms.core.method import ALL_FLOWS, Effort, Gives, Supports, method
@@ -16,24 +16,40 @@ from robsched.algorithms.core.problem import IDLE_TIME, PROGRESS, Problem
 from robsched.common.tolerances import REAL_GAIN
 from robsched.game.position import NONE
 from robsched.sets.regions.region import Region
-from robsched.solvers.clock import Clock, LimitReached
+from robsched.solvers.clock import Clock
 
 _MOST_TASKS_TO_SEARCH = 60
-_FEWEST_TO_CLIMB = 10
-_WORK_TO_CLIMB = 10_000.0
+"""With more, a short search for the best split proves no more than counting does."""
 _WORK_PER_POINT = 200.0
-_WORK_PER_STEP = 50.0
-_TILTS = (0.1, 0.3, 1.0)
-_STRIDES = (1.0, 0.3, 0.1, 0.03)
-_PATIENCE = 40
+"""A point that is hard to settle is left for the next."""
+
+
+@dataclass(frozen=True)
+class _Walk:
+    """The settings of the walk toward durations that split badly."""
+
+    fewest_tasks: int = 10
+    """With fewer, an exact search is soon done."""
+    work: float = 10_000.0
+    """About a second."""
+    work_a_step: float = 50.0
+    """Little, since many points that are half settled prove more than a few that are settled."""
+    tilts: tuple[float, ...] = (0.1, 0.3, 1.0)
+    """How unevenly the tasks are weighted to pick a corner, in turn."""
+    strides: tuple[float, ...] = (1.0, 0.3, 0.1, 0.03)
+    """The share of the way to it that a step goes. Their count is coprime to the tilts'."""
+    patience: int = 40
+    """Steps for each task without a real gain, after which it stops."""
+
+
+_WALK = _Walk()
 
 
 def hindsight_bound(problem: Problem, clock: Clock) -> float:
     """The best makespan with hindsight, or a bound on it, at a few hard points of the region."""
     region = problem.region
-    position = problem.position
-    held = position.machine_of()
-    machines = len(position.busy)
+    pinned = problem.position.machine_of()
+    machines = problem.rules.machines
     if (points := region.scenarios) is None:
         ranks = np.argsort(np.argsort(-region.box[1], kind="stable"))
         counts = {min(count, region.n) for count in (1, machines + 1, 2 * machines + 1, region.n)}
@@ -45,34 +61,33 @@ def hindsight_bound(problem: Problem, clock: Clock) -> float:
     for point in points[np.argsort(-points.sum(axis=1), kind="stable")]:
         if clock.expired(0.2):
             break
-        if loads_of(by_list(point, held, machines), point, machines).max() <= bound:
+        if loads_of(by_list(point, pinned, machines), point, machines).max() <= bound:
             continue
-        split = Split(enough=bound, bound=makespan_bound(point, held, machines))
-        if region.n <= _MOST_TASKS_TO_SEARCH:
-            with suppress(LimitReached):
-                split_known(split, point, held, machines, clock.limited(_WORK_PER_POINT))
-        bound = max(bound, split.bound)
+        if region.n > _MOST_TASKS_TO_SEARCH:
+            bound = max(bound, makespan_bound(point, pinned, machines))
+        else:
+            split = best_split_within(
+                point, pinned, machines, clock.limited(_WORK_PER_POINT), bound
+            )
+            bound = max(bound, split.bound)
     return bound
 
 
 def climbed_bounds(region: Region, machines: int, clock: Clock) -> Iterator[float]:
     """Rising hindsight bounds on a convex region, from a walk toward points that split badly."""
     rng = np.random.default_rng(0)
-    held = np.full(region.n, NONE)
+    pinned = np.full(region.n, NONE)
     point = region.argmax(np.ones(region.n))
     bound = 0.0
     idle = 0
-    for turn in itertools.count():
+    for tilt, stride in zip(cycle(_WALK.tilts), cycle(_WALK.strides)):
         clock.spend(2.0)
-        if idle > _PATIENCE * region.n:
+        if idle > _WALK.patience * region.n:
             return
-        corner = region.argmax(np.exp(rng.normal(size=region.n) * _TILTS[turn % len(_TILTS)]))
-        trial = point + (corner - point) * _STRIDES[turn % len(_STRIDES)]
-        split = Split(enough=bound)
-        with suppress(LimitReached):
-            split_known(
-                split, np.maximum(trial, 0.0), held, machines, clock.limited(_WORK_PER_STEP)
-            )
+        corner = region.argmax(np.exp(rng.normal(size=region.n) * tilt))
+        trial = point + (corner - point) * stride
+        brief = clock.limited(_WALK.work_a_step)
+        split = best_split_within(np.maximum(trial, 0.0), pinned, machines, brief, bound)
         idle = 0 if split.bound > bound * (1 + REAL_GAIN) else idle + 1
         if split.bound > bound:
             point = trial
@@ -97,9 +112,11 @@ def _effort_to_climb(job: Job) -> Effort | None:
     """With more tasks a machine, every point splits almost evenly. With few, a proof is near."""
     problem = job.problem
     machines = problem.rules.machines
-    is_uneven = _FEWEST_TO_CLIMB <= problem.waiting <= min(3 * machines + 6, _MOST_TASKS_TO_SEARCH)
+    is_uneven = (
+        _WALK.fewest_tasks <= problem.waiting <= min(3 * machines + 6, _MOST_TASKS_TO_SEARCH)
+    )
     is_wanted = is_uneven and machines > 2 and job.searches and problem.region.is_convex
-    return Effort(share=0.2, work=_WORK_TO_CLIMB) if is_wanted else None
+    return Effort(share=0.2, work=_WALK.work) if is_wanted else None
 
 
 _ADAPTING = Supports(flows=set(ALL_FLOWS) - {"static"}, sets="continuous")

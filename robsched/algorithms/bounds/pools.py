@@ -8,7 +8,9 @@ from robsched.algorithms.core.layout import Layout
 from robsched.common.arrays import Floats
 
 _MOST_CELLS = 2_000_000
+"""Pools times tasks: each pool has a share for every task."""
 _MOST_GROUPS = 64
+"""Sets of eligible machines that get a pool. Those with the most tasks a machine come first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,16 +25,13 @@ class Pool:
     def span(self, heads: Floats, loads: Floats, tails: Floats) -> float:
         """A makespan that these tasks need, however many of the members they use."""
         weights = self.weights
-        size = len(self.weights)
-        load = loads.sum()
+        size = len(weights)
         packed = 0.0
         if (weights == weights[0]).all():
             # Each member has a first and a last task, and one has k + 1 of the k·size + 1 longest.
-            heads, tails, weights = (
-                np.sort(heads)[:size],
-                np.sort(tails)[:size],
-                weights[: len(heads)],
-            )
+            weights = weights[: len(heads)]
+            heads = np.sort(heads)[:size]
+            tails = np.sort(tails)[:size]
             sums = np.append(0.0, np.sort(size * loads)[::-1].cumsum())
             k = np.arange((len(loads) - 1) // size + 1)
             packed = heads[0] + (sums[k * size + 1] - sums[k * size - k]).max() + tails[0]
@@ -40,10 +39,13 @@ class Pool:
             heads = heads.min(keepdims=True)
             tails = tails.min(keepdims=True)
         waits = np.maximum(self.available[: len(weights)], heads) + tails
-        return float(max(packed, (((weights * waits).cumsum() + load) / weights.cumsum()).min()))
+        return float(
+            max(packed, (((weights * waits).cumsum() + loads.sum()) / weights.cumsum()).min())
+        )
 
 
 def pools_of(layout: Layout, fastest: Floats) -> list[Pool]:
+    """The machines, the groups of them that some tasks are limited to, and the resources."""
     pools = _machine_pools(layout)
     for capacity, demand in zip(layout.capacity, layout.demand.T, strict=True):
         pools.append(Pool(fastest * demand / capacity))
@@ -76,9 +78,7 @@ def _machine_pools(layout: Layout) -> list[Pool]:
         # Any weights on the machines give a bound: the last end is at least their weighted mean.
         weights = typical[group] / typical[group].sum()
         is_inside = ~is_allowed[:, ~group].any(axis=1)
-        costs = np.where(is_allowed[:, group], layout.paces[:, group], 1.0) * weights
-        share = np.where(is_allowed[:, group], costs, np.inf).min(axis=1)
-        share = np.where(is_inside, share, 0.0) * np.ones(n)
+        share = np.where(is_inside, (layout.paces[:, group] * weights).min(axis=1), np.zeros(n))
         soonest = np.argsort(layout.available[group], kind="stable")
         pools.append(Pool(share, weights[soonest], layout.available[group][soonest]))
     return pools

@@ -6,7 +6,8 @@ from typing import Never
 
 import numpy as np
 
-from robsched.algorithms.bounds.pools import pools_of
+from robsched.algorithms.bounds.hindsight import bound_by_hindsight
+from robsched.algorithms.bounds.relaxed_shop import RelaxedShop
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.grid import common_step
 from robsched.algorithms.core.job import Findings, Job
@@ -16,7 +17,6 @@ from robsched.algorithms.core.method import ALL_FLOWS, Effort, Gives, Supports, 
 from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.makespan import worst_length
 from robsched.algorithms.evaluate.paths import LongestPaths
-from robsched.algorithms.evaluate.priority import topological
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import TIE
 from robsched.sets.regions.union import parts_of
@@ -24,11 +24,16 @@ from robsched.shops.timing import TimingGraph
 from robsched.solvers.clock import Clock
 
 _ANCESTORS_IN_ALL = 1_000_000
+"""Shared among the tasks, so that raising the heads takes a bounded time at any size."""
 _ANCESTORS_PER_WORK = 1500
 _WORK_ON_POINTS = 10_000.0
+"""For all points but the first, which has the whole clock. Later ones add little."""
 _WORK_ON_PATH = 2000.0
+"""Any path gives a bound, so the search for the worst may be cut short."""
 _MOST_LENGTHS = 1_000_000
+"""Tasks times machines, among whose lengths a common step is sought."""
 _CLIMBS = 4
+"""Steps from each point. They soon come back to one that was seen."""
 
 
 def makespan_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
@@ -41,57 +46,39 @@ def makespan_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
 
 
 class _Bounds:
+    """Heads, loads and tails, as for the one-machine bounds of a job shop, at some hard points."""
+
     def __init__(self, problem: Problem, clock: Clock) -> None:
-        self.rules = problem.rules
         self.region = problem.region
         self.clock = clock
-        rules = problem.rules
-        self.layout = layout_of(problem.rules)
-        paces = self.layout.paces
-        available = self.layout.available
-        opens = np.where(paces < np.inf, available, np.inf).min(axis=1) if paces.size else 0.0
-        self.earliest = np.maximum(rules.release, opens)
-        self.pace = rules.pace_range[0]
-        order = topological(rules, clock)
-        self.forwards = LongestPaths.of(
-            TimingGraph(rules.arcs, order, self.earliest, self.pace), clock
-        )
-        self.backwards = LongestPaths.of(
-            TimingGraph(rules.arcs[:, ::-1], order[::-1], 0 * self.pace, self.pace), clock
-        )
-        self.pools = [pool for pool in pools_of(self.layout, self.pace) if pool.share.any()]
-        self.shares = np.array([pool.share for pool in self.pools]).reshape(-1, rules.n)
-        self.reach = min(rules.n, _ANCESTORS_IN_ALL // rules.n)
+        self.shop = RelaxedShop(problem.rules, clock)
+        self.pace = self.shop.fastest
+        timing = self.shop.timing
+        mirrored = TimingGraph(timing.arcs[:, ::-1], timing.order[::-1], 0 * self.pace, self.pace)
+        self.forwards = LongestPaths.of(timing, clock)
+        self.backwards = LongestPaths.of(mirrored, clock)
+        self.loops = load_kernels("bounds.heads", clock)
 
     def each(self) -> Iterator[Found[Never]]:
+        """The worst path and the worst loads first, and then stronger bounds at those points."""
         region = self.region
         clock = self.clock
         path = worst_length(self.forwards, region, clock.limited(_WORK_ON_PATH)).suspect
         assert path is not None
-        quick: list[Found[Never]] = [
-            Found(suspect=path, bound=self.forwards.length(self.pace * path))
-        ]
-        for pool in self.pools:
+        quick = [(self.forwards.makespan_at(path), path)]
+        for pool in self.shop.pools:
             point = region.argmax(pool.share)
             tasks = pool.share > 0
             loads = (pool.share * point)[tasks]
-            quick.append(
-                Found(suspect=point, bound=pool.span(self.earliest[tasks], loads, 0 * loads))
-            )
+            quick.append((pool.span(self.shop.timing.earliest[tasks], loads, 0 * loads), point))
             if not can_afford(clock, 1 + 2 * self.forwards.work, len(quick)):
                 break
-        quick.sort(key=lambda found: -found.bound)
-        yield quick[0]
-        listed = (part.vertices for part in parts_of(region))
-        rows = (row for each in listed if each is not None for row in each)
-        points = itertools.chain(
-            (found.suspect for found in quick if found.suspect is not None),
-            [region.argmax(self.pace)],
-            rows,
-        )
+        bounds, points = zip(*sorted(quick, key=lambda pair: -pair[0]), strict=True)
+        yield Found(suspect=points[0], bound=bounds[0])
+        vertices = (part.vertices for part in parts_of(region) if part.vertices is not None)
         seen = set[bytes]()
         work = clock.limited(_WORK_ON_POINTS)
-        for point in points:
+        for point in itertools.chain(points, [region.argmax(self.pace)], *vertices):
             # The bound at a point is a weighted sum, which another point may make larger still.
             for _ in range(_CLIMBS):
                 if point.tobytes() in seen:
@@ -115,14 +102,12 @@ class _Bounds:
         group = np.array([through.argmax()])
         weights = self.pace
         rising = np.argsort(heads, kind="stable")
-        for pool in self.pools:
+        for pool in self.shop.pools:
             if clock.expired(2 + 10 * self.forwards.work):
                 break
             tasks = rising[pool.share[rising] > 0]
             loads = pool.share * point
-            tail = load_kernels("bounds.heads", clock).preemptive_tail(
-                heads[tasks], loads[tasks], tails[tasks]
-            )
+            tail = self.loops.preemptive_tail(heads[tasks], loads[tasks], tails[tasks])
             urgent = tasks[tails[tasks] >= tail]
             urgent = urgent[(heads[urgent] + loads[urgent][::-1].cumsum()[::-1]).argmax() :]
             for some in (tasks, urgent):
@@ -136,11 +121,11 @@ class _Bounds:
             task = group[times[group].argmin()]
             while reasons[task, 0] >= 0:
                 other, which = reasons[task]
-                until = times[task]
                 if which < 0:
                     direction[other] += self.pace[other]
                 elif not clock.expired(self.forwards.work):
-                    direction += self.shares[which] * ((times >= times[other]) & (times < until))
+                    is_between = (times >= times[other]) & (times < times[task])
+                    direction += self.shop.shares[which] * is_between
                 task = other
         return bound, direction
 
@@ -152,25 +137,28 @@ class _Bounds:
         order = network.task
         heads = network.earliest.copy()
         reasons = np.full((n, 2), -1)
-        data = (self.pace * point)[order], (self.shares * point).T[order].copy(), heads, reasons
-        work = n * (1 + self.reach) * (1 + len(self.pools) / 20) / _ANCESTORS_PER_WORK
+        data = (
+            (self.pace * point)[order],
+            (self.shop.shares * point).T[order].copy(),
+            heads,
+            reasons,
+        )
+        reach = min(n, _ANCESTORS_IN_ALL // n)
+        work = n * (1 + reach) * (1 + len(self.shop.pools) / 20) / _ANCESTORS_PER_WORK
         rounds = int(work / 100) + 1
         for k in range(rounds):
             if clock.expired(1 + work / rounds):
                 return None
-            part = n * k // rounds, n * (k + 1) // rounds
-            load_kernels("bounds.heads", clock).raise_heads(
-                *network.graph, *data, self.reach, *part
+            self.loops.raise_heads(
+                *network.graph, *data, reach, n * k // rounds, n * (k + 1) // rounds
             )
         reasons[:, 0] = np.where(reasons[:, 0] < 0, -1, order[reasons[:, 0]])
         return heads[np.argsort(order)], reasons[np.argsort(order)]
 
     def rounded(self, bound: float, point: Floats) -> float:
         """Some best schedule ends at a sum of lengths and a release or available time."""
-        paces = self.layout.paces
-        rules = self.rules
-        if np.array_equal(*rules.pace_range):
-            paces = self.pace[:, None]
+        rules = self.shop.rules
+        paces = self.pace[:, None] if np.array_equal(*rules.pace_range) else layout_of(rules).paces
         if paces.shape[1] * rules.n > _MOST_LENGTHS:
             return bound
         lengths = np.where(paces < np.inf, paces, 0.0) * point[:, None]
@@ -179,8 +167,8 @@ class _Bounds:
 
 
 def _effort(job: Job) -> Effort | None:
-    """On identical machines, hindsight gives all these bounds and more."""
-    return Effort(share=0.25) if job.problem.in_force else None
+    """Where the hindsight bound holds, it gives all these bounds and more."""
+    return None if bound_by_hindsight.supports.covers(job.problem) else Effort(share=0.25)
 
 
 @method("shop bounds", Gives.BOUND, Supports(LAID_OUT_RULES, flows=ALL_FLOWS), _effort)

@@ -8,16 +8,21 @@ from robsched.common.arrays import Floats
 from robsched.solvers.clock import Clock
 
 _PERIODS = 96
+"""Each has one price. More of them tighten the bound little, and converge more slowly."""
 _MOST_CELLS = 60_000
+"""Tasks times periods, which each step goes through."""
 
 
 class TimePrices:
-    """Any prices give a bound, and each call of `improve` goes on from the last prices."""
+    """The Lagrangian relaxation of the machines' capacity in each period, by subgradient steps.
 
-    def __init__(self, split: TaskCosts, shop: RelaxedShop, point: Floats) -> None:
-        self._split = split
+    Any prices give a bound, and each call of `improve` goes on from the last prices.
+    """
+
+    def __init__(self, task_costs: TaskCosts, shop: RelaxedShop, point: Floats) -> None:
+        self._task_costs = task_costs
         self._shop = shop
-        n = split.n
+        n = len(point)
         lengths = shop.fastest * point
         available = np.sort(shop.rules.available)[:n]
         end = (shop.heads(point) + lengths).max() + lengths.sum() / len(available)
@@ -25,17 +30,18 @@ class TimePrices:
         self._grid = np.linspace(0, end + available.mean(), periods + 1)
         self._supply = np.diff(np.maximum(self._grid, available[:, None])).sum(axis=0)
         self._prices = np.zeros(periods)
-        self._stride = np.abs(split.slopes[..., 1:].sum(axis=2)).max(axis=1).sum() / len(available)
+        self._stride = np.abs(task_costs.slopes[..., 1:].sum(axis=2)).max(axis=1).sum() / len(
+            available
+        )
 
     def improve(self, point: Floats, steps: int, clock: Clock) -> tuple[float, Floats]:
         """The best bound seen at this point, and roughly its slope in the durations."""
         grid = self._grid
-        slopes = self._split.slopes
+        slopes = self._task_costs.slopes
         lengths = self._shop.fastest * point
         rates = slopes[..., 1] + slopes[..., 2]
-        own = slopes[..., 0]
-        own = own + slopes[..., 2] * self._shop.fastest[:, None]
-        offsets = self._split.offset + own * point[:, None]
+        own = slopes[..., 0] + slopes[..., 2] * self._shop.fastest[:, None]
+        offsets = self._task_costs.offset + own * point[:, None]
         each = np.arange(len(point))
         # What a task pays is piecewise linear in its start, so it is least at one of the kinks.
         one, other = np.triu_indices(rates.shape[1], 1)
@@ -47,9 +53,9 @@ class TimePrices:
         starts = np.hstack([edges, grid - lengths[:, None], kinks])
         starts = np.clip(starts, self._shop.heads(point)[:, None], latest[:, None])
         costs = (offsets[..., None] + rates[..., None] * starts[:, None]).max(axis=1)
-        best = (-np.inf, self._prices, starts[:, 0])
         prices = self._prices
-        drift = 0 * self._prices
+        best = (-np.inf, prices, starts[:, 0])
+        drift = 0 * prices
         for _ in range(steps):
             clock.spend(2 + starts.size / 4000)
             rent = np.append(0.0, (prices * np.diff(grid)).cumsum())

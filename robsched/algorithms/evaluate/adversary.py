@@ -18,10 +18,13 @@ from robsched.solvers.program import ProgramBuilder, entries_of, unit_vector
 from robsched.solvers.scip import solve_mixed_integer
 
 _MOST_CHOICES = 160
+"""With more binary choices, SCIP's bound in the time allowed is no better than the chords'."""
 _MOST_ENTRIES = 8000
+"""A larger program would take its time to build and presolve."""
 _ENTRIES_A_CONE_ROW = 200
 """SCIP takes far longer over a cone, and does not look at the clock meanwhile."""
 _OVERLAPS = 2
+"""Rounds of a list, of m tasks each, that may still be running when a task starts."""
 _ROUGHLY = 0.005
 """The program of a list is only a relaxation, so it is not worth solving any closer."""
 
@@ -32,7 +35,10 @@ _Rival = tuple[Option, float, float]
 def by_adversary(
     cost: Maxima, reach: Reach, ranges: Ranges, guess: Floats, clock: Clock
 ) -> Found[Never]:
-    """For a convex region. Cones that SCIP lacks are left out, so the suspect may lie outside."""
+    """A promise on a convex region, or nothing where the program would be too large.
+
+    Cones that SCIP lacks are left out, which is safe, but the suspect may then lie outside.
+    """
     (part,) = reach.region.programs()
     n = reach.region.n
     entries = part.matrix.nnz + 8 * n + sum(layer.matrix.nnz for layer in cost.layers)
@@ -53,22 +59,23 @@ def by_adversary(
         _limit_starts(builder, reach.order.tolist(), reach.machines)
     lifts = np.zeros(cost.width)
     for layer, (lowest, highest) in zip(cost.layers, ranges, strict=True):
-        firsts = layer.firsts
-        owner = layer.owner
-        if is_last := layer is cost.layers[-1]:
-            firsts = firsts[:1]
-            owner = 0 * owner
+        # The last layer has one output, the cost.
+        is_last = layer is cost.layers[-1]
+        firsts = layer.firsts[:1] if is_last else layer.firsts
         least = np.maximum.reduceat(lowest, firsts)
         most = np.maximum.reduceat(highest, firsts)
         # A maximum is lifted clear of 0, where rounding would make its rows look badly scaled.
         lift = (most - 2 * least) * (not is_last)
-        offsets = layer.offset - layer.matrix @ lifts + lift[owner]
+        by_term = 0.0 if is_last else lift[layer.owner]
+        offsets = layer.offset - layer.matrix @ lifts + by_term
         lifts = np.append(lifts, lift)
         rows = [[(columns[j], slope) for j, slope in row] for row in entries_of(layer.matrix)]
         lifted = zip(offsets, rows, strict=True)
-        rivals = list(zip(lifted, lowest + lift[owner], highest + lift[owner], strict=True))
+        rivals = list(zip(lifted, lowest + by_term, highest + by_term, strict=True))
         for output, terms in enumerate(map(slice, firsts, [*firsts[1:], None])):
-            columns.append(builder.column(*np.add((least[output], most[output]), lift[output])))
+            columns.append(
+                builder.column(least[output] + lift[output], most[output] + lift[output])
+            )
             _maximum(builder, columns[-1], rivals[terms], is_pushed_up=True)
     if len(builder.integers) > _MOST_CHOICES:
         return Found()
@@ -87,10 +94,9 @@ def by_adversary(
         )
     except NumericalTrouble:
         return Found()
-    if solution.point is None:
-        # The region is not empty, so an infinite bound is only the solver's rounding.
-        return Found(promise=-solution.bound) if np.isfinite(solution.bound) else Found()
-    return Found(promise=-solution.bound, suspect=solution.point[:n])
+    # The region is not empty, so an infinite bound is only the solver's rounding.
+    promise = -solution.bound if np.isfinite(solution.bound) else np.inf
+    return Found(None, promise, None if solution.point is None else solution.point[:n])
 
 
 def _limit_starts(builder: ProgramBuilder, order: list[int], machines: int) -> None:

@@ -28,4 +28,4 @@ def promise_between(problem: Problem, delay: Floats, shares: Floats | None, cloc
         on_d = on_d + rising @ latest + (on_end.minimum(0) - on_start.maximum(0)) @ own
         matrix = sparse.hstack([on_d, layer.matrix[:, 3 * n :]], "csr")
         layers.append(replace(layer, offset=layer.offset + rising @ delay, matrix=matrix))
-    return worst_cost(Maxima(tuple(layers)), None, region, Reach, clock, QUICK).promise
+    return worst_cost(Maxima(tuple(layers)), region, Reach, clock, QUICK).promise

@@ -19,15 +19,20 @@ from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
 _THRESHOLDS = 32
+"""A sum of the largest charges is bounded at so many thresholds, which spares sorting them."""
 _MOST_SLOTS = 256
+"""With more machines, following when each comes free costs more than it tightens."""
 _STEPS_PER_WORK = 60_000
 
 
 def has_certificate(layout: Layout) -> bool:
+    """Whether the argument holds: any machine may run any task, and no resource is scarce."""
     return bool(layout.paces.size and np.isfinite(layout.paces).all() and not layout.capacity.size)
 
 
 class ChainCertificate:
+    """Promises for any list in one shop. It keeps the arrays of `kernels.chain`."""
+
     def __init__(self, layout: Layout, clock: Clock) -> None:
         self.layout = layout
         self.clock = clock
@@ -46,28 +51,29 @@ class ChainCertificate:
             self.backlog += rates[k] / rates.sum() * (layout.available[k] - layout.release).clip(0)
         self.machines = np.sort([layout.available, rates / rates.sum()])[:, :slots].copy()
         self.table = np.zeros((n, 3))
-        self.excess = np.zeros((n + 1, min(n, _THRESHOLDS) + 1))
+        self.ranks = np.linspace(0, n - 1, min(n, _THRESHOLDS)).round().astype(int)
+        self.excess = np.zeros((n + 1, len(self.ranks) + 1))
 
     def chain(self, light: Floats, heavy: Floats, is_convex: bool = False) -> tuple[Any, ...]:
         """The kernels' data, for these charges."""
         layout = self.layout
-        n = len(light)
-        ranks = np.linspace(0, n - 1, min(n, _THRESHOLDS)).round().astype(int)
-        thresholds = np.maximum.accumulate(np.append(0.0, np.sort(light)[ranks]))
+        thresholds = np.append(0.0, np.sort(light)[self.ranks]).clip(0)
         tasks = np.column_stack([layout.release, self.backlog, light, heavy])
         machines = np.zeros((2, 0)) if is_convex else self.machines
         return *layout[:2], tasks, thresholds, machines, self.at_zero, len(layout.available)
 
     def priced(self, prices: Prices, price: float) -> tuple[Any, ...]:
+        """The kernels' data, with the set's budget at this price."""
         return self.chain(prices.charges(self.light, price), prices.charges(self.heavy, price))
 
     def value(self, chain: tuple[Any, ...], order: Ints) -> float:
+        """A bound on the list's last end, under the charges of this chain."""
         return float(
             self.loops.certify(chain, order, np.argsort(order), self.table, self.excess, 0)
         )
 
     def at(self, order: Ints, durations: Floats) -> float:
-        """It is convex in the durations."""
+        """A bound under these durations. It is convex in them, so a hull's worst is at a vertex."""
         return self.value(self.chain(self.light * durations, self.heavy * durations, True), order)
 
     def over(self, order: Ints, region: Region) -> tuple[float, float]:
@@ -76,6 +82,7 @@ class ChainCertificate:
         ends = np.full(len(order), np.inf)
 
         def total(price: float) -> float:
+            """The value at this price, which also tightens each end's own bound."""
             value = self.value(self.priced(prices, price), order)
             np.minimum(ends, self.table[:, 2] + price * prices.budget, out=ends)
             return value

@@ -1,7 +1,5 @@
 """A safe worst case for layers of maxima: each maximum is replaced by a chord above it."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
@@ -14,15 +12,14 @@ Ranges = list[tuple[Floats, Floats]]
 """For each layer, bounds on the least and the greatest value of each term."""
 
 
-class Chords(NamedTuple):
-    promise: float
-    slope: Floats
-    """Of the affine function that gave the promise."""
-    ranges: Ranges
+def by_chords(
+    cost: Maxima, reach: Reach, clock: Clock, work: float
+) -> tuple[float, Floats, Ranges]:
+    """A promise, the slope of the affine function that gave it, and the terms' ranges.
 
-
-def by_chords(cost: Maxima, reach: Reach, clock: Clock, work: float) -> Chords:
-    """It spends at most about `work` on the ranges. On an expired clock they come from the box."""
+    Over those ranges a maximum lies under its chord, and later layers rise with it. It spends at
+    most about `work` on the ranges. On an expired clock they come from the box.
+    """
     lower, upper = reach.box
     ranges = []
     inner = clock.limited(work)
@@ -48,7 +45,7 @@ def by_chords(cost: Maxima, reach: Reach, clock: Clock, work: float) -> Chords:
         lower = np.append(lower, np.maximum.reduceat(least, layer.firsts))
         upper = np.append(upper, np.maximum.reduceat(most, layer.firsts))
     ranges.append((np.minimum(least, most), most))
-    return Chords(float(most.max()), matrix[[most.argmax()]].toarray()[0], ranges)
+    return float(most.max()), matrix[[most.argmax()]].toarray()[0], ranges
 
 
 def _chords(layer: Layer, least: Floats, most: Floats) -> tuple[Floats, sparse.csr_array]:

@@ -16,12 +16,14 @@ from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.list_runs import list_schedule
 from robsched.common.arrays import Floats, Ints
 from robsched.game.position import members
-from robsched.sets.regions.budgeted import Budgeted
+from robsched.sets.regions.prices import BudgetPrices
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
 TaskCost = Callable[[Ints, Floats], Floats]
 """What these tasks cost if they end at these times. It never falls when an end rises."""
+_FEW_TASKS = 32
+"""Among so few, the least term is found exactly even when time is up."""
 
 
 def lawler_list(problem: Problem, clock: Clock) -> Found[Listing]:
@@ -58,7 +60,7 @@ def lawler_order(
 
 
 def certify(problem: Problem, order: Sequence[int]) -> float:
-    """A promise for this order of the waiting tasks."""
+    """A promise for this order of the waiting tasks: the largest of its terms."""
     region = problem.region
     machines = len(problem.position.busy)
     share = np.full(region.n, 1 / machines)
@@ -74,7 +76,10 @@ def certify(problem: Problem, order: Sequence[int]) -> float:
 
 
 def _tightened(problem: Problem, order: Sequence[int], level: float) -> float:
+    """The level, raised for the tasks that start at once. On scenarios, the exact makespan."""
+
     def worst(tasks: Sequence[int], rows: Floats) -> float:
+        """The latest end of these tasks' list, under any of the rows."""
         free = problem.free_times(rows)
         ends = list_schedule(tasks, free, rows)[0] + rows
         return float(ends[:, list(tasks)].max(initial=free.max()))
@@ -103,13 +108,16 @@ def _terms(
         return cost(tasks, ends.max(axis=0))
     point = region.argmax(share)
     total = float(share @ point)
-    if isinstance(region, Budgeted) and region.outer_budget.has_whole_caps:
+    budget = region.outer_budget
+    if budget.is_exact and budget.has_whole_caps:
         return cost(
-            tasks, total + extra * region.base[tasks] + _overrun_gains(region, share, tasks)
+            tasks, total + extra * budget.base[tasks] + _overrun_gains(budget, share, tasks)
         )
     terms, floors = (cost(tasks, total + extra * each[tasks]) for each in (region.box[1], point))
     for place in np.argsort(floors, kind="stable").tolist():
-        if terms.min() <= max(level, floors[place]) or (clock.expired(1.0) and len(tasks) > 32):
+        if terms.min() <= max(level, floors[place]) or (
+            clock.expired(1.0) and len(tasks) > _FEW_TASKS
+        ):
             break
         direction = share.copy()
         direction[tasks[place]] = 1.0
@@ -117,14 +125,12 @@ def _terms(
     return terms
 
 
-def _overrun_gains(region: Budgeted, share: Floats, tasks: Ints) -> Floats:
+def _overrun_gains(prices: BudgetPrices, share: Floats, tasks: Ints) -> Floats:
     """How much more the budget buys once a task's deviation counts in full."""
-    gains = share * region.deviation
-    whole = int(region.gamma)
-    fraction = region.gamma % 1
+    gains = share * prices.deviation
+    whole, fraction = divmod(prices.budget, 1)
     ranked = np.concatenate([[np.inf], np.sort(gains)[::-1], [0.0]])
-    last_in, first_out = (np.maximum(gains[tasks], ranked[rank]) for rank in (whole, whole + 1))
-    own = region.deviation[tasks]
-    whole_gain = np.maximum(own - last_in, 0)
-    part_gain = np.maximum(own - first_out, 0)
-    return np.asarray((1 - fraction) * whole_gain + fraction * part_gain)
+    # It displaces the last gain that is bought in full, and the one that is bought in part.
+    displaced = np.maximum(gains[tasks], ranked[int(whole) :][:2, None])
+    in_full, in_part = np.maximum(prices.deviation[tasks] - displaced, 0)
+    return np.asarray((1 - fraction) * in_full + fraction * in_part)

@@ -14,7 +14,7 @@ from robsched.algorithms.core.layout import Layout, can_afford, layout_of
 from robsched.algorithms.core.problem import Cost, Problem
 from robsched.algorithms.evaluate.between import promise_between
 from robsched.algorithms.evaluate.chain import ChainCertificate, has_certificate
-from robsched.algorithms.evaluate.makespan import worst_length, worst_row
+from robsched.algorithms.evaluate.makespan import worst_length, worst_part, worst_row
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.algorithms.evaluate.placing import Columns, SerialScheme
 from robsched.algorithms.evaluate.pricing import cheapest
@@ -22,7 +22,6 @@ from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION
 from robsched.sets.regions.prices import Prices
 from robsched.sets.regions.region import Region
-from robsched.sets.regions.union import parts_of
 from robsched.shops.rules import Rules
 from robsched.shops.timing import TimingGraph
 from robsched.solvers.clock import Clock
@@ -37,6 +36,7 @@ def worst_in_shop(problem: Problem, order: Sequence[int], clock: Clock) -> Found
     latest = listed.latest_ends(region.box[1] * problem.rules.pace_range[1])
 
     def cost_at(row: Floats) -> float:
+        """The cost of the list's run under these durations."""
         return float(problem.cost_at(np.append(row, listed.times(row, region.tie))[None])[0])
 
     if problem.kind_of_cost is not Cost.MAKESPAN:
@@ -47,22 +47,18 @@ def worst_in_shop(problem: Problem, order: Sequence[int], clock: Clock) -> Found
         if exact.promise < np.inf:
             return exact
         return replace(exact, promise=promise_between(problem, latest, None, clock))
-    padded = float(latest.max())
-    found: list[Found[Never]] = []
-    for part in parts_of(region):
-        if found and not can_afford(clock, 20 + 20 * listed.work, len(found)):
-            found.append(replace(found[0], promise=padded))
-            break
-        if (rows := part.scenarios) is not None:
-            found.append(worst_row(rows, cost_at, 0.2 + listed.work, clock))
-        else:
-            found.append(listed.over(part, padded))
-    worst = max(found, key=lambda one: one.promise)
-    return replace(worst, promise=min(worst.promise, padded))
+
+    def on_part(part: Region) -> Found[Never]:
+        """Scenarios are run, and any other part is bounded."""
+        if part.scenarios is None:
+            return listed.over(part)
+        return worst_row(part.scenarios, cost_at, 0.2 + listed.work, clock)
+
+    return worst_part(region, on_part, float(latest.max()), 20 + 20 * listed.work, clock)
 
 
 class ListInShop:
-    """A list in a shop."""
+    """Runs a list in a shop, and bounds its makespan over a region."""
 
     def __init__(self, rules: Rules, order: Sequence[int] | Ints, clock: Clock) -> None:
         self.rules = rules
@@ -71,17 +67,16 @@ class ListInShop:
         self.layout = layout_of(rules)
         self.loops = load_kernels("evaluate.lists", clock)
         paces = self.layout.paces
-        has_resources = bool(self.layout.capacity.size)
-        steps = (
-            rules.n * (10 + 60 * has_resources + paces.shape[1]) + 3 * paces.size + len(rules.arcs)
-        )
-        self.work = steps / _STEPS_PER_WORK
+        per_task = 10 + 60 * bool(self.layout.capacity.size) + paces.shape[1]
+        self.work = (rules.n * per_task + 3 * paces.size + len(rules.arcs)) / _STEPS_PER_WORK
+        self.slowest = rules.pace_range[1]
         pool = _pools(self.layout)
         self.pool_end = np.bincount(pool).cumsum()[pool]
         self.slots = self.layout.available[np.lexsort((self.layout.available, pool))]
         self.is_monotone = rules.are_lists_monotone
 
     def latest_ends(self, lengths: Floats) -> Floats:
+        """Ends that hold for these lengths and all shorter ones, whichever machines run them."""
         data = self.order, lengths, self.pool_end, self.slots
         return np.asarray(self.loops.bound_ends(tuple(self.layout), *data))
 
@@ -91,39 +86,36 @@ class ListInShop:
             return np.asarray(
                 self.loops.run_list(tuple(self.layout), self.order, np.array(point), tie)
             )
-        lengths = point * self.rules.pace_range[1]
+        lengths = point * self.slowest
         ends = self.latest_ends(lengths)
         return np.array([ends - lengths, ends])
 
     def priced(self, prices: Prices) -> tuple[float, float]:
         """A promise and its price. Time beyond the charges delays the ends by at most its sum."""
-        slowest = self.rules.pace_range[1]
         return cheapest(
             prices,
-            lambda price: float(self.latest_ends(prices.charges(slowest, price)).max()),
-            slowest,
+            lambda price: float(self.latest_ends(prices.charges(self.slowest, price)).max()),
+            self.slowest,
             self.clock,
             0.3 + self.work,
         )
 
-    def over(self, region: Region, padded: float) -> Found[Never]:
+    def over(self, region: Region) -> Found[Never]:
         """The least of several promises, each of which is the best in some shops."""
         prices = region.prices
-        slowest = self.rules.pace_range[1]
-        suspects = [region.argmax(slowest)]
+        suspects = [region.argmax(self.slowest)]
         if not can_afford(self.clock, 4 * self.work):
-            return Found(None, padded, suspects[0])
+            return Found(suspect=suspects[0])
         promise, price = self.priced(prices)
         if has_certificate(self.layout):
             certificate = ChainCertificate(self.layout, self.clock)
             if (rows := region.vertices) is not None:
-                found = worst_row(
-                    rows, partial(certificate.at, self.order), 0.2 + self.work, self.clock
-                )
-                promise = min(promise, found.promise)
+                at_row = partial(certificate.at, self.order)
+                certified = worst_row(rows, at_row, 0.2 + self.work, self.clock).promise
             else:
-                promise = min(promise, certificate.over(self.order, region)[0])
-        if self.is_monotone and (network := self._network(prices.charges(slowest, price))):
+                certified = certificate.over(self.order, region)[0]
+            promise = min(promise, certified)
+        if self.is_monotone and (network := self._network(prices.charges(self.slowest, price))):
             found = worst_length(network, region, self.clock)
             promise = min(promise, found.promise)
             suspects += [] if found.suspect is None else [found.suspect]
@@ -136,8 +128,8 @@ class ListInShop:
         """Fixed sequences in the list's order, with no overtaking. The list is never behind."""
         rules = self.rules
         order = self.order
-        n = self.rules.n
-        pace = rules.pace_range[1]
+        n = rules.n
+        pace = self.slowest
         scheme = SerialScheme(self.layout, Columns((lengths / pace)[:, None].copy()), self.clock)
         if not can_afford(self.clock, 4 * self.work) or not scheme.place(order):
             return None
@@ -158,6 +150,4 @@ def _pools(layout: Layout) -> Ints:
     is_allowed = layout.paces < np.inf
     lowest = is_allowed.argmax(axis=1)
     is_linked = [is_allowed[lowest == k].any(axis=0) for k in range(len(layout.available))]
-    return np.asarray(
-        csgraph.connected_components(np.array(is_linked), directed=False)[1], np.int64
-    )
+    return np.asarray(csgraph.connected_components(np.array(is_linked), directed=False)[1])

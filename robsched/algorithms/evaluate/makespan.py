@@ -18,33 +18,39 @@ from robsched.sets.regions.union import parts_of
 from robsched.solvers.clock import Clock
 
 _MOST_CELLS = 10_000_000
+"""Nodes times levels of the budget: the dynamic program's table takes 80 MB at most."""
 _MOST_STEPS = 100_000_000
+"""The dynamic program cannot be interrupted, so it must end in a fraction of a second."""
 _STEPS_PER_WORK = 60_000
 _WORK_ON_PATHS = 1500.0
+"""Paths can be exponentially many. After so much work, the bound on the rest is the promise."""
 
 
 def worst_length(network: LongestPaths, region: Region, clock: Clock) -> Found[Never]:
     """Exact on budgets, scenarios, hulls and their unions, or among few paths; else safe."""
-    found: list[Found[Never]] = []
-    for part in parts_of(region):
-        if found and not can_afford(clock, 10 * network.work, len(found)):
-            found.append(replace(found[0], promise=network.length(network.pace * region.box[1])))
-            break
+
+    def on_part(part: Region) -> Found[Never]:
+        """By the best way that its kind allows."""
         if part.vertices is not None:
-            found.append(
-                worst_row(
-                    part.vertices,
-                    lambda row: network.length(network.pace * row),
-                    network.work,
-                    clock,
-                )
-            )
-            padded = network.length(network.pace * part.box[1])
-            found[-1] = replace(found[-1], promise=min(found[-1].promise, padded))
-        else:
-            exact = _on_budget(network, part, clock) if isinstance(part, Budgeted) else None
-            found.append(exact or _path_by_path(network, part, clock))
-    return max(found, key=lambda one: one.promise)
+            return worst_row(part.vertices, network.makespan_at, network.work, clock)
+        exact = _on_budget(network, part, clock) if isinstance(part, Budgeted) else None
+        return exact or _path_by_path(network, part, clock)
+
+    padded = network.makespan_at(region.box[1])
+    return worst_part(region, on_part, padded, 10 * network.work, clock)
+
+
+def worst_part(
+    region: Region, worst: Callable[[Region], Found[Never]], crude: float, work: float, clock: Clock
+) -> Found[Never]:
+    """The worst among a union's parts, which take this work each. The `crude` promise caps it."""
+    first, *others = parts_of(region)
+    found = worst(first)
+    for count, part in enumerate(others, 1):
+        if not can_afford(clock, work, count):
+            return replace(found, promise=crude)
+        found = max(found, worst(part), key=lambda one: one.promise)
+    return replace(found, promise=min(found.promise, crude))
 
 
 def worst_row(
@@ -72,11 +78,8 @@ def _on_budget(network: LongestPaths, region: Budgeted, clock: Clock) -> Found[N
     steps = len(levels) * (int(window) * len(network.task) + len(network.graph[1]))
     if steps > _MOST_STEPS or not can_afford(clock, 2 + steps / _STEPS_PER_WORK):
         return None
-    data = network.pace * region.base, network.pace * region.deviation, loose_caps(region)
-    path = network.loops.worst_budget_path(
-        *network.graph, network.earliest, *map(network.by_node, data), levels
-    )
-    return _along(network, region, path)
+    budget = network.pace * region.base, network.pace * region.deviation, loose_caps(region)
+    return _along(network, region, network.worst_path(levels, *budget))
 
 
 def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[Never]:
@@ -105,4 +108,4 @@ def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[
 def _along(network: LongestPaths, region: Region, path: Ints | list[int]) -> Found[Never]:
     """The point that is worst for one path, and the longest path there."""
     point = region.argmax(network.direction(path))
-    return Found(None, network.length(network.pace * point), point)
+    return Found(None, network.makespan_at(point), point)

@@ -39,56 +39,61 @@ class LongestPaths:
 
     @property
     def work(self) -> float:
-        """Of one pass."""
+        """What one pass over the graph costs, in a clock's units."""
         return 0.2 + (3 * len(self.task) + len(self.graph[1])) / _STEPS_PER_WORK
 
-    def by_node(self, lengths: Floats) -> Floats:
-        return np.asarray(np.append(lengths, 0.0)[self.task])
+    def _by_node(self, lengths: Floats) -> Floats:
+        return np.append(lengths, 0.0)[self.task]
 
     def ends(self, lengths: Floats) -> Floats:
-        """By node."""
-        return np.asarray(self.loops.path_ends(*self.graph, self.earliest, self.by_node(lengths)))
+        """The length of the longest path that ends with each node."""
+        return np.asarray(self.loops.path_ends(*self.graph, self.earliest, self._by_node(lengths)))
 
     def length(self, lengths: Floats) -> float:
+        """The makespan."""
         return float(self.ends(lengths).max())
 
+    def makespan_at(self, point: Floats) -> float:
+        """The same for durations, which are not yet at their pace."""
+        return self.length(self.pace * point)
+
     def longest_path(self, lengths: Floats) -> Ints:
-        ends = self.ends(lengths)
-        return np.asarray(self.loops.path_to(*self.graph, self.earliest, ends, ends.argmax()))
+        """The nodes of a critical path, backwards."""
+        return self.worst_path(np.zeros(1), lengths, 0 * lengths, 0 * lengths)
+
+    def worst_path(self, levels: Floats, *budget: Floats) -> Ints:
+        """The same on a budget set, given as base, deviation and cap. See `budget_levels`."""
+        by_node = map(self._by_node, budget)
+        return np.asarray(
+            self.loops.worst_budget_path(*self.graph, self.earliest, *by_node, levels)
+        )
 
     def direction(self, path: Ints | list[int]) -> Floats:
         """The weights of the durations in a path's length."""
-        return np.asarray(
-            np.bincount(self.task[path], minlength=len(self.pace) + 1)[:-1] * self.pace
-        )
+        return self.pace * np.bincount(self.task[path], minlength=len(self.pace) + 1)[:-1]
 
     def paths(self, lengths: Floats) -> Iterator[tuple[float, list[int]]]:
         """Every path that no other contains at an end, with its length, the longest first."""
         first, before = (part.tolist() for part in self.graph)
         ends = self.ends(lengths).tolist()
-        own = self.by_node(lengths).tolist()
+        own = self._by_node(lengths).tolist()
         earliest = self.earliest.tolist()
         reached = self.ends(0 * lengths).tolist()
-        # A candidate is a node and the path behind it. Node -1 stands for the wait before a path.
+        # A candidate is a node, with the first `count` nodes of an earlier path behind it.
+        # Node -1 stands for the wait before a path.
         lasts = set(range(len(ends))).difference(before)
-        heap = sorted((-ends[node], node, 0.0, -1) for node in lasts)
-        steps: list[tuple[int, int]] = []
+        heap = sorted((-ends[node], node, 0.0, 0, list[int]()) for node in lasts)
         while heap:
-            length, node, tail, behind = heapq.heappop(heap)
+            length, node, tail, count, path = heapq.heappop(heap)
+            path = path[:count]
             while node >= 0:
-                steps.append((node, behind))
-                tail = tail + own[node]
-                behind = len(steps) - 1
-                nodes = set(before[first[node] : first[node + 1]])
-                options = [(-ends[one] - tail, one, tail, behind) for one in nodes]
-                if all(reached[one] < earliest[node] for one in nodes):
-                    options.append((-earliest[node] - tail, -1, tail, behind))
-                options.sort()
-                node = options[0][1]
-                for option in options[1:]:
-                    heapq.heappush(heap, option)
-            path = []
-            while behind >= 0:
-                node, behind = steps[behind]
                 path.append(node)
+                tail += own[node]
+                nodes = set(before[first[node] : first[node + 1]])
+                options = [(-ends[one] - tail, one) for one in nodes]
+                if all(reached[one] < earliest[node] for one in nodes):
+                    options.append((-earliest[node] - tail, -1))
+                (_, node), *others = sorted(options)
+                for option in others:
+                    heapq.heappush(heap, (*option, tail, len(path), path))
             yield -length, path

@@ -20,7 +20,9 @@ from robsched.solvers.convex import ConvexSolver
 from robsched.solvers.program import ProgramBuilder, unit_vector
 
 _MOST_TASKS_TO_LIST = 30
+"""A cost of the times has a piece for each path, and more tasks have too many paths."""
 _MOST_FUNCTIONS = 300
+"""Each takes a solve over the region. Beyond so many, a safe promise is quicker."""
 
 
 def worst_payoff(payoff: Payoff, region: Region, clock: Clock) -> tuple[float, Floats]:
@@ -39,6 +41,7 @@ def exact_worst_payoff(payoff: Payoff, region: Region, clock: Clock) -> tuple[fl
 
 
 def _worst(payoff: Payoff, region: Region, clock: Clock) -> tuple[float, Floats, bool]:
+    """The promise, the point, and whether the promise is known to be exact."""
     if (rows := region.scenarios) is not None:
         payoffs = payoff.at(rows)
         return float(payoffs.max()), rows[payoffs.argmax()], True
@@ -46,7 +49,7 @@ def _worst(payoff: Payoff, region: Region, clock: Clock) -> tuple[float, Floats,
         return np.inf, region.argmax(np.ones(region.n)), True
     with suppress(TooManyPieces):
         if _is_cheap_to_list(payoff):
-            return *_by_pieces(payoff, region, None), True
+            return *_by_pieces(payoff, region, Clock()), True
     for excess in payoff.excesses:
         promise, point = _safely(payoff, excess, region, clock)
         times = (each[0] for each in payoff.timing.at(point[None]))
@@ -65,12 +68,12 @@ def _is_cheap_to_list(payoff: Payoff) -> bool:
     return len(payoff.costs) + len(payoff.violations) <= _MOST_FUNCTIONS
 
 
-def _by_pieces(payoff: Payoff, region: Region, clock: Clock | None) -> tuple[float, Floats]:
+def _by_pieces(payoff: Payoff, region: Region, clock: Clock) -> tuple[float, Floats]:
     def highest(functions: list[Least]) -> tuple[float, Floats]:
+        """The greatest that any of them gets, and where."""
         peaks = []
         for each in functions:
-            if clock is not None:
-                clock.spend(0.2)
+            clock.spend(0.2)
             peaks.append(_peak(each, region))
         return max(peaks, key=lambda peak: peak[0])
 
@@ -80,6 +83,7 @@ def _by_pieces(payoff: Payoff, region: Region, clock: Clock | None) -> tuple[flo
 
 
 def _peak(functions: Least, region: Region) -> tuple[float, Floats]:
+    """The greatest over the region of the least of some affine functions, and where it is."""
     slopes = [(offset, slope_of(entries, region.n)) for offset, entries in functions]
     points = [region.argmax(slopes[0][1])]
     for part in bounded_programs(region) if len(functions) > 1 else ():

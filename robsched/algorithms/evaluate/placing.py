@@ -1,4 +1,4 @@
-"""Fixed sequences from an order of the tasks."""
+"""Fixed sequences from an order of the tasks, by the serial schedule generation scheme."""
 
 from dataclasses import dataclass, field
 
@@ -12,7 +12,9 @@ from robsched.solvers.clock import Clock
 
 _STEPS_PER_WORK = 50_000
 _WORK_AT_ONCE = 100
+"""The most between two looks at the clock."""
 _WINDOW = 512
+"""How many of a resource's holders a task looks at, so that a pass stays linear in the tasks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Columns:
 
 
 class SerialScheme:
-    """Holds the arrays of `kernels.placing`, and so the last schedule that it made."""
+    """Starts each task of an order as early as it can. It keeps the last schedule that it made."""
 
     def __init__(
         self, layout: Layout, columns: Columns, clock: Clock, window: int = _WINDOW
@@ -41,20 +43,18 @@ class SerialScheme:
         self.starts = np.zeros((n, width))
         self.ends = np.zeros((n + 1 + machines, width))
         self.machine_of = np.arange(n)
-        self.handed = np.zeros(n + 1, np.int64)
+        self.first_giver = np.zeros(n + 1, np.int64)
         self.givers = np.zeros(2 * uses.sum() + resources, np.int64)
-        graph = np.full(n, n), self.handed, self.givers
-        self.placed = self.starts, self.ends, self.machine_of, *graph
+        waits = np.full(n, n), self.first_giver, self.givers
+        self.placed = self.starts, self.ends, self.machine_of, *waits
         smallest = np.where(layout.demand > 0, layout.demand, layout.capacity).min(axis=0)
         crowd = np.minimum(layout.capacity // smallest, uses).clip(0, window) @ uses / n
         holders = np.zeros((2, resources, uses.max(initial=0) + 1), np.int64)
-        last = np.zeros(machines, np.int64)
-        queue = np.zeros((resources, 3), np.int64)
         self.scratch = (
             np.zeros(len(self.ends)),
-            last,
+            np.zeros(machines, np.int64),
             *holders,
-            queue,
+            np.zeros((resources, 3), np.int64),
             np.zeros(n + 1, bool),
             window,
         )
@@ -67,7 +67,7 @@ class SerialScheme:
         """Of placing every task once."""
 
     def place(self, order: Ints, pinned: Ints | None = None) -> bool:
-        """Whether there was time to place them all."""
+        """Schedule the tasks in this order. Tells whether there was time for them all."""
         pinned = self.only_machine if pinned is None else pinned
         data = tuple(self.layout), self.columns.base, self.columns.overrun, order, pinned
         place = load_kernels("evaluate.placing", self.clock).place
@@ -80,16 +80,17 @@ class SerialScheme:
         return True
 
     def sequences(self, order: Ints) -> Sequences:
-        """Those of the order that was placed last, which this must be."""
+        """The plan for the order that was placed last, which this must be."""
         n = len(order)
-        givers = self.givers[: self.handed[n]]
-        takers = np.repeat(order, np.diff(self.handed))
+        givers = self.givers[: self.first_giver[n]]
+        takers = np.repeat(order, np.diff(self.first_giver))
         given = np.repeat(np.arange(n), np.diff(self.layout.first)) + n * self.layout.before
         codes = np.sort((n * givers + takers)[givers < n])
         codes = np.setdiff1d(codes[np.diff(codes, prepend=-1) > 0], given, assume_unique=True)
         return Sequences(self.machine_of.copy(), order.copy(), np.column_stack(divmod(codes, n)))
 
     def by_start(self, order: Ints) -> Ints:
+        """The order that was placed last, sorted by its starts."""
         return np.asarray(order[np.argsort(self.starts[order].sum(axis=1), kind="stable")])
 
     def last_first(self, order: Ints) -> Ints:

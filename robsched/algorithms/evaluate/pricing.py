@@ -12,7 +12,9 @@ from robsched.sets.regions.prices import Prices
 from robsched.solvers.clock import Clock, LimitReached
 
 _SCANNED = 8
+"""Prices in the coarse scan."""
 _REFINED = 16
+"""Steps of Brent's method after it. Any price is valid, so neither count affects safety."""
 
 
 def cheapest(
@@ -26,6 +28,7 @@ def cheapest(
     tried = [(total(0.0), 0.0)]
 
     def value(root: float) -> float:
+        """The total at a price, on a scale that is finer near 0, relative to that at price 0."""
         if not can_afford(clock, work, len(tried)):
             raise LimitReached
         price = float(dearest * root**3)

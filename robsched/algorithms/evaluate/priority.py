@@ -30,6 +30,7 @@ def first_sequences(problem: Problem, clock: Clock, preferred: Sequence[int] = (
         order = np.array(in_order(problem.rules.arcs, len(order), [*preferred, *order.tolist()]))
     if scheme.place(order):
         return scheme.sequences(order)
+    # Out of time: any machines will do, and the tasks that need a resource run one at a time.
     rules = problem.rules
     paces = scheme.layout.paces
     if rules.has_own_machines or rules.are_machines_alike:
@@ -41,16 +42,16 @@ def first_sequences(problem: Problem, clock: Clock, preferred: Sequence[int] = (
 
 
 def first_list(problem: Problem, clock: Clock) -> Listing:
+    """The priority rule's tasks, in the order in which the serial scheme starts them."""
     scheme, order = _prepared(problem, clock)
     return tuple((scheme.by_start(order) if scheme.place(order) else order).tolist())
 
 
 def topological(rules: Rules, clock: Clock) -> Ints:
-    zeros = np.zeros(rules.n)
-    successors = graph_of(rules.arcs[:, ::-1], rules.n)
-    return np.asarray(
-        load_kernels("evaluate.placing", clock).dispatch(*successors, zeros, zeros, zeros, zeros)
-    )
+    """The tasks with each behind its predecessors, and otherwise by index."""
+    if not len(rules.arcs):
+        return np.arange(rules.n)  # So that no kernel is compiled for it.
+    return _dispatched(rules, clock, *np.zeros((4, rules.n)))
 
 
 def tails_of(rules: Rules, lengths: Floats, clock: Clock, least: Floats | None = None) -> Floats:
@@ -75,15 +76,17 @@ def by_priority(
     )
     load = loads.sum(axis=1) * loads.sum(axis=0).max() / (loads.sum() or 1.0)
     priority = tails_of(rules, lengths, clock) if priority is None else priority
-    successors = graph_of(rules.arcs[:, ::-1], rules.n)
     release = np.maximum(rules.release - rules.available.min(), 0.0)
-    dispatch = load_kernels("evaluate.placing", clock).dispatch
-    return np.asarray(dispatch(*successors, release, lag * lengths, load, priority))
+    return _dispatched(rules, clock, release, lag * lengths, load, priority)
+
+
+def _dispatched(rules: Rules, clock: Clock, *by_task: Floats) -> Ints:
+    successors = graph_of(rules.arcs[:, ::-1], rules.n)
+    return np.asarray(load_kernels("evaluate.placing", clock).dispatch(*successors, *by_task))
 
 
 def _prepared(problem: Problem, clock: Clock) -> tuple[SerialScheme, Ints]:
-    rules = problem.rules
     region = problem.region
-    points = np.column_stack([region.argmax(np.ones(rules.n)), region.box[1]]).clip(0)
-    order = by_priority(rules, points.mean(axis=1), clock)
-    return SerialScheme(layout_of(rules), Columns(points), clock), order
+    points = np.column_stack([region.argmax(np.ones(region.n)), region.box[1]]).clip(0)
+    order = by_priority(problem.rules, points.mean(axis=1), clock)
+    return SerialScheme(layout_of(problem.rules), Columns(points), clock), order

@@ -12,13 +12,14 @@ from robsched.solvers.program import Entries
 
 CELLS_PER_WORK = 10_000
 _CELLS_AT_ONCE = 500_000
+"""Rows are made dense in batches of this size, between which the clock is read."""
 
 Option = tuple[float, Entries]
 """An offset and slopes, on the entries of the argument."""
 
 
 class Reach:
-    """Here the argument is the durations themselves. Subclasses add a plan's starts and ends."""
+    """A cost's argument, here the durations themselves. Subclasses add a plan's starts and ends."""
 
     is_linear = True
     """Whether the argument is affine in the durations, so that `pulled` is exact."""
@@ -44,6 +45,7 @@ class Reach:
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
+        """The least and the greatest that each entry of the argument can be, or wider."""
         return self.region.box
 
     @cached_property

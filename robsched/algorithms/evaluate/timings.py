@@ -15,24 +15,28 @@ from robsched.shops.timing import TimingGraph
 from robsched.solvers.clock import Clock
 
 _PRICES = 24
+"""Prices of the budget at which the times are bounded. Each gives a valid box."""
 _LONGEST_WINDOW = 16
+"""Each further start in a window costs a pass over the list, and saves ever less."""
 
 
-class Timing(Reach, ABC):
-    """Tasks take `pace` times their durations."""
+class PlanTimes(Reach, ABC):
+    """The argument of a cost under a fixed plan, where tasks take `pace` times their durations."""
 
     pace: Floats
     share = 1.0
     """How much of a task's time delays those that wait for it."""
 
     @abstractmethod
-    def starts(self, rows: Floats) -> Floats: ...
-
     def latest(self, rows: Floats) -> Floats:
-        """Convex bounds on the starts."""
-        return self.starts(rows)
+        """Upper bounds on the starts, which are convex in the durations."""
+
+    def starts(self, rows: Floats) -> Floats:
+        """The true starts. For fixed sequences those bounds are exact."""
+        return self.latest(rows)
 
     def at(self, rows: Floats) -> Floats:
+        """The durations, the starts and the ends, side by side."""
         starts = self.starts(rows)
         return np.hstack([rows, starts, starts + self.pace * rows])
 
@@ -55,10 +59,10 @@ class Timing(Reach, ABC):
 
     def _ends(self, task: int) -> tuple[int, list[Option]]:
         n = self.region.n
-        return 2 * n + task, [(0.0, [(n + task, 1.0), (task, float(self.pace[task]))])]
+        return 2 * n + task, [(0.0, [(n + task, 1.0), (task, self.pace[task])])]
 
 
-class Chains(Timing):
+class Chains(PlanTimes):
     """A task starts at its chain's beginning, plus a share of the time of those before it."""
 
     window = 1
@@ -73,19 +77,14 @@ class Chains(Timing):
         self.pace = pace
         self.share = share
         self.order = np.concatenate(chains)
-        sizes = list(map(len, chains))
-        self.past = np.repeat(np.cumsum(sizes), sizes)
-        """For each place in `order`, the place just past its chain."""
 
     def latest(self, rows: Floats) -> Floats:
+        """Running sums along each chain."""
         starts = np.tile(self.begins, (len(rows), 1))
         for chain in self.chains:
             lengths = self.share * self.pace[chain[:-1]] * rows[:, chain[:-1]]
             starts[:, chain[1:]] += lengths.cumsum(axis=1)
         return starts
-
-    def starts(self, rows: Floats) -> Floats:
-        return self.latest(rows)
 
     def charged(self, weights: Floats) -> tuple[Floats, Floats]:
         """Weights on the starts, as weights on `latest` and a constant for each."""
@@ -93,11 +92,13 @@ class Chains(Timing):
 
     def behind(self, weights: Floats) -> Floats:
         """By place in `order`, the sum of the weights further along the chain."""
-        sums = np.zeros((len(weights), len(self.order) + 1))
-        for past, chain in zip(np.unique(self.past), self.chains, strict=True):
-            later = weights[:, past - 1 : past - len(chain) : -1].cumsum(axis=1)
-            sums[:, past - len(chain) : past - 1] = later[:, ::-1]
-        return sums[:, :-1]
+        sums = np.zeros_like(weights)
+        past = 0
+        for size in map(len, self.chains):
+            past += size
+            later = weights[:, past - 1 : past - size : -1].cumsum(axis=1)
+            sums[:, past - size : past - 1] = later[:, ::-1]
+        return sums
 
     def savings(self, own: Floats, followers: list[Floats]) -> Floats:
         """By place, what comes off a duration's weight, given those of the starts from its own on.
@@ -113,6 +114,7 @@ class Chains(Timing):
         return saved
 
     def pulled(self, slopes: Floats) -> tuple[Floats, Floats]:
+        """A duration weighs on its own end, and on every later start of its chain."""
         on_durations, on_starts, on_ends = np.split(slopes, 3, axis=1)
         weights, constants = self.charged(on_starts + on_ends)
         placed = weights[:, self.order]
@@ -123,13 +125,14 @@ class Chains(Timing):
         return offset, on_durations + self.pace * (on_ends + delays)
 
     def recurrence(self) -> list[tuple[int, list[Option]]]:
+        """Each start follows from the one before it."""
         n = self.region.n
         steps = []
         for chain in self.chains:
-            start: Option = float(self.begins[chain[0]]), []
+            start: Option = self.begins[chain[0]], []
             for task in chain.tolist():
                 steps += [(n + task, [start]), self._ends(task)]
-                start = 0.0, [(n + task, 1.0), (task, self.share * float(self.pace[task]))]
+                start = 0.0, [(n + task, 1.0), (task, self.share * self.pace[task])]
         return steps
 
 
@@ -146,18 +149,21 @@ class ListTimes(Chains):
         self.window = min(self.machines, _LONGEST_WINDOW)
 
     def starts(self, rows: Floats) -> Floats:
+        """Each task takes the machine that comes free first."""
         return list_schedule(self.order, np.zeros((len(rows), self.machines)), rows)[0]
 
     def charged(self, weights: Floats) -> tuple[Floats, Floats]:
+        """The first tasks start at 0, and a negative weight is charged at the earliest start."""
         kept = np.maximum(weights, 0)
         kept[..., self.order[: self.machines]] = 0.0
         return kept, np.minimum(weights, 0) * np.split(self.box[0], 3)[1]
 
     def recurrence(self) -> list[tuple[int, list[Option]]]:
+        """Only the ends: a start is a least of several times, which `adversary` relaxes."""
         return list(map(self._ends, range(self.region.n)))
 
 
-class Waits(Timing):
+class Waits(PlanTimes):
     """Sequences in which a start is the latest of several times."""
 
     is_linear = False
@@ -165,40 +171,41 @@ class Waits(Timing):
     def __init__(self, region: Region, graph: TimingGraph) -> None:
         super().__init__(region)
         self._graph = graph
-        self._before = graph.predecessors
-        self._earliest = graph.earliest.tolist()
         self.pace = graph.pace
 
-    def starts(self, rows: Floats) -> Floats:
+    def latest(self, rows: Floats) -> Floats:
         """The graph's longest paths."""
         return self._graph.times(rows)[0]
 
     def direction(self, slope: Floats, point: Floats) -> Floats:
+        """Weights flow back along the waits that are critical at this point."""
         on_durations, on_starts, on_ends = np.split(slope.copy(), 3)
-        ends = np.split(self.at(point[None])[0], 3)[2].tolist()
+        ends = self._graph.times(point[None])[1][0].tolist()
         for task in self._graph.order[::-1].tolist():
-            last = max(self._before[task], key=ends.__getitem__, default=None)
-            if last is not None and ends[last] >= self._earliest[task]:
+            last = max(self._graph.predecessors[task], key=ends.__getitem__, default=None)
+            if last is not None and ends[last] >= self._graph.earliest[task]:
                 on_ends[last] += on_starts[task] + on_ends[task]
         return np.asarray(on_durations + self.pace * on_ends)
 
     def highest(
         self, offset: Floats, matrix: sparse.csr_array, clock: Clock, each: bool = True
     ) -> Floats:
+        """Only what the box gives, as no linear function stays close above these starts."""
         return offset + over_box(matrix, *self.box)
 
     def recurrence(self) -> list[tuple[int, list[Option]]]:
+        """A start is the latest of its predecessors' ends and its earliest time."""
         n = self.region.n
         steps = []
         for task in self._graph.order.tolist():
-            options: list[Option] = [(0.0, [(2 * n + i, 1.0)]) for i in set(self._before[task])]
-            steps += [(n + task, [*options, (self._earliest[task], [])]), self._ends(task)]
+            options = [(0.0, [(2 * n + i, 1.0)]) for i in set(self._graph.predecessors[task])]
+            steps += [(n + task, [*options, (self._graph.earliest[task], [])]), self._ends(task)]
         return steps
 
 
-def timing_of(region: Region, graph: TimingGraph) -> Timing:
+def times_of(region: Region, graph: TimingGraph) -> PlanTimes:
     """Chains, unless some task may have to wait for more than the one before it in its chain."""
-    chains: list[list[int]] = []
+    chains = []
     chain_of: dict[int, list[int]] = {}
     for task in graph.order.tolist():
         before = graph.predecessors[task]

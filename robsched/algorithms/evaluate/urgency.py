@@ -9,27 +9,30 @@ from robsched.solvers.clock import Clock
 
 
 class Urgency:
-    def __init__(self, split: TaskCosts, point: Floats) -> None:
-        n = split.n
-        tasks, slopes = split.terms
-        first = split.cost.layers[0]
-        self.least, self.most = (each[n : 2 * n] + each[2 * n :] for each in split.cost.slopes)
+    """Each task's weight and due date, as a cost implies them at some durations."""
+
+    def __init__(self, task_costs: TaskCosts, point: Floats) -> None:
+        n = task_costs.n
+        cost = task_costs.cost
+        self.least, self.most = (each[n : 2 * n] + each[2 * n :] for each in cost.slopes)
         """Each task's weight while it is early, and once it is late."""
-        rates = slopes[:, 1] + slopes[:, 2]
-        own = np.flatnonzero((tasks >= 0) & (tasks < n) & (rates > 0))
-        offsets = first.offset[own] + (slopes[own, 0] - slopes[own, 1]) * point[tasks[own]]
+        terms, rates = task_costs.lateness_terms()
+        tasks = task_costs.term_task[terms]
+        on_duration, on_start, _ = task_costs.term_slopes[terms].T
+        due = -(cost.layers[0].offset[terms] + (on_duration - on_start) * point[tasks]) / rates
         self.due = np.full(n, np.inf)
         self.rate = np.ones(n)
         """A task's first term to turn positive is rate · (end − due)."""
-        ranked = np.argsort(offsets / rates[own], kind="stable")
-        self.due[tasks[own[ranked]]] = -(offsets / rates[own])[ranked]
-        self.rate[tasks[own[ranked]]] = rates[own[ranked]]
+        ranked = np.argsort(-due, kind="stable")
+        self.due[tasks[ranked]] = due[ranked]
+        self.rate[tasks[ranked]] = rates[ranked]
 
     def by_due_date(self, point: Floats) -> Ints:
+        """Jackson's rule: the earliest due date first, and of equals the longest task."""
         return np.lexsort((-point, self.due))
 
     def by_ratio(self, point: Floats) -> Ints:
-        """Smith's rule."""
+        """Smith's rule: the most weight for its duration first."""
         return np.argsort(-np.arctan2(self.most / (np.ptp(self.most) or 1), _relative(point)))
 
     def by_apparent_cost(
@@ -42,8 +45,7 @@ class Urgency:
         if (self.least == self.most).all():
             return self.by_ratio(point)
         lengths = _relative(point)
-        mean = point.mean() or 1.0
-        slack = (np.where(self.due < np.inf, self.due, 0) - point) / mean
+        slack = (np.where(self.due < np.inf, self.due, 0) - point) / (point.mean() or 1.0)
         extra = (self.most - self.least) / lengths
         least = self.least / lengths
         order = np.empty(len(point), np.int64)
@@ -53,7 +55,7 @@ class Urgency:
             nearness = 1 / (1 + np.maximum(slack - now, 0) / (4 * foresight)) ** 4
             order[place] = task = (least + extra * nearness).argmax()
             least[task] = -np.inf
-            now = now + lengths[task] / machines
+            now += lengths[task] / machines
         return order
 
 

@@ -7,6 +7,7 @@ from typing import Any, Never, TypeVar
 import numpy as np
 
 from robsched.algorithms.core.found import Found
+from robsched.algorithms.core.method import ALL_FLOWS, Supports
 from robsched.algorithms.core.normal_form import normal_form
 from robsched.algorithms.core.policy import Listing
 from robsched.algorithms.core.problem import Cost, Problem
@@ -15,8 +16,7 @@ from robsched.algorithms.evaluate.lawler import certify
 from robsched.algorithms.evaluate.lists import worst_in_shop
 from robsched.algorithms.evaluate.makespan import worst_length
 from robsched.algorithms.evaluate.paths import LongestPaths
-from robsched.algorithms.evaluate.task_costs import task_costs_of
-from robsched.algorithms.evaluate.timings import ListTimes, timing_of
+from robsched.algorithms.evaluate.timings import ListTimes, times_of
 from robsched.game.starting import listed_starts
 from robsched.game.timing import Timing
 from robsched.shops.rules import Rules
@@ -25,6 +25,8 @@ from robsched.shops.timing import TimingGraph
 from robsched.solvers.clock import Clock
 
 FixedPlan = TypeVar("FixedPlan", Sequences, Listing)
+_MEAN_LOADS = Supports(costs=[Cost.PIECEWISE], flows=ALL_FLOWS)
+"""Where no task of a list starts after the mean load of those before it."""
 
 
 def worst_case(
@@ -49,8 +51,7 @@ def worst_of_graph(problem: Problem, graph: TimingGraph, clock: Clock, work: flo
     if problem.kind_of_cost is Cost.MAKESPAN:
         return worst_length(LongestPaths.of(graph, clock), region, clock)
     if problem.cost is not None:
-        timing = partial(timing_of, graph=graph)
-        return worst_cost(problem.cost, task_costs_of(problem.cost), region, timing, clock, work)
+        return worst_cost(problem.cost, region, partial(times_of, graph=graph), clock, work)
     rows = region.scenarios
     assert rows is not None, "A curved cost can only be tried on scenarios."
     costs = problem.cost_at(np.hstack([rows, *graph.times(rows)]))
@@ -62,10 +63,9 @@ def _worst_of_list(problem: Problem, order: Listing, clock: Clock, work: float) 
     problem = form.problem
     if problem.balances_loads:
         found: Found[Any] = Found(None, certify(problem, order))
-    elif problem.cost is not None and not problem.in_force:
-        timing = partial(ListTimes, order=order, machines=problem.rules.machines)
-        costs = task_costs_of(problem.cost)
-        found = worst_cost(problem.cost, costs, problem.region, timing, clock, work)
+    elif problem.cost and _MEAN_LOADS.covers(problem):
+        times = partial(ListTimes, order=order, machines=problem.rules.machines)
+        found = worst_cost(problem.cost, problem.region, times, clock, work)
     else:
         started = [task for task, _, _ in problem.position.starts]
         found = worst_in_shop(problem.from_time_zero(), [*started, *order], clock)

@@ -11,14 +11,14 @@ from robsched.common.arrays import Bools, Floats, Ints
 _ROWS = "Tuple((i8[::1], i8[::1], f8[::1], f8[::1], f8[::1]))"
 _LOADS = "Tuple((f8[:, :, ::1], f8[:, ::1], i8[::1], f8))"
 Rows = tuple[Ints, Ints, Floats, Floats, Floats]
-"""A matrix by columns, one for each unit and seat; then each row's level and its penalty."""
+"""A matrix by columns, one for each unit and bin; then each row's level and its penalty."""
 Loads = tuple[Floats, Floats, Ints, float]
 """Weights by unit, piece and option; their sums; each piece's machine; and a sign. A piece's load
 is the sign times the least of its sums."""
 
 
 @compiled(f"Tuple((f8, i8))({_ROWS}, i8, i8, i8)")
-def _reseat(rows: Rows, pieces: int, old: int, new: int) -> tuple[float, int]:
+def _move(rows: Rows, pieces: int, old: int, new: int) -> tuple[float, int]:
     """The change in the penalty, and in the number of broken rows, among those after the pieces."""
     first, row_of, entries, level, penalty = rows
     change = 0.0
@@ -49,7 +49,7 @@ def anneal(
     heat: float,
     steps: int,
 ) -> None:
-    """Move and swap units, which are sorted by size. `state` has their seats, and the best seats.
+    """Move and swap units, which are sorted by size. `state` has their bins, and the best bins.
 
     Piece t is its load plus row t. The largest of the first `costs` pieces is the cost, which is
     smoothed by `blur`. The other pieces and rows must not exceed 0.
@@ -58,8 +58,8 @@ def anneal(
     level = rows[3]
     penalty = rows[4]
     units, pieces, options = table.shape
-    seats = allowed.shape[1]
-    seat = state[0]
+    bins = allowed.shape[1]
+    bin_of = state[0]
     load = np.zeros(pieces)
     energy = np.inf
     broken = 0
@@ -72,20 +72,20 @@ def anneal(
         # The first step moves nothing, and so finds the energy.
         one = int(uniform(seed) * units)
         kind = uniform(seed) if step else 0.0
-        reach = units if kind < 0.5 else 2 * seats
+        reach = units if kind < 0.5 else 2 * bins
         other = (one + int((2 * uniform(seed) - 1) * reach)) % units
         swaps = int(kind > 0.2)
-        here = seat[one]
-        there = seat[other] if swaps else int(uniform(seed) * seats) if step else here
+        here = bin_of[one]
+        there = bin_of[other] if swaps else int(uniform(seed) * bins) if step else here
         if step and (here == there or not allowed[one, there]):
             continue
         if swaps and not allowed[other, here]:
             continue
-        change, more = _reseat(rows, pieces, one * seats + here, one * seats + there)
+        change, more = _move(rows, pieces, one * bins + here, one * bins + there)
         if swaps:
-            second = _reseat(rows, pieces, other * seats + there, other * seats + here)
-            change = change + second[0]
-            more = more + second[1]
+            second = _move(rows, pieces, other * bins + there, other * bins + here)
+            change += second[0]
+            more += second[1]
         top = -np.inf
         excess = 0.0
         for t in range(pieces):
@@ -109,9 +109,9 @@ def anneal(
                 total += math.exp((trial[t] + level[t] - top) / blur)
             new += blur * math.log(total)
         if new > limit:
-            _reseat(rows, pieces, one * seats + there, one * seats + here)
+            _move(rows, pieces, one * bins + there, one * bins + here)
             if swaps:
-                _reseat(rows, pieces, other * seats + here, other * seats + there)
+                _move(rows, pieces, other * bins + here, other * bins + there)
             continue
         for t in range(pieces):
             load[t] = trial[t]
@@ -119,11 +119,11 @@ def anneal(
             for i in range(options if way else 0):
                 sums[t, i] += way * (table[one, t, i] - swaps * table[other, t, i])
         energy = new
-        broken = broken + more
-        seat[one] = there
+        broken += more
+        bin_of[one] = there
         if swaps:
-            seat[other] = here
+            bin_of[other] = here
         if top < best[0] and not broken and not excess:
             best[0] = top
             for unit in range(units):
-                state[1, unit] = seat[unit]
+                state[1, unit] = bin_of[unit]

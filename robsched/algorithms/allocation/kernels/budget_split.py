@@ -19,26 +19,24 @@ def _level(budget: float, fraction: float) -> int:
 
 
 @compiled("void(f8[:, ::1], i8[::1], i8[::1], f8[:, ::1], f8[::1])")
-def lay_out(region: Floats, held: Ints, order: Ints, tasks: Floats, loads: Floats) -> None:
+def lay_out(region: Floats, pinned: Ints, order: Ints, tasks: Floats, loads: Floats) -> None:
     """Fill in the `tasks` of `split_budget`, and the loads that the machines hold already."""
-    base = region[0]
-    deviation = region[1]
-    cap = region[2]
+    base, deviation, cap = region
     weight = 0.0
     least = np.inf
     for place in range(len(order) - 1, -1, -1):
         j = order[place]
         row = tasks[place]
-        row[0] = base[j] if held[j] < 0 else 0.0
+        row[0] = base[j] if pinned[j] < 0 else 0.0
         row[1] = deviation[j]
         row[2] = cap[j]
         row[3] = weight
         row[4] = least if least < np.inf else 0.0
-        weight = weight + row[0] + row[1] * row[2]
+        weight += row[0] + row[1] * row[2]
         least = min(least, row[0])
-    for j in range(len(held)):
-        if held[j] >= 0:
-            loads[held[j]] += base[j]
+    for j in range(len(pinned)):
+        if pinned[j] >= 0:
+            loads[pinned[j]] += base[j]
 
 
 @compiled("f8[:, :, ::1](f8[:, ::1], f8, f8, i8)")
@@ -52,9 +50,7 @@ def savings_table(tasks: Floats, gamma: float, cell: float, cells: int) -> Float
     levels = _level(gamma, fraction) + 1
     table = np.zeros((n + 1, levels, cells))
     for i in range(n - 1, -1, -1):
-        base = tasks[i, 0]
-        deviation = tasks[i, 1]
-        cap = tasks[i, 2]
+        base, deviation, cap = tasks[i, :3]
         for level in range(levels):
             budget = max(level - 1 + fraction, 0.0)
             spent = min(cap, budget)
@@ -75,7 +71,7 @@ def savings_table(tasks: Floats, gamma: float, cell: float, cells: int) -> Float
 )
 def split_budget(
     tasks: Floats,
-    forced: Ints,
+    pinned: Ints,
     twin: Ints,
     table: Floats,
     cell: float,
@@ -105,7 +101,7 @@ def split_budget(
         if k >= machines:
             depth -= 1
             continue
-        if forced[depth] >= 0 and k != forced[depth]:
+        if pinned[depth] >= 0 and k != pinned[depth]:
             continue
         load = stack[depth, 0, k]
         budget = stack[depth, 1, k]

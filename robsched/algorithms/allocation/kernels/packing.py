@@ -110,8 +110,8 @@ def fill_machines(
             owner[task] = machine
             frames[depth, NEXT] = task + 1
             frames[depth, TAKEN] = task
-            room = room - sizes[task]
-            task = task + 1
+            room -= sizes[task]
+            task += 1
         elif (
             taken >= 0
             or _is_dominated(sizes, owner, machine, room)
@@ -121,7 +121,10 @@ def fill_machines(
             continue
         else:
             frames[depth, NEXT] = n + 1
-            machine, task, spare, room = machine + 1, 0, spare - room, rooms[machine + 1]
+            machine += 1
+            task = 0
+            spare -= room
+            room = rooms[machine]
         depth += 1
         frames[depth, MACHINE] = machine
         frames[depth, NEXT] = task

@@ -27,5 +27,5 @@ def best_choices(weights: Ints, rooms: Ints, prices: Floats) -> Bools:
         for task in range(n - 1, -1, -1):
             if best[task + 1, room] > best[task, room]:
                 chosen[option, task] = True
-                room = room - weights[option, task]
+                room -= weights[option, task]
     return chosen

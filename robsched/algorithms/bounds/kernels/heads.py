@@ -29,13 +29,13 @@ def raise_heads(
     totals = np.empty(loads.shape[1])
     for j in range(begin, end):
         latest_first = [(0.0, 0)]
-        i = j
         latest_first.pop()
-        for pool in range(len(totals)):
-            totals[pool] = 0.0
+        i = j
+        totals[:] = 0.0
         for arc in range(first[j], first[j + 1]):
-            if heads[before[arc]] + lengths[before[arc]] > heads[j]:
-                heads[j] = heads[before[arc]] + lengths[before[arc]]
+            end = heads[before[arc]] + lengths[before[arc]]
+            if end > heads[j]:
+                heads[j] = end
                 reasons[j, 0] = before[arc]
                 reasons[j, 1] = -1
         for _ in range(reach + first[j + 1] - first[j] if len(totals) else 0):
@@ -63,8 +63,8 @@ def preemptive_tail(heads: Floats, loads: Floats, tails: Floats) -> float:
     Jackson's preemptive schedule finds it. The tasks come by rising heads.
     """
     waiting = [(0.0, 0)]
-    left = loads.copy()
     waiting.pop()
+    left = loads.copy()
     now = 0.0
     bound = -1.0
     tail = 0.0

@@ -1,4 +1,4 @@
-"""The chain certificate of a list, as `promises.chain` explains it."""
+"""The chain certificate of a list, as `evaluate.chain` explains it."""
 
 import numpy as np
 
@@ -37,8 +37,8 @@ def _level(slots: Floats, machines: Floats, now: float, idle: int) -> float:
     level = now
     k = len(slots) - 1
     while k >= idle and slots[k] > now:
-        level = level + machines[1, k] * (slots[k] - now)
-        k = k - 1
+        level += machines[1, k] * (slots[k] - now)
+        k -= 1
     return level
 
 
@@ -58,14 +58,12 @@ def certify(
         if at >= begin:
             j = order[at]
             release = tasks[j, 0]
-            backlog = tasks[j, 1]
             light = tasks[j, 2]
-            heavy = tasks[j, 3]
             start = level = table[at - 1, 1] + tasks[order[at - 1], 2] if at else at_zero
             if len(slots):
                 start = min(start, max(slots[0], table[at - 1, 0] if at else 0.0))
             if release > 0:
-                waited = backlog + _largest(excess, thresholds, 0, at, m - 1)
+                waited = tasks[j, 1] + _largest(excess, thresholds, 0, at, m - 1)
                 start = max(start, release)
                 level = max(level, min(waited, _level(slots, machines, release, 1)))
             for arc in range(first[j], first[j + 1]):
@@ -76,10 +74,9 @@ def certify(
                     waited += _largest(excess, thresholds, there + 1, at, m - 2)
                     if waited > level:
                         level = max(level, min(waited, _level(slots, machines, table[there, 2], 2)))
-            start, level = min(start, level), min(level, _level(slots, machines, start, 1))
-            table[at, 0] = start
-            table[at, 1] = level
-            table[at, 2] = start + heavy
+            table[at, 1] = min(level, _level(slots, machines, start, 1))
+            table[at, 0] = start = min(start, level)
+            table[at, 2] = start + tasks[j, 3]
             for t in range(len(thresholds)):
                 excess[at + 1, t] = excess[at, t] + max(light - thresholds[t], 0.0)
         end = table[at, 2]
@@ -88,6 +85,6 @@ def certify(
         if len(slots) and end > slots[0] and (at >= begin or end > table[begin - 1, 0]):
             while k + 1 < len(slots) and slots[k + 1] < end:
                 slots[k] = slots[k + 1]
-                k = k + 1
+                k += 1
             slots[k] = end
     return last

@@ -29,12 +29,9 @@ def worst_along_chains(
     """
     n, count, runs = own.shape
     classes = source.shape[1]
-    firsts = np.zeros(n + 1, np.int64)
-    widest = 1
-    for j in range(n):
-        firsts[j + 1] = firsts[j] + sizes[j] * runs * classes
-        widest = max(widest, sizes[j])
-    choices = np.zeros(firsts[n], np.uint8)
+    firsts = (sizes.cumsum() - sizes) * runs * classes
+    widest = sizes.max()
+    choices = np.zeros(sizes.sum() * runs * classes, np.uint8)
     old = np.zeros((runs, classes, widest + 1))
     new = np.zeros((runs, classes, widest + 1))
     below = np.zeros(widest, np.uint64)
@@ -89,5 +86,5 @@ def worst_along_chains(
         k = source[choice % 4, k]
         direction[j] = own[j, p, run] + tasks[j, 3] * later
         run = min(run + 1, runs - 1) if pieces[j, p, 2] else 0
-        later = later + pieces[j, p, 1]
+        later += pieces[j, p, 1]
     return float(old[0, classes - 1, 0])

@@ -16,13 +16,11 @@ def run_list(shop: Shop, order: Ints, durations: Floats, tie: float) -> Floats:
     machines = len(available)
     n = len(order)
     free_at = available.copy()
-    running = np.empty(machines, np.int64)
+    running = np.full(machines, -1)
     left = capacity.copy()
     has_ended = np.zeros(n, np.bool_)
     now = 0.0
     times = np.empty((2, n))
-    for k in range(machines):
-        running[k] = -1
     for j in order:
         row = j if len(paces) > 1 else 0
         arc = first[j]
@@ -86,7 +84,7 @@ def bound_ends(shop: Shop, order: Ints, lengths: Floats, pool_end: Ints, slots: 
         soonest = np.inf
         for k in range(len(available)):
             if paces[row, k] < np.inf:
-                choices = choices + 1
+                choices += 1
                 top = pool_end[k]
                 soonest = min(soonest, free_at[k])
         if choices:

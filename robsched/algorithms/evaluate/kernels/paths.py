@@ -8,6 +8,7 @@ from robsched.common.arrays import Floats, Ints
 
 @compiled("f8[::1](i8[::1], i8[::1], f8[::1], f8[::1])")
 def path_ends(first: Ints, before: Ints, earliest: Floats, lengths: Floats) -> Floats:
+    """When each node ends, if it starts as soon as all before it have ended."""
     ends = np.empty(len(lengths))
     for node in range(len(lengths)):
         start = earliest[node]
@@ -15,24 +16,6 @@ def path_ends(first: Ints, before: Ints, earliest: Floats, lengths: Floats) -> F
             start = max(start, ends[before[arc]])
         ends[node] = start + lengths[node]
     return ends
-
-
-@compiled("i8[::1](i8[::1], i8[::1], f8[::1], f8[::1], i8)")
-def path_to(first: Ints, before: Ints, earliest: Floats, ends: Floats, node: int) -> Ints:
-    """A longest path that ends with this node, backwards."""
-    path = np.empty(len(ends), np.int64)
-    count = 0
-    while node >= 0:
-        path[count] = node
-        count = count + 1
-        start = earliest[node]
-        previous = -1
-        for arc in range(first[node], first[node + 1]):
-            if ends[before[arc]] >= start:
-                start = ends[before[arc]]
-                previous = before[arc]
-        node = previous
-    return path[:count]
 
 
 @compiled("i8[::1](i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
@@ -70,7 +53,7 @@ def worst_budget_path(
     count = 0
     while node >= 0:
         path[count] = node
-        count = count + 1
+        count += 1
         latest = -np.inf
         previous = -1
         left = top

@@ -1,4 +1,4 @@
-"""Turns an order of the tasks into fixed sequences.
+"""The serial schedule generation scheme, which turns an order of the tasks into fixed sequences.
 
 Each task in turn goes to the machine where it ends soonest, and takes over its resources from
 earlier tasks, for which it then waits. Since every unit is handed along a chain, tasks that are
@@ -42,8 +42,8 @@ def place(
 ) -> None:
     """Place order[begin:end], each on its `pinned` machine unless that is negative."""
     first, before, release, available, paces, capacity, demand = shop
-    starts, ends, machine_of, forerunner, handed, givers = placed
-    key, last, holder, held, queue, is_counted, window = scratch
+    starts, ends, machine_of, forerunner, first_giver, givers = placed
+    key, last, holder, units, queue, is_counted, window = scratch
     n, width = base.shape
     if begin == 0:
         for k in range(len(available)):
@@ -53,7 +53,7 @@ def place(
                 ends[n + 1 + k, c] = available[k]
         for r in range(len(capacity)):
             holder[r, 0] = n
-            held[r, 0] = capacity[r]
+            units[r, 0] = capacity[r]
             queue[r, 0] = 0
             queue[r, 1] = 1
     for at in range(begin, end):
@@ -78,7 +78,7 @@ def place(
                 while c >= 0 and ends[i, c] <= starts[j, c]:
                     c -= 1
                 is_counted[h] = c < 0
-                missing -= held[r, h] if c < 0 else 0
+                missing -= units[r, h] if c < 0 else 0
                 h += 1
                 if c >= 0 and width == 1:
                     break
@@ -87,7 +87,7 @@ def place(
             while missing > 0:
                 if h >= seen or not is_counted[h]:
                     i = holder[r, h]
-                    missing = missing - held[r, h]
+                    missing -= units[r, h]
                     for c in range(width):
                         starts[j, c] = max(starts[j, c], ends[i, c])
                 h += 1
@@ -102,8 +102,8 @@ def place(
             length = 0.0
             ready = 0.0
             for c in range(width):
-                length = length + base[j, c]
-                ready = ready + starts[j, c]
+                length += base[j, c]
+                ready += starts[j, c]
             for k in range(len(available)):
                 i = last[k]
                 if (
@@ -137,7 +137,7 @@ def place(
         key[j] = total
 
         # Take the units that came free last, and leave the earlier ones to others.
-        count = handed[at]
+        count = first_giver[at]
         for r in range(len(capacity)):
             missing = demand[j, r]
             h = queue[r, 2]
@@ -150,28 +150,28 @@ def place(
                 while c >= 0 and ends[i, c] <= starts[j, c]:
                     c -= 1
                 if c < 0:
-                    taken = min(missing, held[r, h])
-                    missing = missing - taken
-                    held[r, h] = held[r, h] - taken
+                    taken = min(missing, units[r, h])
+                    missing -= taken
+                    units[r, h] -= taken
                     givers[count] = i
-                    count = count + 1
+                    count += 1
             front = queue[r, 2]
             for h in range(queue[r, 2] - 1, queue[r, 0] - 1, -1):
-                if held[r, h]:
+                if units[r, h]:
                     front -= 1
                     holder[r, front] = holder[r, h]
-                    held[r, front] = held[r, h]
+                    units[r, front] = units[r, h]
             h = queue[r, 1]
             queue[r, 0] = front
             queue[r, 1] = h + 1
             front = max(front, h - window)
             while h > front and key[holder[r, h - 1]] > total:
                 holder[r, h] = holder[r, h - 1]
-                held[r, h] = held[r, h - 1]
+                units[r, h] = units[r, h - 1]
                 h -= 1
             holder[r, h] = j
-            held[r, h] = demand[j, r]
-        handed[at + 1] = count
+            units[r, h] = demand[j, r]
+        first_giver[at + 1] = count
 
 
 @compiled("i8[::1](i8[::1], i8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
@@ -189,12 +189,9 @@ def dispatch(
     ready_at = release.copy()
     for j in after:
         missing[j] += 1
-    coming = [(0.0, 0)]
-    ready = [(0.0, 0)]
-    coming.pop(), ready.pop()
-    for j in range(n):
-        if missing[j] == 0:
-            heapq.heappush(coming, (ready_at[j], j))
+    coming = [(release[j], j) for j in range(n) if missing[j] == 0]
+    heapq.heapify(coming)
+    ready = coming[:0]
     for at in range(n):
         while len(coming) and (coming[0][0] <= now or len(ready) == 0):
             time, j = heapq.heappop(coming)
@@ -204,7 +201,7 @@ def dispatch(
         for arc in range(first[i], first[i + 1]):
             j = after[arc]
             ready_at[j] = max(ready_at[j], now + lengths[i])
-            missing[j] = missing[j] - 1
+            missing[j] -= 1
             if missing[j] == 0:
                 heapq.heappush(coming, (ready_at[j], j))
         now += loads[i]
