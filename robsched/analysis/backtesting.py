@@ -91,7 +91,7 @@ def backtest(
     ):
         schedule = plan._simulate(d, replan, warns=False)
         held = schedule.cost <= plan.promise + OPTIMAL * abs(plan.promise)
-        best = hindsight_makespan(d, machines, uncertainty.tasks)
+        best = hindsight_makespan(rules, d)
         rivals = min(best, schedule.makespan), float(greedy.timing(rules).times(d[None])[1].max())
         rows.append((run, plan.promise, held, schedule.makespan, *rivals))
     return pd.DataFrame(

@@ -13,16 +13,22 @@ import cvxpy as cp
 import numpy as np
 
 from robsched.common.arrays import Floats, Task
+from robsched.common.names import first_few
 from robsched.common.times import has_times, in_seconds
-from robsched.errors import RobschedError, did_you_mean
+from robsched.errors import RobschedError
 
 Names = tuple[Task, ...] | None
 
 
-def labels_of(data: object, axis: int = -1) -> Names:
-    """The keys of a mapping, or a pandas object's labels unless they are just 0, 1, 2, ..."""
+def is_pandas(data: object) -> bool:
+    """Whether it is a Series or a DataFrame, found without the slow import of pandas."""
     pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame):
+    return pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame)
+
+
+def labels_of(data: Any, axis: int = -1) -> Names:
+    """The keys of a mapping, or a pandas object's labels unless they are just 0, 1, 2, ..."""
+    if is_pandas(data):
         labels = tuple(data.axes[axis].tolist())
     elif isinstance(data, Mapping):
         labels = tuple(data)
@@ -33,9 +39,8 @@ def labels_of(data: object, axis: int = -1) -> Names:
 
 def in_task_order(data: Any, names: Names) -> Any:
     """A pandas object whose labels are the tasks in another order, reordered; else None."""
-    pandas = sys.modules.get("pandas")
     ordered = None
-    if names and pandas is not None and isinstance(data, pandas.Series | pandas.DataFrame):
+    if names and is_pandas(data):
         for axis, labels in enumerate(each.tolist() for each in data.axes):
             if tuple(labels) != names and len(labels) == len(names) and set(labels) == set(names):
                 data = ordered = data.take(positions(labels, names, "the data"), axis=axis)
@@ -73,33 +78,12 @@ def positions(labels: Sequence[Task], names: Sequence[Task], what: str) -> list[
 
 
 def _some(names: list[Task]) -> str:
-    shown = ", ".join(sorted(map(repr, names))[:3])
-    return shown if len(names) <= 3 else f"{shown} and {len(names) - 3} more"
+    return first_few(sorted(names, key=repr), 3)
 
 
 def name_of(names: Names, index: int) -> Task:
     """A task as the user knows it: by name, or by index where there are no names."""
     return index if names is None else names[index]
-
-
-def index_of(task: Task, lookup: Mapping[Task, int]) -> int:
-    """The index of a task given by name or, where that is no name, by index."""
-    try:
-        if task in lookup:
-            return lookup[task]
-    except TypeError:
-        raise RobschedError(f"{task!r} is not a task: give one name or index.") from None
-    unambiguous = not any(isinstance(name, numbers.Number) for name in lookup)
-    if isinstance(task, numbers.Integral) and unambiguous and 0 <= int(task) < len(lookup):
-        return int(task)
-    advice = did_you_mean(task, lookup) if isinstance(task, str) else ""
-    advice = advice or f" The tasks are {_some(list(lookup))}."
-    raise RobschedError(f"There is no task {task!r}.{advice}")
-
-
-def lookup_of(names: Names, n: int) -> dict[Task, int]:
-    """Each task's index by its name, for `index_of`."""
-    return {name: index for index, name in enumerate(names or range(n))}
 
 
 def refuse_mapping(tasks: object, what: str) -> None:

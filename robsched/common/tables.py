@@ -2,7 +2,7 @@
 
 import html
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 MOST_ROWS = 10
 _MOST_LETTERS = 80
@@ -102,3 +102,17 @@ def _width(text: str) -> int:
 
 def _escape(text: str) -> str:
     return html.escape(text, quote=True)
+
+
+class Tabular:
+    """Prints as its `_table`, in a terminal and in a notebook."""
+
+    _table: Callable[..., tuple[str, Row | None, list[Row]]]
+
+    def __repr__(self) -> str:
+        return text_table(*self._table())
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        return html_table(*self._table())

@@ -85,14 +85,11 @@ class Formula:
     @cached_property
     def has_few_pieces(self) -> bool:
         """Whether its affine pieces are few enough to list as a dense matrix."""
-        most = max(_MOST_ENTRIES // self.symbols.d.size, self.symbols.x.shape[0] * self._has_x)
+        loads = self.symbols.x.shape[0] if ALLOCATION in self.variables else 0
+        most = max(_MOST_ENTRIES // self.symbols.d.size, loads)
         if not self.variables:
             return self.is_piecewise and self.maxima({}).count_pieces() <= most
         return self.terms is not None and len(self.terms.owner) <= most
-
-    @property
-    def _has_x(self) -> bool:
-        return ALLOCATION in self.variables
 
     @cached_property
     def is_piecewise(self) -> bool:

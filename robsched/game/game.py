@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from robsched.common.inputs import name_of
+from robsched.common.names import Names, first_few
 from robsched.common.tolerances import NEARLY
 from robsched.errors import RobschedError
 from robsched.game.facts import Facts
@@ -34,7 +34,6 @@ from robsched.game.turns import (
 )
 from robsched.sets.base import UncertaintySet, region_of
 from robsched.sets.regions.region import Region
-from robsched.shops.entries import Names
 from robsched.shops.sequences import Sequences
 from robsched.shops.shop import Shop, machine_names, rules_of
 
@@ -109,6 +108,12 @@ class Game:
         """The tasks and the shop in a few words, for titles and messages."""
         machines = f"on {self.machines} machine{'s' * (self.machines > 1)}"
         return f"{self.n} tasks {machines if self.rules.is_plain else f'in {self.shop!r}'}"
+
+    @property
+    def reads_busy_times(self) -> bool:
+        """Whether the moves so far read the loads, and each is the time that its machine works."""
+        sees_loads = self.symmetry.sees_machines or self.symmetry.tells_machines_apart
+        return sees_loads and self.rules.is_plain
 
     def root(self, position: Position | None = None) -> Node:
         """The node before the first move, with nothing started unless `position` says so."""
@@ -230,8 +235,7 @@ class Game:
 
     def names(self, mask: int) -> str:
         """The first few tasks of a mask by name, for a message."""
-        names = [repr(name_of(self.uncertainty.tasks, task)) for task in members(mask)]
-        return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+        return first_few([self.task_names.names[task] for task in members(mask)], 6)
 
     def _chosen(self, trace: Trace, position: Position, among: int) -> int:
         return position.waiting if trace.tasks < 0 else trace.tasks & among

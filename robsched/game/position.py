@@ -141,10 +141,10 @@ class Position(NamedTuple):
     def instants(self) -> dict[int, Affine]:
         """The time of every instant: the fixed ones, and the end of each started task."""
         times: dict[int, Affine] = {~k: (time, []) for k, time in enumerate(self.clocks)}
-        pace = None if self.rules.is_plain else self.rules.pace_on
+        pace = self.rules.pace_on
         for task, machine, instant in self.starts:
             offset, chain = times[instant]
-            times[task] = offset, [*chain, (task, pace(machine, task) if pace else 1.0)]
+            times[task] = offset, [*chain, (task, pace(machine, task))]
         return times
 
     def times_of(self, upcoming: Iterable[int]) -> list[Affine]:

@@ -9,7 +9,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from robsched.shops.entries import Names
+from robsched.common.names import Names
 
 MOST_OWN_MACHINES = 1_000
 

@@ -27,6 +27,8 @@ from robsched.solvers.clock import Clock
 from robsched.solvers.program import unit_vector
 from robsched.solvers.scip import scip_model, write_model
 
+_MASTER = "master problem of column-and-constraint generation"
+
 
 class Size(NamedTuple):
     """How large a compiled problem is."""
@@ -75,10 +77,11 @@ class Compiled:
 
 
 def compile_game(game: Game) -> Compiled:
+    """The first decision's own program where it has one, and else the scenario tree."""
     turn = game.turn(game.root())
     region = game.region
     clock = Clock()
-    is_finite = isinstance(region, Points)
+    is_finite = region.is_finite
     check_tree_size(game, turn)
     check_solvable(game, one_play(game, turn), is_finite)
     if isinstance(turn, Revealing) and is_finite and region.is_convex:
@@ -97,23 +100,19 @@ def compile_game(game: Game) -> Compiled:
     if tree.last_stages:
         subproblem = _decision(game, tree.last_stages[0][0])
         tree = Tree(game, turn, size, decisions, clock)
-    name = (
-        "master problem of column-and-constraint generation" if subproblem else "scenario tree (P)"
-    )
+    name = _MASTER if subproblem else "scenario tree (P)"
     cost = unit_vector(tree.program.width, PROMISE, size)
     return Compiled(name, scip_model(for_scip(tree.program), cost, maximise=True)[0], subproblem)
 
 
 def _decision(game: Game, turn: Deciding) -> Compiled:
     region = game.region
-    name: str = route_of(game, turn, isinstance(region, Points), True)
+    name: str = route_of(game, turn, region.is_finite, True)
     kinds = {cone.kind for program in region.programs() for cone in program.cones}
     rest = closing(game, turn)
-    has_no_dual = (
-        rest is not None and not isinstance(region, Points) and needs_generation(rest, region)
-    )
+    has_no_dual = rest is not None and not region.is_finite and needs_generation(rest, region)
     if name == "generation" or kinds - {"soc"} or has_no_dual:
-        name = "master problem of column-and-constraint generation"
+        name = _MASTER
         region = Points(region.argmax(np.ones(game.n))[None])
     problem = counterpart(game, turn, region, Clock())
     name = "robust counterpart" if name == "counterpart" else name

@@ -69,6 +69,7 @@ def adversary(method: Any = None, /, *, before: str | None = None) -> Any:
 
 def _marking(method: Any, declared: _Declared) -> Any:
     def mark(function: Any) -> Any:
+        """Note the declaration on the function, which stays an ordinary method."""
         if not callable(function):
             raise RobschedError(
                 f"A move must be a method; got {function!r}. Name options, as in repeat=2."
@@ -80,6 +81,7 @@ def _marking(method: Any, declared: _Declared) -> Any:
 
 
 def is_marked(value: object) -> bool:
+    """Whether `stage` or `adversary` has declared it a move."""
     return isinstance(getattr(value, _MARK, None), _Declared)
 
 

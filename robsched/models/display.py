@@ -11,6 +11,7 @@ from robsched.sets.base import UncertaintySet, title_of
 
 
 def model_table(model: Any) -> tuple[str, None, list[tables.Row]]:
+    """The title and the rows: the set, the shop, and each move with its first line of help."""
     rows: list[tables.Row] = []
     if isinstance(uncertainty := getattr(model, "uncertainty", None), UncertaintySet):
         rows.append(("set", "", f"{title_of(uncertainty)} over {uncertainty.n} tasks"))

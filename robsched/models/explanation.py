@@ -34,6 +34,7 @@ class Explanation(str):
 
 
 def explain_game(model: object, game: Game, on_scip: bool) -> str:
+    """The text of `Model.explain`: the moves, the methods, any remarks, and the size."""
     job = GameJob.at_start(game, Clock())
     job.on_scip = on_scip
     turn = job.turn
@@ -80,7 +81,7 @@ def _remarks(job: GameJob) -> list[str]:
     cost = job.facts.cost
     remarks = []
     if (
-        not rules.is_plain
+        not job.game.reads_busy_times
         and cost is not None
         and ALLOCATION in cost.variables
         and not cost.reads_times
@@ -113,7 +114,7 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
     if move == game.moves[-1].name and node.cost is not None:
         cost = (
             "the makespan"
-            if game.facts.is_makespan or (game.rules.is_plain and is_largest_load(node.cost))
+            if game.facts.is_makespan or (game.reads_busy_times and is_largest_load(node.cost))
             else textwrap.shorten(str(node.cost), 200)
         )
         return f"nature picks the durations still open to maximise the cost, {cost}"
@@ -121,11 +122,8 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
     for turn in (turn for turn in turns if turn.move == move or isinstance(turn, Deciding)):
         match turn:
             case Dispatching():
-                waits = turn.may_wait or not (
-                    game.rules.is_plain
-                    or game.facts.flow == "own"
-                    or not game.facts.plays_sequences
-                )
+                # The turn may be that of a small copy of the game, on plain machines.
+                waits = turn.may_wait or (game.facts.plays_sequences and not game.facts.never_idles)
                 deeds.append(
                     "the scheduler starts any tasks that the shop allows, or waits"
                     if waits

@@ -19,7 +19,7 @@ from robsched.game.moves import Move
 from robsched.game.results import sorted_out
 from robsched.game.state import State
 from robsched.places import Place, watching
-from robsched.shops.checks import some
+from robsched.plans.storage import SHOP
 from robsched.solvers import conflicts, cvx
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.conflicts import Entries
@@ -40,7 +40,7 @@ class _Key(NamedTuple):
     number: int
 
 
-def infeasibility(name: str, game: Game, clock: Clock, seconds: float) -> RobschedError:
+def infeasibility(model: object, game: Game, clock: Clock, seconds: float) -> RobschedError:
     """For a game that was proved infeasible in so many seconds. It ends before the clock does."""
     clock.end_grace()
     clock = Clock(max(_SECONDS, _SOLVES * seconds), parent=clock.share(0.8))
@@ -49,13 +49,13 @@ def infeasibility(name: str, game: Game, clock: Clock, seconds: float) -> Robsch
     moves = dict.fromkeys(key.move for key in found) or game.traces.constraining
     stages = " and ".join(map(repr, moves or [game.moves[0].name]))
     text = (
-        f"{name} is infeasible: no choice meets the constraints of {stages} for all durations "
-        "in the set."
+        f"{type(model).__name__} is infeasible: no choice meets the constraints of {stages} "
+        "for all durations in the set."
     )
     text += " Where times are read, a task can have one machine at most." * search.keeps_cost
     if not found:
         return RobschedError(f"{text} They could not be narrowed down within the limit.")
-    shop = ", in this shop" if game.rules.in_force else ""
+    shop = ", in this shop" if getattr(model, SHOP) else ""
     lead = "These conflict" if len(found) > 1 else "This cannot hold"
     lines = conflicts.shortened([search.line(*pair) for pair in found.items()], "\n  ")
     lines += "\n  The limit came first, so fewer of them may conflict too." * search.is_cut_short
@@ -77,6 +77,7 @@ class _Search:
     """No solve begins with less time left than this, since one can outstay its limit."""
 
     def conflict(self) -> dict[_Key, Entries]:
+        """A few constraints that are proved infeasible together; none if there was no time."""
         # Without its cost a game is settled by any plan. But a cost on times is a rule too.
         if not (self._may_go_on() and self._is_infeasible(None)):
             self.keeps_cost = self.game.traces.reads_times
@@ -86,10 +87,11 @@ class _Search:
         return conflicts.narrowed(sizes, self._is_infeasible, self._may_go_on)
 
     def line(self, key: _Key, entries: Entries) -> str:
+        """One of them for the message, with its move and its place in the user's code."""
         constraint, assigns = self.seen[key]
         where = "" if key.place is None else f" at {key.place}"
         if assigns:
-            tasks = "each task" if entries is None else some(entries, self.game.task_names)
+            tasks = "each task" if entries is None else self.game.task_names.some(entries)
             return f"- {key.move!r}, one machine for {tasks}{where and ','}{where}"
         is_false = not constraint.variables() and not constraint.parameters()
         what = ", a condition that is plainly false" * is_false

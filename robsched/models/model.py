@@ -96,9 +96,11 @@ class Model:
         """
         on_scip = _is_scip(method)
         wanted = None if gap is None else inputs.nonnegative(gap, "gap")
+        steps = math.inf if work is None else inputs.nonnegative(work, "work", finite=False)
         count_workers(jobs)
 
         def solve(job: GameJob) -> None:
+            """Run the driver, from any earlier plan."""
             job.on_scip = on_scip
             job.jobs = jobs
             job.gap = wanted
@@ -107,7 +109,7 @@ class Model:
             driver.solve(job)
 
         with pointing_out(self):
-            return _plan(self, solve, inputs.time_limit(time_limit), _limit(work, "work"))
+            return _plan(self, solve, inputs.time_limit(time_limit), steps)
 
     def evaluate(
         self,
@@ -132,6 +134,7 @@ class Model:
         """
 
         def evaluate(job: GameJob) -> None:
+            """Value the given plan, and then look for a bound alone."""
             driver.check(job)
             own_plans.offer_own(job, own_plans.own_plan(job.game, order, allocation, after))
             own_plans.raise_bound(job)
@@ -179,17 +182,13 @@ def _plan(model: Model, improve: Callable[[GameJob], None], seconds: float, work
             with clock.stopping_at_ctrl_c() as may_stop:
                 discrete.solve(job, improve)
                 if job.best.plan is None and job.best.bound == math.inf:
-                    raise infeasibility(type(model).__name__, game, clock, time.monotonic() - began)
+                    raise infeasibility(frozen, game, clock, time.monotonic() - began)
         except KeyboardInterrupt:
             if job.best.plan is None or not may_stop:
                 raise
     if job.best.plan is None:
         raise _no_plan(type(model).__name__, job.best, clock, time.monotonic() - began)
     return Plan(frozen, game, driver.result_of(job))
-
-
-def _limit(value: float | None, name: str) -> float:
-    return math.inf if value is None else inputs.nonnegative(value, name, False)
 
 
 def frozen_game(model: Model) -> tuple[Model, Game]:
@@ -230,11 +229,12 @@ def _is_scip(method: str) -> bool:
 def _progress(best: Found[AnyPlan], loses_bounds: bool) -> str:
     if best.plan is None:
         return "no plan yet"
-    promise = tables.number(best.promise)
-    bound = tables.number(best.bound)
-    if loses_bounds:
-        return f"promise {promise}"
-    return f"promise {promise}, bound {bound}, gap {best.gap:.2%}"
+    promise = f"promise {tables.number(best.promise)}"
+    return (
+        promise
+        if loses_bounds
+        else f"{promise}, bound {tables.number(best.bound)}, gap {best.gap:.2%}"
+    )
 
 
 def _no_plan(name: str, best: Found[AnyPlan], clock: Clock, seconds: float) -> RobschedError:

@@ -25,6 +25,7 @@ _FINDS_METHODS = {"getattr", "dir", "vars", "getmembers", "__dict__", "methodcal
 
 
 def oversights(model: object, game: Game) -> list[str]:
+    """A remark for each task left unassigned, move left unmarked, or test that is always true."""
     remarks = []
     with suppress(RobschedError, LimitReached):
         if tasks := unassigned_tasks(game, Clock(_SECONDS, _WORK)):

@@ -27,7 +27,7 @@ from robsched.game.turns import Deciding, Dispatching, Ordering
 from robsched.plans.plan import Plan, terms_of
 from robsched.plans.run import Run
 from robsched.sets.terms import TooManyPieces
-from robsched.shops.checks import check_sequences, listing_in, sequences_in, some
+from robsched.shops.checks import check_sequences, listing_in, sequences_in
 from robsched.shops.sequences import Sequences
 from robsched.shops.shop import resource_names
 from robsched.solvers.clock import LimitReached
@@ -39,6 +39,7 @@ _MOST_TASKS_TO_PLAY_OUT = 16
 
 
 def own_plan(game: Game, order: Any, allocation: Any, after: Any) -> tuple[int, ...] | Sequences:
+    """The arguments of `Model.evaluate` as a list or as sequences, checked against the shop."""
     if order is not None:
         if allocation is not None or after is not None:
             raise RobschedError("Give either an order, or an allocation and its extra precedence.")
@@ -88,12 +89,8 @@ def begin_from(job: GameJob, start: Plan) -> None:
     order, shares, after = terms_of(start, job.game)
     job.previous = Searching(order=tuple(order))
     with suppress(RobschedError):
-        if shares is None:
-            offer_own(
-                job, own_plan(job.game, [job.game.task_names.names[j] for j in order], None, None)
-            )
-        else:
-            offer_own(job, own_plan(job.game, None, shares, after))
+        names = None if shares else [job.game.task_names.names[j] for j in order]
+        offer_own(job, own_plan(job.game, names, shares, after))
         job.previous = driver.result_of(job).plan or job.previous
 
 
@@ -117,7 +114,7 @@ def _valued_list(job: GameJob, order: Listing) -> Found[Policy]:
         raise RobschedError("This model cannot play a list. Give it an allocation=.")
     if facts.flow == "adaptive" and not facts.plays_lists:
         raise RobschedError("This model cannot play a list, since it may leave no machine idle.")
-    if facts.flow == "adaptive" and game.rules.in_force:
+    if facts.flow == "adaptive" and not game.rules.is_plain:
         raise RobschedError("This model cannot play a list in a shop, since its cost reads s.x.")
     job.previous = Searching(order=order)
     followed = driver.solve(job, lambda each: each.name == "fixed order")
@@ -134,14 +131,14 @@ def _check_waits(job: GameJob, sequences: Sequences) -> None:
     """The model adds precedence for resources alone. Any other must not be able to beat it."""
     rules = job.game.rules
     after = sequences.after
-    if len(after) and not rules.in_force:
+    if len(after) and rules.is_plain:
         raise RobschedError("This model cannot play after=, since on plain machines no task waits.")
     idle = after[~(rules.demand[after].min(axis=1) > 0).any(axis=1)].tolist()
     rest = closing(job.game, job.turn) if idle and isinstance(job.turn, Deciding) else None
     rises = all(f.rises_with(TIMES) for f in rest.payoff.formulas) if rest else job.facts.is_regular
     if idle and not rises:
         raise RobschedError(
-            f"This model cannot play after= between {some(idle[0], job.game.task_names)}: they "
+            f"This model cannot play after= between {job.game.task_names.some(idle[0])}: they "
             "share no resource, and it does not wait just to lower its cost."
         )
 
@@ -152,7 +149,7 @@ def _valued_sequences(job: GameJob, sequences: Sequences) -> Found[Policy]:
     turn = job.turn
     left_out = np.flatnonzero(sequences.machine_of == NONE).tolist()
     if facts.flow != "own" and left_out:
-        raise RobschedError(f"allocation leaves out {some(left_out, game.task_names)}.")
+        raise RobschedError(f"allocation leaves out {game.task_names.some(left_out)}.")
     _check_waits(job, sequences)
     values = values_of(sequences, game.rules)
     if facts.plays_sequences and facts.costs_only_times:

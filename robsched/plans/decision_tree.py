@@ -21,6 +21,7 @@ _MOST_POINTS = 200
 
 
 def decision_tree(game: Game, policy: Policy, promise: float, worst_case: Floats) -> Branch:
+    """Run the plan on many points side by side, and branch wherever they see different events."""
     region = game.region
     if isinstance(region, Points) and len(region.rows) <= _MOST_POINTS:
         points = region.rows
@@ -61,7 +62,7 @@ def _split(
         ended = tuple(members(run.position.finished ^ finished))
         groups.setdefault((is_reveal, ended, _starts(game, run)), []).append((run, d))
     branches = []
-    for (is_reveal, ended, started), group in sorted(groups.items(), key=lambda item: item[0]):
+    for (is_reveal, ended, started), group in sorted(groups.items()):
         times = [run.knowledge().now for run, _ in group]
         span = " to ".join(
             dict.fromkeys(

@@ -24,8 +24,7 @@ class Dispatcher:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._names = run.game.uncertainty.tasks
-        self._lookup = inputs.lookup_of(self._names, run.game.n)
+        self._tasks = run.game.task_names
         self._now: float | None = None
         self._shown: dict[int, float] = {}
         self._running: dict[int, int] = {}
@@ -48,7 +47,9 @@ class Dispatcher:
     @property
     def awaiting(self) -> tuple[Task, ...]:
         """The tasks whose durations `reveal` must give before the run can go on."""
-        return tuple(self._name(j) for j in members(self._run.awaited) if j not in self._shown)
+        return tuple(
+            self._tasks.names[j] for j in members(self._run.awaited) if j not in self._shown
+        )
 
     @property
     def done(self) -> bool:
@@ -68,7 +69,7 @@ class Dispatcher:
         """Report the tasks that finished together at time `at`; return the pairs to start now."""
         if self._now is None:
             raise RobschedError("Nothing is running yet: call start() first.")
-        indices = [inputs.index_of(task, self._lookup) for task in tasks]
+        indices = [self._tasks.index(task) for task in tasks]
         if not indices:
             raise RobschedError("finish needs at least one task.")
         for place, (task, index) in enumerate(zip(tasks, indices, strict=True)):
@@ -130,7 +131,7 @@ class Dispatcher:
                 or (value < 0 and self._run.game.traces.schedules)
             ):
                 raise RobschedError(f"The duration of task {task!r} cannot be {duration!r}.")
-            shown[inputs.index_of(task, self._lookup)] = float(value)
+            shown[self._tasks.index(task)] = float(value)
         self._shown |= shown
         self._now = self._now or 0.0
         return self._hand_out()
@@ -144,10 +145,7 @@ class Dispatcher:
 
     def _named(self, pairs: Iterable[tuple[int, int]]) -> Starts:
         machines = self._run.game.machine_names.names
-        return [(self._name(task), machines[machine]) for task, machine in pairs]
-
-    def _name(self, task: int) -> Task:
-        return inputs.name_of(self._names, task)
+        return [(self._tasks.names[task], machines[machine]) for task, machine in pairs]
 
     def __repr__(self) -> str:
         finished = self._run.position.finished.bit_count()

@@ -1,6 +1,6 @@
 """A policy with its proof."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 _MOST_NAMES = 30
 
 
-class Plan:
+class Plan(tables.Tabular):
     """A policy that acts on what has been observed, and whose cost never exceeds its promise.
 
     `Model.solve`, `Model.evaluate` and `load` make one.
@@ -77,20 +77,21 @@ class Plan:
     @cached_property
     def first(self) -> tuple[Task | None, ...]:
         """For each machine, the task to start now, or None."""
-        starts = {machine: task for task, machine in self._run().new_starts()}
-        machines = range(self._game.machines)
-        return tuple(self._name(starts[k]) if k in starts else None for k in machines)
+        starts = {machine: self._tasks[task] for task, machine in self._run().new_starts()}
+        return tuple(map(starts.get, range(self._game.machines)))
 
     @property
     def order(self) -> list[Task] | None:
         """The list that the plan fixes, or None."""
         listing = self._run().listing
-        return None if listing is None else list(map(self._name, listing))
+        return None if listing is None else [self._tasks[j] for j in listing]
 
     @property
     def allocation(self) -> dict[Hashable, list[Task]] | None:
         """Each machine's tasks in running order, or None if the plan fixes no such thing."""
-        return None if self._sequences is None else _shares(self._sequences, self._game)
+        return (
+            None if self._sequences is None else _shares(self._sequences, self._game, self._tasks)
+        )
 
     @property
     def after(self) -> dict[Task, list[Task]] | None:
@@ -98,7 +99,7 @@ class Plan:
         sequences = self._sequences
         if sequences is None or not (self._game.rules.has_resources or len(sequences.after)):
             return None
-        return _extra_precedence(sequences, self._game)
+        return _extra_precedence(sequences, self._tasks)
 
     @cached_property
     def _sequences(self) -> Sequences | None:
@@ -173,8 +174,9 @@ class Plan:
     def _run(self, replan: bool = False) -> Run:
         return (RollingRun if replan else Run)(self._game, self._policy, self.promise)
 
-    def _name(self, task: int) -> Task:
-        return inputs.name_of(self._game.uncertainty.tasks, task)
+    @property
+    def _tasks(self) -> Sequence[Task]:
+        return self._game.task_names.names
 
     def _table(self, most: int | None = _MOST_NAMES) -> tuple[str, None, list[tables.Row]]:
         listed = partial(tables.listed, most=most)
@@ -194,13 +196,13 @@ class Plan:
             first = [task for task in self.first if task is not None or shows_idle]
             rows.append(("first", listed(["-" if task is None else task for task in first])))
         if run.turn.node.queue:
-            queue = list(map(self._name, run.turn.node.queue))
+            queue = [self._tasks[j] for j in run.turn.node.queue]
             rows.append(("then", listed(queue, most=most and tables.how_many(len(queue)))))
         if (sequences := self._sequences) is not None:
-            shares = {} if are_own else _shares(sequences, game)
+            shares = {} if are_own else _shares(sequences, game, self._tasks)
             labelled = [(f"machine {label(k)}", listed(tasks)) for k, tasks in shares.items()]
             if not_run := np.flatnonzero(sequences.machine_of == NONE).tolist():
-                labelled.append(("not run", listed(list(map(self._name, not_run)))))
+                labelled.append(("not run", listed([self._tasks[j] for j in not_run])))
             waits = [
                 (f"{label(j)} after", listed(tasks)) for j, tasks in (self.after or {}).items()
             ]
@@ -220,12 +222,6 @@ class Plan:
                 fix = f"A run has: plan.simulate(plan.worst_case).{name}."
                 raise error_like(AttributeError, f"A plan has no {name}. {fix}")
             return object.__getattribute__(self, name)
-
-    def __repr__(self) -> str:
-        return tables.text_table(*self._table())
-
-    def _repr_html_(self) -> str:
-        return tables.html_table(*self._table())
 
 
 def in_full(plan: Plan) -> str:
@@ -249,34 +245,27 @@ def terms_of(
     if sequences is None:
         listing = dict.fromkeys([*(plan._run().listing or ()), *policy.order, *range(own.n)])
         return [index[task] for task in listing], None, None
-    renamed = dict(zip(names, (theirs[j] for j in index), strict=True))
-    shares = _shares(sequences, own)
+    renamed = [theirs[j] for j in index]
+    shares = _shares(sequences, own, renamed)
     machines = game.machine_names.names if set(game.machine_names.names) == set(shares) else shares
     starts = sequences.timing(own.rules).times(own.region.box[1][None])[0][0, sequences.order]
     return (
         [index[task] for task in sequences.order[np.argsort(starts, kind="stable")].tolist()],
-        [[renamed[task] for task in shares[machine]] for machine in machines],
-        {
-            renamed[j]: [renamed[i] for i in firsts]
-            for j, firsts in _extra_precedence(sequences, own).items()
-        },
+        [shares[machine] for machine in machines],
+        _extra_precedence(sequences, renamed),
     )
 
 
-def _shares(sequences: Sequences, game: Game) -> dict[Hashable, list[Task]]:
+def _shares(sequences: Sequences, game: Game, tasks: Sequence[Task]) -> dict[Hashable, list[Task]]:
     machines = game.machine_names.names
-    tasks = game.task_names.names
     shares: dict[Hashable, list[Task]] = {machine: [] for machine in machines}
-    for task, machine in zip(
-        sequences.order.tolist(), sequences.machine_of[sequences.order].tolist(), strict=True
-    ):
-        if machine != NONE:
+    for task in sequences.order.tolist():
+        if (machine := sequences.machine_of[task]) != NONE:
             shares[machines[machine]].append(tasks[task])
     return shares
 
 
-def _extra_precedence(sequences: Sequences, game: Game) -> dict[Task, list[Task]]:
-    tasks = game.task_names.names
+def _extra_precedence(sequences: Sequences, tasks: Sequence[Task]) -> dict[Task, list[Task]]:
     after = dict[Task, list[Task]]()
     for then, first in np.unique(sequences.after[:, ::-1], axis=0).tolist():
         after.setdefault(tasks[then], []).append(tasks[first])

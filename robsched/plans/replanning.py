@@ -62,7 +62,7 @@ def plan_afresh(
     """The rolling horizon's solve. A long run has many of them, so each is brief."""
     waiting = turn.position.waiting.bit_count()
     work = _WORK_TO_REPLAN if game.n <= _FEW_TASKS else _WORK_TO_REPLAN / max(waiting, 20)
-    is_vast = game.n > _FEW_TASKS and waiting > _FEW_IN_A_SHOP and game.rules.in_force
+    is_vast = game.n > _FEW_TASKS and waiting > _FEW_IN_A_SHOP and not game.facts.never_idles
     if is_vast and game.facts.flow == "adaptive" and not knowledge.region.is_finite:
         searches = False  # The search would spend its work and not end.
     return _solved(game, turn, knowledge, work, previous=policy, searches=searches)

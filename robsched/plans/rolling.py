@@ -6,20 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.kernels import load_kernels
-from robsched.algorithms.core.policy import Policy, Searching
+from robsched.algorithms.core.policy import Searching
 from robsched.algorithms.exact.strategies.on_budget import may_be_compiled
 from robsched.algorithms.methods import load_common_kernels
 from robsched.errors import RobschedError
 from robsched.game.allocations import values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES
-from robsched.game.game import Game
 from robsched.game.position import NONE, Position, flags_of, mask_of, members
 from robsched.game.starting import Following, single_starts
 from robsched.game.turns import End, Ordering, Turn
 from robsched.plans import replanning
-from robsched.plans.run import Run, sorted_by_machine
+from robsched.plans.run import Run
 from robsched.solvers.clock import Clock
 
 _MOST_TRIES = 4
@@ -28,18 +26,10 @@ _MOST_TRIES = 4
 class RollingRun(Run):
     """Adopts each new plan that keeps the promise, and leaves no machine idle in vain."""
 
-    def __init__(
-        self,
-        game: Game,
-        policy: Policy,
-        promise: float,
-        stays_inside: bool = False,
-        warns: bool = True,
-    ) -> None:
-        super().__init__(game, policy, promise, stays_inside, warns)
-        self._original = promise
+    def __post_init__(self) -> None:
+        super().__post_init__()
         load_common_kernels(Clock())  # Better to wait now than at a completion.
-        if game.searches and may_be_compiled(game):
+        if self.game.searches and may_be_compiled(self.game):
             load_kernels("exact.strategies", Clock())
         self._engage_idle_machines()
 
@@ -50,9 +40,7 @@ class RollingRun(Run):
 
     @property
     def _has_custom_loads(self) -> bool:
-        symmetry = self.game.symmetry
-        sees_machines = symmetry.sees_machines or symmetry.tells_machines_apart
-        return self.game.rules.is_plain and sees_machines and not self._is_free_to_move
+        return self.game.reads_busy_times and not self._is_free_to_move
 
     def _react(self, position: Position) -> None:
         has_more = (
@@ -69,7 +57,7 @@ class RollingRun(Run):
         """While tasks wait, a later plan may use all the room that is left to it."""
         if not self.position.waiting or self.is_over:
             return super()._promise_now()
-        return max(self._original, self._promise) if self._has_custom_loads else self._promise
+        return max(self.first_promise, self._promise) if self._has_custom_loads else self._promise
 
     def _try_afresh(self, position: Position, engaged: tuple[int, ...], limit: float) -> bool:
         """Solve again from `position`, and switch to the new plan if that keeps `limit`."""
@@ -85,15 +73,11 @@ class RollingRun(Run):
         with suppress(RobschedError):
             had_memory = game.traces.has_memory
             turn = self._reopened(position, engaged)
-            best = (
-                Found()
-                if turn is None
-                else replanning.plan_afresh(game, turn, knowledge, self.policy, not is_early)
-            )
-            is_safe = game.traces.has_memory == had_memory and best.promise <= replanning.within(
-                limit, game
-            )
-            if turn is not None and best.plan is not None and is_safe:
+            if turn is None:
+                return False
+            best = replanning.plan_afresh(game, turn, knowledge, self.policy, not is_early)
+            is_kept = best.promise <= replanning.within(limit, game)
+            if best.plan is not None and is_kept and game.traces.has_memory == had_memory:
                 self._promise = min(limit, best.promise)
                 self._follow(best.plan, turn)
                 return True
@@ -133,8 +117,10 @@ class RollingRun(Run):
         """Find work for each idle machine, wherever that keeps the original promise."""
         while self._start_one_sooner():
             self._advance()
+        if not (self._is_free_to_move or self._has_custom_loads):
+            return
         position = self.position
-        for machine in position.idle if self.game.rules.is_plain else ():
+        for machine in position.idle:
             if self._following is None or len(self.position.starts) > self._told:
                 return
             sequences = self._following.sequences
@@ -146,21 +132,19 @@ class RollingRun(Run):
             if self._is_free_to_move:
                 theirs = (is_due & (sequences.machine_of == spare[0]))[sequences.order]
                 self._reallocate(sequences.order[theirs][-1], machine)
-            elif self._has_custom_loads:
+            else:
                 engaged = tuple(k for k in position.idle if counts[k] or k == machine)
-                if self._try_afresh(position, engaged, self._original):
+                if self._try_afresh(position, engaged, self.first_promise):
                     self._advance()
 
     def _start_one_sooner(self) -> bool:
         """Start a task that an adaptive plan holds back, if the rest then keeps the promise."""
         game = self.game
         facts = self.game.facts
-        is_held_back = facts.flow == "adaptive" and facts.plays_sequences and not facts.never_idles
-        if not (is_held_back and facts.is_regular) or isinstance(self.policy, Searching):
+        may_wait = facts.flow == "adaptive" and facts.plays_sequences and not facts.never_idles
+        if not (may_wait and facts.is_regular) or isinstance(self.policy, Searching):
             return False
-        position = self.position
-        if self._following is not None:
-            position = position.start(sorted_by_machine(self._following.due(position)))
+        position = self._with_due_tasks()
         for pair in itertools.islice(single_starts(position, self.policy.order), _MOST_TRIES):
             knowledge = self.knowledge(position.start((pair,)))
             if self.witness.is_outside or not knowledge.is_possible:

@@ -2,7 +2,7 @@
 
 import copy
 from collections import deque
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,30 +39,27 @@ from robsched.solvers.clock import Clock
 _WORK_TO_VALUE = 300.0
 
 
+@dataclass(eq=False)
 class Run:
     """Plays the game until only its cost remains, and then follows the sequences, if any."""
 
-    turn: Turn
-    position: Position
+    game: Game
+    policy: Policy
+    """The one in force."""
+    first_promise: float
+    stays_inside: bool = False
+    """Vouches that the observations will fit the set, which saves checks."""
+    warns: bool = True
+    turn: Turn = field(init=False)
+    position: Position = field(init=False)
     """Ahead of the turn's own once the sequences run."""
 
-    def __init__(
-        self,
-        game: Game,
-        policy: Policy,
-        promise: float,
-        stays_inside: bool = False,
-        warns: bool = True,
-    ) -> None:
-        """`stays_inside` vouches that the observations will fit the set, which saves checks."""
-        self.game = game
-        self.witness = Witness(game, stays_inside, warns)
-        self._promise = self._announced = promise
+    def __post_init__(self) -> None:
+        self.witness = Witness(self.game, self.stays_inside, self.warns)
+        self._promise = self._announced = self.first_promise
         self._told = 0
-        self._times: dict[int, float] = {}
-        """When each finished task ended."""
         self.listing: tuple[int, ...] | None = None
-        self._follow(policy, game.turn(game.root()))
+        self._follow(self.policy, self.game.turn(self.game.root()))
         self._advance()
 
     @property
@@ -72,11 +69,13 @@ class Run:
 
     @property
     def is_over(self) -> bool:
+        """Whether nothing runs, and nothing is left to decide or to start."""
         has_more = self._following is not None and self._following.has_more(self.position)
         return isinstance(self.turn, End) and not self.position.running and not has_more
 
     @property
     def values(self) -> Values:
+        """The variables that have been decided so far, by label."""
         return self.turn.node.values
 
     @property
@@ -92,6 +91,7 @@ class Run:
         return replace(payoff, position=self.position, decided=decided, box=box)
 
     def knowledge(self, position: Position | None = None) -> Knowledge:
+        """What has been observed, at the present position or at another of the same instant."""
         return self.witness.knowledge(position or self.position)
 
     def fixed_plan(self) -> Sequences | None:
@@ -101,7 +101,7 @@ class Run:
         if ALLOCATION not in values:
             return None
         sequences = sequences_in(values, self.policy.order)
-        if SEQUENCES in values or not self.game.rules.in_force:
+        if SEQUENCES in values or self.game.rules.is_plain:
             return continued(sequences, position)
         knowledge = self.knowledge()
         region = knowledge.region if knowledge.is_possible else self.game.region
@@ -111,15 +111,13 @@ class Run:
         """The pairs to start now, each given once."""
         if self.awaited:
             return ()
-        if self._following is not None:
-            self.position = self.position.start(
-                sorted_by_machine(self._following.due(self.position))
-            )
+        self.position = self._with_due_tasks()
         fresh = self._stamp()
         self._told += len(fresh)
-        return sorted_by_machine(fresh)
+        return _by_machine(fresh)
 
     def reveal(self, durations: dict[int, float]) -> None:
+        """The awaited durations have become known."""
         self._stamp()
         self.witness.see(
             durations, self.turn, None, self.position.reveal(self.awaited), self._is_monotone
@@ -225,15 +223,18 @@ class Run:
     def _go_on(
         self, durations: dict[int, float], event: tuple[int, ...] | None, position: Position
     ) -> None:
-        for task, duration in durations.items():
-            pace = self.game.rules.pace_on(self.position.busy.index(task), task)
-            self._times[task] = self.witness.begins[task] + duration * pace
         self.witness.see(durations, self.turn, event, position, self._is_monotone)
         if isinstance(self.turn, End):
             self.position = position
         else:
             self._move_to(self.game.go_on(self.turn.node, position))
         self._react(position)
+
+    def _with_due_tasks(self) -> Position:
+        """The position once the sequences, if any, have started all that they can."""
+        if self._following is None:
+            return self.position
+        return self.position.start(_by_machine(self._following.due(self.position)))
 
     def _react(self, position: Position) -> None:
         """Go on after an event. In `position`, nothing new has been started yet."""
@@ -249,9 +250,9 @@ class Run:
     def _stamp(self) -> Pairs:
         """Note when the tasks start that have not been handed out yet."""
         fresh = self.position.starts[self._told :]
-        clocks = self.position.clocks
+        begins = self.witness.begins
         for task, _, instant in fresh:
-            self.witness.begins[task] = clocks[~instant] if instant < 0 else self._times[instant]
+            begins[task] = self.position.time_of(instant, begins, self.witness.durations)
         return tuple((task, machine) for task, machine, _ in fresh)
 
     def _follow(self, policy: Policy, turn: Turn) -> None:
@@ -360,5 +361,5 @@ class Run:
         return best
 
 
-def sorted_by_machine(pairs: Pairs) -> Pairs:
+def _by_machine(pairs: Pairs) -> Pairs:
     return tuple(sorted(pairs, key=lambda pair: pair[1]))

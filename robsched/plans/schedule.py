@@ -23,7 +23,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Schedule:
+class Schedule(tables.Tabular):
     """The outcome of a plan under some durations.
 
     Attributes
@@ -98,12 +98,6 @@ class Schedule:
         title = "Schedule: " + ", ".join(f"{name} {tables.number(v)}" for name, v in facts.items())
         rows = [(tables.brief(j), tables.brief(k), *times) for j, k, *times in self._rows()[:20]]
         return title, _COLUMNS, tables.shortened(rows, 20, len(self.tasks))
-
-    def __repr__(self) -> str:
-        return tables.text_table(*self._table())
-
-    def _repr_html_(self) -> str:
-        return tables.html_table(*self._table())
 
 
 def _as_text(cell: object) -> object:

@@ -21,6 +21,7 @@ from robsched.plans.schedule import Schedule, by_name
 from robsched.plans.timelines import timeline_of
 from robsched.sets.terms import TooManyPieces
 from robsched.solvers.clock import Clock, LimitReached
+from robsched.solvers.program import unit_vector
 
 _WORK_PER_EVENT = 50_000.0
 _WORK_IN_ALL = 200_000.0
@@ -32,8 +33,9 @@ _MOST_TASKS_TO_OUTPLAY = 40
 
 
 def simulate(
-    game: Game, policy: Policy, promise: float, d: Floats, replan: bool, warns: bool = True
+    game: Game, policy: Policy, promise: float, d: Floats, replan: bool, warns: bool
 ) -> Schedule:
+    """Play the policy through, showing it the durations `d` only as they would be observed."""
     is_inside = game.region.contains(d, TIE * game.region.scale)
     run = (RollingRun if replan else Run)(game, policy, promise, is_inside, warns)
     # Once the game has ended, the rest follows from the durations, unless it must be watched.
@@ -44,6 +46,7 @@ def simulate(
 
 
 def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
+    """The outcome of a run whose game has ended. Tasks still to start follow the sequences."""
     game = run.game
     payoff = run.payoff
     (starts,), (ends,) = payoff.timing.at(d[None])
@@ -73,7 +76,7 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspect: Floats 
     """The worst of some likely points, by simulation, as far as a limit on work allows."""
     clock = Clock(_SECONDS_IN_ALL, _WORK_IN_ALL)
     region = game.possible
-    worst = game.possible.argmax(np.ones(game.n))
+    worst = region.argmax(np.ones(game.n))
     highest = -np.inf
     points = _likely_points(game, policy, promise, suspect, clock)
     if game.is_relaxed:
@@ -107,8 +110,8 @@ def _likely_points(
     if is_in_reach and game.n <= _MOST_TASKS_TO_OUTPLAY:
         opening = suspect if isinstance(policy, Searching) else None
         yield _outplayed(game, policy, promise, opening, clock.share(0.7))
-    ends_last = [1 / game.machines + np.eye(1, game.n, task)[0] for task in policy.order[-2:]]
-    longest = np.eye(1, game.n, int(region.box[1].argmax()))[0]
+    ends_last = [1 / game.machines + unit_vector(game.n, task) for task in policy.order[-2:]]
+    longest = unit_vector(game.n, int(region.box[1].argmax()))
     yield from map(region.argmax, [np.ones(game.n), *ends_last, longest])
 
 

@@ -50,6 +50,8 @@ MOST_BYTES = 200_000_000
 
 @dataclass(frozen=True)
 class Saved:
+    """The content of a plan's file, before it is checked against its model."""
+
     model: str
     is_built_in: bool
     moves: list[Any]
@@ -63,6 +65,7 @@ class Saved:
 
 
 def outline(game: Game) -> list[Any]:
+    """Each move's name, kind and repeat, by which a model that has changed is recognised."""
     return [
         [move.name, "stage" if move.is_stage else "adversary", move.repeat] for move in game.moves
     ]
@@ -76,6 +79,7 @@ def write_plan(
     worst_case: Floats,
     allocation: dict[Any, list[Any]] | None,
 ) -> None:
+    """Save a plan with its set and its shop, and with those of the model's data that are plain."""
     own = {
         name: v for name, v in vars(model).items() if name not in ("uncertainty", "machines", SHOP)
     }
@@ -125,6 +129,7 @@ def write_plan(
 
 
 def read_plan(path: PathLike) -> Saved:
+    """Read a file of any released version. Every fault in it becomes a `RobschedError`."""
     name = os.fspath(path)
     try:
         with open(path, "rb") as file:
@@ -181,6 +186,7 @@ def _saved(document: dict[str, Any]) -> Saved:
     rules = rules_of(as_shop(shop), uncertainty.tasks, uncertainty.n)
 
     def values(data: dict[str, Any]) -> Values:
+        """One decision's variables, as `_values` stored them."""
         found: dict[str, Any] = {}
         for label, value in data.items():
             if label == SEQUENCES:
@@ -205,6 +211,7 @@ def _saved(document: dict[str, Any]) -> Saved:
         return found
 
     def reply(data: Any) -> Reply:
+        """A decision, a list of tasks, or the pairs to start."""
         if isinstance(data, dict):
             return values(data)
         return tuple(tuple(item) if isinstance(item, list) else item for item in data)
@@ -214,9 +221,7 @@ def _saved(document: dict[str, Any]) -> Saved:
     if stored["rule"] not in _RULES:
         raise ValueError(f"unknown rule {stored['rule']!r}")
     policy = _RULES[stored["rule"]](opening, tuple(stored["order"]), fallbacks)
-    if not set(policy.order) <= set(range(uncertainty.n)) or len(set(policy.order)) < len(
-        policy.order
-    ):
+    if len(set(policy.order).intersection(range(uncertainty.n))) < len(policy.order):
         raise ValueError("its order is not one of the tasks")
     best = Found(
         policy,
@@ -242,13 +247,12 @@ def _values(values: Values) -> dict[str, Any]:
     """The allocation is stored as each machine's tasks, unless the sequences imply it."""
     stored = {k: encode(value) for k, value in values.items() if k not in (ALLOCATION, SEQUENCES)}
     if (sequences := values.get(SEQUENCES)) is not None:
-        arrays = {
-            "machines": sequences.machine_of,
-            "order": sequences.order,
-            "after": sequences.after,
+        stored[SEQUENCES] = {
+            "machines": sequences.machine_of.tolist(),
+            "order": sequences.order.tolist(),
+            "after": sequences.after.tolist(),
+            "finished": members(sequences.finished),
         }
-        stored[SEQUENCES] = {name: array.tolist() for name, array in arrays.items()}
-        stored[SEQUENCES]["finished"] = members(sequences.finished)
     elif ALLOCATION in values:
         stored[ALLOCATION] = [np.flatnonzero(row).tolist() for row in values[ALLOCATION]]
     return stored

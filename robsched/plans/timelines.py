@@ -1,5 +1,7 @@
 """What a picture of a schedule needs to know of its shop and its set."""
 
+from functools import partial
+
 import numpy as np
 
 from robsched.common.arrays import Floats, Ints
@@ -34,8 +36,11 @@ def timeline_of(
         )
         if demand.any()
     ]
-    place = dict(zip(order.tolist(), range(len(order)), strict=True))
-    chain = [] if rules.is_plain else _critical_chain(game, order, machine_of, starts, ends)
+    chain = (
+        []
+        if rules.is_plain
+        else _critical_chain(game, order, machine_of[order], starts[order], ends[order])
+    )
     return Timeline(
         "task" if rules.has_own_machines else "machine",
         *lanes,
@@ -46,7 +51,7 @@ def timeline_of(
         np.where(overrun > OPTIMAL * game.region.scale, overrun, 0.0)[order],
         rules.release[order],
         ready[order],
-        [place[task] for task in chain],
+        chain,
         resources,
         unit_of(game.uncertainty),
     )
@@ -55,22 +60,25 @@ def timeline_of(
 def _critical_chain(
     game: Game, order: Ints, machine_of: Ints, starts: Floats, ends: Floats
 ) -> list[int]:
-    """Back from the last end, each time to a task that ended just as this one started."""
+    """Back from the last end, each time to a task that ended just as this one started.
+
+    The arrays and the result go by place in `order`.
+    """
     rules = game.rules
-    by_end = order[np.argsort(ends[order], kind="stable")]
-    chain = list[int]()
+    by_end = np.argsort(ends, kind="stable")
     times = ends[by_end]
-    rank = dict(zip(order.tolist(), range(len(order)), strict=True))
-    causes = by_end[-1:].tolist()
-    while causes:
-        chain.append(task := causes[0])
-        first, last = np.searchsorted(times, starts[task] + 2 * game.tie * np.array([-1, 1]))
-        causes = [j for j in by_end[first:last].tolist() if rank[j] < rank[task]]
-        causes.sort(
-            key=lambda j, task=task: (  # type: ignore[misc]
-                j not in rules.predecessors[task],
-                machine_of[j] != machine_of[task],
-                not rules.demand[j] @ rules.demand[task],
-            )
+
+    def remoteness(later: int, earlier: int) -> tuple[bool, ...]:
+        """A predecessor is the likeliest cause, then the machine, and then a resource."""
+        return (
+            order[earlier] not in rules.predecessors[order[later]],
+            machine_of[earlier] != machine_of[later],
+            not rules.demand[order[earlier]] @ rules.demand[order[later]],
         )
+
+    chain: list[int] = by_end[-1:].tolist()
+    for place in chain:  # It grows by each task's cause.
+        first, last = np.searchsorted(times, starts[place] + 2 * game.tie * np.array([-1, 1]))
+        if causes := [each for each in by_end[first:last].tolist() if each < place]:
+            chain.append(min(causes, key=partial(remoteness, place)))
     return chain

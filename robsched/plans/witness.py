@@ -20,6 +20,8 @@ from robsched.sets.regions.region import Region
 
 
 class Witness:
+    """Records a run's durations and start times, and warns once if they leave the set."""
+
     def __init__(self, game: Game, stays_inside: bool, warns: bool) -> None:
         self.game = game
         self._stays_inside = stays_inside
@@ -43,6 +45,7 @@ class Witness:
         return other
 
     def knowledge(self, position: Position) -> Knowledge:
+        """A snapshot of all that was seen, which later observations do not change."""
         seen = self.durations.copy(), self.begins.copy()
         return Knowledge(self.game.region, position, *seen, self._left)
 
@@ -51,12 +54,11 @@ class Witness:
         self._cover = None
         if not self.is_early and not self.is_outside:
             knowledge = self.knowledge(position)
-            is_finite = (
-                tracks_rows and isinstance(self.game.region, Points) and knowledge.is_possible
-            )
+            is_finite = tracks_rows and self.game.region.is_finite and knowledge.is_possible
             self._left = knowledge.region if is_finite else None
 
     def cover(self, position: Position) -> None:
+        """The plan has become fixed. Only the first call under each policy counts."""
         if self._cover is None:
             self._cover = self.knowledge(position)
 
@@ -112,6 +114,7 @@ class Witness:
         )
 
     def give_up(self, reason: str) -> None:
+        """The promise no longer applies, for this reason."""
         if not self.is_outside and self._warns:
             warnings.warn(
                 f"The promise no longer applies: {reason}.",

@@ -1,6 +1,5 @@
 """The data of a decision tree."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 
@@ -12,12 +11,6 @@ class Branch:
     action: str
     outcome: str = ""
     children: list["Branch"] = field(default_factory=list)
-
-    def walk(self) -> Iterator["Branch"]:
-        """This branch and all below it, parents first."""
-        yield self
-        for child in self.children:
-            yield from child.walk()
 
     def count_leaves(self) -> int:
         """The outcomes below this branch, each of which takes one row of the picture."""

@@ -21,7 +21,7 @@ def plot_tree(root: Branch, unit: str | None, ax: Axes | None) -> Axes:
     boxes = [max(text.width(each.action) for each in level) + _PAD for level in levels]
     edges = [max(text.width(each.event) for each in level) + 3 * _PAD for level in levels[1:]]
     lefts = [0.0, *itertools.accumulate(map(float.__add__, boxes, edges))]
-    branches = list(root.walk())
+    branches = list(itertools.chain(*levels))
     across = lefts[-1] + boxes[-1] + max(text.width(each.outcome) for each in branches) + 3 * _PAD
     lines = max(max(2 * b.event.count("\n"), b.action.count("\n") + 1, 2) for b in branches)
     pitch = lines * 1.5 * text.SIZE + 2 * _PAD

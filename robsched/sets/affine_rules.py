@@ -1,12 +1,12 @@
 """A safe approximation of sums of maxima: each maximum gives way to an affine rule above it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.common.arrays import Ints
 from robsched.sets.regions.conic import Unbounded
 from robsched.sets.regions.region import Region
 from robsched.sets.rewriting import Listing
@@ -30,6 +30,7 @@ class Ruling(Listing):
         """All that gave way to rules."""
 
     def summed(self, weights: sparse.csr_array, inner: Terms) -> Terms:
+        """Where a sum has several maxima, each of them gives way to a rule."""
         counts = np.bincount(inner.owner)
         entries = weights.tocoo()
         is_maximum = counts[entries.col] > 1
@@ -37,16 +38,16 @@ class Ruling(Listing):
         if not len(ruled := np.unique(entries.col[is_maximum & is_shared])):
             return weighted_sum(weights, inner)
         is_ruled = np.isin(inner.owner, ruled)
-        maxima = _picked(inner, np.flatnonzero(is_ruled)).times(1 / self.unit)
-        maxima = Terms(maxima.offset, maxima.slopes, np.searchsorted(ruled, maxima.owner))
+        maxima = inner.picked(np.flatnonzero(is_ruled)).times(1 / self.unit)
+        maxima = replace(maxima, owner=np.searchsorted(ruled, maxima.owner))
         self.maxima.append(maxima)
         is_numeric = not any(isinstance(each, cp.Expression) for each in maxima.slopes.values())
         is_large = len(ruled) * sum(s.shape[1] for s in maxima.slopes.values()) > _MOST_FREE_SLOPES
         has_chords = is_numeric and is_large and counts[ruled].max() == 2
         rules = self._chords(maxima) if has_chords else self._free_rules(maxima)
-        parts = [Terms(rules.offset, rules.slopes, ruled).times(self.unit)]
+        parts = [replace(rules, owner=ruled).times(self.unit)]
         if not is_ruled.all():
-            parts.append(_picked(inner, np.flatnonzero(~is_ruled)))
+            parts.append(inner.picked(np.flatnonzero(~is_ruled)))
         return weighted_sum(weights, by_owner(stack(parts)))
 
     def _free_rules(self, maxima: Terms) -> Terms:
@@ -95,7 +96,3 @@ def unit_of(regions: Sequence[Region]) -> float:
         return max(region.scale for region in regions)
     except Unbounded:
         return 1.0
-
-
-def _picked(terms: Terms, picks: Ints) -> Terms:
-    return terms.mixed(gather(picks, len(terms.owner)), terms.owner[picks])

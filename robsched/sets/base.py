@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from robsched.common import inputs, tables
 from robsched.common.arrays import Floats, Task
+from robsched.common.names import Names
 from robsched.common.tolerances import NEARLY
 from robsched.errors import RobschedError, error_like
-from robsched.sets.display import first_ranges
-from robsched.sets.regions.algebra import affine_image, intersection
+from robsched.sets.display import range_columns
+from robsched.sets.regions.algebra import intersection, selection
 from robsched.sets.regions.conic import Unbounded
 from robsched.sets.regions.region import Region
 from robsched.sets.regions.translation import constraints_from, region_from
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class UncertaintySet(cp.Parameter):  # type: ignore[misc]
+class UncertaintySet(tables.Tabular, cp.Parameter):  # type: ignore[misc]
     """A CVXPY vector that stands for "some point of this set".
 
     A subclass calls ``super().__init__(n, tasks=...)`` and defines `constraints`. All else,
@@ -119,11 +119,11 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
         running
             The time that each running task has taken so far. It is longer than that.
         """
-        lookup = inputs.lookup_of(self.tasks, self.n)
+        known = Names("task", self.tasks, self.n)
         facts = np.full((2, self.n), np.nan)
         for row, observed in enumerate((finished, running)):
             for task, time in _by_task(observed).items():
-                index = inputs.index_of(task, lookup)
+                index = known.index(task)
                 number = inputs.array(time, f"task {task!r}")
                 if number.ndim or not np.isfinite(number):
                     raise RobschedError(f"The time of task {task!r} must be a finite number.")
@@ -144,18 +144,17 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
 
         The other tasks may take any durations that the set allows.
         """
-        lookup = inputs.lookup_of(self.tasks, self.n)
+        known = Names("task", self.tasks, self.n)
         inputs.refuse_mapping(tasks, "select")
         if isinstance(tasks, Iterator):
             tasks = list(tasks)
         if isinstance(tasks, Iterable) and any(isinstance(t, bool | np.bool_) for t in tasks):
             raise RobschedError("select takes names or indices. For a mask, use np.flatnonzero.")
-        chosen = [inputs.index_of(task, lookup) for task in inputs.choose_names(tasks) or ()]
+        chosen = [known.index(task) for task in inputs.choose_names(tasks) or ()]
         if not chosen:
             raise RobschedError("select needs at least one task.")
-        labels = inputs.choose_names([inputs.name_of(self.tasks, index) for index in chosen])
-        choice = sparse.eye_array(self.n, format="csr")[chosen]
-        region = affine_image(np.zeros(len(chosen)), [choice], [self._bounded_region])
+        labels = inputs.choose_names([known.names[index] for index in chosen])
+        region = selection(self._bounded_region, chosen)
         return DerivedSet(region, self.tasks and labels, f"Part of {self._formula()}")
 
     def plot(
@@ -207,14 +206,6 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
 
-    def __repr__(self) -> str:
-        return tables.text_table(*self._table())
-
-    __str__ = __repr__
-
-    def _repr_html_(self) -> str:
-        return tables.html_table(*self._table())
-
     def _table(self) -> tuple[str, tables.Row, list[tables.Row]]:
         columns = self._columns()
         names = (self.tasks or range(self.n))[: tables.how_many(self.n)]
@@ -228,7 +219,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
 
     def _columns(self) -> dict[str, Floats]:
         """What a printed set shows of each task."""
-        return first_ranges(self._region, tables.how_many(self.n))
+        return range_columns(self._region, tables.how_many(self.n))
 
     @cached_property
     def _region(self) -> Region:
@@ -273,9 +264,7 @@ class UncertaintySet(cp.Parameter):  # type: ignore[misc]
             )
         region = other._region
         if self.tasks and other.tasks and self.tasks != other.tasks:
-            order = inputs.positions(other.tasks, self.tasks, "the second set")
-            shuffle = sparse.eye_array(self.n, format="csr")[order]
-            region = affine_image(np.zeros(self.n), [shuffle], [region])
+            region = selection(region, inputs.positions(other.tasks, self.tasks, "the second set"))
         elif self.n != other.n:
             raise RobschedError(
                 f"The sets are over different tasks: {self.n} and {other.n} of them."
@@ -308,6 +297,7 @@ def _by_task(observed: Any) -> dict[Any, Any]:
 
 
 def sets_in(tree: cp.Expression | cp.Constraint) -> list[UncertaintySet]:
+    """The uncertainty sets among the leaves of an expression or a constraint."""
     return [leaf for leaf in tree.parameters() if isinstance(leaf, UncertaintySet)]
 
 
@@ -328,4 +318,5 @@ def in_unit(uncertainty: UncertaintySet, unit: str | None) -> UncertaintySet:
 
 
 def title_of(uncertainty: UncertaintySet) -> str:
+    """A set in a few words, such as "Budget(gamma=2)", for headings and messages."""
     return uncertainty._formula()

@@ -1,7 +1,6 @@
 """Fit an uncertainty set to the durations of past runs."""
 
 import math
-import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -92,8 +91,7 @@ def fit(
 def _complete_runs(history: Any, tasks: Iterable[Task] | None) -> tuple[Floats, inputs.Names]:
     """The runs that have any duration, in the order of the names, with their gaps filled."""
     labels = inputs.labels_of(history)
-    pandas = sys.modules.get("pandas")
-    if pandas is not None and isinstance(history, pandas.DataFrame):
+    if inputs.is_pandas(history):
         history = history.astype(object).where(history.notna(), np.nan)
     elif isinstance(history, Mapping):
         raise RobschedError("history must have one row a run: make the dict a pandas DataFrame.")
@@ -149,9 +147,9 @@ def _fit_ellipsoid(runs: Floats, count: int, names: inputs.Names) -> Uncertainty
     # Full coverage decides on the cut, so that each lower coverage gives a subset.
     if Ellipsoid(center, axes, distances.max()).ranges()[0].min() >= 0:
         return ellipsoid
-    held = runs[distances <= radius]
-    box = Box(held.min(axis=0), held.max(axis=0), tasks=names)
-    if (held == held[0]).all():
+    inside = runs[distances <= radius]
+    box = Box(inside.min(axis=0), inside.max(axis=0), tasks=names)
+    if (inside == inside[0]).all():
         return box
     cut = ellipsoid & box
     # The runs attain the box's limits. Finding that out would take two conic solves a task.

@@ -33,9 +33,11 @@ class Map(NamedTuple):
 
     @classmethod
     def picking(cls, columns: Ints) -> "Map":
+        """The map whose k-th entry is the entry `columns[k]` of its argument."""
         return cls(np.arange(len(columns)), columns, np.ones(len(columns)))
 
     def matrix(self, height: int, width: int) -> sparse.csr_array:
+        """As SciPy's, for when whole vectors are multiplied."""
         return sparse.csr_array((self.weights, (self.rows, self.columns)), shape=(height, width))
 
 

@@ -36,6 +36,7 @@ class Maxima:
 
     @property
     def width(self) -> int:
+        """The number of entries in the argument."""
         return int(self.layers[0].matrix.shape[1])
 
     def at(self, rows: Floats) -> Floats:

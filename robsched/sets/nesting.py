@@ -4,25 +4,28 @@ What a maximum's terms have in common is taken out of it, so that no slope insid
 greatest slope is 1 and the greatest offset is 0. So |x| becomes 2·max(x, 0) − x.
 """
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from robsched.common.arrays import Ints
 from robsched.common.tolerances import CANCELLATION
 from robsched.sets.linear_atoms import Map
 from robsched.sets.maxima import Layer, Maxima
 from robsched.sets.walk import Walk
+from robsched.solvers.program import matrix_of
 
 Term = tuple[tuple[tuple[int, float], ...], float]
 """Sorted (column, slope) pairs and an offset. The columns past the arguments are maxima."""
 
 
 class Nesting(Walk[list[Term]]):
+    """Reads each entry as one affine term, with a new column for each distinct maximum in it."""
+
     def __init__(self, leaves: Sequence[cp.Parameter]) -> None:
         super().__init__(leaves)
         self._firsts = np.cumsum([0] + [leaf.size for leaf in leaves]).tolist()
@@ -31,15 +34,19 @@ class Nesting(Walk[list[Term]]):
         self._terms: dict[int, tuple[Term, ...]] = {}
 
     def is_number(self, node: cp.Expression) -> bool:
+        """Other parameters count at their present values."""
         return not self.is_uncertain(node)
 
     def leaf(self, index: int, sign: int) -> list[Term]:
+        """One term for each of the leaf's columns."""
         return [(((j, float(sign)),), 0.0) for j in range(*self._firsts[index : index + 2])]
 
     def certain(self, entries: Any) -> list[Term]:
+        """Terms with an offset and no slope."""
         return [((), entry) for entry in entries.tolist()]
 
     def total(self, size: int, parts: list[tuple[Map, list[Term]]]) -> list[Term]:
+        """Adds up slopes, and drops those that cancel."""
         summands: list[list[tuple[float, Term]]] = [[] for _ in range(size)]
         for matrix, vector in parts:
             for row, column, weight in zip(*(each.tolist() for each in matrix), strict=True):
@@ -47,6 +54,7 @@ class Nesting(Walk[list[Term]]):
         return list(map(_sum, summands))
 
     def largest(self, size: int, parts: list[tuple[Ints, list[Term]]]) -> list[Term]:
+        """A maximum of maxima is flattened into one."""
         options: list[list[Term]] = [[] for _ in range(size)]
         for entries, vector in parts:
             for entry, term in zip(entries.tolist(), vector, strict=True):
@@ -54,6 +62,7 @@ class Nesting(Walk[list[Term]]):
         return list(map(self._maximum, options))
 
     def layers(self, vector: list[Term]) -> Maxima:
+        """The function with these outputs. Each maximum lies one layer above those in it."""
         outputs = list(map(self._opened, vector))
         used = self._maxima_in(term for terms in outputs for term in terms)
         for column in reversed(self._terms):
@@ -65,13 +74,14 @@ class Nesting(Walk[list[Term]]):
             below = map(depth.__getitem__, self._maxima_in(self._terms[column]))
             depth[column] = 1 + max(below, default=0)
             levels[depth[column]].append(column)
-        place = np.arange(self._width + len(self._terms))
+        place = {j: j for j in range(self._width)}
         layers = []
         width = self._width
         for level in sorted(levels):
             columns = sorted(levels[level], key=self._terms.__getitem__)
             layers.append(_layer([self._terms[column] for column in columns], place, width))
-            place[columns] = np.arange(width, width := width + len(columns))
+            place.update(zip(columns, itertools.count(width)))
+            width += len(columns)
         return Maxima((*layers, _layer(outputs, place, width)))
 
     def _maxima_in(self, terms: Iterable[Term]) -> set[int]:
@@ -121,11 +131,8 @@ def _sum(summands: list[tuple[float, Term]]) -> Term:
     return tuple(sorted(kept)), offset
 
 
-def _layer(outputs: Sequence[Sequence[Term]], place: Ints, width: int) -> Layer:
+def _layer(outputs: Sequence[Sequence[Term]], place: dict[int, int], width: int) -> Layer:
     terms = [term for output in outputs for term in output]
-    pairs = np.array([pair for slopes, _ in terms for pair in slopes]).reshape(-1, 2)
-    ends = np.cumsum([0] + [len(slopes) for slopes, _ in terms])
-    content = pairs[:, 1].copy(), place[pairs[:, 0].astype(np.int64)], ends
-    matrix = sparse.csr_array(content, shape=(len(terms), width)).sorted_indices()
+    matrix = matrix_of([[(place[j], slope) for j, slope in slopes] for slopes, _ in terms], width)
     owner = np.repeat(np.arange(len(outputs)), list(map(len, outputs)))
     return Layer(np.array([offset for _, offset in terms]), matrix, owner)

@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 
 from robsched.common import inputs
 from robsched.common.arrays import Task
+from robsched.common.names import Names
 from robsched.errors import RobschedError
 from robsched.plots import style
 from robsched.sets.regions.corners import Corners
@@ -23,9 +24,10 @@ def plot_projection(
     unit: str | None,
     ax: Axes | None,
 ) -> Axes:
-    lookup = inputs.lookup_of(names, region.n)
-    across = 0 if x is None else inputs.index_of(x, lookup)
-    up = int(across == 0) if y is None else inputs.index_of(y, lookup)
+    """Draw each convex part by its outline, and a finite part by its points."""
+    known = Names("task", names, region.n)
+    across = 0 if x is None else known.index(x)
+    up = int(across == 0) if y is None else known.index(y)
     if region.n < 2 or across == up:
         raise RobschedError("A projection needs two different tasks.")
     ax = style.axes_for(ax, 330, 290)

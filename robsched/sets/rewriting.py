@@ -64,45 +64,58 @@ class _Counting(Walk[Floats]):
         self._most = most
 
     def leaf(self, index: int, sign: int) -> Floats:
+        """An entry of a leaf is one piece."""
         return np.ones(self.leaves[index].size)
 
     def certain(self, entries: Any) -> Floats:
+        """So is an entry with nothing uncertain in it."""
         return np.ones(entries.size)
 
     def total(self, size: int, parts: list[tuple[Map, Floats]]) -> Floats:
+        """The counts multiply. Raises `TooManyPieces` if they pass the limit."""
         rows = np.concatenate([matrix.rows for matrix, _ in parts])
         options = np.concatenate([counts[matrix.columns] for matrix, counts in parts])
         return count_sums(size, rows, options, self._most)
 
     def largest(self, size: int, parts: list[tuple[Ints, Floats]]) -> Floats:
+        """The counts add up."""
         entries, counts = map(np.concatenate, zip(*parts, strict=True))
         return np.asarray(np.bincount(entries, counts, size), dtype=float)
 
     def scaled(self, factors: cp.Expression, vector: Floats) -> Floats:
+        """A factor changes no count."""
         return vector
 
 
 class Listing(Walk[Terms]):
+    """Reads an expression as all of its affine pieces, whose coefficients may hold variables."""
+
     def leaf(self, index: int, sign: int) -> Terms:
+        """The identity as a slope."""
         size = self.leaves[index].size
         slope = sign * sparse.eye_array(size, format="csr")
         return Terms(np.zeros(size), {index: slope}, np.arange(size))
 
     def certain(self, entries: Any) -> Terms:
+        """An offset with no slope."""
         return Terms(entries, {}, np.arange(entries.size))
 
     def total(self, size: int, parts: list[tuple[Map, Terms]]) -> Terms:
+        """Puts the parts side by side, for `summed`."""
         matrices = [matrix.matrix(size, int(terms.owner[-1]) + 1) for matrix, terms in parts]
         inner = stack([terms for _, terms in parts], apart=True)
         return self.summed(sparse.hstack(matrices, "csr"), inner)
 
     def summed(self, weights: sparse.csr_array, inner: Terms) -> Terms:
+        """Exact, so the pieces multiply. A subclass may approximate instead."""
         return weighted_sum(weights, inner)
 
     def largest(self, size: int, parts: list[tuple[Ints, Terms]]) -> Terms:
+        """Each entry takes over the terms of all that compete for it."""
         return by_owner(stack([Terms(t.offset, t.slopes, entry[t.owner]) for entry, t in parts]))
 
     def scaled(self, factors: cp.Expression, vector: Terms) -> Terms | None:
+        """A maximum stays one only under factors that are not negative."""
         if not (vector.is_affine or factors.is_nonneg()):
             return None
         factors = factors[vector.owner]

@@ -49,6 +49,7 @@ _STRUCTURES: dict[str, tuple[type, tuple[str, ...]]] = {
 
 
 def describe_set(uncertainty: UncertaintySet) -> dict[str, Any]:
+    """All that `restore_set` needs, as arrays and containers of them."""
     for kind, (named, fields) in _SETS.items():
         if type(uncertainty) is named:
             arguments = [getattr(uncertainty, field) for field in fields]
@@ -60,6 +61,7 @@ def describe_set(uncertainty: UncertaintySet) -> dict[str, Any]:
 
 
 def restore_set(data: dict[str, Any]) -> UncertaintySet:
+    """The set that was described. Damaged data raises whatever it leads to."""
     if "arguments" in data:
         named = _SETS[data["kind"]][0]
         options = data.get("options", {})

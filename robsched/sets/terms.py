@@ -37,6 +37,7 @@ class Terms:
 
     @property
     def is_affine(self) -> bool:
+        """Whether each entry has a single term, so that there is no maximum."""
         return len(self.owner) == int(self.owner[-1]) + 1
 
     def mixed(self, weights: sparse.csr_array, owner: Ints) -> "Terms":
@@ -44,21 +45,27 @@ class Terms:
         slopes = {leaf: weights @ slope for leaf, slope in self.slopes.items()}
         return Terms(weights @ self.offset, slopes, owner)
 
+    def picked(self, picks: Ints) -> "Terms":
+        """Just these terms, in this order."""
+        return self.mixed(gather(picks, len(self.owner)), self.owner[picks])
+
     def times(self, factor: float) -> "Terms":
+        """The expression times a positive number."""
         slopes = {leaf: factor * slope for leaf, slope in self.slopes.items()}
         return Terms(factor * self.offset, slopes, self.owner)
 
 
 def gather(picks: Ints, size: int) -> sparse.csr_array:
+    """The matrix that picks these entries from a vector of this size."""
     content = np.ones(len(picks)), picks, np.arange(len(picks) + 1)
     return sparse.csr_array(content, shape=(len(picks), size))
 
 
 def by_owner(terms: Terms) -> Terms:
+    """The same terms, with those of each entry together."""
     if (np.diff(terms.owner) >= 0).all():
         return terms
-    order = np.argsort(terms.owner, kind="stable")
-    return terms.mixed(gather(order, len(order)), terms.owner[order])
+    return terms.picked(np.argsort(terms.owner, kind="stable"))
 
 
 def stack(parts: list[Terms], apart: bool = False) -> Terms:
@@ -67,6 +74,7 @@ def stack(parts: list[Terms], apart: bool = False) -> Terms:
         return parts[0]
 
     def joined(blocks: list[Any], symbolic: Any, numeric: Any) -> Any:
+        """Stack with CVXPY if any block holds a variable, and else as numbers."""
         is_symbolic = any(isinstance(block, cp.Expression) for block in blocks)
         return symbolic(blocks) if is_symbolic else numeric(blocks)
 

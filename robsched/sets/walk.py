@@ -18,6 +18,8 @@ Vector = TypeVar("Vector")
 
 
 class Walk(ABC, Generic[Vector]):
+    """One pass over a CVXPY tree, in which a node that is shared is read once for each sign."""
+
     def __init__(self, leaves: Sequence[cp.Parameter]) -> None:
         self.leaves = leaves
         self._places = {id(leaf): index for index, leaf in enumerate(leaves)}
@@ -26,7 +28,8 @@ class Walk(ABC, Generic[Vector]):
         self._uncertain: dict[int, tuple[cp.Expression, bool]] = {}
 
     @abstractmethod
-    def leaf(self, index: int, sign: int) -> Vector: ...
+    def leaf(self, index: int, sign: int) -> Vector:
+        """The form of sign times the uncertain leaf with this index."""
 
     @abstractmethod
     def certain(self, entries: Any) -> Vector:
@@ -45,15 +48,17 @@ class Walk(ABC, Generic[Vector]):
         return None
 
     def is_number(self, node: cp.Expression) -> bool:
+        """Whether the node has a value that can be put in its place."""
         return not (self.is_uncertain(node) or node.variables() or node.parameters())
 
     def is_uncertain(self, node: cp.Expression) -> bool:
+        """Whether any of the uncertain leaves lies below the node."""
         if id(node) not in self._uncertain:
             # A power keeps its exponent apart from its arguments.
-            held = node.parameters() if hasattr(node, "p") or not hasattr(node, "numeric") else ()
-            is_held = any(id(leaf) in self._places for leaf in held)
+            inside = node.parameters() if hasattr(node, "p") or not hasattr(node, "numeric") else ()
+            has_leaf = any(id(leaf) in self._places for leaf in inside)
             found = hasattr(node, "numeric") and any(map(self.is_uncertain, node.args))
-            if (found := found or is_held) and node.is_complex():
+            if (found := found or has_leaf) and node.is_complex():
                 raise _not_affine(node)
             self._uncertain[id(node)] = node, found
         return self._uncertain[id(node)][1]
@@ -127,6 +132,7 @@ class Walk(ABC, Generic[Vector]):
         return self.total(size, inner) if inner else self.certain(np.zeros(size))
 
     def product(self, node: cp.Expression, sign: int) -> Vector:
+        """The form of a product or a quotient, of which only one side may be uncertain."""
         left, right = node.args
         kind = cvx.operation(node)
         if self.is_uncertain(right) and (self.is_uncertain(left) or kind == "divide"):

@@ -1,34 +1,36 @@
 """A user's own list or sequences, checked against a shop."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from robsched.common.inputs import refuse_mapping
+from robsched.common.names import Names
 from robsched.errors import RobschedError
-from robsched.shops.entries import Names, entries, is_single, names_in
+from robsched.shops.entries import entries, is_single, names_in
 from robsched.shops.graph import as_arcs, cycle_in, in_order
 from robsched.shops.handover import too_many_together
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 from robsched.shops.shop import ring
 
-_MOST_NAMES = 8
-
 
 def listing_in(order: Any, rules: Rules, tasks: Names) -> tuple[int, ...]:
+    """The order as indices. It must have every task once, behind its predecessors."""
     refuse_mapping(order, "order")
     if is_single(order) or isinstance(order, set | frozenset):
         raise RobschedError(f"order must be a sequence of tasks; got {order!r}.")
     listing = _each_once(names_in(list(order), "order") or (), tasks, "order")
     if missing := sorted(set(range(rules.n)).difference(listing)):
-        raise RobschedError(f"order leaves out {some(missing, tasks)}.")
+        raise RobschedError(f"order leaves out {tasks.some(missing)}.")
     place = np.argsort(listing)
     for first, then in rules.arcs[place[rules.arcs[:, 0]] > place[rules.arcs[:, 1]]][:1].tolist():
         raise RobschedError(
-            f"order is a deadlock: it has {some([then], tasks)} before {some([first], tasks)}, "
+            f"order is a deadlock: it has {tasks.some([then])} before {tasks.some([first])}, "
             "which must end first."
         )
     return tuple(listing)
@@ -51,7 +53,7 @@ def sequences_in(
         for machine, row in shares:
             sequence = [next(listed) for _ in row]
             machine_of[sequence] = machine
-            arcs += zip(sequence, sequence[1:], strict=False)  # noqa: RUF007
+            arcs += pairwise(sequence)
     given = entries(
         {} if after is None else after,
         "after",
@@ -65,7 +67,7 @@ def sequences_in(
     )
     waits = np.concatenate([rules.arcs, as_arcs(arcs), extra])
     waits = waits[(machine_of[waits] >= 0).all(axis=1)]
-    if cycle := cycle_in(waits, rules.n):
+    if cycle := cycle_in(waits):
         raise RobschedError(
             f"The plan is a deadlock: each waits for the one before in {ring(cycle, tasks.names)}."
         )
@@ -83,6 +85,7 @@ def _running_order(tasks: Names, machine: Any, row: Any) -> Sequence[Any] | None
 def check_sequences(
     sequences: Sequences, rules: Rules, tasks: Names, machines: Names, resources: Names
 ) -> None:
+    """Refuse a deadlock, a machine that is not eligible, or a capacity that may be exceeded."""
     machine_of = sequences.machine_of
     arcs = sequences.arcs(rules)
     place = np.argsort(sequences.order)
@@ -92,7 +95,7 @@ def check_sequences(
     for task, machine in enumerate(machine_of.tolist()):
         if machine >= 0 and not rules.fastest_first(task, [machine]):
             raise RobschedError(
-                f"Machine {machines.names[machine]!r} is not eligible for {some([task], tasks)}."
+                f"Machine {machines.names[machine]!r} is not eligible for {tasks.some([task])}."
             )
     finished = sequences.finished
     is_due = (machine_of >= 0) & [not finished >> task & 1 for task in range(rules.n)]
@@ -100,23 +103,14 @@ def check_sequences(
         demand = rules.demand[:, resource] * is_due
         if together := too_many_together(arcs, sequences.order, demand, room):
             raise RobschedError(
-                f"The plan leaves a resource conflict: {some(together, tasks)} may run together, "
+                f"The plan leaves a resource conflict: {tasks.some(together)} may run together, "
                 f"and need {demand[together].sum():g} of {resources.names[resource]!r}, whose "
                 f"capacity is {rules.capacity[resource]:g}. Order two of them with after=."
             )
 
 
-def some(indices: Sequence[int], tasks: Names) -> str:
-    names = ", ".join(repr(tasks.names[task]) for task in indices[:_MOST_NAMES])
-    more = f" and {len(indices) - _MOST_NAMES} more" * (len(indices) > _MOST_NAMES)
-    return f"task{'s' * (len(indices) > 1)} {names}{more}"
-
-
 def _each_once(names: Sequence[Any], tasks: Names, what: str) -> list[int]:
     indices = [tasks.index(name, what) for name in names]
-    seen = set()
-    for task in indices:
-        if task in seen:
-            raise RobschedError(f"{what} has {some([task], tasks)} twice.")
-        seen.add(task)
+    if twice := [task for task, count in Counter(indices).items() if count > 1]:
+        raise RobschedError(f"{what} has {tasks.some(twice[:1])} twice.")
     return indices

@@ -7,9 +7,10 @@ import numpy as np
 
 from robsched.common import inputs, tables
 from robsched.common.arrays import Task
+from robsched.common.names import Names
 from robsched.errors import RobschedError
 from robsched.plots.network import Network
-from robsched.shops.entries import Names, items
+from robsched.shops.entries import items
 from robsched.shops.graph import as_arcs, in_order, predecessors_in
 
 _BY_TASK = ("after", "release", "eligible", "demand")
@@ -31,6 +32,7 @@ def shop_rows(given: dict[str, Any]) -> list[tables.Row]:
 
 
 def network_of(given: dict[str, Any], tasks: Iterable[Task] | None, title: str) -> Network:
+    """The precedence graph in levels, with each task's other rules as a note."""
     names = _named_tasks(given) if tasks is None else inputs.choose_names(tasks) or ()
     known = Names("task", names, len(names))
     notes = [list[str]() for _ in names]

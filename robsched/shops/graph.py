@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterable, Iterator, Sequence
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 
@@ -9,10 +10,12 @@ from robsched.common.arrays import Ints
 
 
 def as_arcs(pairs: Iterable[Sequence[int]]) -> Ints:
+    """An array with two columns, even if there are no pairs."""
     return np.array(list(pairs), dtype=np.int64).reshape(-1, 2)
 
 
 def predecessors_in(arcs: Ints, n: int) -> list[list[int]]:
+    """For each of the n tasks, those with an arc to it."""
     before: list[list[int]] = [[] for _ in range(n)]
     for first, then in arcs.tolist():
         before[then].append(first)
@@ -57,20 +60,18 @@ def every_order(arcs: Ints, n: int, tasks: Sequence[int]) -> Iterator[tuple[int,
                 stack.append(((*head, task), rest[:place] + rest[place + 1 :]))  # type: ignore[arg-type]
 
 
-def cycle_in(arcs: Ints, n: int) -> list[int]:
+def cycle_in(arcs: Ints) -> list[int]:
     """Tasks of which each comes before the next, and the last before the first; or none."""
-    stuck = set(range(n)).difference(in_order(arcs, n))
-    if not stuck:
-        return []
-    before = predecessors_in(arcs, n)
-    task = min(stuck)
-    walk = dict[int, int]()
-    while task not in walk:
-        walk[task] = len(walk)
-        task = next(first for first in before[task] if first in stuck)
-    cycle = list(walk)[walk[task] :][::-1]
-    lowest = cycle.index(min(cycle))
-    return cycle[lowest:] + cycle[:lowest]
+    sorter = TopologicalSorter[int]()
+    for first, then in arcs.tolist():
+        sorter.add(then, first)
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        cycle: list[int] = error.args[1][1:]
+        lowest = cycle.index(min(cycle))
+        return cycle[lowest:] + cycle[:lowest]
+    return []
 
 
 def ancestors_in(arcs: Ints, n: int) -> list[int]:

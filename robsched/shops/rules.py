@@ -1,5 +1,6 @@
 """A shop as arrays over the tasks' indices, which is all that the algorithms see of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
@@ -12,6 +13,8 @@ from robsched.shops.graph import as_arcs, predecessors_in
 
 @dataclass(frozen=True, eq=False)
 class Rules:
+    """A shop's constraints. Every field but `capacity` is a rule that a method may support."""
+
     arcs: Ints
     """(before, after) pairs, with no cycle and none twice."""
     release: Floats
@@ -27,16 +30,19 @@ class Rules:
 
     @classmethod
     def plain(cls, n: int, machines: int) -> "Rules":
+        """Identical parallel machines, with no other rule."""
         everywhere = np.ones((1, 1)), np.ones((1, 1), bool)
         no_resources = np.zeros(0), np.zeros((n, 0))
         return cls(as_arcs([]), np.zeros(n), np.zeros(machines), *everywhere, *no_resources)
 
     @property
     def n(self) -> int:
+        """The number of tasks."""
         return len(self.release)
 
     @property
     def machines(self) -> int:
+        """The number of machines, which is n where they are unlimited."""
         return len(self.available)
 
     @cached_property
@@ -81,6 +87,7 @@ class Rules:
 
     @cached_property
     def has_resources(self) -> bool:
+        """Whether any task demands a resource, so that the capacities matter."""
         return bool(self.demand.any())
 
     @cached_property
@@ -98,23 +105,23 @@ class Rules:
 
     @cached_property
     def predecessors(self) -> list[list[int]]:
+        """For each task, those that must end directly before it."""
         return predecessors_in(self.arcs, self.n)
 
     def machines_for(self, task: int) -> list[int]:
-        if self.has_own_machines:
-            return [task]
-        column = self.eligibility[:, task % self.eligibility.shape[1]]
-        machines: list[int] = np.flatnonzero(np.broadcast_to(column, self.machines)).tolist()
-        return machines
+        """Those that may run the task, in rising order."""
+        return sorted(self.fastest_first(task, range(self.machines)))
 
-    def fastest_first(self, task: int, machines: list[int]) -> list[int]:
+    def fastest_first(self, task: int, machines: Sequence[int]) -> list[int]:
         """Those of the machines that may run the task; the lowest first, if equally fast."""
         if self.has_own_machines:
             return [task] * (task in machines)
         allowed = self.eligibility[:, task % self.eligibility.shape[1]].tolist()
-        seats = [machine for machine in machines if allowed[machine % len(allowed)]]
+        eligible = [machine for machine in machines if allowed[machine % len(allowed)]]
         return (
-            seats if len(self.speeds) == 1 else sorted(seats, key=lambda k: self.pace_on(k, task))
+            eligible
+            if len(self.speeds) == 1
+            else sorted(eligible, key=lambda k: self.pace_on(k, task))
         )
 
     @cached_property
@@ -137,6 +144,7 @@ class Rules:
         return replace(self, eligibility=np.where(machine_of < 0, self.eligibility, is_own))
 
     def pace_on(self, machine: int, task: int) -> float:
+        """The time that one unit of the task's duration takes on this machine."""
         row = self._paces[machine % len(self._paces)]
         return row[task % len(row)]
 

@@ -1,8 +1,6 @@
 """The shop that a user describes."""
 
-import numbers
 import sys
-from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -11,19 +9,14 @@ import numpy as np
 from robsched.common import inputs, tables
 from robsched.common.arrays import Ints, Task
 from robsched.common.mistakes import checking_keywords
-from robsched.common.times import in_seconds
+from robsched.common.names import Entries, Names
 from robsched.errors import RobschedError
 from robsched.places import Place, place_of
+from robsched.shops import arguments
 from robsched.shops.display import network_of, shop_rows
 from robsched.shops.entries import (
-    Entries,
-    Names,
-    amount,
     entries,
-    is_blank,
-    is_single,
     items,
-    names_in,
 )
 from robsched.shops.graph import as_arcs, cycle_in
 from robsched.shops.rules import Rules
@@ -78,15 +71,15 @@ class Shop:
         demand: Any = None,
     ) -> None:
         rules = {
-            "after": (after, "task", _predecessors),
-            "release": (release, "task", _release),
-            "available": (available, "machine", _available),
-            "speed": (speed, "machine", _speed),
-            "eligible": (eligible, "task", _eligible),
-            "capacity": (capacity, "resource", _capacity),
-            "demand": (demand, "task", _demand),
+            "after": (after, "task", arguments.predecessors),
+            "release": (release, "task", arguments.release),
+            "available": (available, "machine", arguments.available),
+            "speed": (speed, "machine", arguments.speed),
+            "eligible": (eligible, "task", arguments.eligible),
+            "capacity": (capacity, "resource", arguments.capacity),
+            "demand": (demand, "task", arguments.demand),
         }
-        given: dict[str, Any] = {"machines": _machines(machines)}
+        given: dict[str, Any] = {"machines": arguments.machines(machines)}
         for name, (data, kind, clean) in rules.items():
             if data is not None:
                 given[name] = entries(data, name, kind, clean)
@@ -96,7 +89,7 @@ class Shop:
             raise RobschedError(f"{named[0]} needs machines: give their number or their names.")
         object.__setattr__(self, "_given", given)
         object.__setattr__(self, "_place", place_of(sys._getframe(2)))
-        _check_alone(given)
+        _check_alone(self)
 
     @property
     def machines(self) -> int | tuple[Hashable, ...] | None:
@@ -151,11 +144,13 @@ def arguments_of(shop: Shop) -> dict[str, Any]:
     return dict(shop._given)
 
 
-def shop_from(arguments: dict[str, Any]) -> Shop:
-    return Shop(**arguments)
+def shop_from(given: dict[str, Any]) -> Shop:
+    """The shop with the arguments that `arguments_of` gave. Pickles refer to this by name."""
+    return Shop(**given)
 
 
 def as_shop(machines: "int | Shop") -> Shop:
+    """A model's argument `machines` as a shop, where it is a bare count."""
     if isinstance(machines, list | tuple | dict | type | None):
         raise RobschedError(
             f"machines must be a whole number, at least 1; got {machines!r}. For names, rules or "
@@ -165,6 +160,7 @@ def as_shop(machines: "int | Shop") -> Shop:
 
 
 def machine_names(shop: Shop, n: int) -> Names:
+    """The shop's machines. If they are unlimited, each of the n tasks has its own."""
     machines = shop.machines
     if isinstance(machines, tuple):
         return Names("machine", machines, len(machines))
@@ -172,31 +168,32 @@ def machine_names(shop: Shop, n: int) -> Names:
 
 
 def resource_names(shop: Shop) -> Names:
-    return _resources(shop._given)
+    """The shop's resources, which have names if `capacity` is a mapping."""
+    capacity = shop._given.get("capacity", ())
+    return Names("resource", tuple(capacity) if isinstance(capacity, dict) else None, len(capacity))
 
 
 def rules_of(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
     """The shop for these n tasks."""
     try:
-        return _rules(shop, names, n)
+        return _rules(shop, Names("task", names, n), n)
     except RobschedError as error:
         error.args = (f"{error}\n  The shop is from {shop._place}",) if shop._place else error.args
         raise
 
 
-def _rules(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
+def _rules(shop: Shop, tasks: Names, n: int) -> Rules:
     given = shop._given
-    tasks = Names("task", names, n)
     machines = machine_names(shop, n)
     resources = resource_names(shop)
     count = len(machines.names)
-    if len(given) == 1 and shop.machines is not None:
-        return Rules.plain(n, count)
 
     def each(rule: str, owners: Names) -> Iterable[tuple[int, Any]]:
+        """The index and the value of each entry that the rule has."""
         return owners.each(given.get(rule, {}), rule)
 
     def filled(rule: str, owners: Names) -> Any:
+        """The rule as an array, with 0 for what it leaves out."""
         values = np.zeros(len(owners.names))
         for index, value in each(rule, owners):
             values[index] = value
@@ -227,7 +224,7 @@ def _rules(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
 
     demand = np.zeros((n, len(resources.names)))
     for task, row in each("demand", tasks):
-        for resource, units in _held(given, tasks.names[task], row, resources):
+        for resource, units in _demands(given, tasks.names[task], row, resources):
             demand[task, resource] = units
 
     times = filled("release", tasks), filled("available", machines)
@@ -235,32 +232,25 @@ def _rules(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
     return Rules(arcs, *times, speeds, eligibility, capacity, demand, shop.machines is None)
 
 
-def _check_alone(given: dict[str, Any]) -> None:
+def _check_alone(shop: Shop) -> None:
     """Refuse at once what is wrong whatever the tasks are."""
+    given = shop._given
     if isinstance(after := given.get("after"), dict):
         index = {name: place for place, name in enumerate(after)}
         pairs = [(index[one], index[task]) for task in after for one in after[task] if one in index]
         _refuse_cycle(as_arcs(pairs), list(after))
-    machines = given["machines"]
-    if machines is not None:
-        names = machines if isinstance(machines, tuple) else None
-        known = Names("machine", names, len(names) if names else machines)
-        for rule in ("available", "speed"):
-            list(known.each(given.get(rule, {}), rule))
-        for task, allowed in items(given.get("eligible", ())):
-            for name in allowed or ():
-                known.index(name, f"eligible, for task {task!r},")
-    resources = _resources(given)
+    machines = machine_names(shop, 0)
+    for rule in ("available", "speed"):
+        list(machines.each(given.get(rule, {}), rule))
+    for task, allowed in items(given.get("eligible", ())):
+        for name in allowed or ():
+            machines.index(name, f"eligible, for task {task!r},")
+    resources = resource_names(shop)
     for task, row in items(given.get("demand", ())):
-        _held(given, task, row, resources)
+        _demands(given, task, row, resources)
 
 
-def _resources(given: dict[str, Any]) -> Names:
-    capacity = given.get("capacity", ())
-    return Names("resource", tuple(capacity) if isinstance(capacity, dict) else None, len(capacity))
-
-
-def _held(
+def _demands(
     given: dict[str, Any], task: Task, row: Entries | float, resources: Names
 ) -> list[tuple[int, float]]:
     """The resources that one task holds, and their units."""
@@ -275,22 +265,22 @@ def _held(
             f"{what} is for the resource {name!r}, which has no capacity. Give it one in capacity=."
         )
     try:
-        held = list(resources.each(row, what)) if resources.names else []
+        demands = list(resources.each(row, what)) if resources.names else []
     except RobschedError as error:
         raise RobschedError(
             f"{error} Each resource needs a capacity, and demand goes by task first."
         ) from None
-    for resource, units in held:
+    for resource, units in demands:
         if units > (capacity := given["capacity"][resources.names[resource]]):
             raise RobschedError(
                 f"{what} for the resource {resources.names[resource]!r} is {units:g}, above its "
                 f"capacity of {capacity:g}. Raise the capacity, or lower the demand."
             )
-    return held
+    return demands
 
 
 def _refuse_cycle(arcs: Ints, names: Sequence[Task]) -> None:
-    if cycle := cycle_in(arcs, len(names)):
+    if cycle := cycle_in(arcs):
         raise RobschedError(
             f"after has a cycle, so none of these can start: {ring(cycle, names)}. "
             "Drop one of its links."
@@ -298,58 +288,7 @@ def _refuse_cycle(arcs: Ints, names: Sequence[Task]) -> None:
 
 
 def ring(cycle: list[int], names: Sequence[Task]) -> str:
+    """A cycle for a message, as in 'a' -> 'b' -> 'a'."""
     shown = [repr(names[task]) for task in cycle[:_MOST_NAMES]]
     more = [f"{len(cycle) - _MOST_NAMES:,} more"] * (len(cycle) > _MOST_NAMES)
     return " -> ".join([*shown, *more, shown[0]])
-
-
-def _machines(machines: Any) -> int | tuple[Hashable, ...] | None:
-    if machines is None or isinstance(machines, numbers.Number):
-        return None if machines is None else inputs.whole(machines, "machines", 1)
-    names = None if isinstance(machines, set | frozenset) else names_in(machines, "machines")
-    if not names or (is_single(machines) and not isinstance(machines, str)):
-        raise RobschedError(f"machines must be a count, a list of names or None; got {machines!r}.")
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise RobschedError(f"The machine {twice[0]!r} is named more than once.")
-    return names
-
-
-def _predecessors(task: Task, names: Any) -> tuple[Hashable, ...]:
-    return names_in(names, f"after, for task {task!r},") or ()
-
-
-def _release(task: Task, time: Any) -> float:
-    what = f"The release time of task {task!r}"
-    return amount(in_seconds(time, what), what)
-
-
-def _available(machine: Hashable, time: Any) -> float:
-    what = f"The available time of machine {machine!r}"
-    return amount(in_seconds(time, what), what)
-
-
-def _speed(machine: Hashable, row: Any) -> Entries | float:
-    what = f"The speed of machine {machine!r}"
-    if is_single(row):
-        return amount(row, what, True)
-    return entries(row, what, "task", lambda j, speed: amount(speed, f"{what} on task {j!r}", True))
-
-
-def _eligible(task: Task, names: Any) -> tuple[Hashable, ...] | None:
-    if (allowed := names_in(names, f"eligible, for task {task!r},")) == ():
-        raise RobschedError(f"Task {task!r} has no eligible machine. Leave it out for all.")
-    return allowed
-
-
-def _capacity(resource: Hashable, units: Any) -> float:
-    return amount(units, f"The capacity of the resource {resource!r}")
-
-
-def _demand(task: Task, row: Any) -> Entries | float:
-    what = f"The demand of task {task!r}"
-    is_table = hasattr(row, "iloc")
-
-    def units(resource: Hashable, value: Any) -> float:
-        return 0.0 if is_table and is_blank(value) else amount(value, f"{what} for {resource!r}")
-
-    return amount(row, what) if is_single(row) else entries(row, what, "resource", units)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from robsched.common.arrays import Bools, Floats
+from robsched.common.arrays import Floats
 from robsched.common.tolerances import BLUNT, FAR, NOISE, STEEP
 from robsched.solvers.checking import Audit
 from robsched.solvers.program import Program
@@ -24,18 +24,14 @@ def cheapened(program: Program, audit: Audit | None) -> Program:
     rows = stack.rows
     columns = stack.columns
     values = stack.values
-    is_whole = np.zeros(program.width, dtype=bool)
-    is_whole[list(program.integers)] = True
-    sizes = (
-        _ordinary(stack, is_whole)
-        if audit is None
-        else Audit(stack, audit.point, audit.units).sizes
-    )
+    sizes = _ordinary(stack) if audit is None else Audit(stack, audit.point, audit.units).sizes
     ordinary = sizes if audit is None else stack.sums(np.abs(values * audit.point[columns]))
     steps = np.zeros(program.width)
     is_near = stack.constants <= STEEP * ordinary
     np.maximum.at(steps, columns, (sizes * is_near)[rows] / np.abs(values))
-    steps = np.where(is_whole, 1.0, np.minimum(steps, np.abs(implied_bounds(stack)).max(axis=0)))
+    steps = np.where(
+        stack.is_whole, 1.0, np.minimum(steps, np.abs(implied_bounds(stack)).max(axis=0))
+    )
     signs = np.zeros(stack.count)
     signs[: stack.linear] = 1.0 * np.isinf(program.row_lower) - np.isinf(program.row_upper)
     is_unused = audit is None or np.abs(audit.point) <= NOISE * steps
@@ -68,11 +64,11 @@ def _ways(program: Program) -> Floats:
     return np.asarray(1.0 * (program.lower == 0) - (program.upper == 0))
 
 
-def _ordinary(stack: Stack, is_whole: Bools) -> Floats:
+def _ordinary(stack: Stack) -> Floats:
     """Each row's largest term that is not steep beside its middle one, or any that is no option."""
     units = column_units(stack, by_middle=True)
     terms = np.abs(stack.values) * units[stack.columns]
     least = stack.middles(terms)
-    is_option = (is_whole | (_ways(stack.program) != 0))[stack.columns]
+    is_option = (stack.is_whole | (_ways(stack.program) != 0))[stack.columns]
     np.minimum.at(least, stack.rows, np.where(is_option, np.inf, terms))
     return stack.maxima(terms * (terms <= FAR * least[stack.rows]))

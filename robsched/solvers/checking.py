@@ -15,10 +15,8 @@ class Audit:
         self.point = point
         self.units = units
         program = stack.program
-        self.is_whole = np.zeros(program.width, dtype=bool)
-        self.is_whole[list(program.integers)] = True
         terms = stack.values * point[stack.columns]
-        self._whole = self.is_whole[stack.columns]
+        self._whole = stack.is_whole[stack.columns]
         self._activity = stack.sums(terms) + stack.offset
         self._excess = np.zeros(stack.count)
         linear = self._activity[: stack.linear]

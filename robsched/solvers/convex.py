@@ -19,7 +19,6 @@ from robsched.solvers.program import (
     NOTHING,
     UNBOUNDED,
     Cone,
-    Entries,
     Program,
     Solution,
 )
@@ -32,18 +31,14 @@ Mark = tuple[int, int, int]
 _MOST_DENSE = 10_000
 
 
-class GrowingProgram:
+class GrowingProgram(IncrementalLP):
     """A stack of well-scaled columns, rows and cones, with a cost to minimise.
 
     The linear part is always solved first: it is fast and exact, and often settles the matter.
     """
 
-    def __init__(self) -> None:
-        self._lp = IncrementalLP()
-        self._record = self._lp.record
-        self._cost: dict[int, float] = {}
-        self._conic_point: Floats | None = None
-        self._used_cones = False
+    _conic_point: Floats | None = None
+    _used_cones = False
 
     @classmethod
     def of(cls, program: Program) -> "GrowingProgram":
@@ -55,51 +50,30 @@ class GrowingProgram:
         growing.add_cones(program.cones, columns)
         return growing
 
-    def add_columns(self, lower: list[float], upper: list[float]) -> range:
-        """Append columns with these bounds, and return their indices."""
-        first = self._lp.columns
-        self._lp.add_columns(lower, upper)
-        return range(first, self._lp.columns)
-
-    def add_row(self, entries: Entries, lower: float, upper: float = np.inf) -> int:
-        """Append a row, and return its index, as `binding_rows` names it."""
-        self._lp.add_row(entries, lower, upper)
-        return self._lp.rows - 1
-
     def add_cones(self, cones: Sequence[Cone], columns: Sequence[int]) -> None:
         """Append another program's cones, whose column j is `columns[j]` here."""
-        self._record.cones += [cone.moved(columns, self._lp.columns) for cone in cones]
-
-    def set_bounds(self, column: int, lower: float, upper: float) -> None:
-        """Replace a column's bounds. `rewind` does not take that back."""
-        self._lp.set_bounds(column, lower, upper)
-
-    def set_cost(self, cost: dict[int, float]) -> None:
-        """Replace the whole cost by these prices of columns."""
-        for column in self._cost.keys() | cost.keys():
-            self._lp.set_cost(column, cost.get(column, 0.0))
-        self._cost = cost
+        self.record.cones += [cone.moved(columns, self.columns) for cone in cones]
 
     def mark(self) -> Mark:
         """The present size, to `rewind` to."""
-        return self._lp.columns, self._lp.rows, len(self._record.cones)
+        return self.columns, self.rows, len(self.record.cones)
 
     def rewind(self, mark: Mark) -> None:
-        """Take back all that was added since `mark`."""
+        """Take back all that was added since `mark`. Changes of bounds stay."""
         columns, rows, cones = mark
-        self._lp.shrink(columns, rows)
-        del self._record.cones[cones:]
+        self.shrink(columns, rows)
+        del self.record.cones[cones:]
 
     def minimum(self, cutoff: float = np.inf) -> float:
         """The minimum, or any lower bound on it that reaches `cutoff`."""
-        value = self._lp.solve()
+        value = self.solve()
         self._conic_point = None
-        self._used_cones = value < cutoff and bool(self._record.cones)
+        self._used_cones = value < cutoff and bool(self.record.cones)
         if not self._used_cones:
             return value
-        cost = np.zeros(self._lp.columns)
-        cost[list(self._cost)] = list(self._cost.values())
-        solution = ConicForm(self._record.build()).minimise(cost)
+        cost = np.zeros(self.columns)
+        cost[list(self._costs)] = list(self._costs.values())
+        solution = ConicForm(self.record.build()).minimise(cost)
         self._conic_point = solution.point
         return solution.value
 
@@ -107,11 +81,11 @@ class GrowingProgram:
         """Rows that suffice to prove the last minimum, or None if all may be needed."""
         if self._used_cones:
             return None
-        return [row for row, weight in enumerate(self._lp.multipliers) if weight]
+        return [row for row, weight in enumerate(self.multipliers) if weight]
 
     def point(self) -> Floats:
         """Where the last finite minimum was reached."""
-        return self._lp.point() if self._conic_point is None else self._conic_point
+        return super().point() if self._conic_point is None else self._conic_point
 
 
 def minimise_convex(program: Program, cost: Floats, clock: Clock | None = None) -> Solution:
@@ -130,14 +104,12 @@ def minimise_convex(program: Program, cost: Floats, clock: Clock | None = None) 
 class ConvexSolver:
     """Minimises any linear cost over one continuous program, in any unit and from any thread."""
 
-    def __init__(self, program: Program, known_units: Floats | None = None) -> None:
+    def __init__(self, program: Program) -> None:
         self._program = program
-        self._known = known_units
 
     def minimise(self, cost: Floats, clock: Clock | None = None) -> Solution:
         """A checked minimum. `cost` may stop short of the last columns."""
-        padded = np.append(cost, np.zeros(self._program.width - len(cost)))
-        solution = minimise_convex(self._program, padded, clock)
+        solution = minimise_convex(self._program, self._program.padded(cost), clock)
         if solution.point is None and solution.doubt:
             raise NumericalTrouble(solution.doubt)
         return solution
@@ -162,7 +134,7 @@ class ConvexSolver:
 
     @cached_property
     def _scaled(self) -> tuple["_Scaled", Floats]:
-        program, units = scaled(self._program, self._known)
+        program, units = scaled(self._program)
         return _Scaled(program), units
 
     @cached_property
@@ -194,7 +166,6 @@ class _Scaled:
     """A well-scaled program. No answer depends on earlier ones, or on other threads."""
 
     def __init__(self, program: Program, clock: Clock | None = None) -> None:
-        self._width = program.width
         self._clock = clock
         self._lock = threading.Lock()
         self._form = ConicForm(program) if program.cones else None
@@ -211,10 +182,9 @@ class _Scaled:
     def minimise(self, cost: Floats) -> Solution:
         """The solver's own answer. `cost` may stop short of the last columns."""
         if self._form is not None:
-            padded = np.append(cost, np.zeros(self._width - len(cost)))
-            return self._form.minimise(padded, self._clock)
+            return self._form.minimise(self._form.program.padded(cost), self._clock)
         with self._lock:
-            self._lp.set_costs(cost.tolist())
+            self._lp.set_cost(dict(enumerate(cost.tolist())))
             value = self._lp.solve()
             if -np.inf < value < np.inf:
                 return Solution(self._lp.point(), value, value)

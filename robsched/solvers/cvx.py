@@ -51,11 +51,6 @@ def substitute(tree: Any, pairs: Iterable[tuple[cp.Expression, Any]]) -> Any:
     return quietly(tree.tree_copy, {id(leaf): as_expression(new) for leaf, new in pairs})
 
 
-def assign(leaf: cp.Expression, value: Floats) -> None:
-    """Give a leaf a value, without the checks that would refuse a solver's rounding."""
-    leaf.save_value(np.asarray(value, dtype=float).reshape(leaf.shape))
-
-
 def dense(value: Any) -> Floats:
     """A value from CVXPY, which may be sparse or a scalar, as an array of floats."""
     return np.asarray(value.toarray() if sparse.issparse(value) else value, dtype=float)

@@ -31,13 +31,9 @@ class ConicForm:
         if not keeps_far_sides:
             is_far[equalities:][:inequalities] = side[equalities:][:inequalities] > STEEP
         self._far = (rows[is_far], side[is_far]) if is_far.any() else None
-        if self._far is not None:
-            rows = rows[~is_far]
-            side = side[~is_far]
-            inequalities = inequalities - is_far.sum()
-        self._matrix = rows.tocsc()
-        self._side = side
-        self._counts = (equalities, int(inequalities))
+        self._matrix = (rows[~is_far] if is_far.any() else rows).tocsc()
+        self._side = side[~is_far]
+        self._counts = (equalities, inequalities - int(is_far.sum()))
 
     def minimise(self, cost: Floats, clock: Clock | None = None) -> Solution:
         """Solve without the far sides, and again with them if the answer needs them."""

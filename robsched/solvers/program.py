@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -63,14 +63,18 @@ class Program:
         """The number of columns."""
         return len(self.lower)
 
-    def within(self, lower: Floats, upper: Floats) -> Self:
-        """The points whose leading columns also lie between these bounds, which may cross."""
-        free = np.full(self.width - len(lower), np.inf)
-        return replace(
-            self,
-            lower=np.maximum(self.lower, np.append(lower, -free)),
-            upper=np.minimum(self.upper, np.append(upper, free)),
-        )
+    def padded(self, cost: Floats) -> Floats:
+        """A cost on the leading columns, with zeros for the others."""
+        return np.append(cost, np.zeros(self.width - len(cost)))
+
+    def within(self, low: Any, high: Any, columns: list[int] | None = None) -> Self:
+        """With further bounds on these columns, by default the leading ones. They may cross."""
+        chosen = slice(len(low)) if columns is None else columns
+        lower = self.lower.copy()
+        upper = self.upper.copy()
+        lower[chosen] = np.maximum(lower[chosen], low)
+        upper[chosen] = np.minimum(upper[chosen], high)
+        return replace(self, lower=lower, upper=upper)
 
     def standard_form(self) -> tuple[sparse.csr_array, Floats, int, int]:
         """(A, b, p, q): b − A z is 0 in p rows, at least 0 in the next q, and then in the cones."""
@@ -113,6 +117,17 @@ def entries_of(matrix: sparse.csr_array) -> list[Entries]:
     pairs = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
     ends = matrix.indptr.tolist()
     return [pairs[ends[row] : ends[row + 1]] for row in range(matrix.shape[0])]
+
+
+def matrix_of(rows: list[Entries], width: int) -> sparse.csr_array:
+    """The matrix with these rows, with repeated entries added up and zeros dropped."""
+    pairs = np.array([pair for row in rows for pair in row]).reshape(-1, 2)
+    ends = np.cumsum([0, *map(len, rows)])
+    data = (pairs[:, 1].copy(), pairs[:, 0].astype(np.int64), ends)
+    matrix = sparse.csr_array(data, shape=(len(rows), width))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def unit_vector(size: int, index: int, value: float = 1.0) -> Floats:
@@ -175,20 +190,14 @@ class ProgramBuilder:
         return columns
 
     def build(self) -> Program:
-        """The program so far, with repeated entries added up and zeros dropped."""
+        """The program so far."""
         width = len(self.bounds)
         bounds = np.array(self.bounds, dtype=float).reshape(-1, 2)
         sides = np.array([row[1:] for row in self.rows], dtype=float).reshape(-1, 2)
-        pairs = np.array([pair for row in self.rows for pair in row[0]]).reshape(-1, 2)
-        ends = np.cumsum([0] + [len(row[0]) for row in self.rows])
-        data = (pairs[:, 1].copy(), pairs[:, 0].astype(np.int64), ends)
-        matrix = sparse.csr_array(data, shape=(len(self.rows), width))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
         return Program(
             lower=bounds[:, 0],
             upper=bounds[:, 1],
-            matrix=matrix,
+            matrix=matrix_of([row[0] for row in self.rows], width),
             row_lower=sides[:, 0],
             row_upper=sides[:, 1],
             cones=tuple(cone.moved(np.arange(width), width) for cone in self.cones),

@@ -155,8 +155,7 @@ class Refinement:
             zeros = [
                 min(pair, key=lambda j: abs(point[j]) / units[j]) for pair in program.exclusive
             ]
-            fixed = _within(program, whole, point[whole], point[whole])
-            fixed = _within(fixed, zeros, 0.0, 0.0)
+            fixed = program.within(point[whole], point[whole], whole).within(0.0, 0.0, zeros)
             mended = self.polish(replace(fixed, integers=(), exclusive=()))
             if mended.value == -np.inf:
                 self.best = UNBOUNDED
@@ -191,7 +190,7 @@ class Refinement:
         value = audit.point[column]
         results = [INFEASIBLE]
         for lower, upper in ((value, value), (-np.inf, value - 1), (value + 1, np.inf)):
-            part = _within(program, [column], lower, upper)
+            part = program.within(lower, upper, [column])
             if part.lower[column] <= part.upper[column]:
                 results.append(self._search(part))
                 if results[-1].value == -np.inf:
@@ -202,13 +201,3 @@ class Refinement:
             proved=all(result.proved for result in results),
             doubt=max(result.doubt for result in results),
         )
-
-
-def _within(
-    program: Program, columns: list[int], low: Floats | float, high: Floats | float
-) -> Program:
-    lower = program.lower.copy()
-    upper = program.upper.copy()
-    lower[columns] = np.maximum(lower[columns], low)
-    upper[columns] = np.minimum(upper[columns], high)
-    return replace(program, lower=lower, upper=upper)

@@ -55,36 +55,32 @@ class IncrementalLP:
         """How many rows there are."""
         return len(self.record.rows)
 
-    def add_columns(self, lower: list[float], upper: list[float]) -> None:
-        """Append columns with these bounds, and no cost."""
+    def add_columns(self, lower: list[float], upper: list[float]) -> range:
+        """Append columns with these bounds and no cost, and return their indices."""
         if lower:
-            self._lp.addCols([[]] * len(lower), None, self._lows(lower), self._highs(upper))
+            self._lp.addCols([[]] * len(lower), None, self._zoomed(lower), self._zoomed(upper))
             self.record.bounds += zip(lower, upper, strict=True)
+        return range(self.columns - len(lower), self.columns)
 
-    def add_row(self, entries: Entries, lower: float, upper: float) -> None:
-        """Require that the sum of these entries lies between the two sides."""
+    def add_row(self, entries: Entries, lower: float, upper: float = np.inf) -> int:
+        """Hold the sum of these entries between the two sides, and return the row's index."""
         top = self._infinity
         self._lp.addRow(entries, max(lower * _LP_ZOOM, -top), min(upper * _LP_ZOOM, top))
         self.record.rows.append((entries, lower, upper))
+        return self.rows - 1
 
-    def set_cost(self, column: int, cost: float) -> None:
-        """Change one column's cost, and leave the others."""
-        self._lp.chgObj(column, cost)
-        self._costs[column] = cost
-
-    def set_costs(self, costs: list[float]) -> None:
-        """The costs of the leading columns. The others get none."""
+    def set_cost(self, cost: dict[int, float]) -> None:
+        """Replace the whole cost by these prices of columns."""
         change = self._lp.chgObj
-        known = self._costs
-        for column in known.keys() - range(len(costs)):
-            self.set_cost(column, 0.0)
-        known.update(enumerate(costs))
-        for column, cost in enumerate(costs):
-            change(column, cost)
+        for column in self._costs.keys() - cost.keys():
+            change(column, 0.0)
+        for column, price in cost.items():
+            change(column, price)
+        self._costs = cost
 
     def set_bounds(self, column: int, lower: float, upper: float) -> None:
         """Replace a column's bounds, for the solves from now on."""
-        self._lp.chgBound(column, *self._lows([lower]), *self._highs([upper]))
+        self._lp.chgBound(column, *self._zoomed([lower, upper]))
         self.record.bounds[column] = lower, upper
 
     def shrink(self, columns: int, rows: int) -> None:
@@ -136,14 +132,12 @@ class IncrementalLP:
         # Neither ray tells unbounded from infeasible. Without costs, only one can happen.
         has_ray = lp.getPrimalRay() is not None
         try:
-            for column in costs:
-                self.set_cost(column, 0.0)
+            self.set_cost({})
             if self.solve() == np.inf:
                 return np.inf
             return -np.inf if has_ray else None
         finally:
-            for column, cost in costs.items():
-                self.set_cost(column, cost)
+            self.set_cost(costs)
 
     def _proves(self, weights: list[float], costs: dict[int, float], least: float | None) -> bool:
         """Whether these weights on the rows show that no point costs less, or that there is none.
@@ -176,11 +170,8 @@ class IncrementalLP:
         """Where the last finite minimum was reached."""
         return np.array(self._lp.getPrimal(), dtype=np.float64) / _LP_ZOOM
 
-    def _lows(self, values: list[float]) -> list[float]:
-        return [max(value * _LP_ZOOM, -self._infinity) for value in values]
-
-    def _highs(self, values: list[float]) -> list[float]:
-        return [min(value * _LP_ZOOM, self._infinity) for value in values]
+    def _zoomed(self, sides: list[float]) -> list[float]:
+        return [min(max(side * _LP_ZOOM, -self._infinity), self._infinity) for side in sides]
 
 
 _LIVING: weakref.WeakSet[IncrementalLP] = weakref.WeakSet()

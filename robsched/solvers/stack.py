@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from robsched.common.arrays import Floats, Ints
+from robsched.common.arrays import Bools, Floats, Ints
 from robsched.solvers.program import Cone, Program
 
 
@@ -48,6 +48,13 @@ class Stack:
         self.rows = np.repeat(np.arange(self.count), np.diff(self.matrix.indptr))[kept]
         self.columns = self.matrix.indices[kept]
         self.values = self.matrix.data[kept]
+
+    @cached_property
+    def is_whole(self) -> Bools:
+        """For each column, whether it must be a whole number."""
+        marks = np.zeros(self.program.width, dtype=bool)
+        marks[list(self.program.integers)] = True
+        return marks
 
     @cached_property
     def constants(self) -> Floats:

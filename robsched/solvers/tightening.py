@@ -86,9 +86,7 @@ def trimmed(program: Program, give: float = VIOLATION) -> Program:
     sides = [np.append(-program.row_lower, free), np.append(program.row_upper, free)]
     reach = np.maximum(np.abs(lower), np.abs(upper))
     is_fixed = (lower == upper)[columns] & (rows < stack.linear)
-    is_switch = np.zeros(program.width, dtype=bool)
-    is_switch[list(program.integers)] = True
-    is_switch &= (lower == 0) & (upper == 1)
+    is_switch = stack.is_whole & (lower == 0) & (upper == 1)
     one_sided = np.isinf(sides).any(axis=0)
     changed = np.zeros(stack.count, dtype=bool)
     with np.errstate(invalid="ignore", over="ignore"):

@@ -29,7 +29,7 @@ from robsched.game.state import State
 from robsched.models.builtin import Adaptive, StaticList
 from robsched.plans.plan import Plan
 from robsched.sets.saved import describe_set
-from robsched.shops.shop import Shop, arguments_of
+from robsched.shops.shop import Shop, arguments_of, as_shop, rules_of
 from robsched.solvers.clock import Clock, passing_ctrl_c_on
 from robsched.study.instances import Instance
 
@@ -139,7 +139,8 @@ def _run_instance(
         began = time.perf_counter()
         plans[name] = maker(uncertainty, machines).solve(time_limit)
         seconds[name] = time.perf_counter() - began
-    hindsight = [hindsight_makespan(d, machines, uncertainty.tasks) for d in scenarios]
+    rules = rules_of(as_shop(machines), uncertainty.tasks, uncertainty.n)
+    hindsight = [hindsight_makespan(rules, d) for d in scenarios]
     adaptive = next((plans[name] for name, maker in makers.items() if maker is Adaptive), None)
     for name, plan in plans.items():
         facts = {"n": uncertainty.n, "gamma": getattr(uncertainty, "gamma", np.nan), "policy": name}
@@ -163,13 +164,14 @@ def _starts_badly(
     """0 if some optimal adaptive policy starts as `plan` does, 1 if none does, else NaN."""
     if adaptive is None or adaptive.status != "optimal" or set(plan.first) == {None}:
         return np.nan
-    is_plain = plan._game.rules.is_plain
-    if plan.first == adaptive.first or (is_plain and set(plan.first) == set(adaptive.first)):
+    are_machines_alike = adaptive._game.facts.never_idles
+    if plan.first == adaptive.first or (
+        are_machines_alike and set(plan.first) == set(adaptive.first)
+    ):
         return 0.0
-    if not is_plain:
+    if not are_machines_alike:
         return np.nan
-    lookup = inputs.lookup_of(instance.uncertainty.tasks, instance.uncertainty.n)
-    first = [lookup[task] for task in plan.first if task is not None]
+    first = [plan._game.task_names.index(task) for task in plan.first if task is not None]
 
     class SameStart(Adaptive):
         """The best adaptive policy among those that open as the plan does."""

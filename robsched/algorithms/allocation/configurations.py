@@ -34,7 +34,7 @@ def raise_by_configurations(split: Split, region: Budgeted, machines: int, clock
     lp = IncrementalLP()
     centre = np.maximum(region.ranges[1], 0.0)
     lp.add_columns([0.0] * n, [1.0] * n)
-    lp.set_costs([-1.0] * n)
+    lp.set_cost(dict.fromkeys(range(n), -1.0))
     with suppress(LimitReached, NumericalTrouble):
         for makespan in split.value * (1 - _GAPS):
             rooms = np.floor((1 - region.gamma * thresholds / makespan) * _CELLS + OPTIMAL)

@@ -48,12 +48,6 @@ def best_split_within(
     return split
 
 
-def best_makespan(durations: Floats, machines: int) -> float:
-    """The least makespan that about a second's work finds; proved up to a few dozen tasks."""
-    pinned = np.full(len(durations), NONE)
-    return best_split_within(durations, pinned, machines, Clock(work=10_000.0)).value
-
-
 def makespan_bound(durations: Floats, pinned: Ints, machines: int) -> float:
     """A lower bound on the makespan of known durations, by counting alone."""
     return _Packer(Split(), durations, pinned, machines).split.bound

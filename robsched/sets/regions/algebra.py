@@ -94,6 +94,12 @@ def affine_image(
     return result
 
 
+def selection(region: Region, tasks: list[int]) -> Region:
+    """The projection on these tasks, in this order."""
+    choice = sparse.eye_array(region.n, format="csr")[tasks]
+    return affine_image(np.zeros(len(tasks)), [choice], [region])
+
+
 def _check_count(count: int, most: int) -> None:
     if count > most:
         raise RobschedError(

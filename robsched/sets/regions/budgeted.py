@@ -153,6 +153,7 @@ def _tilt(caps: Floats, gamma: float) -> float:
     """The rate at which exponentials cut off at `caps` sum to `gamma` on average."""
 
     def surplus(rate: float) -> float:
+        """By how much they exceed `gamma` on average at this rate."""
         tails = caps * np.exp(-rate * caps) / -np.expm1(-rate * caps)
         return float((1 / rate - tails).sum() - gamma)
 

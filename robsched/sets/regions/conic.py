@@ -93,7 +93,7 @@ class Conic(OneProgram):
     def _argmin(self, cost: Floats) -> Floats | None:
         if self.is_convex:
             return self._solver.argmin(cost).point
-        padded = np.pad(cost, (0, self.program.width - self.n))
+        padded = self.program.padded(cost)
         found = solve_mixed_integer(self.program, padded, Clock(), proves="a promise")
         if not found.proved:
             raise NumericalTrouble(found.doubt or "SCIP proved nothing about the set.")

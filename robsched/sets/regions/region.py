@@ -191,9 +191,13 @@ class Region(ABC):
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
         """Each coordinate's least and greatest value."""
-        lower = [-self.support(unit_vector(self.n, j, -1.0)) for j in range(self.n)]
-        upper = [self.support(unit_vector(self.n, j)) for j in range(self.n)]
-        return np.minimum(lower, upper) + 0.0, np.array(upper)
+        return self.first_ranges(self.n)
+
+    def first_ranges(self, count: int) -> tuple[Floats, Floats]:
+        """Those of the first tasks alone, by two calls of `argmax` for each."""
+        lower = [-self.support(unit_vector(self.n, j, -1.0)) for j in range(count)]
+        upper = [self.support(unit_vector(self.n, j)) for j in range(count)]
+        return np.minimum(lower, upper) + 0.0, np.array(upper) + 0.0
 
     def remember_ranges(self, lower: Floats, upper: Floats) -> None:
         """Take exact ranges from a maker that knows them, to save two solves a task."""
