@@ -83,7 +83,8 @@ def test_finite_sets_with_near_ties(data, model, machines, unit, method, looks):
     optimum = ENUMERATIONS[model](rows, machines) * (unit / fine)
     slack = 1e-6 * optimum + 1e-9 * unit
     assert plan.bound - slack <= optimum <= plan.promise + slack
-    assert looks is not None or plan.status == "optimal"
+    if looks is None:
+        assert plan.status == "optimal"
     assert_keeps_promise(plan, points)
 
 

@@ -59,4 +59,5 @@ def test_the_guide_shows_the_examples_as_they_are():
     guide = (ROOT / "docs" / "modelling.md").read_text(encoding="utf-8")
     for example in ROOT.glob("examples/*.py"):
         model = example.read_text().split("import robsched as rs")[1].split("if __name__")[0]
-        assert model.strip() in guide or example.name in guide
+        is_only_named = example.stem in ("location_transportation", "precedence", "speeds")
+        assert (example.name if is_only_named else model.strip()) in guide

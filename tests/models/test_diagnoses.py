@@ -100,7 +100,8 @@ def test_narrowing_is_true_whenever_it_stops(tries):
 
     left = itertools.count(tries, -1)
     found = narrowed(dict.fromkeys(range(20), 1) | {11: 4}, conflicts, lambda: next(left) > 0)
-    assert conflicts(found) and (tries < 1000 or found == {3: None, 11: (2,)})
+    assert conflicts(found)
+    assert (found == {3: None, 11: (2,)}) == (tries == 1000)
 
 
 @pytest.mark.slow

@@ -118,7 +118,8 @@ def test_a_solve_ends_no_worse_than_its_start(first, then):
     start = first(budget, 3).solve(None, work=3000)
     plan = then(budget, 3).solve(0, start=start)
     is_playable = then in (first, rs.Adaptive) or (first is rs.Static and then is not rs.StaticList)
-    assert not is_playable or plan.promise <= start.promise * (1 + 1e-7)
+    if is_playable:
+        assert plan.promise <= start.promise * (1 + 1e-7)
     assert_keeps_promise(plan, hard_points(budget, 1), replan=[False])
 
 

@@ -115,10 +115,15 @@ def test_no_run_beats_a_promise_without_a_warning(seed):
         warned = [each for each in caught if each.category is rs.OutsideSetWarning]
         times, values = np.array(promises).T
         assert len(warned) <= 1 and not np.isnan(ends).any()
-        assert warned or cost <= values.min() + 1e-4, (number, replan, cost, promises)
         assert cost <= values[-1] + 1e-4
-        assert warned or values.max() < np.inf
-        assert model not in POLICIES or (times <= values + 1e-4).all(), (number, replan, promises)
+        assert bool(warned) == (values[-1] == np.inf)
+        if not warned:
+            assert cost <= values.min() + 1e-4, (number, replan, cost, promises)
+            assert values.max() < np.inf
+        if model in POLICIES:
+            assert (times <= values + 1e-4).all(), (number, replan, promises)
+        if number == 0 and not {"release", "available"} & shop.keys():
+            assert not warned  # The day is in the set, and no moment can be missed.
 
 
 def test_an_early_end_prunes_no_path():

@@ -62,7 +62,10 @@ def test_trees(n, is_long, kind):
 def test_graphs(n, is_long, kind):
     ax = problem(n, is_long, kind)[1].plot()
     assert faults(ax.figure) == []
-    assert len(ax.texts) >= n or "1,000 tasks, too many to name" in ax.get_title("left")
+    if n == 1000:
+        assert "1,000 tasks, too many to name" in ax.get_title("left")
+    else:
+        assert len(ax.texts) >= n
 
 
 @pytest.mark.slow

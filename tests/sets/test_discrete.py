@@ -81,7 +81,7 @@ def test_it_behaves_as_its_points(kind, is_listed, tmp_path):
     make, rows = ALGEBRA[kind]
     U = make(rs.Budget(NOMINAL, SPREAD, 2.7, discrete=True))
     assert all(map(U.contains, rows[:: len(rows) // 4 + 1]))
-    assert len(rows) == 1 or not U.contains(0.9 * rows[0] + 0.1 * rows[-1])
+    assert U.contains(0.9 * rows[0] + 0.1 * rows[-1]) == (len(rows) == 1)
     assert all(is_among(point, rows) for point in U.sample(3, 0))
     np.testing.assert_allclose(U.ranges(), [rows.min(axis=0), rows.max(axis=0)], atol=1e-7)
     y, d = np.random.default_rng(0).normal(0.5, 1, U.n), cp.Variable(U.n)
@@ -93,7 +93,8 @@ def test_it_behaves_as_its_points(kind, is_listed, tmp_path):
 
     plan, best = rs.Static(U, 2).solve(), brute_force.static(rows.tolist(), 2)
     assert plan.bound - 1e-6 <= best <= plan.promise + 1e-6 and is_among(plan.worst_case, rows)
-    assert plan.status == "optimal" or (kind, is_listed) == ("& polyhedron", False)
+    if (kind, is_listed) != ("& polyhedron", False):
+        assert plan.status == "optimal"
     plan.save(tmp_path / "plan.json")
     assert repr(rs.load(tmp_path / "plan.json")) == repr(plan)
 
@@ -133,7 +134,8 @@ def test_the_policies_against_brute_force(model, seed, is_listed, tmp_path):
     U, rows = instance(seed)
     plan, best = model(U, 2).solve(), BRUTE_FORCE[model](rows.tolist(), 2)
     assert plan.bound - 1e-6 <= best <= plan.promise + 1e-6
-    assert plan.status == "optimal" or not (is_listed or model is rs.Static)
+    if is_listed or model is rs.Static:
+        assert plan.status == "optimal"
     plan.save(tmp_path / "plan.json")
     opened = rs.load(tmp_path / "plan.json")
     assert repr(opened) == repr(plan) and is_among(opened.worst_case, rows)
@@ -160,7 +162,8 @@ def test_a_shop_against_the_scenarios(model, seed, unlisted):
     (U, rows), shop = instance(seed, 4), rs.Shop(2, after={3: [0, 1]}, release={2: 2})
     plan, exact = (model(V, shop).solve() for V in (U, rs.Scenarios(rows)))
     assert plan.bound - 1e-6 <= exact.promise and exact.bound <= plan.promise + 1e-6
-    assert plan.status == "optimal" or model not in (rs.Static, Tardy)
+    if model in (rs.Static, Tardy):
+        assert plan.status == "optimal"
     assert is_among(plan.worst_case, rows)
     assert_keeps_promise(plan, rows)
 

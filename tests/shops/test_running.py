@@ -47,7 +47,8 @@ def test_every_run_obeys_the_shop(seed, tmp_path):
                 assert faults_of(schedule, shop, d) == []
                 assert schedule.end[np.argsort(schedule.tasks)] == pytest.approx(ends)
                 assert schedule.makespan <= (min(promises) if d in rows else promises[-1]) + 1e-6
-                assert d not in rows or max(promises) <= plan.promise + 1e-6
+                if d in rows:
+                    assert max(promises) <= plan.promise + 1e-6
             assert {repr(each.simulate(d)) for each in copies} == {repr(plan.simulate(d))}
 
 
@@ -217,4 +218,6 @@ def test_a_replanning_run_starts_tasks_sooner_within_the_promise(seed):
         assert eager.makespan <= plan.promise + 1e-6
         idle += [idle_beside_a_ready_task(each, shop["after"]) for each in (fixed, eager)]
     assert eager.makespan <= min(live(plan, shop, d, replan=True)[1]) + 1e-6
-    assert rules or idle[1] <= idle[0] / 2
+    if not rules:
+        assert idle[0] > 0
+        assert idle[1] <= idle[0] / 2

@@ -83,5 +83,5 @@ def test_a_disguise_changes_no_minimum(first, capfd):
             assert solution.bound / unit == pytest.approx(least, abs=1e-4), seed
             assert solution.value / unit == pytest.approx(least, abs=1e-4), seed
         doubts += bool(solution.doubt)
-        assert solution.proved or solution.doubt
+        assert solution.proved != bool(solution.doubt), seed
     assert doubts <= 2 and capfd.readouterr() == ("", "")

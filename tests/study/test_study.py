@@ -23,7 +23,7 @@ def test_the_theorems_hold_against_exact_values(seed, gamma):
     )
     assert static / hindsight <= study.static_bound(U) * (1 + 1e-7)
     assert listed / hindsight <= study.rolling_horizon_bound(U)
-    assert gamma not in (0, 5, 9) or study.static_bound(U) == pytest.approx(1)
+    assert (study.static_bound(U) == pytest.approx(1)) == (gamma in (0, 5, 9))
 
 
 def test_the_theorems_by_hand():
