@@ -9,7 +9,6 @@ import numpy as np
 
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import GameJob
-from robsched.algorithms.core.method import Gives
 from robsched.algorithms.core.policy import Policy
 from robsched.algorithms.driver import solve
 from robsched.algorithms.search.first_plans import given_plan
@@ -17,7 +16,6 @@ from robsched.common.arrays import Floats
 from robsched.common.tolerances import OPTIMAL, SETTLED, TIE
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
-from robsched.game.symbols import MOST_OWN_MACHINES
 from robsched.game.turns import Turn
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
@@ -71,10 +69,9 @@ def plan_afresh(
 def _solved(
     game: Game, turn: Turn, knowledge: Knowledge, work: float, **wishes: Any
 ) -> Found[Policy]:
-    """Solve, but search no game whose `s.x` is too large to write out."""
-    is_vast = game.rules.has_own_machines and game.n > MOST_OWN_MACHINES
-    job = GameJob(game=game, turn=turn, knowledge=knowledge, clock=Clock(work=work), **wishes)
-    return solve(job, lambda each: each.gives is Gives.PLAN or not is_vast)
+    return solve(
+        GameJob(game=game, turn=turn, knowledge=knowledge, clock=Clock(work=work), **wishes)
+    )
 
 
 def value_anew(game: Game, turn: Turn, knowledge: Knowledge, policy: Policy) -> Found[Policy]:

@@ -133,7 +133,7 @@ def _outplayed(
             if opening is None:
                 work = _WORK_PER_EVENT if game.n <= _FEW_TASKS else _WORK_PER_EVENT / 20
                 search = Evaluator(
-                    game, knowledge, clock.limited(work), policy.order, size
+                    game, clock.limited(work), policy.order, size, knowledge=knowledge
                 ).search()
                 opening = search.value(run.turn, promise - KEPT * size, promise - SETTLED * size)[1]
             if opening is not None:

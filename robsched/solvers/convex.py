@@ -1,7 +1,6 @@
 """A convex program that a search extends, solves and takes back."""
 
 import threading
-from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +17,6 @@ from robsched.solvers.program import (
     INFEASIBLE,
     NOTHING,
     UNBOUNDED,
-    Cone,
     Program,
     Solution,
 )
@@ -44,15 +42,18 @@ class GrowingProgram(IncrementalLP):
     def of(cls, program: Program) -> "GrowingProgram":
         """One that begins as this program, less its whole numbers."""
         growing = cls()
-        columns = growing.add_columns(program.lower.tolist(), program.upper.tolist())
-        for row in program.rows():
-            growing.add_row(*row)
-        growing.add_cones(program.cones, columns)
+        growing.embed(program, [])
         return growing
 
-    def add_cones(self, cones: Sequence[Cone], columns: Sequence[int]) -> None:
-        """Append another program's cones, whose column j is `columns[j]` here."""
-        self.record.cones += [cone.moved(columns, self.columns) for cone in cones]
+    def embed(self, part: Program, columns: list[int]) -> list[int]:
+        """Append a program on these first columns, which keep their bounds. Returns its rows."""
+        n = len(columns)
+        columns = [*columns, *self.add_columns(part.lower[n:].tolist(), part.upper[n:].tolist())]
+        self.record.cones += [cone.moved(columns, self.columns) for cone in part.cones]
+        return [
+            self.add_row([(columns[j], value) for j, value in entries], lower, upper)
+            for entries, lower, upper in part.rows()
+        ]
 
     def mark(self) -> Mark:
         """The present size, to `rewind` to."""

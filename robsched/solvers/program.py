@@ -89,6 +89,22 @@ class Program:
         counts = int(equal.sum()), int(above.sum() + below.sum())
         return sparse.vstack(blocks, "csr"), np.concatenate(sides), *counts
 
+    def with_cuts(self, rows: sparse.sparray, upper: Floats | Sequence[float]) -> Self:
+        """The program in which also `rows @ z ≤ upper`."""
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, rows], "csr"),
+            row_lower=np.append(self.row_lower, np.full(len(upper), -np.inf)),
+            row_upper=np.append(self.row_upper, upper),
+        )
+
+    def fixing(self, columns: Ints | slice, values: Floats | float) -> Self:
+        """The program with these columns at these values, whatever their bounds were."""
+        lower = self.lower.copy()
+        upper = self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
+
     def rows(self) -> list[tuple[Entries, float, float]]:
         """Each linear row with its two sides, as a builder or an LP takes it."""
         sides = self.row_lower.tolist(), self.row_upper.tolist()

@@ -27,7 +27,9 @@ SEEDS = sorted({*range(int(os.environ.get("STRATEGY_SEEDS", "10"))), 118, 334})
 def searches(monkeypatch):
     """Chooses the search whatever the size. The compiled one may not hand over."""
     monkeypatch.setattr(on_budget, "NumericalTrouble", AssertionError)
-    return lambda compiled: monkeypatch.setattr(on_budget, "_FEWEST_LATER", 0 if compiled else 99)
+    return lambda compiled: monkeypatch.setattr(
+        on_budget, "_LIMITS", on_budget._Limits(fewest_later=0 if compiled else 99)
+    )
 
 
 def blank(kind):
@@ -74,7 +76,9 @@ def test_both_searches_agree_all_along_a_play(seed, searches):
         knowledge, values = Knowledge.of(game.region, turn.position, seen), []
         for compiled in (False, True) if turn.position.starts else ():
             searches(compiled)
-            evaluator = Evaluator(game, knowledge, Clock(), tuple(range(U.n)), game.region.scale)
+            evaluator = Evaluator(
+                game, Clock(), tuple(range(U.n)), game.region.scale, knowledge=knowledge
+            )
             value, witness = evaluator.value(turn, -np.inf, np.inf)
             assert game.region.contains(witness, 1e-7)
             values.append(value)
@@ -99,9 +103,9 @@ def test_eight_tasks_are_proved(searches):
     assert (plan.promise, plan.status) == (pytest.approx(16.24348491), "optimal")
 
 
-@pytest.mark.parametrize("room", [("_FRAMES", 4), ("_VARIABLES", 40), ("_CELLS", 1500)])
+@pytest.mark.parametrize("room", [{"frames": 4}, {"variables": 40}, {"cells": 1500}])
 def test_the_general_search_takes_over_when_the_arrays_are_full(room, monkeypatch):
-    monkeypatch.setattr(on_budget, *room)
+    monkeypatch.setattr(on_budget, "_LIMITS", on_budget._Limits(**room))
     plan = rs.Adaptive(rs.study.budget_instance(0, 7).uncertainty, 2).solve(None)
     assert (plan.promise, plan.status) == (pytest.approx(13.17228308), "optimal")
 

@@ -13,7 +13,7 @@ from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.knapsacks import knapsack_bound
 from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.custom.allocation import method as custom
-from robsched.algorithms.custom.allocation import standing
+from robsched.algorithms.custom.allocation import static_view
 from robsched.algorithms.custom.allocation.linear import Linear
 from robsched.algorithms.custom.allocation.short_rows import joined
 from robsched.algorithms.custom.allocation.structure import Structure
@@ -29,7 +29,7 @@ MEMORY, PRICE = np.arange(1.0, N + 1), np.arange(M * N).reshape(M, N) % 5 / 4
 @pytest.fixture
 def solve_alone(monkeypatch):
     """Solves by the neighbourhood search alone, however small the model is."""
-    monkeypatch.setattr(standing, "FEW_ENTRIES", 0)
+    monkeypatch.setattr(static_view, "FEW_ENTRIES", 0)
     return lambda model: driver.solve(
         job_of(model), lambda each: each is custom.search_neighbourhoods
     )
@@ -60,8 +60,8 @@ def corners(U):
 
 
 def allocations(n, m, may_skip=False):
-    seats = np.array(list(itertools.product(range(m + may_skip), repeat=n)))
-    return (seats[:, None] == np.arange(m)[:, None]).astype(float)
+    machines = np.array(list(itertools.product(range(m + may_skip), repeat=n)))
+    return (machines[:, None] == np.arange(m)[:, None]).astype(float)
 
 
 def outsourcing(s):
@@ -170,7 +170,7 @@ def test_a_cost_on_the_ends_against_brute_force(kind, solve_alone):
 
 def structure_of(model):
     job = job_of(model)
-    turn, rest = standing.static_view(job)
+    turn, rest = static_view.decision_of(job)
     return Structure(Linear(job.game, turn.node, rest, job.problem.region, job.clock))
 
 

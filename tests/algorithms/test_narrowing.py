@@ -25,7 +25,7 @@ def test_both_ends_close_in_on_the_exact_value(seed, monkeypatch):
     m = 2 + seed % 4 // 3
     model = rs.Adaptive(awkward_budget(seed, 5 + m), m)
     exact = model.solve().promise
-    monkeypatch.setattr(narrowing, "_FEWEST_LATER", 0)
+    monkeypatch.setattr(narrowing, "_SETTINGS", narrowing._Settings(fewest_later=0))
     best = solved_with(model, narrowing.narrow)
     assert exact * 0.998 <= best.bound <= exact * (1 + 1e-7)
     assert exact * (1 - 1e-7) <= best.promise <= exact * 1.002

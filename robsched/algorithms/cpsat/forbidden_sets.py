@@ -8,10 +8,14 @@ from robsched.common.tolerances import CANCELLATION
 from robsched.solvers.clock import Clock
 
 _MOST_SETS = 12_000
+"""Each is a clause, and with more the cumulative constraints alone do better."""
 _MOST_CELLS = 12_000_000
+"""The largest array of groups that may be formed, to bound the memory."""
 
 
-def forbidden_sets(layout: Layout, is_free: Bools, clock: Clock) -> tuple[list[list[int]], bool]:
+def forbidden_sets(
+    layout: Layout, is_free: Bools, clock: Clock
+) -> tuple[list[tuple[int, ...]], bool]:
     """The smallest ones, and whether that is all. is_free[i, j] says that i < j are unordered."""
     capacity = layout.capacity
     demand = layout.demand
@@ -25,7 +29,7 @@ def forbidden_sets(layout: Layout, is_free: Bools, clock: Clock) -> tuple[list[l
     while len(groups):
         clock.spend(1 + may_join.size / 10_000)
         if may_join.sum() * max(n, groups.shape[1] * len(capacity)) > _MOST_CELLS:
-            return list(map(list, found)), False
+            break
         parent, task = np.nonzero(may_join)
         groups = np.column_stack([groups[parent], task])
         used = used[parent] + demand[task]
@@ -33,7 +37,7 @@ def forbidden_sets(layout: Layout, is_free: Bools, clock: Clock) -> tuple[list[l
         without_one = used[is_over, None] - demand[groups[is_over]]
         least = groups[is_over][(without_one <= capacity).all(axis=(1, 2))]
         if len(found) + len(least) > _MOST_SETS:
-            return list(map(list, found)), False
+            break
         found.update(dict.fromkeys(map(tuple, least.tolist())))
         may_join = may_join[parent] & is_free[task]
         resource = resource[parent]
@@ -41,4 +45,4 @@ def forbidden_sets(layout: Layout, is_free: Bools, clock: Clock) -> tuple[list[l
         reach = used[each] + (may_join @ demand.astype(float))[each] * (1 + CANCELLATION)
         grows = ~is_over & (reach > capacity[resource])
         groups, used, may_join, resource = (a[grows] for a in (groups, used, may_join, resource))
-    return list(map(list, found)), True
+    return list(found), not len(groups)

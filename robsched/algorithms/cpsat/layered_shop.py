@@ -12,54 +12,53 @@ from robsched.algorithms.cpsat.layers import Layers
 from robsched.algorithms.evaluate.placing import Columns, SerialScheme
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION, TIE
+from robsched.game.position import flags_of
 from robsched.shops.graph import ancestors_in, in_order
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock
 
-_COARSE_STEPS = 2**16
-_FINE_STEPS = 2**30
-_MOST_PAIRS = 20_000
-_MOST_UNITS = 2**30
+
+@dataclass(frozen=True)
+class _Limits:
+    coarse_steps: int = 2**16
+    """In the horizon, where the solver branches on times and may try one after another."""
+    fine_steps: int = 2**30
+    """Where it branches only on orders, so that rounding can be too small to matter."""
+    pairs: int = 20_000
+    """The most clauses that put two tasks of one machine in order."""
+    units: int = 2**30
+    """In a capacity, so that its product with a time fits in 64 bits."""
+
+
+_LIMITS = _Limits()
 
 
 class Conflicts:
     """Which tasks a plan may have to put in order."""
 
     def __init__(self, rules: Rules, clock: Clock) -> None:
-        self.rules = rules
         self.layout = layout_of(rules)
-        n = rules.n
-        masks = b"".join(
-            mask.to_bytes(n // 8 + 1, "little") for mask in ancestors_in(rules.arcs, n)
-        )
-        bits = np.frombuffer(masks, np.uint8).reshape(n, -1)
-        is_after = np.unpackbits(bits, axis=1, count=n, bitorder="little").astype(bool)
-        self.is_free = np.triu(~(is_after | is_after.T), 1)
-        self.is_allowed = np.broadcast_to(
-            self.layout.paces < np.inf, (n, len(self.layout.available))
-        )
         self.clock = clock
-
-    @cached_property
-    def on_resources(self) -> tuple[list[list[int]], bool]:
-        return forbidden_sets(self.layout, self.is_free, self.clock)
-
-    @cached_property
-    def on_machines(self) -> Ints:
+        n = rules.n
+        is_after = np.array([flags_of(mask, n) for mask in ancestors_in(rules.arcs, n)])
+        self.is_free = np.triu(~(is_after | is_after.T), 1)
+        allowed = np.broadcast_to(self.layout.paces < np.inf, (n, len(self.layout.available))) * 1.0
+        self.on_machines = self.is_free * (allowed @ allowed.T)
         """For each unordered pair, how many machines both may use."""
-        allowed = self.is_allowed.astype(float)
-        return np.asarray(self.is_free * (allowed @ allowed.T), np.int64)
+        self.are_few = bool(self.on_machines.sum() <= _LIMITS.pairs)
 
-    @property
-    def are_few(self) -> bool:
-        return bool(self.on_machines.sum() <= _MOST_PAIRS)
+    @cached_property
+    def on_resources(self) -> tuple[list[tuple[int, ...]], bool]:
+        """The forbidden sets, and whether those are all."""
+        return forbidden_sets(self.layout, self.is_free, self.clock)
 
 
 @dataclass(frozen=True, eq=False)
 class LayeredShop:
     """Times are in steps, and rounded down: a bound on these is a bound on the shop."""
 
+    rules: Rules
     conflicts: Conflicts
     layers: Layers
     horizon: float
@@ -67,7 +66,7 @@ class LayeredShop:
 
     @cached_property
     def _grid(self) -> float:
-        rules = self.conflicts.rules
+        rules = self.rules
         paces = self.conflicts.layout.paces
         paces = rules.pace_range[0][:, None] if np.array_equal(*rules.pace_range) else paces
         lengths = [
@@ -83,52 +82,58 @@ class LayeredShop:
         """
         is_simple = len(self.layers.links) == 1 and self.layers.own[0].all()
         return self.conflicts.are_few and not (
-            is_simple and self._grid * _COARSE_STEPS > self.horizon
+            is_simple and self._grid * _LIMITS.coarse_steps > self.horizon
         )
+
+    @property
+    def orders_all(self) -> bool:
+        """Whether the pairs that a solution orders are a plan, which keeps to every capacity."""
+        return self.orders_pairs and self.conflicts.on_resources[1]
 
     @cached_property
     def step(self) -> float:
-        steps = (
-            _FINE_STEPS if self.orders_pairs and self.conflicts.on_resources[1] else _COARSE_STEPS
-        )
+        """The unit of time: one that divides all lengths, unless that is too fine."""
+        steps = _LIMITS.fine_steps if self.orders_all else _LIMITS.coarse_steps
         return self._grid if self._grid * steps > self.horizon else self.horizon / steps
 
     @cached_property
     def paces(self) -> Floats:
         """Tasks × machines, with one column if the choice of a machine is left for later."""
-        rules = self.conflicts.rules
-        paces = self.conflicts.layout.paces
+        rules = self.rules
         if rules.has_own_machines or self.is_pooled:
             return rules.pace_range[0][:, None]
-        return np.broadcast_to(paces, (rules.n, rules.machines))
+        return np.broadcast_to(self.conflicts.layout.paces, (rules.n, rules.machines))
 
     @property
     def is_pooled(self) -> bool:
         """Whether the machines count as one more resource."""
-        return self.conflicts.rules.are_machines_alike and not self.orders_pairs
+        return self.rules.are_machines_alike and not self.orders_pairs
 
-    def lengths(self, durations: Floats) -> Floats:
-        lengths = np.where(self.paces < np.inf, self.paces, 0.0) * durations[:, None]
-        return np.asarray(lengths)
+    def lengths(self, durations: Floats) -> Ints:
+        """Tasks × machines, in steps."""
+        return self.whole(np.nan_to_num(self.paces, posinf=0) * durations[:, None])
 
     def whole(self, times: Floats) -> Ints:
+        """Times in steps, rounded down. Those far past the horizon are cut short."""
         steps = np.minimum(times, 2 * self.horizon) / self.step
         return np.asarray(np.floor(steps * (1 + CANCELLATION)), np.int64)
 
     @property
     def latest(self) -> int:
+        """The last step before the horizon."""
         return int(np.ceil(self.horizon / self.step * (1 - TIE))) - 1
 
     def bound(self, steps: float) -> float:
+        """The solver's bound for the shop: plans past the horizon or ceiling were left out."""
         return float(
-            min(min(steps, self.latest + 1) * self.step, self.horizon, self.layers.ceiling)
+            min(steps * self.step, (self.latest + 1) * self.step, self.horizon, self.layers.ceiling)
         )
 
     def resources(self) -> list[tuple[int, Ints]]:
         """Each capacity and its demands, rounded so that whatever fits still does."""
         layout = self.conflicts.layout
-        rules = self.conflicts.rules
-        coarse = layout.capacity // _MOST_UNITS + 1
+        rules = self.rules
+        coarse = layout.capacity // _LIMITS.units + 1
         pool = [(rules.machines, np.ones(rules.n, np.int64))] * self.is_pooled
         return [
             *zip((layout.capacity // coarse).tolist(), (layout.demand // coarse).T, strict=True),
@@ -139,16 +144,17 @@ class LayeredShop:
         self, starts: Ints, ends: Ints, machine_of: Ints, pairs: Ints, clock: Clock
     ) -> Sequences | None:
         """The sequences of a solution: its tasks' times, and the pairs that it puts in order."""
-        conflicts = self.conflicts
-        rules = self.conflicts.rules
+        rules = self.rules
         order = np.array(in_order(rules.arcs, rules.n, np.lexsort((ends, starts))))
         machine_of = np.arange(rules.n) if rules.has_own_machines else machine_of
-        if self.orders_pairs and conflicts.on_resources[1]:
+        if self.orders_all:
             # Tasks of no length may be put in a ring, which any order breaks at no cost.
             after = order[np.sort(np.argsort(order)[pairs], axis=1)]
             return Sequences(
                 machine_of, order, after[machine_of[after[:, 0]] != machine_of[after[:, 1]]]
             )
-        scheme = SerialScheme(conflicts.layout, Columns(np.column_stack(self.layers.own)), clock)
+        scheme = SerialScheme(
+            self.conflicts.layout, Columns(np.column_stack(self.layers.own)), clock
+        )
         is_placed = scheme.place(order, None if self.is_pooled else machine_of)
         return scheme.sequences(order) if is_placed else None

@@ -10,6 +10,7 @@ from robsched.sets.regions.region import Region
 from robsched.sets.regions.union import parts_of
 
 _FEW_ROWS = 12
+"""With more vertices, a layer for each costs more than adding the worst ones in turn."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,7 @@ class Layers:
 
     @classmethod
     def at(cls, rows: Floats | list[Floats], ceiling: float = np.inf) -> "Layers":
+        """One layer for each point, with no link between them."""
         return cls([(layer, layer, row.clip(0)) for layer, row in enumerate(rows)], ceiling)
 
     @property

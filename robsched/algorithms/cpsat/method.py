@@ -1,6 +1,6 @@
 """When CP-SAT is worth its time, as rows of the table of methods."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,15 +9,27 @@ from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, Job
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
 from robsched.algorithms.core.problem import Problem
-from robsched.algorithms.cpsat.model import applies_to, solve_on_cpsat
+from robsched.algorithms.cpsat.model import solve_on_cpsat
 from robsched.algorithms.evaluate.priority import first_sequences
 from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.sets.regions.points import Points
 from robsched.shops.sequences import Sequences
 from robsched.solvers.cpsat import why_unavailable
 
-_MOST_TASKS_TO_PROVE = 60
-_PATIENCE = 40_000.0
+
+@dataclass(frozen=True)
+class _Settings:
+    tasks: int = 600
+    """With more, building and presolving the model takes longer than a usual solve."""
+    choices: int = 3000
+    """The same for the pairs of a task and a machine, where machines differ."""
+    tasks_to_prove: int = 60
+    """Up to so many, a proof is likely."""
+    patience: float = 40_000.0
+    """Where none is, the time goes back to the local searches after so much work without gain."""
+
+
+_SETTINGS = _Settings()
 _MODELLED = Supports(
     {"arcs", "release", "available", "speeds", "eligibility", "demand", "has_own_machines"}
 )
@@ -34,10 +46,19 @@ def advice_on_cpsat(job: Job) -> str:
 
 
 def _would_help(job: Job) -> bool:
+    """Where only loads matter, the searches for a split do better."""
     problem = job.problem
-    is_wanted = job.searches and problem.plays_sequences and bool(problem.in_force)
-    is_useful = _is_best_fixed(problem) or problem.waiting <= _MOST_TASKS_TO_PROVE
-    return is_wanted and is_useful and problem.waiting > FEW_TASKS and applies_to(problem)
+    rules = problem.rules
+    if not (job.searches and problem.plays_sequences) or problem.balances_loads:
+        return False
+    if (
+        not FEW_TASKS
+        < rules.n
+        <= (_SETTINGS.tasks if _is_best_fixed(problem) else _SETTINGS.tasks_to_prove)
+    ):
+        return False
+    choices = sum(len(rules.machines_for(task)) for task in range(rules.n))
+    return rules.are_machines_alike or choices <= _SETTINGS.choices
 
 
 def _is_best_fixed(problem: Problem) -> bool:
@@ -53,10 +74,10 @@ def _effort(job: Job) -> Effort | None:
     is_fixed = _is_best_fixed(problem)
     is_followed = problem.waiting <= 2 * FEW_TASKS or job.gap is not None or not is_fixed
     # Identical machines have many equal ways to share the tasks, which the search must all refute.
-    most = _MOST_TASKS_TO_PROVE // (3 if problem.rules.are_machines_alike else 1)
+    most = _SETTINGS.tasks_to_prove // (3 if problem.rules.are_machines_alike else 1)
     if is_fixed and problem.waiting <= most:
         return Effort(weight=54, share=0.7 if is_followed else 1.0)
-    return Effort(weight=6, share=0.4 if is_followed else 1.0, patience=_PATIENCE)
+    return Effort(weight=6, share=0.4 if is_followed else 1.0, patience=_SETTINGS.patience)
 
 
 @method("CP-SAT", Gives.PROOF, _MODELLED, _effort)
@@ -72,7 +93,7 @@ def search_on_cpsat(job: Job) -> Findings:
 
 def _effort_with_hindsight(job: Job) -> Effort | None:
     is_useful = _effort(job) and not _is_best_fixed(job.problem)
-    return Effort(share=0.5, work=_PATIENCE / 2) if is_useful else None
+    return Effort(share=0.5, work=_SETTINGS.patience / 2) if is_useful else None
 
 
 @method("CP-SAT", Gives.PROOF, _MODELLED, _effort_with_hindsight)

@@ -1,4 +1,4 @@
-"""Exact fixed sequences on CP-SAT, which is optional."""
+"""The constraint model of a layered shop, and the loop that values its solutions."""
 
 import itertools
 from collections.abc import Iterator
@@ -18,17 +18,6 @@ from robsched.shops.sequences import Sequences
 from robsched.solvers import cpsat
 from robsched.solvers.clock import Clock
 
-_MOST_TASKS = 600
-_MOST_CHOICES = 3000
-
-
-def applies_to(problem: Problem) -> bool:
-    rules = problem.rules
-    if problem.cost is not None or rules.n > _MOST_TASKS:
-        return False
-    choices = sum(len(rules.machines_for(task)) for task in range(rules.n))
-    return rules.are_machines_alike or choices <= _MOST_CHOICES
-
 
 def solve_on_cpsat(
     problem: Problem, start: Found[Sequences], bound: float, clock: Clock
@@ -37,24 +26,28 @@ def solve_on_cpsat(
     best = start
     plans = [start]
     for shop in relaxations(problem, plans, clock) if start.promise > max(bound, 0) else ():
-        for found in _solve(shop, bound, clock):
-            if isinstance(found.plan, Sequences):
-                plans.append(valued := worst_case(problem, found.plan, clock))
-                if valued.promise < best.promise:
-                    yield (best := valued)
-            if found.bound > bound:
-                yield Found(bound=(bound := found.bound))
-            if bound >= best.promise * (1 - SETTLED):
-                return
+        model = _Model(shop, int(shop.whole(np.array(max(bound, 0.0)))), clock)
+        with closing(cpsat.minimise(model.model, clock)) as replies:
+            for reply in replies:
+                if not isinstance(reply, list):
+                    if shop.bound(reply) > bound:
+                        yield Found(bound=(bound := shop.bound(reply)))
+                elif plan := model.plan(reply):
+                    plans.append(valued := worst_case(problem, plan, clock))
+                    if valued.promise < best.promise:
+                        yield (best := valued)
+                if bound >= best.promise * (1 - SETTLED):
+                    return
 
 
 class _Model:
+    """A start and an end for each task in each layer, and one choice of machines and orders."""
+
     def __init__(self, shop: LayeredShop, least: float, clock: Clock) -> None:
         self.shop = shop
         self.clock = clock
-        self.model = cpsat.new_model()
-        model = self.model
-        rules = shop.conflicts.rules
+        self.model = model = cpsat.new_model()
+        rules = shop.rules
         top = shop.latest
         self.uses = [self._choice(np.flatnonzero(row < np.inf).tolist()) for row in shop.paces]
         self.makespan = model.new_int_var(min(least, top), top, "")
@@ -66,13 +59,10 @@ class _Model:
         )
         for a, b, durations in shop.layers.links:
             clock.spend(rules.n / 5)
-            for j, lengths in enumerate(shop.whole(shop.lengths(durations))):
+            is_only_link = a == b and sum(link[1] == b for link in shop.layers.links) == 1
+            for j, lengths in enumerate(shop.lengths(durations)):
                 end = self.starts[a][j] + self._on_its_machine(j, lengths)
-                model.add(
-                    self.ends[b][j] == end
-                    if a == b and self._is_alone(b)
-                    else self.ends[b][j] >= end
-                )
+                model.add(self.ends[b][j] == end if is_only_link else self.ends[b][j] >= end)
         for starts, ends in zip(self.starts, self.ends, strict=True):
             clock.spend(rules.n / 2)
             for j, (start, end) in enumerate(zip(starts, ends, strict=True)):
@@ -87,9 +77,6 @@ class _Model:
         for layer in sorted({0, len(self.starts) - 1}):
             self._share(layer)
         model.minimize(self.makespan)
-
-    def _is_alone(self, layer: int) -> bool:
-        return sum(b == layer for _, b, _ in self.shop.layers.links) == 1
 
     def _choice(self, machines: list[int]) -> dict[int, Any]:
         if len(machines) == 1:
@@ -132,21 +119,23 @@ class _Model:
         shop = self.shop
         model = self.model
         starts = self.starts[layer]
-        lengths = shop.whole(shop.lengths(shop.layers.own[layer])).tolist()
+        lengths = shop.lengths(shop.layers.own[layer]).tolist()
         self.clock.spend(sum(map(len, self.uses)) / 2)
         spans = [
             {k: self._span(starts[j], lengths[j][k], x) for k, x in uses.items()}
             for j, uses in enumerate(self.uses)
         ]
         for capacity, demands in shop.resources():
-            held = [
+            loads = [
                 (span, units)
                 for own, units in zip(spans, demands.tolist(), strict=True)
                 for span in own.values()
                 if units
             ]
-            model.add_cumulative([span for span, _ in held], [units for _, units in held], capacity)
-        if shop.is_pooled or shop.conflicts.rules.has_own_machines:
+            model.add_cumulative(
+                [span for span, _ in loads], [units for _, units in loads], capacity
+            )
+        if shop.is_pooled or shop.rules.has_own_machines:
             return
         for k in range(machines := shop.paces.shape[1]):
             model.add_no_overlap(own[k] for own in spans if k in own)
@@ -161,7 +150,10 @@ class _Model:
         return self.model.new_optional_fixed_size_interval_var(start, length, is_there, "")
 
     def plan(self, solution: list[int]) -> Sequences | None:
+        """The sequences that a solution stands for, unless rounding keeps them from fitting."""
+
         def value(variable: Any) -> int:
+            """A variable in the solution, or a constant."""
             return variable if isinstance(variable, int) else solution[variable.index]
 
         starts, ends = (
@@ -171,13 +163,3 @@ class _Model:
         machine_of = np.array([next(k for k, x in uses.items() if value(x)) for uses in self.uses])
         pairs = as_arcs(pair for pair, literal in self.precedes.items() if value(literal))
         return self.shop.plan(starts, ends, machine_of, pairs, self.clock)
-
-
-def _solve(shop: LayeredShop, bound: float, clock: Clock) -> Iterator[Found[Sequences]]:
-    model = _Model(shop, int(shop.whole(np.array(max(bound, 0.0)))), clock)
-    with closing(cpsat.minimise(model.model, clock)) as replies:
-        for reply in replies:
-            if isinstance(reply, list):
-                yield Found(model.plan(reply))
-            else:
-                yield Found(bound=shop.bound(reply))

@@ -17,6 +17,7 @@ from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock
 
 _MOST_STARTS = 1000
+"""Tasks times layers. With more, the solver no longer gets as far as the local searches."""
 
 
 def relaxations(
@@ -28,31 +29,31 @@ def relaxations(
     """
     rules = problem.rules
     region = problem.region
-    conflicts = Conflicts(problem.rules, clock)
+    conflicts = Conflicts(rules, clock)
     fastest = rules.pace_range[0]
     most = _MOST_STARTS // rules.n if conflicts.are_few else 1
     start = plans[0].plan
     horizon = plans[0].promise
     if layers := all_layers(region, fastest, horizon, most):
-        yield LayeredShop(conflicts, layers, horizon)
+        yield LayeredShop(rules, conflicts, layers, horizon)
         return
     if isinstance(region, Budgeted) and isinstance(start, Sequences):
         network = LongestPaths.of(start.timing(rules), clock)
         if network.length(network.pace * region.ranges[1]) <= horizon * (1 + SETTLED):
-            yield LayeredShop(conflicts, padded(region, fastest), horizon)
+            yield LayeredShop(rules, conflicts, padded(region, fastest), horizon)
     rows: dict[bytes, Floats] = {}
     while len(rows) < most and (row := _hard_point(region, plans[-1])).tobytes() not in rows:
         rows[row.tobytes()] = row
         horizon = min(found.promise for found in plans)
-        yield LayeredShop(conflicts, Layers.at(list(rows.values())), horizon)
+        yield LayeredShop(rules, conflicts, Layers.at(list(rows.values())), horizon)
 
 
 def _hard_point(region: Region, found: Found[Sequences]) -> Floats:
     """The plan's worst point, with any budget that it leaves spent on the largest deviations."""
-    if found.suspect is not None and not isinstance(region, Budgeted):
-        return found.suspect
-    if found.suspect is None or not isinstance(region, Budgeted):
+    if found.suspect is None:
         return region.argmax(np.ones(region.n))
+    if not isinstance(region, Budgeted):
+        return found.suspect
     is_late = found.suspect > region.base
     return region.argmax(
         1 + np.divide(region.scale, region.deviation, out=0 * region.base, where=is_late)

@@ -33,10 +33,10 @@ from robsched.shops.graph import ancestors_in, in_order
 from robsched.shops.sequences import Sequences
 
 _PENALTY = 10.0
+"""Lateness costs so many times what delaying every task as long would."""
 _WORK_TO_REFUTE = 1_000.0
 _ENDS_AT_ONCE = 64
-
-
+"""The rows that are formed together, to bound the memory."""
 _OWN_MOVES = Supports(LAID_OUT_RULES, tuple(Cost), ["own"])
 
 
@@ -137,11 +137,9 @@ def _valued(job: GameJob, plan: AnyPlan | None, cost: Formula) -> Found[AnyPlan]
     clock = job.clock.with_overtime(0.1, with_grace=False)
     if isinstance(plan, Sequences) and problem.plays_sequences:
         return worst_case(problem, plan, clock)
-    return (
-        worst_case(problem, plan, clock)
-        if isinstance(plan, tuple) and problem.plays_lists
-        else Found()
-    )
+    if isinstance(plan, tuple) and problem.plays_lists:
+        return worst_case(problem, plan, clock)
+    return Found()
 
 
 def _is_too_late(excess: Maxima, makespan: float) -> bool:

@@ -13,7 +13,7 @@ from robsched.algorithms.custom.start_times import latest_starts
 from robsched.algorithms.evaluate.between import promise_between
 from robsched.algorithms.evaluate.payoffs import worst_payoff
 from robsched.algorithms.evaluate.worst_case import worst_case
-from robsched.algorithms.exact.evaluator import Evaluator, evaluator_for, search_order
+from robsched.algorithms.exact.evaluator import evaluator_for, search_order
 from robsched.game.formulas import ALLOCATION, Values
 from robsched.game.lookahead import closing, is_final, own_values
 from robsched.game.observations import Rows, observations
@@ -31,7 +31,9 @@ CRUDE = (
 )
 _SOME_WORK = 2_000.0
 _FEW_TASKS = 20
+"""Up to so many, the search of nature's strategies against one order often ends."""
 _MOST_TASKS_TO_SWEEP = 1_000
+"""The sweep's result has an entry for each pair of tasks."""
 
 
 def _effort(job: GameJob) -> Effort | None:
@@ -42,8 +44,8 @@ def _effort(job: GameJob) -> Effort | None:
 
 def _effort_if_bounded(job: GameJob) -> Effort | None:
     """It takes a cost that can be bounded, and proof that no move ever returns a constraint."""
-    return _effort(job) and (
-        Effort() if job.game.traces.is_unconstrained and _enclosing(job) else None
+    return (
+        Effort() if _effort(job) and job.game.traces.is_unconstrained and _enclosing(job) else None
     )
 
 
@@ -130,6 +132,8 @@ def followed_order(job: GameJob) -> Findings:
 
 
 class _Follower:
+    """Plays the tasks in one order, and fixes all later variables at the first decision."""
+
     def __init__(self, job: GameJob) -> None:
         self.job = job
         self.game = job.game
@@ -138,6 +142,7 @@ class _Follower:
         self.decisions: dict[object, tuple[Values, float]] = {}
 
     def policy(self) -> Policy:
+        """The order, with the opening and the values that its promise rests on."""
         turn = self.job.turn
         opening = list[Reply]()
         while isinstance(turn, Dispatching | Ordering | Deciding):
@@ -186,10 +191,9 @@ class _Follower:
         payoff = rest.payoff
         key = position.starts, payoff.cost, payoff.requirements, rest.orders and position[4:]
         if key not in self.decisions:
-            evaluator: Evaluator = replace(
-                evaluator_for(self.job), clock=self.clock.limited(_SOME_WORK / 4)
-            )
-            decision = evaluator.decider().decide(turn, self.job.problem.region, at_once=True)
+            clock = self.clock.limited(_SOME_WORK / 4)
+            evaluator = replace(evaluator_for(self.job), clock=clock, gap=0.0)
+            decision = evaluator.decide(turn, self.job.problem.region, at_once=True)
             if decision.plan is None:
                 raise LimitReached
             self.decisions[key] = decision.plan, decision.promise

@@ -57,6 +57,8 @@ def latest_starts(game: Game, turn: Turn, policy: Policy, clock: Clock) -> Start
 
 
 class _Sweep:
+    """The states that the order can reach, each with bounds over all the ways to it."""
+
     def __init__(self, game: Game, policy: Policy) -> None:
         self.game = game
         self.policy = policy
@@ -72,7 +74,7 @@ class _Sweep:
     ) -> Iterator[tuple[tuple[int, ...], _Past]]:
         """Each event that the tasks' ranges allow, and the bounds when it happens."""
         tasks = past.tasks
-        upper = self.upper[past.tasks][:, None]
+        upper = self.upper[tasks][:, None]
         idle = past.idle.copy()
         levels = len(turn.position.idle)
         idle[0, :levels] = (idle[1:] + upper).min(axis=0)[:levels]

@@ -23,35 +23,24 @@ from robsched.algorithms.formulations.recourse import Recourse
 from robsched.algorithms.formulations.routes import route_of
 from robsched.algorithms.search.first_plans import promising_order
 from robsched.common.arrays import Floats
-from robsched.common.tolerances import CANCELLATION, FEASIBILITY, NEAR_ZERO, OPTIMAL
+from robsched.common.tolerances import CANCELLATION, NEAR_ZERO, OPTIMAL, SETTLED
 from robsched.errors import NumericalTrouble
 from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.lookahead import one_play
 from robsched.game.turns import Deciding, End, Turn
-from robsched.solvers.clock import Clock
 from robsched.solvers.cvx import dense
 from robsched.solvers.trees import leaves_in
 
 
-@dataclass
-class Evaluator:
-    game: Game
+@dataclass(kw_only=True)
+class Evaluator(Decider):
+    """Values any turn, nature's as well as a decision, given what has been observed."""
+
     knowledge: Knowledge
-    clock: Clock
-    order: tuple[int, ...]
-    size: float
-    """Differences in cost far below this count for nothing, even where the cost is near 0."""
-    on_scip: bool = False
-    shared: list[Values] = field(default_factory=list)
-    gap: float = 0.0
     natures: list[Nature] = field(default_factory=list)
     """The one that all its searches share, once it is needed."""
-
-    @property
-    def is_finite(self) -> bool:
-        return self.knowledge.region.is_finite
 
     def size_at(self, cost: float) -> float:
         """What tolerances on a cost near this one are relative to."""
@@ -67,10 +56,9 @@ class Evaluator:
         least = OPTIMAL if self.on_scip or job.decides_variables else 0.0
         return 2 * blur(self.game.region, self.size, job.best.promise, least)
 
-    def decider(self, feasibility: float = FEASIBILITY) -> Decider:
-        return Decider(
-            self.game, self.clock, self.size, self.on_scip, feasibility, self.shared, self.order
-        )
+    def below(self, promise: float) -> float:
+        """What a policy has to promise less than, to count as better."""
+        return promise - SETTLED / 2 * self.size_at(promise) if promise < np.inf else np.inf
 
     def appraise(self, turn: Turn, floor: float, cutoff: float) -> Found[Values]:
         """The turn's value, clipped to [floor, cutoff], and its values if it is a decision."""
@@ -82,16 +70,17 @@ class Evaluator:
                 )
             return Found({}, value if value < cutoff else np.inf, suspect, value, is_settled=True)
         region = self.knowledge.region
-        if route_of(self.game, turn, self.is_finite, True) == "generation":
+        if route_of(self.game, turn, region.is_finite, True) == "generation":
 
             def oracle(values: Values) -> tuple[float, Floats | None]:
+                """The most that nature can force after these values, and how."""
                 return self.value(self.game.play(turn, values), -np.inf, np.inf)
 
             return generate(self.game, turn, region, oracle, cutoff, floor, self.clock)
-        decision = replace(self.decider(), gap=self.gap).decide(turn, region, cutoff, floor)
+        decision = self.decide(turn, region, cutoff, floor)
         if decision.bound == np.inf and turn.node.values:
             # Earlier values were feasible only to a solver's tolerance.
-            return self.decider(OPTIMAL).decide(turn, region, cutoff, floor)
+            return replace(self, feasibility=OPTIMAL, gap=0.0).decide(turn, region, cutoff, floor)
         return decision
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
@@ -99,35 +88,38 @@ class Evaluator:
         region = self.knowledge.region
         if isinstance(turn, End):
             return exact_worst_payoff(turn.payoff, region, self.clock)
-        if not self.is_finite and (recourse := Recourse.after(self.game, turn)) is not None:
+        if not region.is_finite and (recourse := Recourse.after(self.game, turn)) is not None:
             return recourse.worst(region, self.game.region.scale, self.clock)
         if self.on_scip:
-            claim, suspect = value_on_scip(self.decider(), turn, self.size)
+            claim, suspect = value_on_scip(self, turn)
             # SCIP's word makes no promise: the search looks for durations that beat it.
             allowed = claim + OPTIMAL / 4 * max(self.size, abs(claim))
-            if np.isfinite(claim) and replace(self, on_scip=False).value(turn, allowed, np.inf)[
-                0
-            ] > allowed * (1 + np.sign(allowed) * CANCELLATION):
+            most = allowed + CANCELLATION * abs(allowed)
+            own = replace(self, on_scip=False)
+            if np.isfinite(claim) and own.value(turn, allowed, np.inf)[0] > most:
                 raise NumericalTrouble("SCIP missed a worst case, as the numbers are badly scaled.")
             return claim, suspect
         if is_last_event(self.game, self.knowledge, turn):
             return value_of_last_event(self.knowledge, turn, floor, cutoff, self.clock)
-        if (scenarios := region.scenarios) is not None:
-            rows = scenarios[np.argsort(-scenarios.sum(axis=1), kind="stable")].tolist()
-
-            def search(least: float) -> tuple[float, None]:
-                return Minimax(self.decider(), self.order).value(turn, rows, least, cutoff), None
-
-            return erring_upward(search, self.game.region, self.size, floor, cutoff)
-        return self.search().value(turn, floor, cutoff)
+        if (scenarios := region.scenarios) is None:
+            return self.search().value(turn, floor, cutoff)
+        rows = scenarios[np.argsort(-scenarios.sum(axis=1), kind="stable")].tolist()
+        return erring_upward(
+            lambda least: (Minimax(self).value(turn, rows, least, cutoff), None),
+            self.game.region,
+            self.size,
+            floor,
+            cutoff,
+        )
 
     def search(self, follows_order: bool = False) -> StrategySearch:
+        """A search of nature's strategies, against all replies or only those of `order`."""
         knowledge = self.knowledge
         if not self.natures:
             self.natures.append(
                 Nature(self.game, knowledge.prior, not knowledge.position.has_begun)
             )
-        return StrategySearch(self.decider(), knowledge, self.natures[0], self.size, follows_order)
+        return StrategySearch(self, knowledge, self.natures[0], follows_order)
 
 
 def conclusion(job: GameJob, evaluator: Evaluator) -> Findings:
@@ -157,15 +149,16 @@ def evaluator_for(job: GameJob) -> Evaluator:
     size = size_of_cost(job.game, lambda: job.play)
     # Only a decision that is the whole job may stop short of its proof.
     gap = (job.gap or 0.0) if isinstance(job.turn, Deciding) else 0.0
+    order = search_order(job)
     return Evaluator(
-        job.game, job.knowledge, job.clock, search_order(job), size, job.on_scip, shared, gap
+        job.game, job.clock, order, size, job.on_scip, shared, gap=gap, knowledge=job.knowledge
     )
 
 
 def size_of_cost(game: Game, play: Callable[[], list[Turn]] | None = None) -> float:
     """What the cost's gentlest term can come to, since a steep one may never be paid."""
     region = game.region
-    reach = np.abs(game.region.box).max(axis=0)
+    reach = np.abs(region.box).max(axis=0)
     if game.facts.is_makespan:
         lengths = game.rules.pace_range[0] * np.array([reach, region.box[0]])
         return max(float(lengths[0].max()), float(lengths[1].sum()) / game.machines) or 1.0
@@ -184,13 +177,9 @@ def size_of_cost(game: Game, play: Callable[[], list[Turn]] | None = None) -> fl
             return typical * float(slopes[is_real].min())
     if cost.is_uncertain:
         least = np.maximum(region.box[0], typical / 100)
-        return (
-            float(np.nan_to_num(abs(cost.value(cost.some_values, least, least, least)[0]))) / 100
-            or typical
-        )
-    prices = np.abs(
-        np.concatenate(
-            [[0.0], *(dense(c.value).ravel() for c in leaves_in(cost.expression, cp.Constant))]
-        )
-    )
+        value = cost.value(cost.some_values, least, least, least)[0]
+        return float(np.nan_to_num(abs(value))) / 100 or typical
+    constants = (dense(each.value).ravel() for each in leaves_in(cost.expression, cp.Constant))
+    prices = np.abs(np.concatenate([[0.0], *constants]))
+
     return float(prices[prices > 0].min(initial=min(typical, 1.0))) / 100

@@ -1,22 +1,32 @@
 """The last decision of a game, after which only the cost remains."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
+from operator import attrgetter
 
+import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.search import allocate
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.method import FEW_TASKS
 from robsched.algorithms.evaluate.payoffs import worst_payoff
-from robsched.algorithms.exact.repair import FEW_ENTRIES, first_values
 from robsched.algorithms.exact.sequencing import best_sequences
-from robsched.algorithms.formulations.counterpart import counterpart, unbounded, with_values
+from robsched.algorithms.formulations.counterpart import (
+    Counterpart,
+    counterpart,
+    unbounded,
+    with_values,
+)
+from robsched.algorithms.formulations.formulation import Formulation
 from robsched.algorithms.formulations.generation import generate
 from robsched.algorithms.formulations.ordering import MOST_TASKS_TO_ORDER
 from robsched.algorithms.formulations.routes import needs_generation
+from robsched.algorithms.search.first_plans import completed
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import FEASIBILITY, KEPT, OPTIMAL, VIOLATION
 from robsched.errors import NumericalTrouble
@@ -32,6 +42,13 @@ from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.cvx import whole_entries
 
+FEW_ENTRIES = 60
+"""With no more entries in `s.x`, SCIP needs no help to find a good allocation."""
+_IN_ANY_ORDER = frozenset({"release", "available", "speeds"})
+"""The rules that an allocation keeps, in whatever order each machine runs its tasks."""
+_WORK_TO_SPLIT = 300.0
+_WORK_TO_REPAIR = 500.0
+_PROMISE = attrgetter("promise")
 _TOO_MANY = (
     "Under constraints or costs of your own on s.x, an exact search orders at most "
     f"{MOST_TASKS_TO_ORDER} tasks."
@@ -52,7 +69,7 @@ def is_free_allocation(game: Game, turn: Deciding) -> bool:
         return False
     if rest.orders:
         return rest.is_final and not cost.variables and cost.rises_with(TIMES)
-    return game.facts.balances_loads or (not game.rules.in_force and is_largest_load(cost))
+    return game.facts.balances_loads or (game.rules.are_machines_alike and is_largest_load(cost))
 
 
 @dataclass
@@ -61,18 +78,20 @@ class Decider:
 
     game: Game
     clock: Clock
+    order: tuple[int, ...] = ()
+    """Which tasks to try first."""
     size: float = 0.0
-    """Differences in cost far below this count for nothing."""
+    """Differences in cost far below this count for nothing, even where the cost is near 0."""
     on_scip: bool = False
-    feasibility: float = FEASIBILITY
     shared: list[Values] = field(default_factory=list)
     """Values worth trying first, since they were good elsewhere."""
-    order: tuple[int, ...] = ()
+    feasibility: float = FEASIBILITY
     gap: float = 0.0
+    """The gap at which `decide` may stop."""
 
     def settle(self, turn: Deciding, region: Region, cutoff: float, enough: float) -> Found[Values]:
         """Like `decide`, for a search that cannot go on without a proof."""
-        decision = self.decide(turn, region, cutoff, enough)
+        decision = replace(self, gap=0.0).decide(turn, region, cutoff, enough)
         if not decision.is_settled:
             raise NumericalTrouble(decision.note) if decision.note else LimitReached
         return decision
@@ -95,23 +114,22 @@ class Decider:
             return self._by_program(turn, region, None)
         is_free = is_free_allocation(self.game, turn) and not self.on_scip
         if is_free and not rest.orders:
-            return self._allocate(turn, region, Split(cutoff, enough))
+            return self._allocate(turn, region, Split(cutoff, enough), self.clock)
         best: Found[Values] = Found()
         for values in self._fitting(turn, rest):
-            best = _better(best, self._appraise(rest, region, values))
-        is_large = ALLOCATION in rest.variables and self.game.symbols.x.size > FEW_ENTRIES
+            best = min(best, self._appraise(rest, region, values), key=_PROMISE)
+        waiting = turn.position.waiting.bit_count()
         # Without a plan in hand, a slow program would run on past the time limit.
-        is_slow = is_large or (rest.orders and turn.position.waiting.bit_count() > FEW_TASKS)
-        is_wanted = is_slow or (ALLOCATION in rest.variables and self.clock.wants_first_plan())
+        is_slow = self.game.symbols.x.size > FEW_ENTRIES or (rest.orders and waiting > FEW_TASKS)
+        is_wanted = ALLOCATION in rest.variables and (is_slow or self.clock.wants_first_plan())
         if best.plan is None and is_wanted and not self.on_scip:
             with suppress(LimitReached):
-                for values in first_values(self.game, turn, rest, region, self.clock, self.order):
-                    best = _better(best, self._appraise(rest, region, values))
+                for values in self._repaired(turn, rest, region):
+                    best = min(best, self._appraise(rest, region, values), key=_PROMISE)
         if best.promise <= enough:
             return replace(best, is_settled=True)
         clock = self.clock if best.plan is None else self.clock.without_grace()
-        is_vast = rest.orders and turn.position.waiting.bit_count() > MOST_TASKS_TO_ORDER
-        if is_vast and not is_free:
+        if rest.orders and waiting > MOST_TASKS_TO_ORDER and not is_free:
             return replace(best, note=_TOO_MANY)
         if best.plan is not None and clock.expired():
             return best
@@ -120,9 +138,10 @@ class Decider:
 
         if rest.orders and best.plan is not None:
             # Each of SCIP's steps on the order is many times a usual one.
-            clock = clock.limited(clock.work_left() / max(turn.position.waiting.bit_count(), 1))
+            clock = clock.limited(clock.work_left() / waiting)
 
         def oracle(values: Values) -> tuple[float, Floats]:
+            """The promise of these values, and their worst durations."""
             return worst_payoff(with_values(rest.payoff, values), region, clock)
 
         try:
@@ -134,9 +153,8 @@ class Decider:
             return best
         except NumericalTrouble as trouble:
             return replace(best, note=str(trouble))
-        return replace(
-            _better(found, best), bound=found.bound, is_settled=found.is_settled, note=found.note
-        )
+        better = min(found, best, key=_PROMISE)
+        return replace(better, bound=found.bound, is_settled=found.is_settled, note=found.note)
 
     def _suits_generation(self, rest: Closing, region: Region) -> bool:
         """SCIP is slow on second-order cones, and has no others."""
@@ -181,44 +199,73 @@ class Decider:
             return Found(bound=bound)
         return Found(values, promise, suspect, min(bound, promise))
 
-    def _fitting(self, turn: Deciding, rest: Closing) -> Iterable[Values]:
+    def _fitting(self, turn: Deciding, rest: Closing) -> Iterator[Values]:
         """The shared values that suit this turn, with started tasks moved to their machines."""
         node = turn.node
+        started_on = node.position.machine_of()
+        is_waiting = started_on == NONE
         for values in self.shared:
             if any(
                 k not in values or values[k].shape != v.shape for k, v in rest.variables.items()
             ):
                 continue
             own = {label: values[label] for label in rest.variables}
-            if ALLOCATION in own:
-                held = node.position.machine_of()
-                x = np.where(
-                    held == NONE, own[ALLOCATION], allocation_matrix(held, self.game.machines)
-                )
-                takes_more = x[:, held == NONE].sum(axis=1) > 0
+            if (x := own.get(ALLOCATION)) is not None:
+                takes_more = x @ is_waiting > 0
                 if takes_more[list(node.closed)].any() or not takes_more[list(node.engaged)].all():
                     continue
-                own[ALLOCATION] = x
+                if not sparse.issparse(x):  # In a sparse one, each task has a machine of its own.
+                    own[ALLOCATION] = np.where(is_waiting, x, allocation_matrix(started_on, len(x)))
             if rest.orders:
+                is_safe = values.get(SEQUENCES) or self.game.rules.in_force <= _IN_ANY_ORDER
                 sequences = continued(sequences_in(values, self.order), node.position)
-                if sequences is None or (
-                    values.get(SEQUENCES) is None and self.game.rules.in_force
-                ):
+                if sequences is None or not is_safe:
                     continue
                 own |= values_of(sequences, self.game.rules)
             yield own
 
-    def _allocate(self, turn: Deciding, region: Region, split: Split) -> Found[Values]:
+    def _repaired(self, turn: Deciding, rest: Closing, region: Region) -> Iterator[Values]:
+        """A good plain split, and then the nearest values that meet the certain constraints."""
+        game = self.game
+        node = turn.node
+        complete = partial(completed, node.position, region, self.clock, self.order)
+
+        def in_sequence(values: Values) -> Values:
+            """The values, with sequences on their machines where times matter."""
+            if not rest.orders:
+                return values
+            return {**values, **values_of(complete(machines_in(values[ALLOCATION])), game.rules)}
+
+        if game.rules.are_machines_alike and not rest.orders:
+            clock = self.clock.without_grace().limited(_WORK_TO_SPLIT)
+            plain = replace(self, shared=[])._allocate(turn, region, Split(), clock).plan
+            assert plain is not None
+        else:
+            plain = {ALLOCATION: allocation_matrix(complete().machine_of, game.machines)}
+        if rest.variables.keys() == {ALLOCATION} and not node.closed and not node.engaged:
+            yield (values := in_sequence(plain))
+            if not with_values(rest.payoff, values).is_broken_for_certain:
+                return
+        formulation = Formulation(game, self.clock)
+        bindings = formulation.declare(node, rest.variables)
+        formulation.require_certain(rest.payoff.requirements, bindings, node.values)
+        x = bindings[ALLOCATION]
+        changes = cp.sum(cp.multiply(1 - 2 * plain[ALLOCATION], x))
+        formulation.constraints.append(changes <= formulation.cost)
+        if rest.orders:
+            formulation.constraints.append(cp.sum(x, axis=0) <= 1)
+        problem = Counterpart.of(formulation, bindings)
+        if (point := problem.solve(self.clock.limited(_WORK_TO_REPAIR)).point) is not None:
+            yield in_sequence(problem.values_at(point))
+
+    def _allocate(
+        self, turn: Deciding, region: Region, split: Split, clock: Clock
+    ) -> Found[Values]:
         machines = self.game.machines
-        held = turn.position.machine_of()
         seeds = [machines_in(values[ALLOCATION]) for values in self.shared if ALLOCATION in values]
         with suppress(LimitReached):
-            allocate(split, region, held, machines, self.clock, seeds)
+            allocate(split, region, turn.position.machine_of(), machines, clock, seeds)
         values = None
         if split.machine_of is not None:
             values = {ALLOCATION: allocation_matrix(split.machine_of, machines)}
         return Found(values, split.value, bound=split.bound, is_settled=split.is_settled)
-
-
-def _better(one: Found[Values], other: Found[Values]) -> Found[Values]:
-    return other if other.promise < one.promise else one

@@ -18,6 +18,7 @@ from robsched.solvers.clock import Clock
 
 
 def is_last_event(game: Game, knowledge: Knowledge, turn: Turn) -> bool:
+    """Whether `value_of_last_event` can value this turn."""
     position = turn.position
     return (
         isinstance(turn, Finishing)
@@ -42,9 +43,9 @@ def value_of_last_event(
     order = np.array([*position.busy, *members(position.waiting)])
     ranks = np.argsort(-region.deviation[order], kind="stable")
     order = order[ranks]
-    held = np.where(ranks < machines, ranks, NONE)
+    started_on = np.where(ranks < machines, ranks, NONE)
     tasks = np.array([(begins + region.base)[order], region.deviation[order], region.cap[order]])
-    running = np.flatnonzero(held != NONE)
+    running = np.flatnonzero(started_on != NONE)
     running = running[np.argsort(tasks[0, running], kind="stable")]
 
     # The first event tried is the earliest, which costs nature nothing.
@@ -59,7 +60,7 @@ def value_of_last_event(
     while forced > level:
         clock.spend(1.0)
         split = Split(cutoff=min(cutoff, forced), enough=level)
-        split_on_budget(split, Budgeted(left[0], left[1], left[2], gamma), held, twins, clock)
+        split_on_budget(split, Budgeted(left[0], left[1], left[2], gamma), started_on, twins, clock)
         if split.machine_of is not None:
             splits = np.vstack([splits, split.machine_of])
         if (value := min(split.value, split.cutoff)) > level:

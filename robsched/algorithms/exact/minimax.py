@@ -7,25 +7,30 @@ from robsched.algorithms.allocation.known_durations import split_known
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.exact.last_decision import Decider
 from robsched.algorithms.exact.sequencing import best_sequences
+from robsched.algorithms.exact.strategies.hindsight import free_times
 from robsched.algorithms.formulations.routes import replies_at, route_of
 from robsched.common.tolerances import PRECISION
 from robsched.game.formulas import SEQUENCES
 from robsched.game.observations import Rows, observations
-from robsched.game.position import NONE, members
+from robsched.game.position import members
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import LimitReached
 
+_AT_UNIT_SPEED = frozenset({"arcs", "release", "demand", "eligibility"})
+"""The rules under which a task takes its duration, and can only be delayed."""
+
 
 class Minimax:
-    def __init__(self, decider: Decider, order: tuple[int, ...]) -> None:
+    """Searches a game's tree, and leaves the decisions at its leaves to `decider`."""
+
+    def __init__(self, decider: Decider) -> None:
         self.decider = decider
-        self.order = order
-        self.game = decider.game
+        self.game = game = decider.game
         self.clock = decider.clock
-        facts = self.game.facts
-        self.work = 0.3 if facts.balances_loads else 0.5 + self.game.n / 20
-        self.bounds_makespan = facts.is_makespan and not self.game.rules.in_force
+        facts = game.facts
+        self.work = 0.3 if facts.balances_loads else 0.5 + game.n / 20
+        self.bounds_makespan = facts.is_makespan and game.rules.in_force <= _AT_UNIT_SPEED
         self.follows_sequences = (
             facts.flow == "adaptive" and facts.plays_sequences and facts.is_regular
         )
@@ -74,7 +79,7 @@ class Minimax:
             if floor >= cutoff:
                 return floor
         best = np.inf
-        for child in replies_at(self.game, turn, self.order, self.clock):
+        for child in replies_at(self.game, turn, self.decider.order, self.clock):
             best = min(best, self.value(child, rows, floor, min(best, cutoff)))
             if best <= floor + PRECISION * abs(floor):
                 break
@@ -96,13 +101,8 @@ class Minimax:
         return min(found.promise, cutoff)
 
     def _average_load(self, turn: Turn, row: list[float]) -> float:
-        position = turn.position
-        instants = turn.position.instants()
-        free = [
-            sum(row[link] for link, _ in instants[position.last if task == NONE else task][1])
-            for task in position.busy
-        ]
-        waiting = [row[task] for task in members(position.waiting)]
-        return max(
-            *free, min(free) + max(waiting, default=0.0), (sum(free) + sum(waiting)) / len(free)
-        )
+        """No schedule ends before a busy machine, the longest waiting task or the average load."""
+        free = free_times(turn.position, row)
+        waiting = [row[task] for task in members(turn.position.waiting)]
+        longest = min(free) + max(waiting, default=0.0)
+        return max(*free, longest, (sum(free) + sum(waiting)) / len(free))

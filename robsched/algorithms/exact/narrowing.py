@@ -21,13 +21,22 @@ from robsched.common.tolerances import PRECISION, REAL_GAIN
 from robsched.game.turns import Dispatching, Turn
 from robsched.solvers.clock import Clock, LimitReached
 
-_FEWEST_LATER = 8
-_MOST_ORDERS_OF_ENDS = 2**16
-_FIRST_WORK = 5_000.0
-_WORK_TO_BOUND = 20_000.0
-_OPENINGS_A_TRY = 2
-_HEAD_START = 20_000.0
-_PATIENCE = 60_000.0
+
+@dataclass(frozen=True)
+class _Settings:
+    fewest_later: int = 8
+    """With fewer tasks to start after the first event, the game is solved outright."""
+    orders_of_ends: int = 2**16
+    """With more orders in which the tasks may end, not even one test ends."""
+    work_to_promise: float = 5_000.0
+    """For the first test of one opening."""
+    work_to_bound: float = 20_000.0
+    """For the first test of all openings. Promises get as much before it, as they matter more."""
+    patience: float = 60_000.0
+    """Enough for a test that has failed to be tried again with twice the work."""
+
+
+_SETTINGS = _Settings()
 
 
 def _effort(job: GameJob) -> Effort | None:
@@ -35,35 +44,38 @@ def _effort(job: GameJob) -> Effort | None:
     if not (job.searches and suits_kernel(job.game, position)):
         return None
     later = job.problem.waiting - len(position.idle)
-    if job.game.machines**later > _MOST_ORDERS_OF_ENDS:
+    if job.game.machines**later > _SETTINGS.orders_of_ends:
         return None
     if job.enough > -np.inf:
         return Effort()
-    is_wanted = job.is_at_start and later >= _FEWEST_LATER
-    return Effort(patience=_PATIENCE, is_last=not is_within_reach(job)) if is_wanted else None
+    is_wanted = job.is_at_start and later >= _SETTINGS.fewest_later
+    return (
+        Effort(patience=_SETTINGS.patience, is_last=not is_within_reach(job)) if is_wanted else None
+    )
 
 
 @method("strategy search", Gives.PROOF, Supports({PROGRESS}, flows=["adaptive"]), _effort)
 def narrow(job: GameJob) -> Findings:
     """Nature's strategies are searched for one makespan at a time, from both ends of the gap."""
     tests = _Tests(job)
-    work = _FIRST_WORK / 10
+    work = _SETTINGS.work_to_promise / 10
     while job.best.bound < job.enough:
         yield tests.promise(job.enough, job.clock, work)
         work *= 4
-    upper = _End(_FIRST_WORK)
-    lower = _End(_WORK_TO_BOUND, spent=_HEAD_START)
+    upper = _End(_SETTINGS.work_to_promise)
+    lower = _End(_SETTINGS.work_to_bound, spent=_SETTINGS.work_to_bound)
     while job.enough == -np.inf and job.best.gap > REAL_GAIN:
         best = job.best
         end = min(upper, lower, key=lambda each: each.spent)
         step = end.step * (best.promise - best.bound)
-        clock = job.clock.limited(allowed := _OPENINGS_A_TRY * end.work)
+        clock = job.clock.limited(allowed := 2 * end.work)  # Enough for two openings.
         found: Found[Policy] = Found()
         with suppress(LimitReached):
             if end is upper:
                 found = tests.promise(best.promise - step, clock, end.work)
-            else:
-                found = tests.bound(best.bound + step, clock)
+            # All openings are tested at once, so that they share what is learnt of later states.
+            elif tests.forces(job.turn, best.bound + step, clock):
+                found = Found(bound=best.bound + step, is_settled=True)
         yield found
         job.clock.spend(0.0)
         end.spent += allowed - clock.work
@@ -82,6 +94,8 @@ class _End:
 
 
 class _Tests:
+    """Asks whether nature can force one makespan at a time."""
+
     def __init__(self, job: GameJob) -> None:
         assert isinstance(job.turn, Dispatching)
         self.job = job
@@ -95,16 +109,12 @@ class _Tests:
         for reply in [each for each, forced in self.forced.items() if forced < level]:
             clock.spend(0.0)
             with suppress(LimitReached):
-                if not self._forces(job.game.play(job.turn, reply), level, clock.limited(work)):
+                if not self.forces(job.game.play(job.turn, reply), level, clock.limited(work)):
                     return Found(Searching((reply,), self.evaluator.order), level, is_settled=True)
                 self.forced[reply] = level
         return Found(bound=min(self.forced.values()))
 
-    def bound(self, level: float, clock: Clock) -> Found[Policy]:
-        """Test all openings in one search, so that they share what is learnt of later states."""
-        is_forced = self._forces(self.job.turn, level, clock)
-        return Found(bound=level, is_settled=True) if is_forced else Found()
-
-    def _forces(self, turn: Turn, level: float, clock: Clock) -> bool:
+    def forces(self, turn: Turn, level: float, clock: Clock) -> bool:
+        """Whether nature can force this makespan from this turn on."""
         floor = level * (1 - 3 * PRECISION)
         return replace(self.evaluator, clock=clock).value(turn, floor, level)[0] >= level

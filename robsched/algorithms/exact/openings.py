@@ -2,7 +2,7 @@
 
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,10 +14,11 @@ from robsched.algorithms.core.method import ANY_GAME, Effort, Gives, method
 from robsched.algorithms.core.policy import Policy, Reply, Searching, as_policy
 from robsched.algorithms.core.recursion import deep_recursion
 from robsched.algorithms.exact.evaluator import Evaluator, conclusion, evaluator_for
+from robsched.algorithms.exact.reach import REACH
 from robsched.algorithms.formulations.enumeration import all_decisions
 from robsched.algorithms.formulations.routes import route_of
 from robsched.common.parallel import count_workers, in_parallel
-from robsched.common.tolerances import PRECISION, SETTLED
+from robsched.common.tolerances import PRECISION
 from robsched.errors import NumericalTrouble
 from robsched.game.formulas import Values
 from robsched.game.game import Game
@@ -34,16 +35,16 @@ _OVERTIME = 0.3
 
 def search_openings(job: GameJob, evaluator: Evaluator) -> Findings:
     """Ever better policies, and then a proof if the clock allows."""
-    first_cutoff = below(job.best.promise, evaluator)
+    first_cutoff = evaluator.below(job.best.promise)
     floor = max(job.best.bound, job.target)
     bounds: list[float] = []
-    openings = _openings(evaluator, job.turn, (), None if job.on_scip else evaluator.order)
+    openings = _openings(evaluator, job.turn, None if job.on_scip else evaluator.order)
     while batch := list(itertools.islice(openings, _batch_size(job, bounds))):
-        limits = floor, np.inf if job.on_scip else below(job.best.promise, evaluator), first_cutoff
+        limits = floor, np.inf if job.on_scip else evaluator.below(job.best.promise), first_cutoff
         decisions = _appraised(job, evaluator, batch, limits)
         for (opening, turn), decision in zip(batch, decisions, strict=True):
             bounds.append(decision.bound)
-            if decision.plan is not None and decision.promise < below(job.best.promise, evaluator):
+            if decision.plan is not None and decision.promise < evaluator.below(job.best.promise):
                 yield _as_policy(evaluator, opening, turn, decision)
             if not decision.is_settled:
                 if len(batch) == 1 and next(openings, None) is None:
@@ -56,8 +57,9 @@ def _effort_on_ties(job: GameJob) -> Effort | None:
     turn = job.turn
     if not isinstance(turn, Dispatching) or not turn.fills_alike_machines or not job.searches:
         return None
-    most = 8 if job.problem.region.is_finite else 6 if job.game.region.is_polyhedral else 4
-    are_few = len(turn.tasks) <= most and count_replies(turn) <= 60
+    most = REACH.tied if job.game.region.is_polyhedral else REACH.tied_on_cones
+    most = REACH.tied_on_scenarios if job.problem.region.is_finite else most
+    are_few = len(turn.tasks) <= most and count_replies(turn) <= REACH.tied_openings
     return Effort() if are_few and not job.problem.is_a_split else None
 
 
@@ -69,7 +71,7 @@ def prefer_lowest_tasks(job: GameJob) -> Findings:
     first = as_policy(best.plan, job.turn).opening[0]
     evaluator = evaluator_for(job)
     tied = _TIED * evaluator.size_at(best.promise)
-    for opening, after in _openings(evaluator, job.turn, (), None):
+    for opening, after in _openings(evaluator, job.turn, None):
         if opening[0] == first:
             return
         decision = evaluator.appraise(after, best.promise + 0.3 * tied, best.promise + tied)
@@ -85,26 +87,23 @@ def _as_policy(
     return Found(Searching(replies, evaluator.order), decision.promise, decision.suspect)
 
 
-def below(promise: float, evaluator: Evaluator) -> float:
-    return promise - SETTLED / 2 * evaluator.size_at(promise) if promise < np.inf else np.inf
-
-
 def _openings(
-    evaluator: Evaluator, turn: Turn, so_far: Opening, order: tuple[int, ...] | None
+    evaluator: Evaluator, turn: Turn, order: tuple[int, ...] | None, so_far: Opening = ()
 ) -> Iterator[tuple[Opening, Turn]]:
+    """Each opening, and the turn after it. A decision that a program makes is left to that."""
     game = evaluator.game
+    is_finite = evaluator.knowledge.region.is_finite
+    replies: Iterable[Reply]
     if isinstance(turn, Dispatching | Ordering):
-        for reply in turn.replies(order):
-            evaluator.clock.spend(0.0)
-            yield from _openings(evaluator, game.play(turn, reply), (*so_far, reply), order)
-    elif (
-        isinstance(turn, Deciding)
-        and route_of(game, turn, evaluator.is_finite, True) == "enumeration"
-    ):
-        for values in all_decisions(game, turn, evaluator.clock):
-            yield from _openings(evaluator, game.play(turn, values), (*so_far, values), order)
+        replies = turn.replies(order)
+    elif isinstance(turn, Deciding) and route_of(game, turn, is_finite, True) == "enumeration":
+        replies = all_decisions(game, turn, evaluator.clock)
     else:
         yield so_far, turn
+        return
+    for reply in replies:
+        evaluator.clock.spend(0.0)
+        yield from _openings(evaluator, game.play(turn, reply), order, (*so_far, reply))
 
 
 def _batch_size(job: GameJob, done: list[float]) -> int:
@@ -147,7 +146,11 @@ def _appraise(
     The value is found from the same start whatever came before, so that it cannot depend on how
     the openings were shared out.
     """
-    if cutoff < np.inf and not evaluator.is_finite and not isinstance(turn, Deciding):
+    if (
+        cutoff < np.inf
+        and not evaluator.knowledge.region.is_finite
+        and not isinstance(turn, Deciding)
+    ):
         if evaluator.value(turn, cutoff - _TIED * evaluator.size_at(cutoff), cutoff)[0] >= cutoff:
             return Found(bound=cutoff, is_settled=True)
         return replace(evaluator, shared=[]).appraise(turn, floor, first_cutoff)
@@ -169,7 +172,10 @@ def _appraise_elsewhere(
         turn = game.play(turn, reply)
     try:
         with deep_recursion():
-            evaluator = Evaluator(game, knowledge, Clock(deadline - time.time()), *settings)
+            evaluator = Evaluator(
+                game, Clock(deadline - time.time()), *settings, knowledge=knowledge
+            )
+
             return _appraise(evaluator, turn, *limits), game.symmetry
     except LimitReached:
         return Found(), game.symmetry

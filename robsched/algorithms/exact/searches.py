@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,14 @@ from robsched.algorithms.core.problem import PROGRESS
 from robsched.algorithms.exact.evaluator import evaluator_for
 from robsched.algorithms.exact.last_decision import is_free_allocation
 from robsched.algorithms.exact.openings import search_openings
-from robsched.algorithms.formulations.routes import needs_generation, route_of
+from robsched.algorithms.exact.reach import REACH
+from robsched.algorithms.formulations.routes import Route, needs_generation, route_of
 from robsched.game.formulas import ALLOCATION
 from robsched.game.lookahead import closing, count_leaves, count_replies
 from robsched.game.position import allocation_matrix, machines_in
 from robsched.game.turns import Deciding
 
-_MOST_LEAVES = 1e12
-"""In a larger tree only luck could end a search, so it gets a short try."""
 _WORK_FOR_A_TRY = 40_000.0
-_MOST_TASKS_TO_ORDER = 12
 
 
 def _search(job: GameJob) -> Findings:
@@ -46,11 +45,11 @@ def _is_vast(job: GameJob) -> bool:
     """On scenarios, loads prune all but a few plays, however many there are."""
     if job.facts.balances_loads:
         return False
-    return count_leaves(job.game, job.turn, lambda: job.play) > _MOST_LEAVES
+    return count_leaves(job.game, job.turn, lambda: job.play) > REACH.leaves
 
 
 def _effort_on_sequences(job: GameJob) -> Effort | None:
-    is_small = job.problem.waiting <= _MOST_TASKS_TO_ORDER * (4 if job.is_patient else 1)
+    is_small = job.problem.waiting <= (REACH.to_order_with_luck if job.is_patient else REACH.tasks)
     if isinstance(job.turn, Deciding) and (is_small or not job.problem.has_fixed_plans):
         return _effort_if(job, is_free_allocation(job.game, job.turn))
     return None
@@ -80,37 +79,40 @@ def search_strategies(job: GameJob) -> Findings:
     return _search(job)
 
 
-def _on_scip(formulation: str, sentence: str) -> Method[GameJob]:
-    def effort(job: GameJob) -> Effort | None:
-        return _effort_if(job, _formulation_of(job) == formulation)
-
-    def search(job: GameJob) -> Findings:
-        return _search(job)
-
+def _on_scip(route: Route, name: str, sentence: str) -> Method[GameJob]:
+    search = partial(_search)
     search.__doc__ = sentence
-    return Method(f"SCIP: {formulation}", Gives.PROOF, ANY_GAME, effort, search)
+    return Method(
+        f"SCIP: {name}",
+        Gives.PROOF,
+        ANY_GAME,
+        lambda job: _effort_if(job, _route_on_scip(job) == route),
+        search,
+    )
 
 
-_FORMULATIONS = {
-    "counterpart": "robust counterpart",
-    "extensive form": "extensive form",
-    "generation": "column-and-constraint generation",
-    "enumeration": "scenario tree (P)",
-}
 FORMULATIONS = (
-    _on_scip("robust counterpart", "Everything is decided at once, so duality gives one program."),
     _on_scip(
+        "counterpart",
+        "robust counterpart",
+        "Everything is decided at once, so duality gives one program.",
+    ),
+    _on_scip(
+        "extensive form",
         "extensive form",
         "The set is finite, so one program holds a copy of the later variables for each thing that "
         "may be seen.",
     ),
     _on_scip(
+        "generation",
         "column-and-constraint generation",
         "A master problem and a subproblem take turns, adding worst cases and replies until their "
         "bounds meet.",
     ),
     _on_scip(
-        "scenario tree (P)", "Each way to begin is valued by the paper's program over its tree."
+        "enumeration",
+        "scenario tree (P)",
+        "Each way to begin is valued by the paper's program over its tree.",
     ),
 )
 """The methods that hand the whole game to SCIP. At most one of them suits a job."""
@@ -126,7 +128,7 @@ def tidy_split(job: GameJob) -> Findings:
     yield replace(job.best, plan=policy)
 
 
-def _formulation_of(job: GameJob) -> str | None:
+def _route_on_scip(job: GameJob) -> Route | None:
     """The program that SCIP solves for the whole job, if there is one."""
     game = job.game
     turn = job.turn
@@ -137,17 +139,17 @@ def _formulation_of(job: GameJob) -> str | None:
         rest = closing(game, turn)
         if route != "enumeration":
             has_no_dual = rest is not None and needs_generation(rest, job.problem.region)
-            return _FORMULATIONS["generation" if has_no_dual else route]
+            return "generation" if has_no_dual else route
     if not job.on_scip:
         return None
-    return _FORMULATIONS["generation" if job.decides_variables else "enumeration"]
+    return "generation" if job.decides_variables else "enumeration"
 
 
 def _is_left_to_scip(job: GameJob) -> bool:
     """Whether the job opens with a decision that no search of our own makes."""
     if not isinstance(job.turn, Deciding):
         return False
-    is_large = job.problem.waiting > _MOST_TASKS_TO_ORDER
+    is_large = job.problem.waiting > REACH.tasks
     if job.problem.has_fixed_plans and (job.facts.is_regular or is_large):
         return False
     return not is_free_allocation(job.game, job.turn)
@@ -166,12 +168,18 @@ def _may_end(job: GameJob) -> bool:
         return False
     if job.facts.balances_loads:
         return _may_balance_loads(job)
+    if (
+        problem.has_fixed_plans
+        and not is_finite
+        and len(job.turn.position.running) > REACH.with_luck
+    ):
+        return False  # Nature may end any of them next, in any order.
     if job.is_patient:
-        return problem.waiting <= 60 or not problem.has_fixed_plans
+        return problem.waiting <= REACH.with_luck or not problem.has_fixed_plans
     if problem.has_fixed_plans:
         if is_finite and problem.flow != "list":
-            return problem.waiting <= 12
-        return problem.waiting <= (10 if job.facts.is_always_busy else 8)
+            return problem.waiting <= REACH.tasks
+        return problem.waiting <= (REACH.always_busy if job.facts.is_always_busy else REACH.in_shop)
     has_plan = job.best.plan is not None or job.game.traces.is_unconstrained
     return is_finite or not has_plan or job.decides_variables or not _is_vast(job)
 
@@ -181,10 +189,15 @@ def _may_balance_loads(job: GameJob) -> bool:
     flow = job.problem.flow
     is_finite = job.problem.region.is_finite
     if flow == "hindsight":
-        return not is_finite and waiting <= (60 if job.is_patient else 12)
+        return not is_finite and waiting <= (REACH.with_luck if job.is_patient else REACH.tasks)
     if flow == "rounds":
-        is_small = waiting * math.log2(job.game.machines) <= (400 if job.is_patient else 64)
-        return is_small and count_replies(job.turn) <= 20_000
+        most = REACH.split_bits_with_luck if job.is_patient else REACH.split_bits
+        is_small = waiting * math.log2(job.game.machines) <= most
+        return is_small and count_replies(job.turn) <= REACH.openings
     if is_finite or job.is_patient:
-        return flow == "adaptive" and waiting <= 60
-    return flow == "adaptive" and waiting <= 12 and waiting - len(job.turn.position.idle) <= 8
+        return flow == "adaptive" and waiting <= REACH.with_luck
+    return (
+        flow == "adaptive"
+        and waiting <= REACH.tasks
+        and waiting - len(job.turn.position.idle) <= REACH.later
+    )

@@ -7,7 +7,7 @@ joins them.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,22 +26,27 @@ from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock, LimitReached
 
 _MOST_POINTS = 64
+"""Up to so many, a bound at all of them takes hardly longer than at one."""
 Arc = tuple[int, int]
 
 
 class _Partial(NamedTuple):
+    """A plan under way. `ancestors` has, for each task, the mask of all that it waits for."""
+
     machine_of: tuple[int, ...]
     arcs: tuple[Arc, ...]
     """Between unfinished tasks, in the order in which they were added."""
     ancestors: tuple[int, ...]
 
     def with_arc(self, first: int, then: int) -> "_Partial":
+        """The plan in which `then` also waits for `first`."""
         earlier = self.ancestors[first] | 1 << first
         bit = 1 << then
         masks = (m | earlier if j == then or m & bit else m for j, m in enumerate(self.ancestors))
         return _Partial(self.machine_of, (*self.arcs, (first, then)), tuple(masks))
 
     def orders(self, first: int, then: int) -> bool:
+        """Whether `then` waits for `first`, directly or not."""
         return bool(self.ancestors[then] >> first & 1)
 
 
@@ -49,7 +54,7 @@ def best_sequences(
     payoff: Payoff, region: Region, clock: Clock, best: Found[Values], cutoff: float, enough: float
 ) -> Found[Values]:
     """Improve on `best` with a plan under `cutoff`, for the tasks that wait in `payoff`."""
-    search = _Search(payoff, region, clock, best, cutoff, enough)
+    search = _SequenceSearch(payoff, region, clock, best, cutoff, enough)
     try:
         search.run()
     except LimitReached:
@@ -58,28 +63,24 @@ def best_sequences(
     return replace(search.best, bound=bound, is_settled=True)
 
 
-class _Search:
-    def __init__(
-        self,
-        payoff: Payoff,
-        region: Region,
-        clock: Clock,
-        best: Found[Values],
-        cutoff: float,
-        enough: float,
-    ) -> None:
-        self.payoff = payoff
-        self.region = region
-        self.clock = clock
-        self.best = best
-        self.cutoff = cutoff
-        self.enough = enough
-        self.position = position = payoff.position
+@dataclass
+class _SequenceSearch:
+    """The branch and bound: `_allocate` inserts the tasks, and `_resolve` breaks conflicts."""
+
+    payoff: Payoff
+    region: Region
+    clock: Clock
+    best: Found[Values]
+    cutoff: float
+    enough: float
+
+    def __post_init__(self) -> None:
+        self.position = position = self.payoff.position
         self.rules = position.rules
         self.waiting = members(position.waiting)
         self.holders = [j for j in (*position.running, *self.waiting) if self.rules.demand[j].any()]
-        if (rows := region.scenarios) is None or len(rows) > _MOST_POINTS:
-            rows = region.argmax(np.ones(region.n))[None]
+        if (rows := self.region.scenarios) is None or len(rows) > _MOST_POINTS:
+            rows = self.region.argmax(np.ones(position.n))[None]
         self._set_rows(rows)
 
     def _set_rows(self, rows: Floats) -> None:
@@ -95,9 +96,9 @@ class _Search:
         self.ends = ends.T.copy()
 
     def run(self) -> None:
+        """Improve `best` until no plan is left that could beat it."""
         rules = self.rules
-        held = self.position.machine_of()
-        machine_of = np.arange(rules.n) if rules.has_own_machines else held
+        machine_of = np.arange(rules.n) if rules.has_own_machines else self.position.machine_of()
         plan = _Partial(tuple(machine_of.tolist()), (), (0,) * rules.n)
         for first, then in rules.arcs.tolist():
             if not self.position.finished >> first & 1:
@@ -111,11 +112,11 @@ class _Search:
 
     def _allocate(self, plan: _Partial, tasks: list[int]) -> None:
         if not tasks:
-            return self._resolve(plan, len(plan.arcs), [])
+            self._resolve(plan, len(plan.arcs), [])
+            return
         for bound, child in self._ranked(self._insertions(plan, tasks[0])):
             if self._survives(bound):
                 self._allocate(child, tasks[1:])
-        return None
 
     def _insertions(self, plan: _Partial, task: int) -> Iterator[_Partial]:
         rules = self.rules
@@ -142,14 +143,14 @@ class _Search:
     def _resolve(self, plan: _Partial, given: int, ruled_out: list[Arc]) -> None:
         """The first `given` arcs are the shop's and the machines'."""
         if not (conflict := self._conflict(plan, [], self.holders, self.rules.room)):
-            return self._value(plan, given)
+            self._value(plan, given)
+            return
         pairs = [(i, j) for i in conflict for j in conflict if i != j and j in self.waiting]
         ruled_out = ruled_out.copy()
         for bound, child in self._ranked(plan.with_arc(*pair) for pair in pairs):
             if self._survives(bound) and not any(child.orders(*arc) for arc in ruled_out):
                 self._resolve(child, given, ruled_out)
             ruled_out.append(child.arcs[-1])
-        return None
 
     def _conflict(
         self, plan: _Partial, chosen: list[int], others: list[int], spare: Floats

@@ -19,9 +19,10 @@ from robsched.errors import NumericalTrouble
 from robsched.game.allocations import key_of
 from robsched.game.formulas import Values
 from robsched.game.knowledge import Knowledge
-from robsched.game.position import members
+from robsched.game.position import flags_of
 from robsched.game.turns import Deciding, Turn
 from robsched.sets.regions.points import Points
+from robsched.sets.regions.region import Region
 from robsched.solvers.clock import LimitReached
 from robsched.solvers.convex import GrowingProgram
 from robsched.solvers.program import Program, unit_vector
@@ -30,16 +31,16 @@ from robsched.solvers.scip import solve_mixed_integer
 _CLOSE = 2 * SETTLED
 
 
-def value_on_scip(decider: Decider, turn: Turn, size: float) -> tuple[float, Floats | None]:
+def value_on_scip(decider: Decider, turn: Turn) -> tuple[float, Floats | None]:
     """The exact value of a turn at the start of the game, and durations that lead toward it."""
-    game = decider.game
+    size = decider.size
     clock = decider.clock
     decisions: dict[str, list[Values]] = defaultdict(list)
     tried: list[list[str]] = []
     best = -np.inf
     witness = None
     while True:
-        tree = Tree(game, turn, size, decisions, clock)
+        tree = Tree(decider.game, turn, size, decisions, clock)
         cost = unit_vector(tree.program.width, PROMISE, -1.0)
         # The game's own search confirms the value.
         solution = solve_mixed_integer(
@@ -53,10 +54,9 @@ def value_on_scip(decider: Decider, turn: Turn, size: float) -> tuple[float, Flo
         if point is not None:
             value = np.inf if point[PROMISE] > tree.ceiling - 0.5 else point[PROMISE]
             reached = [(t, branch) for t, branch in tree.last_stages if point[branch.switch] > 0.5]
-            outcomes = [_reply(decider, tree, *each, point, value, decisions) for each in reached]
-            if None in outcomes:
+            outcomes = [_reply(decider, tree, *each, point, value) for each in reached]
+            if np.isnan(value := np.min([value, *outcomes])):
                 continue
-            value = min([value, *(outcome for outcome in outcomes if outcome is not None)])
             if value > best:
                 best = value
                 witness = point[tree.root.line] * tree.nature.unit if tree.nature else None
@@ -71,6 +71,7 @@ def _just_above(value: float) -> float:
 
 
 def for_scip(program: Program) -> Program:
+    """The relaxation that leaves out the cones that SCIP does not know."""
     return replace(program, cones=tuple(cone for cone in program.cones if cone.kind == "soc"))
 
 
@@ -80,19 +81,13 @@ def _without(program: Program, strategies: list[list[str]]) -> Program:
     cuts = sparse.lil_array((len(strategies), program.width))
     for row, names in enumerate(strategies):
         cuts[row, [column[name] for name in names]] = 1.0
-    return replace(
-        program,
-        matrix=sparse.vstack([program.matrix, cuts], "csr"),
-        row_lower=np.append(program.row_lower, np.full(len(strategies), -np.inf)),
-        row_upper=np.append(program.row_upper, [len(names) - 1 for names in strategies]),
-    )
+    return program.with_cuts(cuts, [len(names) - 1 for names in strategies])
 
 
 def _exactly(tree: Tree, proposal: Floats) -> Floats | None:
     """The best point of the proposed strategy at which its events are strictly apart."""
-    exact = GrowingProgram.of(tree.program)
-    for column in tree.program.integers:
-        exact.set_bounds(column, proposal[column], proposal[column])
+    binaries = np.array(tree.program.integers, int)
+    exact = GrowingProgram.of(tree.program.fixing(binaries, proposal[binaries]))
     if tree.nature is not None:
         exact.set_bounds(MARGIN, tree.nature.margin, tree.nature.margin)
     exact.set_cost({PROMISE: -1.0})
@@ -100,34 +95,25 @@ def _exactly(tree: Tree, proposal: Floats) -> Floats | None:
 
 
 def _reply(
-    decider: Decider,
-    tree: Tree,
-    turn: Deciding,
-    branch: Branch,
-    point: Floats,
-    value: float,
-    decisions: dict[str, list[Values]],
-) -> float | None:
-    """The subproblem's value at the master's observations, or None if it gave a new reply."""
-    game = decider.game
+    decider: Decider, tree: Tree, turn: Deciding, branch: Branch, point: Floats, value: float
+) -> float:
+    """The subproblem's value at the master's observations, or NaN if it gave a new reply."""
+    region: Region
     if tree.nature is None:
         region = Points(np.array(branch.rows))
     else:
-        known = list(members(turn.position.known))
-        durations = np.full(game.n, np.nan)
-        durations[known] = point[branch.line][known] * tree.nature.unit
-        knowledge = Knowledge.of(game.region, turn.position, durations)
+        is_known = flags_of(turn.position.known, tree.game.n)
+        durations = np.where(is_known, point[branch.line] * tree.nature.unit, np.nan)
+        knowledge = Knowledge.of(tree.game.region, turn.position, durations)
         if not knowledge.is_possible:
             return -np.inf
-        region = knowledge.region  # type: ignore[assignment]
+        region = knowledge.region
     decision = decider.settle(turn, region, np.inf, -np.inf)
-    if (
-        decision.plan is None
-        or decision.promise / tree.size + _CLOSE / 4 * max(1.0, abs(decision.promise) / tree.size)
-        >= value
-    ):
+    promise = decision.promise / tree.size
+    if decision.plan is None or promise + _CLOSE / 4 * max(1.0, abs(promise)) >= value:
         return value
-    if key_of(decision.plan) in map(key_of, decisions[branch.name]):
+    replies = tree.decisions[branch.name]
+    if key_of(decision.plan) in map(key_of, replies):
         return value
-    decisions[branch.name].append(decision.plan)
-    return None
+    replies.append(decision.plan)
+    return np.nan

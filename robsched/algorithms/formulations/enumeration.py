@@ -1,5 +1,6 @@
 """Every value of a stage's whole-number variables, for a stage that the game goes on from."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -28,6 +29,7 @@ def all_decisions(game: Game, turn: Deciding, clock: Clock) -> list[Values]:
     point = np.zeros(program.width)
 
     def extend(columns: tuple[int, ...]) -> Iterator[Values]:
+        """Each way to fix these columns too, within the ranges that the relaxation leaves."""
         if not columns:
             yield {label: np.array(point[where[each.id]]) for label, each in bindings.items()}
             return
@@ -47,11 +49,9 @@ def all_decisions(game: Game, turn: Deciding, clock: Clock) -> list[Values]:
             yield from extend(columns[1:])
         relaxation.set_bounds(column, program.lower[column], program.upper[column])
 
-    decisions = []
-    for values in extend(program.integers):
-        decisions.append(values)
-        if len(decisions) > MOST_DECISIONS:
-            raise _too_many(turn)
+    decisions = list(itertools.islice(extend(program.integers), MOST_DECISIONS + 1))
+    if len(decisions) > MOST_DECISIONS:
+        raise _too_many(turn)
     return decisions
 
 

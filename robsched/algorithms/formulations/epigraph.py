@@ -4,7 +4,6 @@ A value of t fits one observation only, so nature could dodge each one for ever.
 the maximum that it bounds, the other variables' values fit every observation.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -67,15 +66,11 @@ def _rewritten(
         name: variable for requirement in floors for name, variable in requirement.variables.items()
     }
 
-    def labelled(variables: Mapping[str, cp.Variable]) -> dict[str, cp.Variable]:
-        return {
-            name: variable for name, variable in {**variables, **added}.items() if name != label
-        }
-
     def formula(old: Formula) -> Formula:
-        return replace(
-            old, expression=cvx.substitute(old.expression, least), variables=labelled(old.variables)
-        )
+        """The formula with the maximum in place of t."""
+        variables = {**old.variables, **added}
+        del variables[label]
+        return replace(old, expression=cvx.substitute(old.expression, least), variables=variables)
 
     for requirement in readers:
         excess = formula(requirement.excesses[0])

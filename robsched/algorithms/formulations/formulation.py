@@ -1,6 +1,5 @@
 """The scheduler's problem over some variables, written in CVXPY and compiled to a program."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -33,15 +32,14 @@ _OVERTIME = 0.3
 class Formulation:
     """Minimise `cost` subject to `constraints`."""
 
-    def __init__(self, game: Game, clock: Clock | None = None) -> None:
+    def __init__(self, game: Game, clock: Clock) -> None:
         self.game = game
-        self.clock = clock or Clock()
-        self.cost = cp.Variable(name="promise")
+        self.clock = clock
         self.constraints: list[cp.Constraint] = []
-        self._variables: list[tuple[cp.Variable, Floats, str]] = [
-            (self.cost, np.zeros(()), "promise")
-        ]
+        self._variables: list[tuple[cp.Variable, Floats, str]] = []
+        """Each with its name, and its entries marked as by `cvx.whole_entries`."""
         self._exclusive: list[tuple[cp.Variable, cp.Variable]] = []
+        self.cost = self._add(np.zeros(()), "promise", nonneg=False)
 
     def declare(
         self, node: Node, variables: Mapping[str, cp.Variable], orders: bool = False
@@ -56,59 +54,46 @@ class Formulation:
             ):
                 raise RobschedError(f"The variable {label} must be real and dense.")
             whole = np.ones(variable.shape) if label == ALLOCATION else cvx.whole_entries(variable)
-            stand_in = self._add(variable.shape, whole, label.split(".")[-1], variable.is_nonneg())
+            stand_in = self._add(whole, label.split(".")[-1], variable.is_nonneg())
             self.constraints += [cvx.substitute(c, [(variable, stand_in)]) for c in variable.domain]
             if any(attributes[name] for name in ("symmetric", "PSD", "NSD")):
                 self.constraints.append(stand_in == stand_in.T)
             bindings[label] = stand_in
         if ALLOCATION in bindings:
-            self._hold(bindings[ALLOCATION], node)
+            self._restrict(bindings[ALLOCATION], node)
         if orders:
-
-            def booleans(size: int, name: str) -> cp.Variable:
-                return self._add((size,), np.ones(size), name, True)
-
             x = bindings[ALLOCATION]
-            bindings[SEQUENCES] = Precedences(node.position, x, booleans, self.constraints)
+            bindings[SEQUENCES] = Precedences(node.position, x, self._add, self.constraints)
         return bindings
 
     def switches(self, count: int) -> list[tuple[cp.Variable, cp.Variable]]:
         """Booleans of which one is on, each with a nonnegative slack that is then zero."""
-        taken = [self._add((), np.ones(()), "take", True) for _ in range(count)]
-        slacks = [self._add((), np.zeros(()), "unless_taken", True) for _ in range(count)]
+        taken = [self._add(np.ones(()), "take") for _ in range(count)]
+        pairs = [(each, self._add(np.zeros(()), "unless_taken")) for each in taken]
         self.constraints.append(cp.sum(cp.hstack(taken)) == 1)
-        self._exclusive += zip(taken, slacks, strict=True)
-        return list(zip(taken, slacks, strict=True))
+        self._exclusive += pairs
+        return pairs
 
     def charge(
         self, payoff: Payoff, bindings: Bindings, durations: Region | cp.Variable, slack: Any = 0.0
     ) -> None:
         """Bound the payoff by `cost` at every point of a region, or at a variable point."""
         ends = bindings.get(SEQUENCES) or payoff.timing
-
-        def swaps(variables: Mapping[str, cp.Variable]) -> list[tuple[cp.Variable, Any]]:
-            return [
-                (v, bindings[k] if k in bindings else payoff.values[k])
-                for k, v in variables.items()
-            ]
-
-        for worst in self._worst(payoff.cost, swaps(payoff.cost.variables), ends, durations):
-            self.constraints.append(worst <= self.cost + slack)
+        known = {**payoff.values, **bindings}
+        worst = self._worst(payoff.cost, known, ends, durations)
+        self.constraints += [each <= self.cost + slack for each in worst]
         for requirement in payoff.requirements:
             self.clock.spend(0.0)
-            if not requirement.is_uncertain and not requirement.variables.keys() & bindings.keys():
-                if not requirement.holds_for_certain(payoff.values):
-                    self.constraints.append(0 * self.cost + 1 <= slack)
-            elif not requirement.is_uncertain and (
-                isinstance(slack, float) or not requirement.excesses
-            ):
-                self.constraints.append(
-                    cvx.substitute(requirement.constraint, swaps(requirement.variables))
-                )
-            else:
+            may_give_way = requirement.excesses and not isinstance(slack, float)
+            is_open = requirement.variables.keys() & bindings.keys()
+            if requirement.is_uncertain or (is_open and may_give_way):
                 for excess in requirement.excesses:
-                    worsts = self._worst(excess, swaps(excess.variables), ends, durations)
-                    self.constraints += [worst <= slack for worst in worsts]
+                    worst = self._worst(excess, known, ends, durations)
+                    self.constraints += [each <= slack for each in worst]
+            elif is_open:
+                self.require_certain([requirement], bindings, payoff.values)
+            elif not requirement.holds_for_certain(payoff.values):
+                self.constraints.append(0 * self.cost + 1 <= slack)
 
     def require_certain(
         self, requirements: Sequence[Requirement], bindings: Bindings, decided: Values
@@ -116,10 +101,7 @@ class Formulation:
         """Add those constraints on the stand-ins that have no durations in them."""
         for requirement in requirements:
             if not requirement.is_uncertain and requirement.variables.keys() & bindings.keys():
-                known = {**decided, **bindings}
-                swaps = [
-                    (variable, known[label]) for label, variable in requirement.variables.items()
-                ]
+                swaps = swaps_in(requirement, {**decided, **bindings})
                 self.constraints.append(cvx.substitute(requirement.constraint, swaps))
 
     def compile(self, first: cp.Variable | None = None) -> tuple[Program, dict[int, Ints]]:
@@ -133,23 +115,31 @@ class Formulation:
         upper = program.upper.copy()
         integers = list[int]()
         names: dict[int, str] = {}
+        seen: set[str] = set()
         for variable, whole, name in self._variables:
             own = where[variable.id]
             integers += own[whole > 0].tolist()
             booleans = own[whole == 1]
             lower[booleans] = np.maximum(lower[booleans], 0)
             upper[booleans] = np.minimum(upper[booleans], 1)
-            names |= dict(zip(own.ravel().tolist(), self._names(name, variable.shape), strict=True))
+            for column, label in zip(
+                own.ravel().tolist(), self._names(name, variable.shape), strict=True
+            ):
+                names[column] = f"{label}_c{column}" if label in seen else label
+                seen.add(label)
         exclusive = tuple((int(where[a.id]), int(where[b.id])) for a, b in self._exclusive)
-        seen: set[str] = set()
-        for column, name in names.items():
-            names[column] = f"{name}_c{column}" if name in seen else name
-            seen.add(name)
-        changes = {"lower": lower, "upper": upper, "integers": tuple(integers), "names": names}
-        return replace(program, exclusive=exclusive, **changes), where  # type: ignore[arg-type]
+        program = replace(
+            program,
+            lower=lower,
+            upper=upper,
+            integers=tuple(integers),
+            exclusive=exclusive,
+            names=names,
+        )
+        return program, where
 
-    def _add(self, shape: tuple[int, ...], whole: Floats, name: str, nonneg: bool) -> cp.Variable:
-        self._variables.append((variable := cp.Variable(shape, nonneg=nonneg), whole, name))
+    def _add(self, whole: Floats, name: str, nonneg: bool = True) -> cp.Variable:
+        self._variables.append((variable := cp.Variable(whole.shape, nonneg=nonneg), whole, name))
         return variable
 
     def _names(self, name: str, shape: tuple[int, ...]) -> list[str]:
@@ -158,11 +148,10 @@ class Formulation:
             return [f"x_machine{k}_{cvx.readable(task)}" for k in range(shape[0]) for task in tasks]
         stem = cvx.readable(name)
         stem = stem if stem[:1].isalpha() else f"helper_{stem}"
-        return [
-            "_".join([stem, *map(str, index)]) for index in itertools.product(*map(range, shape))
-        ]
+        return ["_".join([stem, *map(str, index)]) for index in np.ndindex(shape)]
 
-    def _hold(self, x: cp.Variable, node: Node) -> None:
+    def _restrict(self, x: cp.Variable, node: Node) -> None:
+        """Keep `s.x` to the started tasks' machines, the shop, and earlier promises to wait."""
         machine_of = node.position.machine_of()
         started = np.flatnonzero(machine_of != NONE)
         waiting = np.flatnonzero(machine_of == NONE)
@@ -181,18 +170,19 @@ class Formulation:
     def _worst(
         self,
         formula: Formula,
-        swaps: list[tuple[cp.Variable, Any]],
+        known: Bindings,
         ends: Timing | Precedences,
         durations: Region | cp.Variable,
     ) -> list[cp.Expression]:
         """Expressions whose largest entry is the formula's worst case."""
-        symbols = formula.symbols
+        swaps = swaps_in(formula, known)
 
         def at(d: Any) -> cp.Expression:
+            """The formula at one point."""
             self.clock.spend(0.0)
             times = _times(formula, ends, d) if formula.reads_times else ()
-            known = zip(symbols.uncertain, (d, *times), strict=False)
-            expression = cvx.substitute(formula.expression, [*swaps, *known])
+            point = zip(formula.symbols.uncertain, (d, *times), strict=False)
+            expression = cvx.substitute(formula.expression, [*swaps, *point])
             if isinstance(ends, Precedences) and not expression.is_convex():
                 raise RobschedError(
                     f"{formula.move!r} multiplies a time by a variable, while the order is still "
@@ -201,6 +191,7 @@ class Formulation:
             return expression
 
         def bound(part: Any) -> Any:
+            """An offset or a slope, in terms of the stand-ins."""
             return cvx.substitute(part, swaps) if isinstance(part, cp.Expression) else part
 
         if not formula.is_uncertain:
@@ -241,6 +232,11 @@ class Formulation:
         return [bounds]
 
 
+def swaps_in(owner: Formula | Requirement, known: Bindings) -> list[tuple[cp.Variable, Any]]:
+    """Each of its variables, with the value or the stand-in that takes its place."""
+    return [(variable, known[label]) for label, variable in owner.variables.items()]
+
+
 def _times(formula: Formula, source: Timing | Precedences, d: Any) -> tuple[Any, Any]:
     """The starts and the ends, at numbers or at a variable point."""
     if isinstance(source, Precedences):
@@ -256,6 +252,5 @@ def _times(formula: Formula, source: Timing | Precedences, d: Any) -> tuple[Any,
 def _affine_starts(timing: Timing) -> tuple[Floats, Floats]:
     """An offset, and the matrix that turns durations into starts."""
     paths = [path for (path,) in timing.paths]
-    return np.array([at for at, _ in paths]), np.array(
-        [slope_of(on, len(paths)) for _, on in paths]
-    )
+    slopes = [slope_of(on, len(paths)) for _, on in paths]
+    return np.array([at for at, _ in paths]), np.array(slopes)

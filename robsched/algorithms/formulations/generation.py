@@ -35,6 +35,10 @@ def generate(
     clock: Clock,
     at_once: bool = False,
 ) -> Found[Values]:
+    """The best values under `cutoff`, or any that promise `enough`.
+
+    The master's minimum is a bound, since it holds the decision to only some of the points.
+    """
     best: Found[Values] = Found()
     points = [region.argmax(np.ones(region.n))]
     has_axes = False
@@ -47,11 +51,11 @@ def generate(
                 if has_axes:
                     raise unbounded(turn)
                 axes = np.vstack([np.eye(region.n), -np.eye(region.n)])
-                points = points + list(map(region.argmax, axes))
+                points += map(region.argmax, axes)
+
                 has_axes = True
                 continue
-            best = replace(best, bound=max(best.bound, solution.bound))
-            best = replace(best, note=solution.doubt)
+            best = replace(best, bound=max(best.bound, solution.bound), note=solution.doubt)
             if solution.point is None or best.bound >= cutoff:
                 return replace(best, is_settled=best.bound >= cutoff)
             values = master.values_at(solution.point)

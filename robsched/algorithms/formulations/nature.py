@@ -24,7 +24,6 @@ class Nature:
         self.unit = region.scale
         units = np.full(game.n, self.unit)
         self.parts = [scaled(part, units)[0] for part in bounded_programs(region)]
-        self.rows = [part.rows() for part in self.parts]
         self.work = 1.0 if region.is_polyhedral else 15.0
         self.lower, self.upper = ((side / self.unit).tolist() for side in region.box)
         self.margin = region.tie / self.unit / 2
@@ -36,13 +35,11 @@ class Nature:
         # does as well without ties. Only those among constant durations cannot be avoided.
         facts = game.facts
         is_alike = facts.balances_loads or facts.is_always_busy
+        may_wait = facts.plays_sequences and not facts.never_idles
         self.avoids_ties = (
             is_unconditioned
             and region.varies_freely
-            and (
-                is_alike
-                or (facts.flow == "adaptive" and facts.costs_only_times and _all_wait(game))
-            )
+            and (is_alike or (facts.flow == "adaptive" and facts.costs_only_times and may_wait))
             and bool(lower.min() > CONSTANT * self.unit)
         )
         self.varies = (upper - lower > CONSTANT * self.unit).tolist()
@@ -76,15 +73,10 @@ class Nature:
         return self._in_units([lead(now, instants[task]) for task in members(position.outlasting)])
 
     def _in_units(self, times: list[Affine]) -> list[Affine]:
-        if not self.game.rules.in_force:
-            return times
         pace = self.game.usual_pace
         return [(at / pace / self.unit, [(j, c / pace) for j, c in on]) for at, on in times]
 
 
-def _all_wait(game: Game) -> bool:
-    return game.facts.plays_sequences and not game.facts.never_idles
-
-
 def negated(function: Affine) -> Affine:
+    """Minus an affine function of the durations."""
     return -function[0], [(task, -c) for task, c in function[1]]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from robsched.common.arrays import Bools, Floats
+from robsched.common.arrays import Floats
 from robsched.game.position import NONE, Position, machines_in, members
 from robsched.sets.terms import gather
 from robsched.shops.graph import as_arcs, in_order
@@ -24,12 +24,12 @@ class Precedences:
         self,
         position: Position,
         x: cp.Variable,
-        booleans: Callable[[int, str], cp.Variable],
+        declare: Callable[[Floats, str], cp.Variable],
         constraints: list[cp.Constraint],
     ) -> None:
         self.position = position
         self.x = x
-        self._booleans = booleans
+        self._declare = declare
         self._constraints = constraints
         self.rules = rules = position.rules
         self.waiting = waiting = list(members(position.waiting))
@@ -39,20 +39,19 @@ class Precedences:
         self.pairs = pairs = as_arcs((i, j) for i in unfinished for j in waiting if i != j)
         index = {(i, j): place for place, (i, j) in enumerate(pairs.tolist())}
         # The last entry is always 0, and stands for the pairs that cannot be.
-        self.before = before = booleans(len(pairs) + 1, "before")
+        self.before = before = declare(np.ones(len(pairs) + 1), "before")
         self.is_run = is_run = cp.sum(x, axis=0)
         constraints += [before[-1] == 0, is_run <= 1]
         self._times: dict[bytes, tuple[cp.Expression, cp.Expression]] = {}
+        self._shares_a_resource = (rules.demand[pairs].min(axis=1) > 0).any(axis=1)
         if not len(pairs):
             return
         first, then = pairs.T
         either = before[:-1] + before[[index.get((j, i), len(pairs)) for i, j in index]]
         constraints += [before[:-1] <= is_run[first], before[:-1] <= is_run[then], either <= 1]
         constraints += [either >= x[k, first] + x[k, then] - 1 for k in range(rules.machines)]
-        self._is_arc = np.zeros(len(pairs), bool)
-        self._is_arc[[index[i, j] for i, j in rules.arcs.tolist() if (i, j) in index]] = True
-        if self._is_arc.any():
-            arcs = np.flatnonzero(self._is_arc)
+        self._is_arc = np.isin(pairs @ [rules.n, 1], rules.arcs @ [rules.n, 1])
+        if len(arcs := np.flatnonzero(self._is_arc)):
             constraints.append(before[arcs] >= is_run[first[arcs]] + is_run[then[arcs]] - 1)
         triples = (
             t for t in itertools.permutations(unfinished, 3) if t[:2] in index and t[1:] in index
@@ -62,16 +61,16 @@ class Precedences:
             constraints.append(before[one] + before[other] - before[both] <= 1)
         for demand, capacity in zip(rules.demand.T, rules.capacity, strict=True):
             if demand[unfinished].sum() > capacity:
-                held = cp.multiply(
+                used = cp.multiply(
                     demand * np.isin(np.arange(rules.n), unfinished) / capacity, is_run
                 )
                 flow = cp.Variable(len(pairs), nonneg=True)
                 widths = demand[pairs].min(axis=1) / capacity
                 constraints += [
                     flow <= cp.multiply(widths, before[:-1]),
-                    cp.sum(held) - cp.sum(flow) <= 1,
+                    cp.sum(used) - cp.sum(flow) <= 1,
                 ]
-                constraints += [gather(side, rules.n).T @ flow <= held for side in (first, then)]
+                constraints += [gather(side, rules.n).T @ flow <= used for side in (first, then)]
 
     def times(self, d: Floats, may_overstate: bool) -> tuple[cp.Expression, cp.Expression]:
         """The starts and ends under `d`. Where a later time never pays, they need not be exact."""
@@ -100,30 +99,25 @@ class Precedences:
         if may_overstate:
             return start, end
         # Each task starts at its earliest, or just when a task that it waits for ends.
-        tight = self._booleans(len(first) + 1, "just_before")
-        constraints.append(tight <= self.before)
-        constraints.append(
-            start
-            <= earliest + horizon * (gather(then, rules.n).T @ tight[:-1] if len(first) else 0)
-        )
+        tight = self._declare(np.ones(len(first) + 1), "just_before")
+        waits = gather(then, rules.n).T @ tight[:-1] if len(first) else 0
+        constraints += [tight <= self.before, start <= earliest + horizon * waits]
+
         if len(first):
             constraints.append(start[then] <= end[first] + horizon * (1 - tight[:-1]))
-            is_free = self._is_arc | self._share_a_resource
+            is_free = self._is_arc | self._shares_a_resource
             for k in range(rules.machines):
                 constraints.append(tight[:-1] <= 1 + is_free - x[k, first] + x[k, then])
         return start, end
 
-    @property
-    def _share_a_resource(self) -> Bools:
-        return np.asarray((self.rules.demand[self.pairs].min(axis=1) > 0).any(axis=1))
-
     def sequences(self, x: Floats, before: Floats) -> Sequences:
+        """The plan that a solution's `x` and `before` stand for."""
         is_chosen = before[:-1] > 0.5
         started = [task for task, _, _ in self.position.starts]
         order = in_order(self.pairs[is_chosen], self.rules.n, started)
         return Sequences(
             machines_in(x),
             np.array(order),
-            self.pairs[is_chosen & self._share_a_resource],
+            self.pairs[is_chosen & self._shares_a_resource],
             self.position.finished,
         )

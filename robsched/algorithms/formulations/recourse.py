@@ -4,7 +4,7 @@ The recourse cost Q(d) = min c·y subject to G y + H d ≤ h is convex, so its m
 branching on complementary slackness: each row is tight, or its price is zero. No big-M is needed.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -32,6 +32,7 @@ from robsched.solvers.stack import Stack
 from robsched.solvers.tightening import trimmed
 
 _ROUNDS = 12
+"""Each lets in some prohibitive options or rescales the cost, and two or three are usual."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Recourse:
             return None
         if any(v.attributes["boolean"] or v.attributes["integer"] for v in rest.variables.values()):
             return None
-        formulation = Formulation(game)
+        formulation = Formulation(game, Clock())
         d = cp.Variable(game.n, nonneg=game.is_nonnegative)
         formulation.charge(rest.payoff, formulation.declare(last.node, rest.variables), d)
         if not all(constraint.is_dcp() for constraint in formulation.constraints):
@@ -81,12 +82,9 @@ class Recourse:
             size = audit.cost_size(cost)
             if highest <= reply.value + SETTLED * size:
                 return highest, point
-            lower = self.program.lower.copy()
-            upper = self.program.upper.copy()
             dear = (cheapened(self.program, audit).matrix != self.program.matrix).indices
             dear = dear[dear > self.n]
-            lower[dear] = upper[dear] = 0.0
-            program = trimmed(replace(self.program, lower=lower, upper=upper))
+            program = trimmed(self.program.fixing(dear, 0.0))
             known[self.n] = 0.0
             units = scaled(program, known)[1]
             if size > units[self.n] or not is_even(Stack(program), units):
@@ -101,10 +99,7 @@ class Recourse:
         raise NumericalTrouble(DOUBT)
 
     def _reply(self, d: Floats) -> Solution:
-        lower = self.program.lower.copy()
-        upper = self.program.upper.copy()
-        lower[: self.n] = upper[: self.n] = d
-        fixed = replace(self.program, lower=lower, upper=upper)
+        fixed = self.program.fixing(slice(self.n), d)
         cost = unit_vector(fixed.width, self.n)
         if (reply := ConvexSolver(fixed).minimise(cost)).value < np.inf:
             return reply
@@ -156,6 +151,7 @@ class _Branching:
             self.prices.add_row(entries, -float(column == 0), -float(column == 0))
 
     def maximise(self, parts: list[Program], start: Floats, floor: float) -> tuple[float, Floats]:
+        """The most over these convex parts, or `floor`, and its point. `start` is tried first."""
         self.best = floor
         self.worst = start
         self._try(start)
@@ -163,11 +159,7 @@ class _Branching:
             outer = self._primal()
             for task in range(self.n):
                 outer.set_bounds(task, part.lower[task], part.upper[task])
-            extra = outer.add_columns(part.lower[self.n :].tolist(), part.upper[self.n :].tolist())
-            columns = [*range(self.n), *extra]
-            for entries, lower, upper in part.rows():
-                outer.add_row([(columns[j], value) for j, value in entries], lower, upper)
-            outer.add_cones(part.cones, columns)
+            outer.embed(part, list(range(self.n)))
             # At a far higher ceiling, rounding would pass for infeasibility.
             outer.add_row([(self.n, 1.0)], -np.inf, FAR)
             outer.set_cost({self.n: -1.0})

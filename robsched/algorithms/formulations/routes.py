@@ -20,13 +20,15 @@ from robsched.game.lookahead import (
     is_final,
     one_play,
 )
-from robsched.game.turns import Deciding, Dispatching, End, Ordering, Revealing, Turn
+from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
 Route = Literal["counterpart", "extensive form", "generation", "enumeration"]
 
 MOST_LEAVES_FOR_SCIP = 20_000
+_FEW_SCENARIOS = 4
+"""Each takes a copy of the times in a program that orders tasks, so more are generated."""
 
 
 def route_of(game: Game, turn: Deciding, is_finite: bool, is_first: bool) -> Route:
@@ -65,7 +67,9 @@ def needs_generation(rest: Closing, region: Region) -> bool:
     waits = rest.orders or payoff.timing.sequences is not None
     formulas = [each for each in payoff.formulas if each.is_uncertain]
     has_dual = all(each.has_few_pieces and not (waits and each.reads_times) for each in formulas)
-    is_few = region.scenarios is not None and (len(region.scenarios) <= 4 or not rest.orders)
+    is_few = region.scenarios is not None and (
+        len(region.scenarios) <= _FEW_SCENARIOS or not rest.orders
+    )
     return not has_dual and not is_few
 
 
@@ -83,6 +87,7 @@ def replies_at(
 
 
 def check_tree_size(game: Game, turn: Turn) -> None:
+    """Refuse a game whose program for SCIP would be too large to build."""
     orders = not game.facts.balances_loads and game.facts.flow in ("static", "rounds", "hindsight")
     if orders and game.traces.reads_times and game.n > MOST_TASKS_TO_ORDER:
         raise RobschedError(
@@ -107,19 +112,15 @@ def check_solvable(game: Game, turns: list[Turn], is_finite: bool) -> None:
         for formula in (each for each in end.payoff.formulas if each.is_uncertain):
             formula.require_piecewise()
     has_observed = False
-    previous = turns[0]
     for each in turns:
+        has_observed |= isinstance(each, Finishing | Revealing)
         if isinstance(each, Deciding):
             route = route_of(game, each, is_finite, not has_observed)
             if route == "counterpart" and has_observed and not is_finite and not is_discrete(each):
-                _check_recourse(game, previous, each, end, turns)
-        has_observed |= not isinstance(each, Dispatching | Ordering | Deciding)
-        previous = each
+                _check_recourse(game, each, end, turns)
 
 
-def _check_recourse(
-    game: Game, previous: Turn, turn: Deciding, end: End, turns: list[Turn]
-) -> None:
+def _check_recourse(game: Game, turn: Deciding, end: End, turns: list[Turn]) -> None:
     """Continuous values fit one observation only, if durations limit them."""
     own = turn.node.pending.keys()
     if not any(
@@ -129,10 +130,8 @@ def _check_recourse(
         return
     if without_epigraph(game, turn) is not None:
         return
-    observations = [
-        each for each in turns if not isinstance(each, Dispatching | Ordering | Deciding | End)
-    ]
-    if len(observations) > 1 or Recourse.after(game, previous) is None:
+    first, *later = (each for each in turns if isinstance(each, Finishing | Revealing))
+    if later or Recourse.after(game, first) is None:
         raise RobschedError(
             f"{turn.move!r} decides continuous variables under constraints with durations in them. "
             "On a continuous set that can be solved only as a linear program, with no whole-number "

@@ -6,8 +6,8 @@ durations, which shares the columns of those already observed: that is non-antic
 finite set an event is instead a group of scenarios that look alike, which makes ties exact.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,10 @@ class Branch:
     line: list[int]
     rows: Rows
 
+    def below(self, name: str) -> "Branch":
+        """The same, named for one step further down."""
+        return replace(self, name=name if self.name == "root" else f"{self.name}_{name}")
+
 
 class Tree:
     """Maximise column PROMISE, in units of `size`. It reaches `ceiling` if no play is feasible."""
@@ -47,15 +51,14 @@ class Tree:
         game: Game,
         turn: Turn,
         size: float,
-        decisions: Mapping[str, Sequence[Values]],
+        decisions: Mapping[str, list[Values]],
         clock: Clock,
     ) -> None:
         self.game = game
         self.size = size
         self.decisions = decisions
         self.clock = clock
-        self.is_finite = isinstance(game.region, Points)
-        self.nature = None if self.is_finite else Nature(game, game.region, True)
+        self.nature = None if isinstance(game.region, Points) else Nature(game, game.region, True)
         self.builder = builder = ProgramBuilder()
         self.last_stages: list[tuple[Deciding, Branch]] = []
         """The turns whose replies are generated, not listed."""
@@ -64,7 +67,7 @@ class Tree:
         builder.column(0.0, 0.0, "margin")
         rows = game.region.rows.tolist() if isinstance(game.region, Points) else []
         root = Branch("root", builder.column(1.0, 1.0, "root"), [], rows)
-        self.root = self._forked(turn, root, "root")
+        self.root = self._forked(turn, root)
         self._add(turn, self.root)
         spans = [offset + np.array(self._span(entries)) for _, offset, entries in self._costs]
         self.ceiling = max((span[1] for span in spans), default=0.0) + 1.0
@@ -80,13 +83,11 @@ class Tree:
         match turn:
             case End():
                 self._add_end(turn, branch)
-            case Finishing() | Revealing() if self.is_finite:
+            case Finishing() | Revealing() if self.nature is None:
                 seen = observations(turn, branch.rows, self.game.tie)
                 names = [f"{_event_name(event)}_case{k}" for k, (event, _) in enumerate(seen)]
                 for (event, rows), each in zip(seen, self._options(branch, names), strict=True):
-                    self._add(
-                        self.game.child(turn, event), Branch(each.name, each.switch, [], rows)
-                    )
+                    self._add(self.game.child(turn, event), replace(each, rows=rows))
             case Finishing():
                 assert self.nature is not None
                 events = self.nature.events(turn, self.clock)
@@ -101,9 +102,8 @@ class Tree:
                 self._add(self.game.child(turn, None), branch)
             case Dispatching() | Ordering() | Deciding():
                 for number, (name, child) in enumerate(self._replies(turn, branch)):
-                    name = name if branch.name == "root" else f"{branch.name}_{name}"
-                    own = Branch(name, branch.switch, branch.line, branch.rows)
-                    self._add(child, self._forked(turn, own, name) if number else own)
+                    own = branch.below(name)
+                    self._add(child, self._forked(turn, own) if number else own)
 
     def _replies(
         self, turn: Dispatching | Ordering | Deciding, branch: Branch
@@ -115,7 +115,7 @@ class Tree:
         elif isinstance(turn, Ordering):
             for order in turn.replies():
                 yield f"list{'_'.join(map(str, order))}", self.game.child(turn, order)
-        elif route_of(self.game, turn, self.is_finite, False) == "enumeration":
+        elif route_of(self.game, turn, self.nature is None, False) == "enumeration":
             for number, values in enumerate(all_decisions(self.game, turn, self.clock)):
                 yield f"plan{number}", self.game.play(turn, values)
         else:
@@ -131,9 +131,9 @@ class Tree:
         costs = turn.payoff.costs
         violations = turn.payoff.violations
         unit = self.nature.unit
-        names = [f"longest{k}" for k in range(len(costs))] + [
-            f"breaks{k}" for k in range(len(violations))
-        ]
+        names = [f"longest{k}" for k in range(len(costs))]
+        names += [f"breaks{k}" for k in range(len(violations))]
+
         options = self._options(branch, names)
         for least, each in zip(costs, options, strict=False):
             for offset, terms in least:
@@ -146,26 +146,29 @@ class Tree:
 
     def _options(self, branch: Branch, names: list[str]) -> list[Branch]:
         """Binaries for nature's options, of which it takes one if it gets here."""
-        names = [name if branch.name == "root" else f"{branch.name}_{name}" for name in names]
-        switches = [self.builder.column(0.0, 1.0, name, integer=True) for name in names]
-        entries = [(switch, 1.0) for switch in switches] + [(branch.switch, -1.0)]
-        self.builder.row(entries, 0.0, 0.0, f"{branch.name}_one_event")
-        return [
-            Branch(n, s, branch.line, branch.rows) for n, s in zip(names, switches, strict=True)
+        options = [
+            replace(each, switch=self.builder.column(0.0, 1.0, each.name, integer=True))
+            for each in map(branch.below, names)
         ]
+        entries = [(each.switch, 1.0) for each in options] + [(branch.switch, -1.0)]
+        self.builder.row(entries, 0.0, 0.0, f"{branch.name}_one_event")
+        return options
 
-    def _forked(self, turn: Turn, branch: Branch, name: str) -> Branch:
+    def _forked(self, turn: Turn, branch: Branch) -> Branch:
+        """The branch with its own copy of the durations that are not yet observed."""
         if (nature := self.nature) is None:
             return branch
         line = [
             branch.line[task]
             if branch.line and turn.position.known >> task & 1
-            else self.builder.column(nature.lower[task], nature.upper[task], f"d{task}_{name}")
+            else self.builder.column(
+                nature.lower[task], nature.upper[task], f"d{task}_{branch.name}"
+            )
             for task in range(self.game.n)
         ]
-        forked = Branch(name, branch.switch, line, branch.rows)
+        forked = replace(branch, line=line)
         if line != branch.line:
-            hold_in_parts(self.builder, line, nature.parts, f"{name}_in_set")
+            hold_in_parts(self.builder, line, nature.parts, f"{branch.name}_in_set")
             for number, lead in enumerate(nature.history(turn)):
                 self._order(forked, lead, True, f"still_running{number}")
         return forked

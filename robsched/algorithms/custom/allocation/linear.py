@@ -10,7 +10,7 @@ from scipy import sparse
 from robsched.algorithms.allocation.annealing import MOST_POINTS
 from robsched.algorithms.custom.allocation.short_rows import joined
 from robsched.algorithms.formulations.counterpart import Counterpart
-from robsched.algorithms.formulations.formulation import Formulation
+from robsched.algorithms.formulations.formulation import Formulation, swaps_in
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import NOISE
 from robsched.game.formulas import ALLOCATION, Formula
@@ -45,13 +45,14 @@ class Linear:
             formulation.constraints.append(cp.sum(bindings[ALLOCATION], axis=0) <= 1)
 
         def stand_in(size: int) -> cp.Variable:
+            """New continuous columns of the program."""
             return formulation.declare(node, {_STAND_IN: cp.Variable(size)})[_STAND_IN]
 
         known = {**node.values, **bindings}
         offsets = []
         slopes = []
         for formula in formulas_of(game, rest):
-            swaps = [(variable, known[label]) for label, variable in formula.variables.items()]
+            swaps = swaps_in(formula, known)
             terms = formula.terms
             assert terms is not None
             offset = cvx.substitute(cvx.as_expression(terms.offset), swaps)
@@ -84,9 +85,8 @@ class Linear:
         terms = slopes * self.points(1)[:, 0]
         values = self.offsets @ z + terms.sum(axis=1)
         sizes = abs(self.offsets) @ np.abs(z) + np.abs(terms).sum(axis=1)
-        return float(values[: self.costs].max()), bool(
-            (values <= NOISE * sizes)[self.costs :].all()
-        )
+        holds = (values <= NOISE * sizes)[self.costs :].all()
+        return float(values[: self.costs].max()), bool(holds)
 
     def points(self, count: int) -> Floats:
         """For each piece, its latest worst durations, the last first."""
@@ -95,24 +95,18 @@ class Linear:
 
     def at(self, durations: Floats) -> sparse.csr_array:
         """Each piece as a row over (z, 1), at its own row of durations."""
-        spread = durations.ravel(), np.arange(durations.size), np.arange(self.pieces + 1)
-        mixer = sparse.csr_array((*spread[:2], spread[2] * self.region.n))
+        firsts = np.arange(self.pieces + 1) * self.region.n
+        mixer = sparse.csr_array((durations.ravel(), np.arange(durations.size), firsts))
         return sparse.csr_array(self.offsets + mixer @ self.slopes)
 
     def relaxed(self, points: Floats) -> Program:
         """The program that heeds only these durations of each piece. Column 0 is the promise."""
-        is_new = np.array([[i in _firsts(own) for i in range(len(own))] for own in points])
+        is_new = np.array([_is_first(own) for own in points])
         cuts = sparse.vstack([self.at(points[:, i]) for i in range(points.shape[1])], "csr")
         is_cost = np.tile(np.arange(self.pieces) < self.costs, points.shape[1])
         cuts -= sparse.csr_array(is_cost[:, None] * 1.0) @ sparse.eye_array(1, cuts.shape[1])
         cuts = cuts[is_new.T.ravel()]
-        program = self.program
-        return replace(
-            program,
-            matrix=sparse.vstack([program.matrix, cuts[:, :-1]], "csr"),
-            row_lower=np.append(program.row_lower, np.full(cuts.shape[0], -np.inf)),
-            row_upper=np.append(program.row_upper, -cuts[:, [-1]].toarray()),
-        )
+        return self.program.with_cuts(cuts[:, :-1], -cuts[:, [-1]].toarray())
 
     def inequalities(self) -> tuple[sparse.csr_array, Floats]:
         """The program's rows as A z ≤ b."""
@@ -133,24 +127,25 @@ def formulas_of(game: Game, rest: Closing) -> list[Formula]:
     return [cost, *(each for each in rest.payoff.excesses if not each.reads_times)]
 
 
-def _firsts(rows: Floats) -> set[int]:
-    return set({row.tobytes(): i for i, row in reversed(list(enumerate(rows)))}.values())
+def _is_first(rows: Floats) -> list[bool]:
+    keys = [row.tobytes() for row in rows]
+    return [keys.index(key) == place for place, key in enumerate(keys)]
 
 
 def _solved_for(program: Program, columns: Ints) -> tuple[Program, sparse.csr_array]:
     """Take out these columns, each fixed or defined by one row, as rows over (z, 1)."""
     own = program.matrix[:, columns]
-    lower = program.lower.copy()
-    upper = program.upper.copy()
     inverse = sparse.csr_array(own.T).power(-1)
     is_kept = np.diff(own.indptr) == 0
-    lower[columns] = upper[columns] = 0.0
     others = program.matrix @ sparse.diags_array(1.0 - np.isin(np.arange(program.width), columns))
     fixed = np.where(np.diff(inverse.indptr) == 0, program.lower[columns], 0.0)
     constants = fixed + inverse @ np.where(is_kept, 0.0, program.row_upper)
     rows = sparse.hstack([-inverse @ others, sparse.csr_array(constants[:, None])], "csr")
     rows.eliminate_zeros()
-    sides = program.row_lower[is_kept], program.row_upper[is_kept]
-    return Program(
-        lower, upper, program.matrix[is_kept], *sides, program.cones, program.integers
-    ), rows
+    kept = replace(
+        program.fixing(columns, 0.0),
+        matrix=program.matrix[is_kept],
+        row_lower=program.row_lower[is_kept],
+        row_upper=program.row_upper[is_kept],
+    )
+    return kept, rows

@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,11 +17,11 @@ from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, GameJob
 from robsched.algorithms.core.method import ANY_GAME, Gives, method
 from robsched.algorithms.core.policy import Policy
-from robsched.algorithms.custom.allocation import standing
+from robsched.algorithms.custom.allocation import static_view
+from robsched.algorithms.custom.allocation.encoding import Encoding
 from robsched.algorithms.custom.allocation.linear import Linear
-from robsched.algorithms.custom.allocation.neighbourhoods import Search
+from robsched.algorithms.custom.allocation.neighbourhoods import NeighbourhoodSearch
 from robsched.algorithms.custom.allocation.ordering import ordered, shop_bounds
-from robsched.algorithms.custom.allocation.seating import Seating
 from robsched.algorithms.custom.allocation.structure import Structure
 from robsched.algorithms.evaluate.payoffs import worst_payoff
 from robsched.algorithms.exact.evaluator import evaluator_for
@@ -32,52 +33,62 @@ from robsched.game.position import machines_in
 from robsched.game.turns import Deciding
 from robsched.solvers.clock import Clock, LimitReached
 
-_WORK_FOR_A_PROOF = 20_000.0
-_WORK_FOR_A_START = 500.0
-_WORK_TO_RELAX = 2_000.0
-_POINTS_TO_RELAX = 4
-_MOST_TASKS_TO_PROVE = 120
+
+@dataclass(frozen=True)
+class _Settings:
+    tasks_to_prove: int = 120
+    """Up to so many, the plain split may be proved best, which bounds the model's too."""
+    work_to_prove: float = 20_000.0
+    work_to_start: float = 500.0
+    """For a plain split that is only a start."""
+    work_to_relax: float = 2_000.0
+    """The relaxation is nearly an LP, so it ends soon or not at all."""
+    points_to_relax: int = 4
+    """The latest worst durations of each piece that it heeds."""
 
 
-@method("neighbourhood search", Gives.PROOF, ANY_GAME, standing.effort)
+_SETTINGS = _Settings()
+
+
+@method("neighbourhood search", Gives.PROOF, ANY_GAME, static_view.effort)
 def search_neighbourhoods(job: GameJob) -> Findings:
     """A plain split is repaired to meet the model's constraints, and improved by annealing and by
     solving parts of it on SCIP. Its bounds come from relaxations, so a gap may remain.
     """
-    view = standing.static_view(job)
+    view = static_view.decision_of(job)
     assert view is not None
     turn, rest = view
     region = job.problem.region
-    if rest.orders and not standing.is_fresh(job):
+    if rest.orders and not static_view.is_fresh(job):
         # In a run, the sequences in force are valued afresh, and stay.
-        decision = evaluator_for(job).decider().decide(turn, region, enough=np.inf)
+        decision = evaluator_for(job).decide(turn, region, enough=np.inf)
         if decision.plan is not None:
             yield _valued(job, rest, decision.plan)
         return
     linear = Linear(job.game, turn.node, rest, region, job.clock)
-    search = Search(Seating(Structure(linear)), job.clock)
-    yield from (_with_times if rest.orders else _with_loads)(job, rest, search)
+    search = NeighbourhoodSearch(Encoding(Structure(linear)), job.clock)
+    if not rest.orders:
+        yield from _with_loads(job, rest, search)
+        return
+    bounds = shop_bounds(job, rest, search.encoding.structure)
+    for values in ordered(job, rest, search):
+        yield _valued(job, rest, values)
+        yield from bounds  # After the first plan, and only then.
 
 
 def _valued(job: GameJob, rest: Closing, values: Values) -> Found[Policy]:
-    if (policy := standing.policy_of(job, values)) is None:
+    if (policy := static_view.policy_of(job, values)) is None:
         return Found()
     payoff = with_values(rest.payoff, values)
     return Found(policy, *worst_payoff(payoff, job.problem.region, job.clock))
 
 
-def _with_times(job: GameJob, rest: Closing, search: Search) -> Findings:
-    bounds = shop_bounds(job, rest, search.seating.structure)
-    for values in ordered(job, rest, search):
-        yield _valued(job, rest, values)
-        yield from (Found(bound=bound) for bound in bounds)
-
-
-def _with_loads(job: GameJob, rest: Closing, search: Search) -> Findings:
+def _with_loads(job: GameJob, rest: Closing, search: NeighbourhoodSearch) -> Findings:
     is_static = isinstance(job.turn, Deciding)
     offered = np.inf
 
     def is_done() -> bool:
+        """Whether the best point meets the target or a bound, before it is valued afresh."""
         bound = max(job.best.bound, search.bound if is_static else -np.inf)
         return search.value <= max(job.target, bound + SETTLED * abs(bound))
 
@@ -100,32 +111,38 @@ def _with_loads(job: GameJob, rest: Closing, search: Search) -> Findings:
             if is_done():
                 break
         if is_static and not is_done():
-            clock = search.clock.limited(_WORK_TO_RELAX)
-            yield Found(bound=search.relaxation(_POINTS_TO_RELAX, clock).bound)
+            clock = search.clock.limited(_SETTINGS.work_to_relax)
+            yield Found(bound=search.relaxation(_SETTINGS.points_to_relax, clock).bound)
     yield from news(0.0)
 
 
-def _first_steps(job: GameJob, search: Search) -> Iterator[float]:
+def _first_steps(job: GameJob, search: NeighbourhoodSearch) -> Iterator[float]:
     """Find a first point, and then the bounds that are inherited. Each step yields its bound."""
-    seating = search.seating
+    encoding = search.encoding
     region = job.problem.region
     machines = job.game.machines
-    floor = seating.structure.floor
-    held = job.turn.position.machine_of()
+    floor = encoding.structure.floor
+    started_on = job.turn.position.machine_of()
     split = Split()
     is_static = isinstance(job.turn, Deciding)
-    is_merged = len(seating.allowed) < job.game.n
+    is_merged = len(encoding.allowed) < job.game.n
     is_even = floor is not None and np.ptp(floor[0]) == 0
     if is_even and not is_merged:
-        is_near = is_static and job.problem.waiting <= _MOST_TASKS_TO_PROVE
-        clock = job.clock.share(0.4).limited(_WORK_FOR_A_PROOF if is_near else _WORK_FOR_A_START)
+        is_near = is_static and job.problem.waiting <= _SETTINGS.tasks_to_prove
+        clock = job.clock.share(0.4).limited(
+            _SETTINGS.work_to_prove if is_near else _SETTINGS.work_to_start
+        )
         with suppress(LimitReached):
-            allocate(split, region, held, machines, clock)
-    plain = by_list(region.box[1], held, machines) if split.machine_of is None else split.machine_of
-    search.repair(seating.nearest(plain, renames=True))
+            allocate(split, region, started_on, machines, clock)
+    plain = (
+        by_list(region.box[1], started_on, machines)
+        if split.machine_of is None
+        else split.machine_of
+    )
+    search.repair(encoding.nearest(plain, renames=True))
     for values in job.previous.fallbacks[:1]:
         if ALLOCATION in values:
-            search.try_as_is(seating.nearest(machines_in(values[ALLOCATION]), renames=False))
+            search.try_as_is(encoding.nearest(machines_in(values[ALLOCATION]), renames=False))
     yield -np.inf
     if floor is not None:
         speeds, offset = floor
@@ -135,5 +152,5 @@ def _first_steps(job: GameJob, search: Search) -> Iterator[float]:
             bound = max(bound, knapsack_bound(region, 1 / speeds[:, None], job.clock.share(0.4)))
         yield offset + bound
     if floor is None or not is_static:
-        clock = job.clock.share(0.3).limited(_WORK_TO_RELAX)
+        clock = job.clock.share(0.3).limited(_SETTINGS.work_to_relax)
         yield search.relaxation(0, clock).bound

@@ -2,32 +2,44 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from robsched.algorithms.allocation.annealing import HEATS, MOST_POINTS, annealed
-from robsched.algorithms.custom.allocation.seating import Seating
+from robsched.algorithms.custom.allocation.encoding import Encoding
 from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import PRECISION, REAL_GAIN, VIOLATION
 from robsched.solvers.clock import Clock
 from robsched.solvers.program import INFEASIBLE, Program, Solution, unit_vector
 from robsched.solvers.scip import Claim, solve_mixed_integer
 
-_WORK_FOR_A_PART = 250.0
-_WORK_TO_REPAIR = 3_000.0
-_MOST_WORK_TO_ANNEAL = 6_000.0
-_CUTS = 8
-_ROUNDS_OF_CUTS = 3
-_TRIES = 6
+
+@dataclass(frozen=True)
+class _Settings:
+    work_for_part: float = 250.0
+    """Many small parts gain more than a few large ones. Their size adapts to this."""
+    work_to_repair: float = 3_000.0
+    """For SCIP to meet the constraints, where annealing has failed to."""
+    work_to_anneal: float = 6_000.0
+    """The longest round, so that a user does not wait long after the last gain."""
+    points: int = 8
+    """The latest worst durations of each piece that a part heeds. Each is a dense row."""
+    rounds_of_cuts: int = 3
+    """How often a part is solved again, if other durations are worse for its solution."""
+    savings: int = 6
+    """The cheaper values of the model's own variables that are tried in a round."""
 
 
-class Search:
+_SETTINGS = _Settings()
+
+
+class NeighbourhoodSearch:
     """Holds the best point of a model's program. Its promise is still to be found afresh."""
 
-    def __init__(self, seating: Seating, clock: Clock) -> None:
-        self.seating = seating
-        self.linear = seating.linear
+    def __init__(self, encoding: Encoding, clock: Clock) -> None:
+        self.encoding = encoding
+        self.linear = encoding.linear
         self.clock = clock
         self.point: Floats | None = None
         self.value = np.inf
@@ -35,7 +47,7 @@ class Search:
         """The bound holds where everything is decided at once."""
         self._rng = np.random.default_rng(0)
         self._size = 40.0
-        self._units = len(seating.allowed)
+        self._units = len(encoding.allowed)
         self._cost = unit_vector(self.linear.program.width, 0)
 
     def offer(self, point: Floats) -> bool:
@@ -46,18 +58,19 @@ class Search:
             self.value = value
         return is_better
 
-    def try_as_is(self, seat_of: Ints) -> None:
-        self._anneal(seat_of, None, 0.0, 0.1)
+    def try_as_is(self, assignment: Ints) -> None:
+        """Offer this assignment unchanged, if it keeps the constraints."""
+        self._anneal(assignment, None, 0.0, 0.1)
 
-    def repair(self, seat_of: Ints) -> None:
-        """Find a first point near these seats, unless there is one."""
-        for turn in range(3 if self.seating.is_sharp else 12):
+    def repair(self, assignment: Ints) -> None:
+        """Find a first point near this assignment, unless there is one."""
+        for turn in range(3 if self.encoding.is_exact else 12):
             if self.point is None:
                 work = self._units / 4 * 4 ** min(turn, 3)
-                seat_of = self._anneal(seat_of, None, work, 0.1 * 3 ** min(turn, 2))
+                assignment = self._anneal(assignment, None, work, 0.1 * 3 ** min(turn, 2))
         changes = 0 * self._cost
-        clock = self.clock.limited(_WORK_TO_REPAIR)
-        changes[self.linear.x] = 1 - 2 * self.seating.point(seat_of, None)[self.linear.x]
+        clock = self.clock.limited(_SETTINGS.work_to_repair)
+        changes[self.linear.x] = 1 - 2 * self.encoding.point(assignment, None)[self.linear.x]
         while self.point is None:
             program = self.linear.relaxed(self.linear.points(MOST_POINTS))
             found = _solved(program, changes, None, clock, gap=0.2)
@@ -73,27 +86,28 @@ class Search:
         idle = 0
         level = self.value
         work = 100.0
-        is_sharp = self.seating.is_sharp
-        most = min(_MOST_WORK_TO_ANNEAL, 30.0 * self._units)
-        turns = itertools.count()
-        while self.point is not None and idle < (3 if is_sharp else 6) and not is_done():
+        is_exact = self.encoding.is_exact
+        most = min(_SETTINGS.work_to_anneal, 30.0 * self._units)
+        heats = itertools.cycle(HEATS)
+        while self.point is not None and idle < (3 if is_exact else 6) and not is_done():
             self.clock.spend()
-            hot = HEATS[next(turns) % len(HEATS)]
+            hot = next(heats)
             work = min(3 * work, most)
-            seat_of = self.seating.seats(self.point)
-            if is_sharp:
-                self._anneal(seat_of, self.point, work, hot)
-            for _ in range(0 if is_sharp else 30):
+            if is_exact:
+                self._anneal(self.encoding.assignment(self.point), self.point, work, hot)
+            for _ in range(0 if is_exact else 30):
                 # Known points show the loads truly only nearby, so the steps are short.
                 short = self._units / 50 * self._rng.random() ** 3
-                self._anneal(self.seating.seats(self.point), self.point, short, hot / 30)
+                self._anneal(self.encoding.assignment(self.point), self.point, short, hot / 30)
                 self.clock.spend(self.linear.pieces)
             self._economise(work / 4)
-            for _ in range(1 if is_sharp and self.seating.is_whole else 3):
+            for _ in range(1 if is_exact and self.encoding.is_whole else 3):
                 if not is_done():
                     self._solve_a_part()
-            is_real = self.value + REAL_GAIN * abs(self.value) < level
-            idle, level = (0, self.value) if is_real else (idle + (work == most), level)
+            idle += work == most
+            if self.value + REAL_GAIN * abs(self.value) < level:
+                idle = 0
+                level = self.value
             yield
 
     def relaxation(self, count: int, clock: Clock) -> Solution:
@@ -104,26 +118,28 @@ class Search:
         whole = tuple(np.setdiff1d(program.integers, linear.x).astype(int).tolist())
         return _solved(replace(program, integers=whole), self._cost, None, clock)
 
-    def _anneal(self, seat_of: Ints, around: Floats | None, work: float, hot: float) -> Ints:
-        seating = self.seating
+    def _anneal(self, assignment: Ints, around: Floats | None, work: float, hot: float) -> Ints:
+        encoding = self.encoding
         seed = int(self._rng.integers(2**31))
-        points = self.linear.points(1 if seating.is_sharp else MOST_POINTS)
-        land = seating.landscape(around)
-        seat_of, holds = annealed(land, seat_of, points, work, hot, self.clock, seed)
-        point = seating.point(seat_of, around)
-        if holds and seating.is_whole:
+        points = self.linear.points(1 if encoding.is_exact else MOST_POINTS)
+        land = encoding.landscape(around)
+        assignment, holds = annealed(land, assignment, points, work, hot, self.clock, seed)
+        point = encoding.point(assignment, around)
+        if holds and encoding.is_whole:
             self.offer(point)
-        elif self.linear.worst(point) and holds:
-            self._complete(point)
-        return seat_of
+        else:
+            self.linear.worst(point)  # Its worst durations guide the next steps.
+            if holds:
+                self._complete(point)
+        return assignment
 
     def _economise(self, work: float) -> None:
-        """Make a held variable cheaper, and let annealing find an allocation that suits it."""
+        """Make a fixed variable cheaper, and let annealing find an allocation that suits it."""
         point = self.point
         assert point is not None
-        for changed in itertools.islice(self.seating.cheaper(point, self._rng), _TRIES):
+        for changed in itertools.islice(self.encoding.cheaper(point, self._rng), _SETTINGS.savings):
             self.clock.spend()
-            self._anneal(self.seating.seats(point), changed, min(work, self._units), 0.3)
+            self._anneal(self.encoding.assignment(point), changed, min(work, self._units), 0.3)
             if self.point is not point:
                 return self._economise(work)
         return None
@@ -136,7 +152,7 @@ class Search:
         """Free some units of a few machines. Parts grow for as long as SCIP can finish them."""
         assert self.point is not None
         x = self.point[self.linear.x]
-        unit_of = self.seating.structure.unit_of
+        unit_of = self.encoding.structure.unit_of
         rng = self._rng
         count = min(len(x), max(int(rng.integers(2, 5)), int(self._size / self._units)))
         loads = x @ self.linear.heaviest / self.linear.region.scale
@@ -151,10 +167,10 @@ class Search:
         """Whether SCIP finished the part in which these entries of `s.x` are free."""
         fixed = self.linear.x[~is_free]
         before = self.value
-        for _ in range(_ROUNDS_OF_CUTS):
+        for _ in range(_SETTINGS.rounds_of_cuts):
             if is_free.any():
                 self.clock.spend()
-            program = self.linear.relaxed(self.linear.points(_CUTS))
+            program = self.linear.relaxed(self.linear.points(_SETTINGS.points))
             lower = program.lower.copy()
             upper = program.upper.copy()
             lower[fixed] = np.maximum(lower[fixed], point[fixed])
@@ -163,7 +179,12 @@ class Search:
             start = self.point if is_free.any() else None
             proves: Claim = "a bound" if is_free.all() else "nothing"
             found = _solved(
-                part, self._cost, start, self.clock.limited(_WORK_FOR_A_PART), REAL_GAIN / 4, proves
+                part,
+                self._cost,
+                start,
+                self.clock.limited(_SETTINGS.work_for_part),
+                REAL_GAIN / 4,
+                proves,
             )
             if is_free.all() and found.bound <= self.value:
                 self.bound = max(self.bound, found.bound)
@@ -191,9 +212,8 @@ def _solved(
     upper = program.row_upper - used
     has_free = np.diff(matrix.indptr) > 0
     slack = VIOLATION * (abs(program.matrix) @ np.abs(point))
-    if (program.lower > program.upper).any() or ((lower > slack) | (upper < -slack))[
-        ~has_free
-    ].any():
+    is_broken = ~has_free & ((lower > slack) | (upper < -slack))
+    if (program.lower > program.upper).any() or is_broken.any():
         return INFEASIBLE
     cones = tuple(
         replace(cone, matrix=cone.matrix[:, is_free], offset=cone.offset + cone.matrix @ point)

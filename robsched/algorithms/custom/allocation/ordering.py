@@ -8,10 +8,10 @@ import numpy as np
 
 from robsched.algorithms.bounds.costs import cost_bounds
 from robsched.algorithms.bounds.shop import makespan_bounds
-from robsched.algorithms.core.job import GameJob, Job
+from robsched.algorithms.core.job import Findings, GameJob, Job
 from robsched.algorithms.core.policy import ByAllocation
 from robsched.algorithms.core.problem import Problem
-from robsched.algorithms.custom.allocation.neighbourhoods import Search
+from robsched.algorithms.custom.allocation.neighbourhoods import NeighbourhoodSearch
 from robsched.algorithms.custom.allocation.structure import Structure
 from robsched.algorithms.evaluate.priority import first_sequences
 from robsched.algorithms.search.first_plans import completed, promising_order
@@ -27,21 +27,22 @@ from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import LimitReached
 
 
-def ordered(job: GameJob, rest: Closing, search: Search) -> Iterator[Values]:
+def ordered(job: GameJob, rest: Closing, search: NeighbourhoodSearch) -> Iterator[Values]:
     """Values with their sequences, which are still to be valued."""
-    seating = search.seating
+    encoding = search.encoding
     cost = rest.payoff.cost
     clock = job.clock
-    rules = _eligible(job.game.rules, seating.structure)
+    rules = _eligible(job.game.rules, encoding.structure)
     position = job.turn.position
 
     def repaired(wanted: Sequences, renames: bool) -> tuple[Values, Sequences]:
+        """The nearest values that keep the constraints, and their sequences."""
         search.point = None
         search.value = np.inf
-        seat_of = seating.nearest(wanted.machine_of, renames)
-        if len(set(zip(seat_of, wanted.machine_of, strict=True))) <= rules.machines:
-            search.try_as_is(seat_of)
-        search.repair(seat_of)
+        assignment = encoding.nearest(wanted.machine_of, renames)
+        if len(set(zip(assignment, wanted.machine_of, strict=True))) <= rules.machines:
+            search.try_as_is(assignment)
+        search.repair(assignment)
         if search.point is None:
             raise LimitReached
         values = search.linear.values_at(search.point)
@@ -57,9 +58,10 @@ def ordered(job: GameJob, rest: Closing, search: Search) -> Iterator[Values]:
     if (plan.machine_of == NONE).any() or not cost.is_piecewise:
         return
     problem = Problem(rules, job.problem.region, None if is_last_end(cost) else cost.maxima(values))
-    only_bars = seating.is_whole and seating.structure.has_only_bars and not cost.variables
+    only_bars = encoding.is_whole and encoding.structure.has_only_bars and not cost.variables
     loose = replace(problem, rules=job.game.rules)
-    if not loose.in_force and loose.cost is not None:
+    # Machines that are alike can be renamed, so that a plan without the constraints is a start.
+    if loose.rules.are_machines_alike and loose.cost is not None:
         *_, best = plan, *_sequences_for(job, Job(problem=loose, clock=clock.share(0.4)))
         values, plan = repaired(best, True)
         yield values
@@ -70,8 +72,8 @@ def ordered(job: GameJob, rest: Closing, search: Search) -> Iterator[Values]:
         yield {**values, **values_of(better, rules)}
 
 
-def shop_bounds(job: GameJob, rest: Closing, structure: Structure) -> Iterator[float]:
-    """Those of the shop without the model's constraints, but for its bars."""
+def shop_bounds(job: GameJob, rest: Closing, structure: Structure) -> Findings:
+    """Those of the shop with the model's bars, since its other constraints only take plans away."""
     cost = rest.payoff.cost
     rules = job.game.rules
     clock = job.clock.share(0.3)
@@ -83,7 +85,7 @@ def shop_bounds(job: GameJob, rest: Closing, structure: Structure) -> Iterator[f
         flow: Flow = "static" if isinstance(job.turn, Deciding) else "hindsight"
         bounds = cost_bounds(Problem(rules, job.problem.region, cost.maxima({}), flow=flow), clock)
     with suppress(LimitReached):
-        yield from (found.bound for found in bounds)
+        yield from bounds
 
 
 def _eligible(rules: Rules, structure: Structure) -> Rules:

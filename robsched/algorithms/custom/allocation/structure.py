@@ -12,7 +12,7 @@ from robsched.common.tolerances import VIOLATION
 
 
 class Structure:
-    """Reads each row A z ≤ b by cells: what one task adds to it on each seat, or on none."""
+    """Reads each row A z ≤ b by cells: what one task adds to it on each machine, or on none."""
 
     def __init__(self, linear: Linear) -> None:
         self.linear = linear
@@ -29,7 +29,7 @@ class Structure:
         self._table = np.zeros((len(cells), self.m + 1))
         self._table[cell_of, on_x.col // self.n] = on_x.data
         self._tasks_in = np.bincount(self._row, minlength=len(sides))[self._row]
-        others = least_of(rows[:, is_other], program.lower[is_other], program.upper[is_other])
+        others = _least_of(rows[:, is_other], program.lower[is_other], program.upper[is_other])
         least = self._table.min(axis=1)
         slack = sides - others + VIOLATION * (np.abs(sides) + abs(rows).sum(axis=1))
         self._room = slack[self._row]
@@ -38,12 +38,12 @@ class Structure:
 
     @cached_property
     def allowed(self) -> Bools:
-        """By task and seat, where a task has one seat at most."""
+        """By task and machine, with a last column for none. A task has one machine at most."""
         program = self.linear.program
         x = self.linear.x.T
         needed = np.append(program.lower[x] > VIOLATION, np.zeros((self.n, 1), bool), axis=1)
-        allowed = needed.copy()
-        allowed[~needed.any(axis=1)] = True
+        allowed = needed | ~needed.any(axis=1, keepdims=True)
+
         allowed[:, :-1] &= program.upper[x] >= 1 - VIOLATION
         np.logical_and.at(allowed, self._task, self._extra <= self._spare[:, None])
         return np.asarray(allowed)
@@ -57,7 +57,7 @@ class Structure:
 
     @property
     def has_only_bars(self) -> bool:
-        """Whether tasks on allowed seats keep every row, and no constraint has durations in it."""
+        """Whether tasks on allowed machines keep every row, and no constraint reads durations."""
         most = np.where(self.allowed[self._task], self._extra, 0.0).max(axis=1)
         is_loose = np.bincount(self._row, most)[self._row] <= self._spare
         return bool(is_loose.all()) and self.linear.pieces == self.linear.costs
@@ -95,11 +95,11 @@ class Structure:
         leader_of[self._row[leaders]] = leaders
         cells = np.flatnonzero((leader_of[self._row] >= 0) & (self._table.min(axis=1) < 0))
         leader = leader_of[self._row[cells]]
-        seat = extra[cells].argmin(axis=1)
+        on = extra[cells].argmin(axis=1)
         leaving = np.partition(self._extra[cells], 1, axis=1)[:, 1]
-        follows = leaving + extra[leader, seat] > self._spare[cells]
+        follows = leaving + extra[leader, on] > self._spare[cells]
         triples = np.unique(
-            np.array([self._task[leader], self._task[cells], seat])[:, follows], axis=1
+            np.array([self._task[leader], self._task[cells], on])[:, follows], axis=1
         )
         pairs, counts = np.unique(triples[:2], axis=1, return_counts=True)
         return np.asarray(pairs[:, counts == self.m])
@@ -111,16 +111,16 @@ class Structure:
         Any other piece has the machine -1.
         """
         linear = self.linear
-        entries = self.linear.slopes.tocoo()
+        entries = linear.slopes.tocoo()
         place = np.full(entries.shape[1], -1)
         place[linear.x] = np.arange(linear.x.size).reshape(linear.x.shape)
         piece, task = np.divmod(entries.row, self.n)
-        seat, owner = np.divmod(place[entries.col], self.n)
+        on, owner = np.divmod(place[entries.col], self.n)
         machine = np.full(linear.pieces, -1)
         weights = np.zeros((linear.pieces, self.n))
-        machine[piece] = seat
+        machine[piece] = on
         weights[piece, task] = entries.data
-        machine[piece[(seat != machine[piece]) | (owner != task) | (entries.data < 0)]] = -1
+        machine[piece[(on != machine[piece]) | (owner != task) | (entries.data < 0)]] = -1
         return machine, weights * (machine >= 0)[:, None]
 
     @cached_property
@@ -129,7 +129,7 @@ class Structure:
         linear = self.linear
         machine, weights = self.loads
         lower, upper = (np.append(v, 1.0) for v in (linear.program.lower, linear.program.upper))
-        offsets = least_of(linear.offsets, lower, upper)
+        offsets = _least_of(linear.offsets, lower, upper)
         paces = weights.min(axis=1)
         for t in range(linear.costs):
             # A task that is not yet tied to a machine pays at least its lowest price.
@@ -143,7 +143,7 @@ class Structure:
         return 1 / paces[useful], float(offsets[useful].min())
 
 
-def least_of(rows: sparse.csr_array, lower: Floats, upper: Floats) -> Floats:
+def _least_of(rows: sparse.csr_array, lower: Floats, upper: Floats) -> Floats:
     """Each row's least value over a box."""
     entries = rows.tocoo()
     terms = entries.data * np.where(entries.data > 0, lower[entries.col], upper[entries.col])

@@ -38,6 +38,7 @@ STATE = np.dtype(
 
 @helper
 def size_of(tasks: int) -> int:
+    """How many tasks a bit mask holds."""
     count = 0
     while tasks:
         tasks = tasks & (tasks - 1)

@@ -53,6 +53,7 @@ def add_row(variables: Any, v: int, lower: float, gap: float, owner: int) -> Non
 
 @helper
 def add_term(tableau: Floats, variables: Any, v: int, term: int, weight: float) -> None:
+    """Add `weight` times the variable `term` to row v, as given and in the tableau."""
     row = variables[v]
     row.terms[row.count] = term
     row.weights[row.count] = weight

@@ -1,5 +1,7 @@
 """Hands the makespan of a budget set, on machines that never idle, to the compiled search."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from robsched.algorithms.core.kernels import load_kernels, run
@@ -14,13 +16,26 @@ from robsched.game.turns import Dispatching, Finishing, Turn
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.solvers.clock import Clock
 
-_FEWEST_LATER = 5
-"""With fewer tasks to start later, a game is solved before the kernel would have loaded."""
-_MOST_TASKS = 16
-_FRAMES = 1024
-_VARIABLES = 8192
-_CELLS = 1 << 24
-_SLOTS = 1 << 15
+
+@dataclass(frozen=True)
+class _Limits:
+    """Where an array runs full, the general search takes over."""
+
+    fewest_later: int = 5
+    """With fewer tasks to start later, a game is solved before the kernel would have loaded."""
+    tasks: int = 16
+    """The most unfinished ones that the kernel's records have room for."""
+    frames: int = 1024
+    """One for each reply that a strategy answers."""
+    variables: int = 8192
+    """The rows and columns of all the programs on the stack."""
+    cells: int = 1 << 24
+    """The entries of their tableaus. Only the pages that are used take memory."""
+    slots: int = 1 << 15
+    """The usual size of the table of known states, which has to be cleared for each search."""
+
+
+_LIMITS = _Limits()
 
 
 def may_be_compiled(game: Game) -> bool:
@@ -30,7 +45,7 @@ def may_be_compiled(game: Game) -> bool:
     return (
         facts.balances_loads
         and facts.is_always_busy
-        and game.n - game.machines >= _FEWEST_LATER
+        and game.n - game.machines >= _LIMITS.fewest_later
         and isinstance(region, Budgeted)
         and bool(region.base.min() >= 0)
         and bool(np.all((region.deviation == 0) | (region.deviation * FAR >= region.scale)))
@@ -38,15 +53,17 @@ def may_be_compiled(game: Game) -> bool:
 
 
 def suits_kernel(game: Game, position: Position) -> bool:
+    """Whether what is left of the game is neither too small for the kernel nor too large."""
     waiting = position.waiting.bit_count()
     return (
-        waiting - len(position.idle) >= _FEWEST_LATER
-        and waiting + len(position.running) <= _MOST_TASKS
+        waiting - len(position.idle) >= _LIMITS.fewest_later
+        and waiting + len(position.running) <= _LIMITS.tasks
         and may_be_compiled(game)
     )
 
 
 def is_compiled(game: Game, turn: Turn) -> bool:
+    """Whether the kernel can value this turn: no list is half chosen, and no machine closed."""
     return (
         isinstance(turn, Dispatching | Finishing)
         and len(turn.node.queue) in (0, turn.position.waiting.bit_count())
@@ -55,84 +72,86 @@ def is_compiled(game: Game, turn: Turn) -> bool:
     )
 
 
-class BudgetSearch:
-    """Works on the unfinished tasks, in nature's units and with times that count from now."""
+def value_on_budget(
+    nature: Nature,
+    knowledge: Knowledge,
+    turn: Turn,
+    floor: float,
+    cutoff: float,
+    tolerance: float,
+    clock: Clock,
+) -> tuple[float, Floats | None]:
+    """As `StrategySearch.value`. Raises `NumericalTrouble` if the kernel gives up.
 
-    def __init__(self, nature: Nature, knowledge: Knowledge, turn: Turn, clock: Clock) -> None:
-        self.nature = nature
-        self.clock = clock
-        self.now = knowledge.now
-        self.kernel = kernel = load_kernels("exact.strategies", clock)
-        region = nature.region
-        position = turn.position
-        known = knowledge.durations
-        assert isinstance(region, Budgeted)
-        waiting = turn.node.queue or members(position.waiting)
-        self.tasks = tasks = [*waiting, *position.running]
-        n = len(tasks)
-        self.deviation = region.deviation[tasks]
-        elapsed = np.nan_to_num(self.now - position.begins(known))
-        excess = np.where(np.isnan(known), elapsed, known - knowledge.slack) - region.base
-        divisor = np.where(region.deviation > 0, region.deviation, np.inf)
-        used = np.clip(excess / divisor, 0.0, region.cap)
-        self.least = np.where(np.isnan(known), region.base + used * region.deviation, known)
+    The kernel works on the unfinished tasks, in nature's units and with times that count from now.
+    """
+    kernel = load_kernels("exact.strategies", clock)
+    region = nature.region
+    assert isinstance(region, Budgeted)
+    unit = nature.unit
+    now = knowledge.now
+    known = knowledge.durations
+    position = turn.position
+    waiting = turn.node.queue or members(position.waiting)
+    tasks = [*waiting, *position.running]
+    n = len(tasks)
+    deviation = region.deviation[tasks]
+    elapsed = np.nan_to_num(now - position.begins(known))
+    excess = np.where(np.isnan(known), elapsed, known - knowledge.slack) - region.base
+    divisor = np.where(region.deviation > 0, region.deviation, np.inf)
+    used = np.clip(excess / divisor, 0.0, region.cap)
+    least = np.where(np.isnan(known), region.base + used * region.deviation, known)
 
-        self.settings = np.zeros(1, kernel.RULES)
-        self.frames = np.zeros(_FRAMES, kernel.FRAME)
-        self.states = np.empty(_FRAMES, kernel.STATE)
-        self.cells = np.empty(_CELLS)
-        self.variables = np.empty(_VARIABLES, kernel.VARIABLE)
-        rules = self.settings[0]
-        state = self.states[0]
-        rules["n"] = n
-        rules["machines"] = len(position.busy)
-        rules["is_listed"] = bool(turn.node.queue)
-        rules["deviation"][:n] = self.deviation
-        rules["deviation"] /= nature.unit
-        rules["margin"] = nature.margin
-        rules["band"] = nature.band
-        if nature.avoids_ties:
-            rules["untied"] = mask_of(j for j, task in enumerate(tasks) if nature.varies[task])
-        rules["orders"][:, :n] = _spending_orders(self.deviation, len(rules["orders"]))
-        for each in (state, self.frames[0]):
-            each["waiting"] = mask_of(range(len(waiting)))
-            each["running"] = mask_of(range(len(waiting), n))
-        self.frames[0]["outlasting"] = mask_of(map(tasks.index, members(position.outlasting)))
-        state["budget"] = max(region.gamma - used.sum(), 0.0)
-        state["base"][:n] = (self.least - elapsed)[tasks] / nature.unit
-        state["cap"][:n] = np.where(self.deviation > 0, (region.cap - used)[tasks], 0.0)
-        slots = (
-            1
-            if turn.node.queue
-            else min(4 ** len(waiting), max(64 << len(waiting), _SLOTS), 8 * _SLOTS)
-        )
-        self.table = np.zeros(slots, kernel.STATE)
-        self.scratch = np.empty(kernel.SCRATCH)
-        self.blamed = np.empty((_FRAMES, _FRAMES), bool)
+    settings = np.zeros(1, kernel.RULES)
+    rules = settings[0]
+    rules["n"] = n
+    rules["machines"] = len(position.busy)
+    rules["is_listed"] = bool(turn.node.queue)
+    rules["deviation"][:n] = deviation / unit
+    rules["margin"] = nature.margin
+    rules["band"] = nature.band
+    rules["tolerance"] = tolerance / 2 / unit
+    rules["cutoff"] = (cutoff - now) / unit
+    rules["floor"] = given = max((floor - now) / unit, -1.0)
+    if nature.avoids_ties:
+        rules["untied"] = mask_of(j for j, task in enumerate(tasks) if nature.varies[task])
+    rules["orders"][:, :n] = _spending_orders(deviation, len(rules["orders"]))
 
-    def value(self, floor: float, cutoff: float, tolerance: float) -> tuple[float, Floats | None]:
-        """As `StrategySearch.value`. Raises `NumericalTrouble` if the kernel gives up."""
-        rules = self.settings[0]
-        unit = self.nature.unit
-        witness = None
-        rules["tolerance"] = tolerance / 2 / unit
-        rules["cutoff"] = (cutoff - self.now) / unit
-        rules["floor"] = given = max((floor - self.now) / unit, -1.0)
-        self.clock.spend()
-        while run(self._step, self.clock):
-            witness = self.least.copy()
-            witness[self.tasks] += rules["spent"][: len(self.tasks)] * self.deviation
-            if rules["floor"] >= rules["cutoff"] - tolerance / unit:
-                return cutoff, witness
-            self.clock.spend()
-        return self.now + float(rules["floor"]) * unit if rules["floor"] > given else floor, witness
+    frames = np.zeros(_LIMITS.frames, kernel.FRAME)
+    states = np.empty(len(frames), kernel.STATE)
+    state = states[0]
+    for each in (state, frames[0]):
+        each["waiting"] = mask_of(range(len(waiting)))
+        each["running"] = mask_of(range(len(waiting), n))
+    frames[0]["outlasting"] = mask_of(map(tasks.index, members(position.outlasting)))
+    state["budget"] = max(region.gamma - used.sum(), 0.0)
+    state["base"][:n] = (least - elapsed)[tasks] / unit
+    state["cap"][:n] = np.where(deviation > 0, (region.cap - used)[tasks], 0.0)
+    slots = min(4 ** len(waiting), max(64 << len(waiting), _LIMITS.slots), 8 * _LIMITS.slots)
+    room = (
+        np.zeros(1 if turn.node.queue else slots, kernel.STATE),
+        np.empty(_LIMITS.variables, kernel.VARIABLE),
+        np.empty(_LIMITS.cells),
+        np.empty(kernel.SCRATCH),
+        np.empty((len(frames), len(frames)), bool),
+    )
 
-    def _step(self, steps: int) -> int:
-        records = self.settings, self.frames, self.states, self.table, self.variables
-        status: int = self.kernel.attack(*records, self.cells, self.scratch, self.blamed, steps)
-        if status == self.kernel.GAVE_UP:
+    def step(steps: int) -> int:
+        """Resume the kernel for so many steps."""
+        status: int = kernel.attack(settings, frames, states, *room, steps)
+        if status == kernel.GAVE_UP:
             raise NumericalTrouble("The compiled search gave up.")
         return status
+
+    witness = None
+    clock.spend()
+    while run(step, clock):
+        witness = least.copy()
+        witness[tasks] += rules["spent"][:n] * deviation
+        if rules["floor"] >= rules["cutoff"] - tolerance / unit:
+            return cutoff, witness
+        clock.spend()
+    return now + float(rules["floor"]) * unit if rules["floor"] > given else floor, witness
 
 
 def _spending_orders(deviation: Floats, count: int) -> Ints:

@@ -9,6 +9,7 @@ Otherwise it branches on nature's answer to that one reply.
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ import numpy as np
 from robsched.algorithms.exact.last_decision import Decider
 from robsched.algorithms.exact.resolution import erring_upward
 from robsched.algorithms.exact.strategies.hindsight import forced_after, has_few_splits
-from robsched.algorithms.exact.strategies.on_budget import BudgetSearch, is_compiled
+from robsched.algorithms.exact.strategies.on_budget import is_compiled, value_on_budget
 from robsched.algorithms.exact.strategies.workspace import EVERY_CHOICE, Choices, Line, Workspace
 from robsched.algorithms.formulations.epigraph import after_last_decision
 from robsched.algorithms.formulations.nature import Nature
@@ -32,9 +33,9 @@ from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering,
 from robsched.solvers.convex import GrowingProgram
 
 _CEILING = 1e3
+"""The largest value, in units of `size`, that a program may reach and stay well scaled."""
 _RESCALINGS = 7
 """A value that reaches the ceiling in ever larger units leaves the scheduler nothing feasible."""
-_SHARED = 2
 
 Ending = tuple[list[Affine], list[Affine]]
 """Costs that all bound the value, or functions that break a constraint if all are positive."""
@@ -52,44 +53,44 @@ class _Open(NamedTuple):
 Frontier = tuple[_Open, ...]
 
 
+@dataclass
 class StrategySearch:
-    def __init__(
-        self,
-        decider: Decider,
-        knowledge: Knowledge,
-        nature: Nature,
-        size: float,
-        follows_order: bool = False,
-    ) -> None:
-        """Tolerances are relative to the value, or to `size` if that is larger."""
-        self.follows_order = follows_order
-        self.decider = decider
-        self.knowledge = knowledge
-        self.order = decider.order
-        self.size = self._least_size = size
-        self.game = decider.game
-        self.clock = decider.clock
-        self.nature = nature
-        self.tolerance = PRECISION if knowledge.prior.is_polyhedral else SETTLED
-        self.has_hindsight = self.game.facts.balances_loads and nature.region.is_convex
+    """Values turns on a continuous set. With `follows_order`, the scheduler has no choice.
+
+    Tolerances are relative to the value, or to the decider's `size` if that is larger.
+    """
+
+    decider: Decider
+    knowledge: Knowledge
+    nature: Nature
+    follows_order: bool
+
+    def __post_init__(self) -> None:
+        self.size = self.decider.size
+        self.game = self.decider.game
+        self.clock = self.decider.clock
+        self.tolerance = PRECISION if self.knowledge.prior.is_polyhedral else SETTLED
+        self.has_hindsight = self.game.facts.balances_loads and self.nature.region.is_convex
         self.programs: list[GrowingProgram] = []
+        """One for each depth of the recursion, so that each solver stays warm."""
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
         """The value, clipped to [floor, cutoff], and durations that lead toward it."""
         search = partial(self._value, turn, cutoff=cutoff)
-        return erring_upward(search, self.game.region, self._least_size, floor, cutoff)
+        return erring_upward(search, self.game.region, self.decider.size, floor, cutoff)
 
     def _value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
         if not self.follows_order and is_compiled(self.game, turn):
-            tolerance = self.tolerance * max(self._least_size, floor)
+            tolerance = self.tolerance * max(self.decider.size, floor)
             with suppress(NumericalTrouble):
-                search = BudgetSearch(self.nature, self.knowledge, turn, self.clock)
-                return search.value(floor, cutoff, tolerance)
+                return value_on_budget(
+                    self.nature, self.knowledge, turn, floor, cutoff, tolerance, self.clock
+                )
         unit = self.nature.unit
         known = {j: self.knowledge.durations[j] / unit for j in members(turn.position.known)}
         witness = None
         for _ in range(_RESCALINGS):
-            self.size = max(self._least_size, floor, -cutoff)
+            self.size = max(self.decider.size, floor, -cutoff)
             attack = _Attack(self, 0, known, floor / self.size, cutoff / self.size)
             attack.run(turn)
             if attack.witness is None:
@@ -126,9 +127,9 @@ class _Attack:
         self.space = Workspace(self.program, search.nature, known, slack, search.size)
         self.witness: Floats | None = None
         self.is_over = False
-        self.forced: dict[Turn, tuple[list[float], float]] = {}
 
     def run(self, turn: Turn) -> bool:
+        """Whether nature can force `cutoff` from this turn on."""
         mark = self.program.mark()
         try:
             self.first_line = self.space.first_line(turn)
@@ -210,7 +211,7 @@ class _Attack:
             and not turn.may_wait
         )
         if isinstance(turn, Dispatching | Ordering) and (is_only or self.search.follows_order):
-            return self.game.child(turn, next(iter(turn.replies(self.search.order))))
+            return self.game.child(turn, next(iter(turn.replies(self.search.decider.order))))
         return None
 
     def _is_worth_a_check(self, turn: Turn) -> bool:
@@ -284,9 +285,9 @@ class _Attack:
             return
         # A run must read the witness's events as they are meant.
         clear = self.space.resolved_with(self.search.nature.band)[1]
-        self.witness = (point if clear is None else clear)[
-            self.first_line
-        ] * self.search.nature.unit
+        point = point if clear is None else clear
+        self.witness = point[self.first_line] * self.search.nature.unit
+
         if not self.is_over:
             # The supremum, which the strategy approaches as its events draw together.
             self.floor = max(goal, min(self.space.resolved_with(0.0)[0], self.cutoff))
@@ -297,17 +298,10 @@ class _Attack:
         """A reply not yet answered after which nature cannot force `goal`, and its key."""
         turn = entry.turn
         tasks = members(turn.position.known)
-        seen = [self.space.known.get(task, point[entry.line[task]]) for task in tasks]
-        if (proof := self.forced.get(turn)) is not None and proof[0] == seen and proof[1] >= goal:
-            return None
-        known = dict(zip(tasks, map(float, seen), strict=True))
+        known = {task: float(self.space.known.get(task, point[entry.line[task]])) for task in tasks}
         if isinstance(turn, Deciding) and route_of(self.game, turn, False, False) == "counterpart":
-            escape = self._escaping_decision(entry, turn, known, goal)
-        else:
-            escape = self._escaping_reply(entry, known, point, goal)
-        if escape is None and not entry.answered:
-            self.forced[turn] = seen, goal
-        return escape
+            return self._escaping_decision(entry, turn, known, goal)
+        return self._escaping_reply(entry, known, point, goal)
 
     def _escaping_reply(
         self, entry: _Open, known: dict[int, float], point: Floats, goal: float
@@ -330,7 +324,7 @@ class _Attack:
                 self.game.child(turn, ((j, turn.machines[0]),)) for j in hopes
             )
         else:
-            children = replies_at(self.game, turn, search.order, search.clock)
+            children = replies_at(self.game, turn, search.decider.order, search.clock)
         for child in children:
             if child not in entry.answered:
                 attack = _Attack(search, self.depth + 1, known, goal - search.tolerance, goal)
@@ -358,5 +352,5 @@ class _Attack:
         key = key_of(decision.plan)
         if key in entry.answered:
             return None
-        search.decider.shared[:] = [decision.plan, *search.decider.shared[: _SHARED - 1]]
+        search.decider.shared[:] = [decision.plan, *search.decider.shared[:1]]
         return key, after_last_decision(self.game, turn, decision.plan)

@@ -12,7 +12,7 @@ from robsched.game.position import Affine, members
 from robsched.game.turns import Turn
 from robsched.sets.regions.conic import CONIC_TOLERANCE
 from robsched.solvers.convex import GrowingProgram
-from robsched.solvers.program import Entries
+from robsched.solvers.program import Entries, Program
 
 COST = 0
 MARGIN = 1
@@ -50,6 +50,7 @@ class Workspace:
 
     @staticmethod
     def new_program(nature: Nature, ceiling: float) -> GrowingProgram:
+        """One that maximises the column COST, up to `ceiling`."""
         program = GrowingProgram()
         program.add_columns(
             [-np.inf, nature.margin, nature.band], [ceiling, nature.margin, nature.band]
@@ -85,13 +86,13 @@ class Workspace:
         if len(parts) == 1:
             yield
             return
-        for index, part in enumerate(parts):
+        for part in parts:
             if all(
                 part.lower[j] - slack <= v <= part.upper[j] + slack for j, v in self.known.items()
             ):
                 for column, lower, upper in zip(line, part.lower, part.upper, strict=False):
                     self._add([(column, 1.0)], lower, upper, owner)
-                self._hold(line, index, owner)
+                self._hold(line, part, owner)
                 yield
 
     def allows(self, ties: list[Affine], leads: list[Affine]) -> bool:
@@ -105,6 +106,7 @@ class Workspace:
     def add_event(
         self, ties: list[Affine], leads: list[Affine], line: Line, owner: Choices
     ) -> None:
+        """Hold the `ties` within the band around 0, and the `leads` above the margin."""
         for (at, on), sign in itertools.product(ties, (1.0, -1.0)):
             constant, entries = self._on(line, on, sign)
             if entries:
@@ -135,6 +137,7 @@ class Workspace:
         return EVERY_CHOICE if rows is None else culprits
 
     def could_exceed(self, costs: list[Affine], broken: list[Affine], floor: float) -> bool:
+        """Whether the ranges leave room for an ending that is worth more than `floor`."""
         if broken:
             return all(at + self.nature.unit * self._highest(on) > 0 for at, on in broken)
         highs = (
@@ -145,6 +148,7 @@ class Workspace:
     def add_ending(
         self, costs: list[Affine], broken: list[Affine], line: Line, owner: Choices
     ) -> None:
+        """Hold the value under each of the `costs`, and make each of `broken` nonnegative."""
         for offset, terms in costs:
             constant, entries = self._on(line, terms, self._per_duration)
             self._add([*entries, (COST, -1.0)], -constant - offset / self._size, np.inf, owner)
@@ -158,7 +162,7 @@ class Workspace:
 
     def _completed(self, line: Line, turn: Turn, owner: Choices) -> Line:
         if len(self.nature.parts) == 1:
-            self._hold(line, 0, owner)
+            self._hold(line, self.nature.parts[0], owner)
         self.add_event([], self.nature.history(turn), line, owner)
         game = self.nature.game
         if game.facts.balances_loads and game.facts.is_always_busy:
@@ -170,19 +174,8 @@ class Workspace:
             self.add_ending([(overhang, average)], [], line, owner)
         return line
 
-    def _hold(self, line: Line, index: int, owner: Choices) -> None:
-        part = self.nature.parts[index]
-        n = len(line)
-        columns = line
-        if part.width > n:
-            columns = [
-                *line,
-                *self.program.add_columns(part.lower[n:].tolist(), part.upper[n:].tolist()),
-            ]
-        for entries, lower, upper in self.nature.rows[index]:
-            self._add([(columns[j], value) for j, value in entries], lower, upper, owner)
-        if part.cones:
-            self.program.add_cones(part.cones, columns)
+    def _hold(self, line: Line, part: Program, owner: Choices) -> None:
+        self._owners |= dict.fromkeys(self.program.embed(part, line), owner)
 
     def _on(self, line: Line, terms: Entries, factor: float = 1.0) -> tuple[float, Entries]:
         """A sum of durations as a constant and a row over the line's columns."""

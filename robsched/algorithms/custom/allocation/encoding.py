@@ -1,4 +1,7 @@
-"""A model's program seen from the seats of its tasks, which is how annealing sees it."""
+"""A model's program as annealing sees it: as a function of an assignment.
+
+An assignment gives each task a machine, or the number after the last machine if it has none.
+"""
 
 from collections.abc import Iterator
 
@@ -11,12 +14,12 @@ from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION
 
 
-class Seating:
-    """Columns outside `s.x` follow it, where one row defines them. The rest are held still."""
+class Encoding:
+    """Columns outside `s.x` follow it, where one row defines them. The rest are fixed."""
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        self.linear = (linear := structure.linear)
+        self.linear = linear = structure.linear
         program = linear.program
         m, n = linear.x.shape
         unit_of = structure.unit_of
@@ -26,102 +29,103 @@ class Seating:
         spread = sparse.csr_array((np.ones(m * n), places), (program.width + 1, self.allowed.size))
         self._base = np.append(np.clip(0.0, program.lower, program.upper), 1.0)
         self._base[linear.x] = 0.0
-        self.is_held = np.append(program.lower < program.upper, False)
-        self.is_held[0] = self.is_held[linear.x] = False
-        self._find_limits()
+        self.is_fixed = np.append(program.lower < program.upper, False)
+        self.is_fixed[0] = self.is_fixed[linear.x] = False
+        inequalities, sides = linear.inequalities()
+        self._find_limits(inequalities, sides)
         followers, rows, entries = self._followers()
         self._base[followers] = 0.0
-        self.is_held[followers] = False
+        self.is_fixed[followers] = False
         mixer = sparse.csr_array(
             (1 / entries, (followers, rows)), (len(self._base), len(program.row_upper))
         )
         self._base += mixer @ (program.row_upper - program.matrix @ self._base[:-1])
         self._spread = spread - mixer @ program.matrix @ spread[:-1]
-        rows, sides = linear.inequalities()
         own = sparse.eye_array(program.width, format="csr")[followers]
         sides = np.concatenate([sides, program.upper[followers], -program.lower[followers]])
         rows = sparse.hstack(
-            [sparse.vstack([rows, own, -own]), sparse.csr_array(-sides[:, None])], "csr"
+            [sparse.vstack([inequalities, own, -own]), sparse.csr_array(-sides[:, None])], "csr"
         )
         self._rows = rows[np.isfinite(sides)]
         is_load = (structure.loads[0] >= 0) | ~np.diff(linear.slopes.indptr[::n]).astype(bool)
-        self.is_sharp = has_tables(linear.region) and bool(is_load.all())
-        self.is_whole = not self.is_held.any() and not program.cones
+        self.is_exact = has_tables(linear.region) and bool(is_load.all())
+        """Whether annealing sees the pieces' worst cases as they are, not only at some points."""
+        self.is_whole = not self.is_fixed.any() and not program.cones
+        """Whether an assignment determines the whole point, so that SCIP need not complete it."""
 
-    def _find_limits(self) -> None:
+    def _find_limits(self, rows: sparse.csr_array, sides: Floats) -> None:
         """Some columns only make room for `s.x`, such as CVXPY's own for a maximum.
 
         Each is as large as the rows without `s.x` allow.
         """
         linear = self.linear
-        rows, sides = self.linear.inequalities()
         self._prices = linear.offsets[: linear.costs].mean(axis=0)[:-1]
         is_priced = (abs(linear.offsets).sum(axis=0) + abs(linear.slopes).sum(axis=0))[:-1] > 0
         has_x = np.diff(rows[:, linear.x.ravel()].indptr) > 0
-        is_limit = self.is_held[:-1] & ~is_priced & (rows[has_x].maximum(0).sum(axis=0) == 0)
+        is_limit = self.is_fixed[:-1] & ~is_priced & (rows[has_x].maximum(0).sum(axis=0) == 0)
         self._limits = np.flatnonzero(is_limit)
         self._caps = (rows[~has_x], sides[~has_x])
         is_own = (rows.maximum(0).sum(axis=0) == 0) & np.isfinite(linear.program.upper)
         own = np.flatnonzero(is_limit & is_own)
         self._base[own] = linear.program.upper[own]
-        self.is_held[own] = False
+        self.is_fixed[own] = False
 
     def _followers(self) -> tuple[Ints, Ints, Floats]:
         """Each such column, its row, and its entry there. A whole one must stay whole."""
         program = self.linear.program
-        held = np.flatnonzero(self.is_held)
-        entries = program.matrix[:, held].tocoo()
+        fixed = np.flatnonzero(self.is_fixed)
+        entries = program.matrix[:, fixed].tocoo()
         rows = entries.row
-        columns = held[entries.col]
+        columns = fixed[entries.col]
         alone = np.bincount(rows, minlength=1)[rows] == 1
         is_round = (abs(program.matrix).sum(axis=1) == np.diff(program.matrix.indptr))[rows]
-        is_round &= (np.abs(entries.data) == 1) & (program.row_upper == program.row_upper.round())[
-            rows
-        ]
-        is_whole = np.isin(columns, program.integers)
-        is_equal = program.row_lower == program.row_upper
-        is_only = np.bincount(columns, minlength=1)[columns] == 1
-        fits = np.flatnonzero(
-            alone & np.where(is_whole, is_round & (is_equal[rows] | is_only), is_equal[rows])
+        is_round &= (np.abs(entries.data) == 1) & (
+            program.row_upper[rows].round() == program.row_upper[rows]
         )
+        is_whole = np.isin(columns, program.integers)
+        is_equal = (program.row_lower == program.row_upper)[rows]
+        is_only = np.bincount(columns, minlength=1)[columns] == 1
+        fits = np.flatnonzero(alone & np.where(is_whole, is_round & (is_equal | is_only), is_equal))
         fits = fits[np.unique(columns[fits], return_index=True)[1]]
         return columns[fits], rows[fits], entries.data[fits]
 
     def landscape(self, around: Floats | None) -> Landscape:
-        """With the held columns as they are at a point. Without one, their rows are left out."""
+        """With the fixed columns as they are at a point. Without one, their rows are left out."""
         linear = self.linear
         machine, weights = self.structure.loads
-        base = self._held_at(around)
+        base = self._fixed_at(around)
         # A piece that is no load is taken at its latest worst durations.
         pieces = linear.at(linear.points(1)[:, 0] * (machine < 0)[:, None])
         rows = sparse.vstack([pieces, self._rows], "csr")
-        on_seats = rows @ self._spread
+        on_units = rows @ self._spread
         levels = rows @ base
         sizes = abs(rows).sum(axis=1)
-        on_seats.data[np.abs(on_seats.data) <= CANCELLATION * sizes[on_seats.tocoo().row]] = 0.0
-        on_seats.eliminate_zeros()
-        is_kept = (np.diff(on_seats.indptr) > 0) | (levels > CANCELLATION * sizes)
+        on_units.data[np.abs(on_units.data) <= CANCELLATION * sizes[on_units.tocoo().row]] = 0.0
+        on_units.eliminate_zeros()
+        is_kept = (np.diff(on_units.indptr) > 0) | (levels > CANCELLATION * sizes)
         is_kept[: linear.pieces] = True
         if around is None:
-            is_free = abs(rows) @ self.is_held > 0
+            is_free = abs(rows) @ self.is_fixed > 0
             is_free[: linear.costs] = False
             levels[is_free] = (
-                -2 * (abs(on_seats).sum(axis=1) + linear.region.scale * weights.sum())[is_free]
+                -2 * (abs(on_units).sum(axis=1) + linear.region.scale * weights.sum())[is_free]
             )
-        seats = self.structure.unit_of, self.allowed, machine, weights, linear.costs
-        return Landscape(linear.region, *seats, on_seats[is_kept].tocsc(), levels[is_kept])
+        placing = self.structure.unit_of, self.allowed, machine, weights, linear.costs
+        return Landscape(linear.region, *placing, on_units[is_kept].tocsc(), levels[is_kept])
 
-    def point(self, seat_of: Ints, around: Floats | None) -> Floats:
+    def point(self, assignment: Ints, around: Floats | None) -> Floats:
+        """The program's point for an assignment, with the fixed columns as they are `around`."""
         taken = np.zeros(self.allowed.shape)
-        taken[self.structure.unit_of, seat_of] = 1.0
-        return np.asarray(self._held_at(around) + self._spread @ taken.ravel())[:-1]
+        taken[self.structure.unit_of, assignment] = 1.0
+        return np.asarray(self._fixed_at(around) + self._spread @ taken.ravel())[:-1]
 
-    def seats(self, point: Floats) -> Ints:
+    def assignment(self, point: Floats) -> Ints:
+        """The assignment at a point of the program."""
         x = point[self.linear.x]
         return np.where(x.max(axis=0) > 0.5, x.argmax(axis=0), len(x))
 
     def nearest(self, machine_of: Ints, renames: bool) -> Ints:
-        """Allowed seats that keep units whole. With `renames`, machines may trade places."""
+        """An allowed assignment that keeps units whole. With `renames`, machines may be swapped."""
         unit_of = self.structure.unit_of
         allowed = self.allowed
         votes = np.zeros(allowed.shape)
@@ -133,10 +137,10 @@ class Seating:
         return np.asarray(np.where(allowed, votes, -1.0).argmax(axis=1)[unit_of])
 
     def cheaper(self, point: Floats, rng: np.random.Generator) -> Iterator[Floats]:
-        """The point with a held whole number a step cheaper, and perhaps another a step dearer."""
+        """The point with a fixed whole number a step cheaper, and perhaps another a step dearer."""
         program = self.linear.program
         prices = self._prices
-        columns = np.intersect1d(program.integers, np.flatnonzero(self.is_held[:-1] * prices))
+        columns = np.intersect1d(program.integers, np.flatnonzero(self.is_fixed[:-1] * prices))
         steps = np.sign(prices)
         downs, ups = (
             [j for j in columns.astype(int) if program.lower[j] <= moved[j] <= program.upper[j]]
@@ -152,7 +156,7 @@ class Seating:
                 changed[up] += steps[up]
                 yield changed
 
-    def _held_at(self, point: Floats | None) -> Floats:
+    def _fixed_at(self, point: Floats | None) -> Floats:
         if point is None:
             return self._base
         rows, sides = self._caps
@@ -162,4 +166,4 @@ class Seating:
         growth = (self.linear.program.upper - point)[self._limits]
         np.minimum.at(growth, entries.col, rooms[entries.row] / entries.data)
         point[self._limits] += np.where(growth < np.inf, growth, 0.0)
-        return np.where(self.is_held, np.append(point, 1.0), self._base)
+        return np.where(self.is_fixed, np.append(point, 1.0), self._base)

@@ -7,7 +7,8 @@ from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.core.method import Effort
 from robsched.algorithms.core.policy import ByAllocation, Policy, Searching
 from robsched.algorithms.custom.allocation.linear import formulas_of
-from robsched.algorithms.exact.repair import FEW_ENTRIES
+from robsched.algorithms.exact.last_decision import FEW_ENTRIES
+from robsched.algorithms.exact.reach import REACH
 from robsched.game.allocations import sequences_in
 from robsched.game.formulas import ALLOCATION, Values
 from robsched.game.lookahead import Closing, closing
@@ -16,14 +17,15 @@ from robsched.game.tracing import ALL_WAITING
 from robsched.game.turns import Deciding, Dispatching, Finishing, Revealing
 
 _MOST_BITS = 40
-_MOST_TASKS_TO_ORDER = 12
+"""The logarithm of the most allocations among which SCIP may still prove one best."""
 
 
 def is_fresh(job: GameJob) -> bool:
+    """Whether nothing has been started, decided or revealed."""
     return job.is_at_start and not job.turn.position.known
 
 
-def static_view(job: GameJob) -> tuple[Deciding, Closing] | None:
+def decision_of(job: GameJob) -> tuple[Deciding, Closing] | None:
     """The game's one decision, as if it were made before anything is started or seen."""
     game = job.game
     turn = job.turn
@@ -53,15 +55,18 @@ def static_view(job: GameJob) -> tuple[Deciding, Closing] | None:
 def _can_follow(job: GameJob, turn: Dispatching, rest: Closing) -> bool:
     trace = job.game.traces.blind[0]
     is_free = trace is not None and trace.tasks == ALL_WAITING and not trace.requirements
-    return is_free and (not job.game.rules.in_force or (turn.may_wait and rest.orders))
+    # Unless it can wait, the first stage follows an allocation only if any task can start anywhere.
+    is_undelayed = job.game.rules.in_force <= {"speeds"}
+
+    return is_free and (is_undelayed or (turn.may_wait and rest.orders))
 
 
 def effort(job: GameJob) -> Effort | None:
     """Past some size, a search of the whole game after it would only use up the time."""
     waiting = job.problem.waiting
-    if waiting * job.game.machines <= FEW_ENTRIES or (view := static_view(job)) is None:
+    if waiting * job.game.machines <= FEW_ENTRIES or (view := decision_of(job)) is None:
         return None
-    is_long = view[1].orders and waiting > _MOST_TASKS_TO_ORDER
+    is_long = view[1].orders and waiting > REACH.tasks
     is_vast = is_long or waiting * math.log2(job.game.machines) > _MOST_BITS
     return Effort(is_last=is_vast and not job.is_patient)
 
@@ -74,9 +79,9 @@ def policy_of(job: GameJob, values: Values) -> Policy | None:
     if isinstance(turn, Revealing):
         return Searching(policy.opening, policy.order, policy.fallbacks)
     if isinstance(turn, Dispatching):
-        seats = set(sequences.machine_of.tolist()) - {NONE}
+        used = set(sequences.machine_of.tolist()) - {NONE}
         is_split = values[ALLOCATION].sum(axis=0).max() <= 1
-        if not is_split or not (turn.may_wait or len(seats) == job.game.machines):
+        if not is_split or not (turn.may_wait or len(used) == job.game.machines):
             return None
         pairs = cast(Pairs, policy.opening[0])
         if not pairs or any(sequences.machine_of[task] != machine for task, machine in pairs):
