@@ -105,6 +105,8 @@ def cases():
             yield policy, *size, next(kinds), "plain", cost
     for cost, shop, policy in itertools.product(costs, rules[::2], [rs.Static, rs.Adaptive]):
         yield policy, 24, 3, next(kinds), shop, cost
+    for cost, policy in itertools.product(costs[:3], [rs.Static, rs.Adaptive]):
+        yield policy, 16, 2, "union", "plain", cost
     for own, size in itertools.product(["loads", "apart"], [(7, 2), (30, 3), (100, 5)]):
         yield rs.Static, *size, "budget", "plain", own
         yield rs.TwoStage, *size, next(kinds), "plain", own

@@ -53,7 +53,8 @@ def loses_bounds(job: GameJob) -> bool:
     if rest is None or not rest.is_final or not game.possible.spans_relaxed:
         return True
     # Without waits the times are linear in the durations, and with them convex.
-    return not (not game.rules.in_force or all(f.rises_with(TIMES) for f in rest.payoff.formulas))
+    may_wait = not game.rules.in_force <= {"speeds", "eligibility"}
+    return may_wait and not all(f.rises_with(TIMES) for f in rest.payoff.formulas)
 
 
 def solve(job: GameJob, improve: Callable[[GameJob], object]) -> None:
@@ -115,7 +116,7 @@ def _hard_points(job: GameJob) -> Iterator[Floats]:
     game = job.game
     region = job.game.possible
     rng = np.random.default_rng(0)
-    yield region.argmax(np.ones(game.n))
+    yield region.heaviest()
     suspects = [] if job.best.suspect is None else [job.best.suspect]
     if game.facts.is_makespan and game.rules.in_force:
         found = makespan_bounds(Problem(game.rules, game.region), job.clock.limited(_WORK))

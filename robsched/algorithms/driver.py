@@ -19,6 +19,7 @@ from robsched.algorithms.custom.fixed_order import crude_promise
 from robsched.algorithms.formulations.routes import check_solvable, check_tree_size
 from robsched.common.tolerances import KEPT, PRECISION, REAL_GAIN
 from robsched.errors import NumericalTrouble
+from robsched.game.starting import PLAYED_RULES
 from robsched.sets.terms import TooManyPieces
 from robsched.solvers.clock import Clock, LimitReached
 
@@ -49,6 +50,7 @@ def result_of(job: GameJob) -> Found[Policy]:
 
 def check(job: GameJob) -> None:
     """Refuse, before any long solve, what no method can solve."""
+    job.game.rules.require(PLAYED_RULES, "any method")
     facts = job.facts
     is_finite = job.problem.region.is_finite
     if job.on_scip:

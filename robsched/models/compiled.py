@@ -21,6 +21,7 @@ from robsched.common.atomic import PathLike, replacing
 from robsched.errors import RobschedError
 from robsched.game.game import Game
 from robsched.game.lookahead import closing, one_play
+from robsched.game.starting import PLAYED_RULES
 from robsched.game.turns import Deciding, Revealing
 from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
@@ -82,6 +83,7 @@ def compile_game(game: Game) -> Compiled:
     region = game.region
     clock = Clock()
     is_finite = region.is_finite
+    game.rules.require(PLAYED_RULES, "any method")
     check_tree_size(game, turn)
     check_solvable(game, one_play(game, turn), is_finite)
     if isinstance(turn, Revealing) and is_finite and region.is_convex:
@@ -113,7 +115,7 @@ def _decision(game: Game, turn: Deciding) -> Compiled:
     has_no_dual = rest is not None and not region.is_finite and needs_generation(rest, region)
     if name == "generation" or kinds - {"soc"} or has_no_dual:
         name = _MASTER
-        region = Points(region.argmax(np.ones(game.n))[None])
+        region = Points(region.heaviest()[None])
     problem = counterpart(game, turn, region, Clock())
     name = "robust counterpart" if name == "counterpart" else name
     return Compiled(name, scip_model(problem.program, problem.cost)[0])

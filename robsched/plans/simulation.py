@@ -76,7 +76,7 @@ def find_worst_case(game: Game, policy: Policy, promise: float, suspect: Floats 
     """The worst of some likely points, by simulation, as far as a limit on work allows."""
     clock = Clock(_SECONDS_IN_ALL, _WORK_IN_ALL)
     region = game.possible
-    worst = region.argmax(np.ones(game.n))
+    worst = region.heaviest()
     highest = -np.inf
     points = _likely_points(game, policy, promise, suspect, clock)
     if game.is_relaxed:
@@ -122,7 +122,7 @@ def _outplayed(
     run = Run(game, policy, promise, stays_inside=True)
     size = max(size_of_cost(game), abs(promise))
     durations = run.witness.durations
-    d = game.region.argmax(np.ones(game.n))
+    d = game.region.heaviest()
     with suppress(LimitReached, NumericalTrouble, TooManyPieces), deep_recursion():
         while np.isnan(durations).any():
             is_last = isinstance(run.turn, End) or bool(run.turn.node.queue)

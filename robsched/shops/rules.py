@@ -8,6 +8,7 @@ import numpy as np
 
 from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import CANCELLATION
+from robsched.errors import RobschedError
 from robsched.shops.graph import as_arcs, predecessors_in
 
 
@@ -54,6 +55,11 @@ class Rules:
             if each.name != "capacity"  # It restricts nothing without a demand.
             and np.any(getattr(self, each.name) != each.metadata.get("neutral", 0))
         )
+
+    def require(self, known: frozenset[str], who: str) -> None:
+        """Refuse the shop if it has a rule that some shared mechanism would silently ignore."""
+        if unknown := sorted(self.in_force - known):
+            raise RobschedError(f"The shop's rule {unknown[0]!r} is not supported by {who}.")
 
     @cached_property
     def is_plain(self) -> bool:

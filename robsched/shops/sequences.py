@@ -9,6 +9,11 @@ from robsched.shops.graph import as_arcs
 from robsched.shops.rules import Rules
 from robsched.shops.timing import TimingGraph
 
+SEQUENCED_RULES = frozenset(
+    {"arcs", "release", "available", "speeds", "eligibility", "demand", "has_own_machines"}
+)
+"""The rules that fixed sequences keep to, wherever they are made, checked, continued or timed."""
+
 
 @dataclass(frozen=True, eq=False)
 class Sequences:
@@ -28,6 +33,7 @@ class Sequences:
 
     def arcs(self, rules: Rules) -> Ints:
         """All the waits: of the shop, of the machines and of the resources."""
+        rules.require(SEQUENCED_RULES, "fixed sequences")
         grouped = self.order[np.argsort(self.machine_of[self.order], kind="stable")]
         in_turn = np.column_stack([grouped[:-1], grouped[1:]])
         in_turn = in_turn[self.machine_of[grouped[:-1]] == self.machine_of[grouped[1:]]]

@@ -13,9 +13,12 @@ from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.core.method import Effort, Gives, Supports, method
 from robsched.algorithms.core.problem import IDLE_TIME, OPTIONAL_TASKS, PROGRESS
+from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.game.starting import PLAYED_RULES
 from robsched.models.model import frozen_game
 from robsched.sets.base import region_of
 from robsched.shops.rules import Rules
+from robsched.shops.sequences import Sequences
 from robsched.shops.shop import rules_of
 from robsched.solvers.clock import Clock
 from tests.catalogue import MODELS, assert_keeps_promise, hard_points, random_budget
@@ -37,6 +40,7 @@ def job_with(monkeypatch):
             return WithCooling(**own, cooling=cooling)
 
         monkeypatch.setattr("robsched.game.game.rules_of", with_cooling)
+        monkeypatch.setattr(driver, "PLAYED_RULES", PLAYED_RULES | {"cooling"})
         return GameJob.at_start(frozen_game(model)[1], Clock(work=300))
 
     return make
@@ -52,6 +56,32 @@ def test_no_method_runs_that_does_not_name_a_made_up_rule(model, shop, on_scip, 
         assert bool(list(driver.agenda(job))) == (not cooling)
     best = driver.solve(job)
     assert (best.plan, best.bound, job.clock.work) == (None, -np.inf, 300)
+
+
+@pytest.mark.parametrize("policy", MODELS)
+def test_every_way_to_a_promise_names_a_rule_that_nothing_supports(policy, job_with, monkeypatch):
+    U = random_budget(0, 3)
+    model = policy(U, 2)
+    start = model.solve()
+    job_with(model, 1.0)
+    monkeypatch.setattr(driver, "PLAYED_RULES", PLAYED_RULES)
+    for call in (
+        model.solve,
+        model.explain,
+        model.compile,
+        lambda: model.solve(start=start),
+        lambda: model.evaluate(order=[0, 1, 2]),
+        lambda: model.evaluate(allocation=[[0], [1, 2]]),
+    ):
+        with pytest.raises(rs.RobschedError, match="rule 'cooling' is not supported"):
+            call()
+
+
+@pytest.mark.parametrize("plan", [(0, 1, 2), Sequences(np.array([0, 1, 1]), np.arange(3))])
+def test_no_plan_is_valued_by_a_mechanism_that_does_not_name_the_rule(plan, job_with):
+    problem = job_with(rs.Adaptive(random_budget(0, 3), 2), 1.0).problem
+    with pytest.raises(rs.RobschedError, match="rule 'cooling' is not supported"):
+        worst_case(problem, plan, Clock())
 
 
 def test_a_method_that_names_the_rule_runs_alone(monkeypatch, job_with):

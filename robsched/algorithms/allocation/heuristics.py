@@ -34,7 +34,7 @@ def offer_greedy(split: Split, region: Region, pinned: Ints, machines: int, cloc
     The second kind pays on a budget set, where only a machine's largest overruns count.
     """
     lower, upper = region.box
-    weights = region.argmax(np.ones(region.n))
+    weights = region.heaviest()
     for durations in (upper, weights):
         split.offer_on(region, by_list(durations, pinned, machines), machines)
     waiting = np.flatnonzero(pinned == NONE)

@@ -98,7 +98,7 @@ def _narrow(split: Split, region: Region, machines: int, clock: Clock) -> None:
 def _split_on_points(split: Split, region: Region, pinned: Ints, twins: Ints, clock: Clock) -> None:
     """Search against some points of the region, and add the worst ones of each survivor."""
     machines = len(twins)
-    heaviest = region.argmax(np.ones(region.n))
+    heaviest = region.heaviest()
     split.bound = max(split.bound, makespan_bound(np.maximum(heaviest, 0.0), pinned, machines))
     rows = region.scenarios
     rows = rows if rows is not None and len(rows) <= _FEW_SCENARIOS else heaviest[None]

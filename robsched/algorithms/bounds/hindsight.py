@@ -77,7 +77,7 @@ def climbed_bounds(region: Region, machines: int, clock: Clock) -> Iterator[floa
     """Rising hindsight bounds on a convex region, from a walk toward points that split badly."""
     rng = np.random.default_rng(0)
     pinned = np.full(region.n, NONE)
-    point = region.argmax(np.ones(region.n))
+    point = region.heaviest()
     bound = 0.0
     idle = 0
     for tilt, stride in zip(cycle(_WALK.tilts), cycle(_WALK.strides)):

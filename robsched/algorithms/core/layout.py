@@ -45,6 +45,7 @@ def layout_of(rules: Rules) -> Layout:
 
 
 def _flattened(rules: Rules) -> Layout:
+    rules.require(LAID_OUT_RULES, "the methods for lists and large shops")
     machines = 0 if rules.has_own_machines else rules.machines
     paces = np.where(rules.eligibility, 1 / rules.speeds, np.inf)[:machines].T
     return Layout(

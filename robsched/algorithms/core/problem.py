@@ -137,9 +137,7 @@ class Problem:
         """
         if self.progress is None:
             return self
-        rules = resumed_rules(
-            self.position, np.maximum(self.region.argmax(np.ones(self.rules.n)), 0.0)
-        )
+        rules = resumed_rules(self.position, np.maximum(self.region.heaviest(), 0.0))
         further = self.further_rules - {PROGRESS, IDLE_TIME}
         return replace(self, rules=rules, progress=None, further_rules=further)
 

@@ -51,7 +51,7 @@ def relaxations(
 def _hard_point(region: Region, found: Found[Sequences]) -> Floats:
     """The plan's worst point, with any budget that it leaves spent on the largest deviations."""
     if found.suspect is None:
-        return region.argmax(np.ones(region.n))
+        return region.heaviest()
     if not isinstance(region, Budgeted):
         return found.suspect
     is_late = found.suspect > region.base

@@ -40,7 +40,7 @@ def _with_free_variables(job: GameJob) -> float:
         return -np.inf
     clock = job.clock.without_grace().limited(_WORK)
     formulation = Formulation(game, clock)
-    point = job.problem.region.argmax(np.ones(game.n))
+    point = job.problem.region.heaviest()
     bindings = formulation.declare(job.turn.node, rest.variables)
     formulation.charge(rest.payoff, bindings, Points(point[None]))
     return Counterpart.of(formulation, bindings).solve(clock).bound

@@ -80,7 +80,8 @@ def crude_promise(job: GameJob) -> Findings:
     clock = job.clock.with_overtime(0.1)
     yield Found(policy, promise_between(problem, latest, None, clock), note=CRUDE)
     are_free = job.facts.costs_only_times and (rules.has_own_machines or rules.are_machines_alike)
-    if job.facts.flow == "adaptive" and job.is_at_start and are_free and not rules.has_resources:
+    is_known = rules.in_force <= {"arcs", "release", "available", "speeds", "has_own_machines"}
+    if job.facts.flow == "adaptive" and job.is_at_start and are_free and is_known:
         latest[:] = horizon + _grahams_bound(job)
         yield Found(policy, promise_between(problem, latest, None, clock))
 

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from robsched.algorithms.core.kernels import load_kernels
-from robsched.algorithms.core.layout import Layout
+from robsched.algorithms.core.layout import Layout, layout_of
 from robsched.algorithms.evaluate.pricing import cheapest
 from robsched.common.arrays import Floats, Ints
 from robsched.sets.regions.prices import Prices
 from robsched.sets.regions.region import Region
+from robsched.shops.rules import Rules
 from robsched.solvers.clock import Clock
 
 _THRESHOLDS = 32
@@ -25,9 +26,10 @@ _MOST_SLOTS = 256
 _STEPS_PER_WORK = 60_000
 
 
-def has_certificate(layout: Layout) -> bool:
+def has_certificate(rules: Rules) -> bool:
     """Whether the argument holds: any machine may run any task, and no resource is scarce."""
-    return bool(layout.paces.size and np.isfinite(layout.paces).all() and not layout.capacity.size)
+    is_known = rules.in_force <= {"arcs", "release", "available", "speeds", "demand"}
+    return is_known and not layout_of(rules).capacity.size
 
 
 class ChainCertificate:

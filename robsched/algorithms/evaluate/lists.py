@@ -107,7 +107,7 @@ class ListInShop:
         if not can_afford(self.clock, 4 * self.work):
             return Found(suspect=suspects[0])
         promise, price = self.priced(prices)
-        if has_certificate(self.layout):
+        if has_certificate(self.rules):
             certificate = ChainCertificate(self.layout, self.clock)
             if (rows := region.vertices) is not None:
                 at_row = partial(certificate.at, self.order)

@@ -46,7 +46,7 @@ def _worst(payoff: Payoff, region: Region, clock: Clock) -> tuple[float, Floats,
         payoffs = payoff.at(rows)
         return float(payoffs.max()), rows[payoffs.argmax()], True
     if payoff.is_broken_for_certain:
-        return np.inf, region.argmax(np.ones(region.n)), True
+        return np.inf, region.heaviest(), True
     with suppress(TooManyPieces):
         if _is_cheap_to_list(payoff):
             return *_by_pieces(payoff, region, Clock()), True

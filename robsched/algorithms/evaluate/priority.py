@@ -87,6 +87,6 @@ def _dispatched(rules: Rules, clock: Clock, *by_task: Floats) -> Ints:
 
 def _prepared(problem: Problem, clock: Clock) -> tuple[SerialScheme, Ints]:
     region = problem.region
-    points = np.column_stack([region.argmax(np.ones(region.n)), region.box[1]]).clip(0)
+    points = np.column_stack([region.heaviest(), region.box[1]]).clip(0)
     order = by_priority(problem.rules, points.mean(axis=1), clock)
     return SerialScheme(layout_of(problem.rules), Columns(points), clock), order

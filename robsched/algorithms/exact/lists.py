@@ -149,7 +149,7 @@ class _ListSearch:
         n = job.game.n
         region = job.knowledge.region
         rows = region.scenarios
-        self.rows = region.argmax(np.ones(n))[None] if rows is None else rows
+        self.rows = region.heaviest()[None] if rows is None else rows
         if job.facts.balances_loads:
             nothing = np.zeros((n, n))
             self.pieces = Pieces(np.zeros(n), nothing, nothing, np.eye(n))

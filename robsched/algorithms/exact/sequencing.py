@@ -80,7 +80,7 @@ class _SequenceSearch:
         self.waiting = members(position.waiting)
         self.holders = [j for j in (*position.running, *self.waiting) if self.rules.demand[j].any()]
         if (rows := self.region.scenarios) is None or len(rows) > _MOST_POINTS:
-            rows = self.region.argmax(np.ones(position.n))[None]
+            rows = self.region.heaviest()[None]
         self._set_rows(rows)
 
     def _set_rows(self, rows: Floats) -> None:

@@ -40,7 +40,7 @@ def generate(
     The master's minimum is a bound, since it holds the decision to only some of the points.
     """
     best: Found[Values] = Found()
-    points = [region.argmax(np.ones(region.n))]
+    points = [region.heaviest()]
     has_axes = False
     largest = 0.0
     try:

@@ -10,7 +10,7 @@ from robsched.common.arrays import Floats
 from robsched.game.position import NONE, Position, machines_in, members
 from robsched.sets.terms import gather
 from robsched.shops.graph import as_arcs, in_order
-from robsched.shops.sequences import Sequences
+from robsched.shops.sequences import SEQUENCED_RULES, Sequences
 from robsched.solvers.clock import LimitReached
 
 MOST_TASKS_TO_ORDER = 32
@@ -32,6 +32,7 @@ class Precedences:
         self._declare = declare
         self._constraints = constraints
         self.rules = rules = position.rules
+        rules.require(SEQUENCED_RULES, "fixed sequences")
         self.waiting = waiting = list(members(position.waiting))
         if len(waiting) > MOST_TASKS_TO_ORDER:
             raise LimitReached

@@ -66,7 +66,7 @@ class Recourse:
 
         A prohibitive option would drown the other costs, so it is barred until some point needs it.
         """
-        point = region.argmax(np.ones(self.n))
+        point = region.heaviest()
         cost = unit_vector(self.program.width, self.n)
         known = np.append(np.full(self.n, scale), 0.0)
         highest = np.inf
@@ -115,7 +115,7 @@ class Recourse:
         rows = sparse.vstack([rows, -rows], "csr")[sides < np.inf]
         sides = sides[sides < np.inf]
         parts = [scaled(part, np.full(self.n, scale))[0] for part in bounded_programs(region)]
-        start = region.argmax(np.ones(self.n)) / scale
+        start = region.heaviest() / scale
         # First the least amount by which all rows would have to give way.
         give = sparse.csr_array(-np.ones((len(sides), 1)))
         elastic = sparse.hstack([rows[:, : self.n], give, rows[:, self.n :]], "csr")

@@ -68,7 +68,7 @@ class CostSearch(ABC):
         self.clock = clock
         self.costs = task_costs_of(problem.cost)
         self.machines = min(problem.rules.machines, problem.rules.n)
-        self.point = problem.region.argmax(np.ones(problem.rules.n))
+        self.point = problem.region.heaviest()
         self.urgency = Urgency(self.costs, self.point)
         self._rng = np.random.default_rng(0)
         self._pool = list[Floats]()

@@ -90,7 +90,7 @@ def certified_list(job: Job) -> Findings:
 
 def _effort_to_relax(job: Job) -> Effort | None:
     is_useful = job.problem.waiting > 2 * FEW_TASKS and relaxation_of(job.problem) is not None
-    return Effort(share=0.3, work=_WORK_TO_RELAX) if is_useful else None
+    return Effort(share=0.3, work=_WORK_TO_RELAX) if is_useful and not job.clock.expired() else None
 
 
 @method("relaxation", Gives.PLAN, Supports(DELAYING_RULES), _effort_to_relax)
@@ -151,7 +151,7 @@ def completed(
     machine_of: Ints | None = None,
 ) -> Sequences:
     """Sequences for the waiting tasks in about this order, and on these machines if given."""
-    rules = resumed_rules(position, np.maximum(region.argmax(np.ones(region.n)), 0.0))
+    rules = resumed_rules(position, np.maximum(region.heaviest(), 0.0))
     started = [task for task, _, _ in position.starts]
     if machine_of is not None:
         is_run = machine_of != NONE

@@ -60,7 +60,7 @@ class _ListSearch:
         self.order = self.chained = self.listed.order
         """The best list, and the best by its certificate."""
         self.certificate = None
-        if has_certificate(self.listed.layout) and not problem.region.is_finite:
+        if has_certificate(problem.rules) and not problem.region.is_finite:
             self.certificate = ChainCertificate(self.listed.layout, clock)
 
     def offer(self, order: Ints) -> Iterator[Found[Listing]]:

@@ -78,7 +78,7 @@ class Conic(OneProgram):
             return cls.nonempty(n, program)
         region = cls.nonempty(n, conditioned(program))
         with suppress(Unbounded):
-            if region is not None and has_far_sides(region.program, region.argmax(np.ones(n))):
+            if region is not None and has_far_sides(region.program, region.heaviest()):
                 least, most = region.ranges
                 room = float(np.abs([least, most]).max())
                 return cls.nonempty(

@@ -153,6 +153,10 @@ class Region(ABC):
         """The maximum of `direction @ d` over the region."""
         return float(direction @ self.argmax(direction))
 
+    def heaviest(self) -> Floats:
+        """A point with the greatest total."""
+        return self.argmax(np.ones(self.n))
+
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
         """The support as a convex CVXPY expression of an affine direction."""
         (program,) = self.programs()

@@ -71,7 +71,7 @@ class Linear:
         self.pieces = sum(each.size for each in offsets)
         self.offsets = rows[: self.pieces]
         self.slopes = rows[self.pieces :]
-        self.heaviest = region.argmax(np.ones(game.n))
+        self.heaviest = region.heaviest()
         self._points = [deque([self.heaviest], MOST_POINTS) for _ in range(self.pieces)]
         self._last = np.full((self.pieces, game.n), np.nan)
 
