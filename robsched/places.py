@@ -75,6 +75,19 @@ def depth_in_library() -> int:
     return depth
 
 
+def user_mentions(name: str) -> bool:
+    """Whether the function, script or notebook cell that called the library uses this name."""
+    frame = inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("robsched."):
+        frame = frame.f_back
+    if frame is None:
+        return False
+    code = frame.f_code
+    # A notebook compiles each statement of a cell on its own.
+    lines = linecache.getlines(code.co_filename) if code.co_name == "<module>" else []
+    return name in code.co_names or any(f"{name}(" in line.partition("#")[0] for line in lines)
+
+
 def source_at(code: CodeType, instruction: int) -> str:
     """The source of the expression that this instruction evaluates, on one line."""
     first, last, begin, end = next(itertools.islice(code.co_positions(), instruction // 2, None))

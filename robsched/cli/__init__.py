@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 from robsched.cli.parser import build_parser
 from robsched.common.tables import printable
@@ -21,14 +22,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     options = build_parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), ExitStack() as stack:
             warnings.showwarning = lambda message, *_, **__: print(
                 printable(f"warning: {message}"), file=sys.stderr
             )
             if "files" in options:
-                from robsched.cli.source import read_source
+                from robsched.cli.source import reading
 
-                options.source = read_source(options)
+                stack.enter_context(reading(options))
             importlib.import_module(f"robsched.cli.{options.command}").run(options)
         sys.stdout.flush()
     except RobschedError as error:

@@ -144,8 +144,10 @@ def _pair(text: str) -> tuple[str, str]:
     return key, value
 
 
-def _capacity(text: str) -> tuple[str, float]:
+def _capacity(text: str) -> tuple[str, float | str]:
     name, _, units = text.rpartition("=")
+    if name and units[:1].isdecimal() and units[-1].isalpha():
+        return name, units  # An amount with its unit, such as 32GB.
     try:
         return name, float(units if name else "")
     except ValueError:

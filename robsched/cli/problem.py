@@ -9,9 +9,9 @@ from robsched.common import tables
 from robsched.errors import RobschedError
 from robsched.files.content.estimates import Estimates
 from robsched.files.content.history import History
-from robsched.files.problem import durations_of, set_of
+from robsched.files.problem import durations_of, history_of, set_of
 from robsched.files.report import counted
-from robsched.files.rules.shop import shop_of
+from robsched.files.rules.shop import deadlines_of, shop_of
 from robsched.files.source import Source, naming
 from robsched.files.table import listed
 from robsched.sets.base import UncertaintySet
@@ -43,9 +43,20 @@ class Account:
 def read_problem(options: Namespace) -> tuple[UncertaintySet, Any, Account]:
     """Return the set, the shop or else the number of machines, and what was read."""
     source: Source = options.source
+    options.deadlines = deadlines_of(source) if options.command == "solve" else {}
     times = durations_of(source, options.tasks)
     uncertainty = set_of(source, times, options.kind, options.gamma, options.coverage)
     return uncertainty, *read_shop(options, times)
+
+
+def check_problem(options: Namespace, source: Source) -> None:
+    """Raise if this reading of the files gives the command no problem."""
+    if options.command == "backtest":
+        history_of(source)
+    times = durations_of(source, vars(options).get("tasks"))
+    set_of(source, times, options.kind, options.gamma, options.coverage)
+    with naming(source.name):
+        shop_of(source, times, options.machines)
 
 
 def read_shop(options: Namespace, times: Estimates | History) -> tuple[Any, Account]:

@@ -5,6 +5,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from robsched.cli import output
+from robsched.cli.deadlines import warn_of_deadlines
 from robsched.cli.problem import read_problem
 from robsched.models.builtin import POLICIES
 from robsched.plans.plan import in_full
@@ -26,6 +27,7 @@ def run(options: Namespace) -> None:
     uncertainty, shop, account = read_problem(options)
     seconds = options.time_limit if options.work is None else None
     plan = POLICIES[options.policy](uncertainty, shop).solve(seconds, work=options.work)
+    warn_of_deadlines(options.deadlines, plan, uncertainty, options.policy == "static")
     if options.save:
         plan.save(options.save)
     if options.plot or options.out:

@@ -1,32 +1,49 @@
 """The flags about files. They are checked and read before anything heavy is imported."""
 
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from robsched.errors import RobschedError
 from robsched.files.options import Options
-from robsched.files.source import Source, load
+from robsched.files.source import Source, as_paths, load
+from robsched.files.trials import trying_advice
 
 _READING = ("layout", "decimal", "unit", "encoding", "sheet", "dates", "hours_per_day", "overrun")
 _ENDINGS = {"plot": (".png", ".pdf", ".svg", ".jpg", ".jpeg"), "out": (".csv", ".xlsx"), "save": ()}
 
 
-def read_source(options: Namespace) -> Source:
-    """Load the input files, and refuse an output that cannot be written or would replace one."""
+@contextmanager
+def reading(options: Namespace) -> Iterator[None]:
+    """Load the input into `options.source`, and refuse an output that would replace it.
+
+    The advice in any refusal of the files, then or later, is tried first.
+    """
+
+    def use(source: Source) -> None:
+        """Take the steps from the loaded files to the problem."""
+        from robsched.cli.problem import check_problem
+
+        check_problem(options, source)
+
     outputs = _checked_outputs(options)
     columns: dict[str, list[str]] = {}
     for role, name in options.column:
         columns.setdefault(role, []).append(name)
     how: dict[str, Any] = {name: getattr(options, name, None) for name in _READING}
     how["fixes_order"] = vars(options).get("work") is not None
-    paths = options.files if len(options.files) > 1 else options.files[0]
-    source = load(paths, Options(**how, columns=columns, capacity=dict(options.capacity)))
-    inputs = {Path(file).resolve() for file in [*source.files, vars(options).get("tasks") or "."]}
-    for path in outputs:
-        if path.resolve() in inputs:
-            raise RobschedError(f"Cannot write {path}: it is the input.")
-    return source
+    paths = as_paths(options.files if len(options.files) > 1 else options.files[0])
+    settings = Options(**how, columns=columns, capacity=dict(options.capacity))
+    with trying_advice(paths, settings, use):
+        options.source = load(paths, settings)
+        inputs = [*options.source.files, vars(options).get("tasks") or "."]
+        resolved = {Path(file).resolve() for file in inputs}
+        for path in outputs:
+            if path.resolve() in resolved:
+                raise RobschedError(f"Cannot write {path}: it is the input.")
+        yield
 
 
 def _checked_outputs(options: Namespace) -> list[Path]:

@@ -1,5 +1,6 @@
 """How much input is accepted."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from robsched.errors import RobschedError
@@ -19,6 +20,15 @@ def check_cells(count: int) -> None:
     """Refuse more cells than the limit. Empty cells count, as they take memory too."""
     if count > MAX_CELLS:
         raise RobschedError(f"the table is larger than the limit of {MAX_CELLS:,} cells")
+
+
+def opening(path: Path) -> str:
+    """Return enough of a file to tell its kind. A pipe gives nothing, as it can be read once."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return stream.read(2000).replace(b"\0", b"").decode(errors="ignore")
+    return ""
 
 
 def load_bytes(path: Path) -> bytes:

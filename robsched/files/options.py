@@ -1,12 +1,11 @@
 """The options that settle what a file leaves open."""
 
 import numbers
-import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from robsched.common.tables import printable
 from robsched.errors import RobschedError
+from robsched.files.refusals import advice
 
 Columns = Mapping[str, str | Iterable[str] | None]
 
@@ -20,8 +19,8 @@ _SINGLE_ROLES = (
     "task id group duration start end unit status nominal deviation lower upper release machine "
     "outline"
 )
-_PLURAL_ROLES = "run predecessors successors resources ignore"
-ROLES = (*_SINGLE_ROLES.split(), *_PLURAL_ROLES.split())
+PLURAL_ROLES = ("run", "predecessors", "successors", "resources", "ignore")
+ROLES = (*_SINGLE_ROLES.split(), *PLURAL_ROLES)
 _ALSO_CALLED = {"after": "predecessors", "eligible": "machine", "name": "task", "date": "run"}
 
 
@@ -37,7 +36,7 @@ class Options:
     dates: str | None = None
     columns: Columns | None = None
     hours_per_day: float | None = None
-    capacity: Mapping[str, float] | None = None
+    capacity: Mapping[str, float | str] | None = None
     overrun: float | str | None = None
     fixes_order: bool = False
     """Whether the order of the files and of their rows must have no effect."""
@@ -74,21 +73,6 @@ class Options:
             is_one = isinstance(value, str) or not isinstance(value, Iterable)
             names = [value] if is_one else list(value or ())
             named.setdefault(role, []).extend(str(n) for n in names if n not in (None, ""))
-            if len(named[role]) > 1 and role not in _PLURAL_ROLES.split():
+            if len(named[role]) > 1 and role not in PLURAL_ROLES:
                 raise RobschedError(f"columns (--column) names several columns as the {role}")
         return named
-
-
-def column_advice(role: str, name: str = "NAME") -> str:
-    """Say how to give a column this role."""
-    return f"pass columns={{{role!r}: {name!r}}} (--column {_typed(f'{role}={name}')})"
-
-
-def advice(option: str, *values: str) -> str:
-    """Say how to pass one of these values, both in Python and on the command line."""
-    flag = "set" if option == "kind" else option
-    return "pass " + " or ".join(f"{option}={v!r} (--{flag} {_typed(v)})" for v in values)
-
-
-def _typed(argument: str) -> str:
-    return shlex.quote(printable(argument))

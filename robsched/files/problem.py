@@ -10,7 +10,7 @@ from robsched.files.content.estimates import Estimates
 from robsched.files.content.history import History
 from robsched.files.content.preparation import prepared
 from robsched.files.content.today import Tasks, todays_tasks
-from robsched.files.options import advice
+from robsched.files.refusals import Refusal, advice, by_option
 from robsched.files.source import Source, naming
 from robsched.sets.base import UncertaintySet, in_unit
 from robsched.sets.box import Box
@@ -21,7 +21,9 @@ from robsched.sets.fit import fit
 def durations_of(source: Source, tasks: Tasks | None) -> Estimates | History:
     """Return the durations of today's tasks."""
     with naming(tasks if isinstance(tasks, str | os.PathLike) else "tasks"):
-        today = None if tasks is None else todays_tasks(tasks, source.options.encoding)
+        today = (
+            None if tasks is None else todays_tasks(tasks, source.options.encoding, source.report)
+        )
     with naming(source.name):
         return prepared(source.times, today, source.options, source.report)
 
@@ -47,9 +49,9 @@ def history_of(source: Source) -> pd.DataFrame:
     history = source.times
     with naming(source.name):
         if isinstance(history, Estimates):
-            raise RobschedError(
-                "the file holds estimates, not a history of runs. If its columns are runs, "
-                + advice("layout", "task-rows")
+            raise Refusal(
+                "the file holds estimates, not a history of runs",
+                by_option("If its columns are runs", "layout", "task-rows"),
             )
         order = time_order(history.runs.names, history.runs.places, source.options.dates)
     runs = pd.Index(history.runs.names, name="run")

@@ -1,18 +1,28 @@
 """Read a set, a shop or a history of runs from a user's files."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
 from robsched.common.mistakes import checking_keywords
+from robsched.errors import RobschedError
 from robsched.files.content.today import Tasks
 from robsched.files.options import Columns, Options
 from robsched.files.problem import durations_of, history_of, set_of
 from robsched.files.rules.shop import shop_of
-from robsched.files.source import Paths, Source, load, naming
+from robsched.files.source import Paths, Source, as_paths, load, naming
 from robsched.files.table import listed
+from robsched.files.trials import trying_advice
+from robsched.places import user_mentions
 from robsched.sets.base import UncertaintySet
 from robsched.shops.shop import Shop
+
+_T = TypeVar("_T")
+
+_READ_AS_SHOPS = set[Path]()
+"""Whoever has read a file's shop needs no advice to do so."""
 
 
 @checking_keywords(" Machines and capacities go to rs.read_shop.")
@@ -88,10 +98,13 @@ def read(
         Of each column and row that is left out, of what is assumed, and of rules for `read_shop`.
     """
     how = layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day
-    source = load(path, Options(*how, overrun=overrun))
-    uncertainty = set_of(source, durations_of(source, tasks), kind, gamma, coverage)
-    _note_rules(source)
-    source.report.warn()
+
+    def use(source: Source) -> UncertaintySet:
+        """Make the set."""
+        return set_of(source, durations_of(source, tasks), kind, gamma, coverage)
+
+    source, uncertainty = _read(path, Options(*how, overrun=overrun), use)
+    _warn_without_shop(source)
     return uncertainty
 
 
@@ -109,7 +122,7 @@ def read_shop(
     columns: Columns | None = None,
     hours_per_day: float | None = None,
     tasks: Tasks | None = None,
-    capacity: Mapping[str, float] | None = None,
+    capacity: Mapping[str, float | str] | None = None,
 ) -> Shop:
     """Read the shop that a file describes: its links, release times, machines and resources.
 
@@ -120,7 +133,8 @@ def read_shop(
     machines
         A count or a list of names. By default the file's own, or else as many as are needed.
     capacity
-        The units of each resource, by its name or by that of the column of its demands.
+        The units of each resource, by its name or by that of the column of its demands. A number
+        has the unit of the demands, and a text may have its own, as "32GB" does.
 
     Returns
     -------
@@ -133,10 +147,17 @@ def read_shop(
         As for `read`, and if a link is not finish-to-start or has a lag.
     """
     how = layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day
-    source = load(path, Options(*how, capacity=capacity))
-    times = source.times if tasks is None else durations_of(source, tasks)
-    with naming(source.name):
-        shop = shop_of(source, times, machines)
+
+    def use(source: Source) -> Shop:
+        """Make the shop."""
+        if source.options.overrun is not None:
+            raise RobschedError("a shop takes no overrun")  # So that no advice names one.
+        times = source.times if tasks is None else durations_of(source, tasks)
+        with naming(source.name):
+            return shop_of(source, times, machines)
+
+    source, shop = _read(path, Options(*how, capacity=capacity), use)
+    _READ_AS_SHOPS.add(source.files[0].absolute())
     source.report.warn()
     return shop
 
@@ -173,17 +194,29 @@ def read_history(
         If the file is unreadable, wrong or ambiguous, or holds estimates.
     """
     how = layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day
-    source = load(path, Options(*how))
-    history = history_of(source)
-    _note_rules(source)
-    source.report.warn()
+    source, history = _read(path, Options(*how), history_of)
+    _warn_without_shop(source)
     return history
 
 
-def _note_rules(source: Source) -> None:
+def _read(path: Paths, options: Options, use: Callable[[Source], _T]) -> tuple[Source, _T]:
+    paths = as_paths(path)
+    with trying_advice(paths, options, use):
+        source = load(paths, options)
+        return source, use(source)
+
+
+def _warn_without_shop(source: Source) -> None:
+    """Warn, and point to the file's rules unless the user reads those too."""
+    report = source.report
     names = {each.table.label(c): None for each in source.sheets for c in each.rule_columns}
-    if names:
-        source.report.doubt(
+    if source.files[0].absolute() in _READ_AS_SHOPS or user_mentions("read_shop"):
+        # That call speaks of any demands that it leaves out.
+        report.unused = {name: None for name in report.unused if name not in report.demands}
+        report.demands.clear()
+    elif names:
+        report.doubt(
             f"{source.name} has rules in {listed(list(names))}, which are not durations. Read them "
             "with rs.read_shop, and give the model that shop in place of a number of machines."
         )
+    report.warn(is_shop=False)

@@ -1,16 +1,14 @@
 """What was read, what was left out, and what the user should check."""
 
-import re
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from robsched.files.table import Table, listed
+from robsched.files.table import Table, listed, quoted
 from robsched.places import depth_in_library
 
 _MOST_COLUMNS = 60
-_DEMAND = re.compile("resource|demand|crew|workers|staff|cores|cpus", re.IGNORECASE)
 
 
 @dataclass
@@ -22,6 +20,9 @@ class Report:
     roles: dict[str, str] = field(default_factory=dict)
     """By the name of each column that is used."""
     unused: dict[str, None] = field(default_factory=dict)
+    demands: dict[str, None] = field(default_factory=dict)
+    deadlines: dict[str, None] = field(default_factory=dict)
+    """Those of the unused columns that look like a resource's demands, and like deadlines."""
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     """The names of the rows, by the reason."""
     added_up: dict[str, None] = field(default_factory=dict)
@@ -48,8 +49,9 @@ class Report:
         """Record a guess that the user should check. Each is told once."""
         self.doubts[message] = None
 
-    def warn(self) -> None:
+    def warn(self, is_shop: bool = True) -> None:
         """Give all that was gathered as warnings, at the user's line."""
+        where = "" if is_shop else " to rs.read_shop"
         messages = [
             f"Left out {counted(len(names), f'{reason} row')}: {listed([*dict.fromkeys(names)])}."
             for reason, names in self.left_out.items()
@@ -59,9 +61,17 @@ class Report:
                 f"Left out {counted(len(self.unused), 'column')}: "
                 f"{listed(list(self.unused), _MOST_COLUMNS)}. To give a column a role, or the role "
                 "'ignore', pass columns={role: name} (--column ROLE=NAME)."
-                + " For a resource, give its capacity (--capacity NAME=UNITS) to rs.read_shop."
-                * any(map(_DEMAND.search, self.unused))
             )
+        messages += [
+            f"Column {quoted(name)} is left out, but looks like the demands for a resource. To "
+            f"use it, give its capacity (--capacity NAME=UNITS){where}."
+            for name in self.demands
+        ]
+        messages += [
+            f"Column {quoted(name)} is left out, but holds deadlines. None is promised: a plan "
+            "aims at the last end alone."
+            for name in self.deadlines
+        ]
         if self.added_up:
             messages.append(
                 f"The times of rows of one name are added up, for "

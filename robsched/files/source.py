@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from robsched.errors import RobschedError
@@ -11,17 +11,21 @@ from robsched.files.cells.durations import seconds_in
 from robsched.files.columns.implied_links import with_implied_links
 from robsched.files.columns.layout import check_header, find_layout
 from robsched.files.columns.roles import with_named_roles, with_sheet_roles
+from robsched.files.columns.subtasks import with_subtasks
 from robsched.files.content.estimates import Estimates, read_estimates
 from robsched.files.content.history import History, observed
 from robsched.files.content.long_form import read_long_form
+from robsched.files.content.omissions import note_omissions
 from robsched.files.content.run_files import files_in, join_runs
 from robsched.files.content.sheet import Sheet
 from robsched.files.content.wide_form import read_task_columns, read_task_rows
-from robsched.files.formats.recognition import load_table
+from robsched.files.formats import snakemake
+from robsched.files.formats.recognition import Batch, load_table
 from robsched.files.limits import MAX_FILES, check_bytes
 from robsched.files.options import Options
+from robsched.files.refusals import Companion, Refusal
 from robsched.files.report import Report
-from robsched.files.table import Table
+from robsched.files.table import Table, quoted
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 _Read = tuple[Estimates | History, Sheet | None]
@@ -46,6 +50,8 @@ class Source:
     """Those of the tables that have rules for a shop."""
     options: Options
     report: Report
+    sheet: Sheet | None = None
+    """The table of a single file whose rows are tasks."""
 
 
 @contextmanager
@@ -53,15 +59,16 @@ def naming(source: object) -> Iterator[None]:
     """Start the message of any error with the file's name."""
     try:
         yield
+    except Refusal as error:
+        raise Refusal(f"{source}: {error.fact}", *error.ways) from error.__cause__
     except RobschedError as error:
         raise RobschedError(f"{source}: {str(error).removesuffix('.')}.") from error.__cause__
     except OSError as error:
         raise RobschedError(f"{source}: cannot be read: {error.strerror}.") from error
 
 
-def load(paths: Paths, options: Options) -> Source:
+def load(given: list[Path], options: Options) -> Source:
     """Read one file, or several that are each a run or a shard of one."""
-    given = _as_paths(paths)
     report = Report()
     name = str(given[0]) if len(given) == 1 else f"{given[0]} to {given[-1]}"
     with naming(name):
@@ -75,15 +82,15 @@ def load(paths: Paths, options: Options) -> Source:
     runs = {}
     units = {}
     sheets = []
-    for file in files:
+    tables = _tables(files, options, report)
+    for file, table in tables.items():
         with naming(file):
-            table = load_table(file, options, report)
             times, sheet = _read_table(table, options, report)
             sheets += [sheet] if sheet and sheet.rule_columns else []
-            if len(files) > 1:
+            if len(tables) > 1:
                 runs[file] = _one_run(times)
                 units[file] = report.unit
-    with naming(name := name if runs else str(files[0])):
+    with naming(name := name if runs else str(file)):
         if len(set(units.values())) > 1:
             seconds = seconds_in(table, options)
             report.unit = "s"
@@ -93,10 +100,33 @@ def load(paths: Paths, options: Options) -> Source:
                 }
         times = join_runs(runs, report) if runs else times
         times = observed(times) if isinstance(times, History) else times
-    return Source(name, files, times, sheets, options, report)
+    return Source(name, files, times, sheets, options, report, None if runs else sheet)
 
 
-def _as_paths(paths: Paths) -> list[Path]:
+def _tables(files: list[Path], options: Options, report: Report) -> dict[Path, Table]:
+    """Return the table of each run or shard."""
+    batch = Batch(files)
+    tables = {}
+    for file in files:
+        with naming(file):
+            try:
+                tables[file] = load_table(file, batch, options, report)
+            except Companion:
+                if file == files[-1] and not tables:
+                    raise
+                if file not in batch.manifests:
+                    report.doubt(
+                        f"Left out, as it holds no timings of its own: {quoted(file.name)}."
+                    )
+    if len(tables) > 1 and {table.format for table in tables.values()} == {snakemake.FORMAT}:
+        # These are one file a task, and not one a run.
+        rows = [r._replace(place=f"{f.name}, {r.place}") for f, t in tables.items() for r in t.rows]
+        return {batch.top: replace(tables.popitem()[1], rows=rows)}
+    return tables
+
+
+def as_paths(paths: Paths) -> list[Path]:
+    """Return the paths that the user gave, and refuse anything else."""
     if getattr(paths, "ndim", 1) > 1:
         raise RobschedError(
             "This reads files, so give the file's path. A table with one row a run and one column "
@@ -116,7 +146,7 @@ def _as_paths(paths: Paths) -> list[Path]:
 def _read_table(table: Table, options: Options, report: Report) -> _Read:
     report.format = table.format or "table"
     plain = with_named_roles(table, options)
-    table = with_implied_links(with_sheet_roles(plain), report)
+    table = with_implied_links(with_subtasks(with_sheet_roles(plain)), report)
     if table.format:
         layout = "long"
     else:
@@ -125,6 +155,10 @@ def _read_table(table: Table, options: Options, report: Report) -> _Read:
     table = plain if layout == "task-columns" else table
     times, sheet = _READERS[layout](table, options, report)
     report.note_unused(sheet.table if sheet else table)
+    if sheet:
+        note_omissions(
+            sheet, layout == "long" and isinstance(times, History) and len(times.values) > 1, report
+        )
     return times, sheet
 
 

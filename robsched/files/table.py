@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from robsched.errors import RobschedError
 from robsched.files.limits import check_cells
+from robsched.files.refusals import Refusal, Way
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 _FIXED_SPACE = re.compile("[\u00a0\u2009\u202f]")
@@ -29,11 +29,18 @@ class Items(str):
         return cell
 
 
+class Indented(str):
+    """A cell that was set in from the left, by so many spaces."""
+
+    depth: int
+
+
 class Row(NamedTuple):
     """The cells of a row, and how a message refers to it."""
 
     place: str
     cells: list[str]
+    after_blank: bool = False
 
 
 @dataclass(frozen=True)
@@ -90,7 +97,7 @@ class Table:
         return replace(
             self,
             header=Row(self.header.place, [*self.names, name]),
-            rows=[Row(r.place, [*r.cells, c]) for r, c in zip(self.rows, cells, strict=True)],
+            rows=[r._replace(cells=[*r.cells, c]) for r, c in zip(self.rows, cells, strict=True)],
             units=[*self.units, unit],
             roles=[*("ignore" if each == role else each for each in self.roles), role],
             stated=self.stated | {role},
@@ -114,6 +121,27 @@ def tidy(cell: str) -> str:
     return unicodedata.normalize("NFC", _FIXED_SPACE.sub(" ", _INVISIBLE.sub("", cell))).strip()
 
 
+def indented(cell: str, raw: str, steps: int = 0) -> str:
+    """Keep with a tidy cell the spaces that `raw` began with, and a workbook's steps of indent."""
+    depth = len(raw[: len(raw) - len(raw.lstrip())].expandtabs(4).replace("\u3000", "  "))
+    if not cell or not depth + steps:
+        return cell
+    marked = Indented(cell)
+    marked.depth = depth + 4 * steps
+    return marked
+
+
+def without_blanks(rows: Iterable[Row]) -> list[Row]:
+    """Drop the blank rows, and mark the row below each."""
+    kept = []
+    is_below = False
+    for row in rows:
+        if any(row.cells):
+            kept.append(row._replace(after_blank=True) if is_below else row)
+        is_below = not any(row.cells)
+    return kept
+
+
 def quoted(text: str) -> str:
     """Quote a cell for a message, briefly and on one line."""
     return repr(text if len(text) <= 100 else f"{text[:60]}...{text[-30:]}")
@@ -124,15 +152,14 @@ def listed(texts: Sequence[str], most: int = 6) -> str:
     return ", ".join(map(quoted, texts[:most])) + (", ..." if len(texts) > most else "")
 
 
-def check_task_names(names: Iterable[str], places: Iterable[str], remedy: str = "") -> None:
+def check_task_names(names: Iterable[str], places: Iterable[str], *ways: Way) -> None:
     """Refuse a task name that is empty or comes twice."""
     first_places: dict[str, str] = {}
     for name, place in zip(names, places, strict=True):
         if not name:
-            raise RobschedError(f"{place}: the task has no name")
+            raise Refusal(f"{place}: the task has no name", *ways)
         if name in first_places:
-            raise RobschedError(
-                f"{place}: duplicate task {quoted(name)}, first seen in {first_places[name]}"
-                + remedy
+            raise Refusal(
+                f"{place}: duplicate task {quoted(name)}, first seen in {first_places[name]}", *ways
             )
         first_places[name] = place

@@ -74,7 +74,7 @@ def test_the_ranges_of_a_log(name, lower, upper):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("unknown-columns.csv", "--column duration="),
+        ("unknown-columns.csv", "--column 'duration=hours of work'"),
         ("case-log.csv", "--column task="),
         ("start-time-only.csv", "--column duration=length"),
         ("mean-std.csv", "'std' gives no range, as it sets no limit to a duration. Add a column"),

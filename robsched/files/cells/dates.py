@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from robsched.errors import RobschedError
-from robsched.files.options import advice
+from robsched.files.refusals import Refusal, by_option
 from robsched.files.table import quoted
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -82,9 +82,10 @@ def time_order(labels: Sequence[str], places: Sequence[str], dates: str | None) 
         )
     if orders[0] != orders[-1]:
         k = next(k for k in positions if moment(labels[k], "dmy") != moment(labels[k], "mdy"))
-        raise RobschedError(
+        raise Refusal(
             f"{places[k]}: {quoted(labels[k])} has either the day or the month first, and the "
-            f"order of the runs depends on it: {advice('dates', 'dmy', 'mdy')}"
+            "order of the runs depends on it",
+            by_option("To say which", "dates", "dmy", "mdy"),
         )
     return orders[0]
 

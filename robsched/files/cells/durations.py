@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from robsched.common.arrays import Floats
-from robsched.errors import RobschedError
-from robsched.files.options import Options, advice, column_advice
+from robsched.files.options import Options
+from robsched.files.refusals import Refusal, by_column, by_option
 from robsched.files.report import Report
 from robsched.files.table import Numeral, Table, quoted
 
@@ -28,6 +28,8 @@ ALL_UNITS |= dict.fromkeys(("mo", "mon", "mons", "month"), "mo")
 # Unicode's own folding does too much: "10²" must not become 102.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 _FULL_WIDTH |= {ord("【"): ord("["), ord("】"): ord("]")}
+# Microsoft Project's elapsed time, as in "3 edays", in hours.
+_ELAPSED = {"min": 1 / 60, "h": 1, "d": 24, "wk": 168, "mo": 720}
 _CALENDAR = {"d", "wk", "mo"}
 _MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"}
 _LONGEST_CELL = 60
@@ -51,6 +53,7 @@ class _Reading(NamedTuple):
     unit: str | None
     larger: tuple[tuple[float, str], ...] = ()
     """The earlier terms of such as "1d 2h"."""
+    is_elapsed: bool = False
 
 
 def is_missing(cell: str) -> bool:
@@ -61,6 +64,12 @@ def is_missing(cell: str) -> bool:
 def is_duration(cell: str) -> bool:
     """Tell whether a cell is a duration under either decimal mark."""
     return _parse(cell, ".") is not None or _parse(cell, ",") is not None
+
+
+def plain_number(cell: str, mark: str) -> float | None:
+    """Return the number in a cell that has no unit."""
+    reading = _parse(cell, mark)
+    return reading.amount if reading and reading.unit is None else None
 
 
 def seconds_in(table: Table, options: Options) -> dict[str, float]:
@@ -86,7 +95,12 @@ def read_durations(
         reading = _parse(cell, mark)
         if reading is None or not 0 <= reading.amount <= _LARGEST_DURATION:
             place = table.place(table.rows[i], columns[j])
-            raise RobschedError(f"{place}: {quoted(cell)} {_fault(cell, reading, mark)}")
+            raise _fault(f"{place}: {quoted(cell)}", cell, reading, mark)
+        if reading.is_elapsed:
+            report.doubt(
+                "Elapsed time, as in '3 edays', counts 24 hours a day as working time. That is "
+                "safe, but too long where it would pass overnight."
+            )
         amounts[i, j] = reading.amount
         if unit := reading.unit or row_units[i] or table.units[columns[j]]:
             units[i, j] = unit
@@ -111,23 +125,24 @@ def _row_units(table: Table, report: Report) -> list[str | None]:
         report.use(table, "unit", [column])
         for i, _, cell in _filled_cells(table, [column]):
             if (unit := ALL_UNITS.get(cell.lower().removesuffix("."))) is None:
-                raise RobschedError(
-                    f"{table.place(table.rows[i], column)}: {quoted(cell)} is not a unit of time. "
-                    f"To do without the column, {column_advice('ignore', table.label(column))}"
+                raise Refusal(
+                    f"{table.place(table.rows[i], column)}: {quoted(cell)} is not a unit of time",
+                    by_column("To do without the column", "ignore", table.label(column)),
                 )
             units[i] = unit
     return units
 
 
-def _fault(cell: str, reading: _Reading | None, mark: str) -> str:
+def _fault(what: str, cell: str, reading: _Reading | None, mark: str) -> Refusal:
     if reading is not None:
-        return "is negative" if reading.amount < 0 else "is too large for a duration"
+        fault = "negative" if reading.amount < 0 else "too large for a duration"
+        return Refusal(f"{what} is {fault}")
     if is_duration(cell):
-        other = "," if mark == "." else "."
-        return f"does not fit the decimal mark {mark!r}. Write all numbers alike, or " + advice(
-            "decimal", other
+        return Refusal(
+            f"{what} does not fit the decimal mark {mark!r}. Write all numbers alike",
+            by_option("If they are", "decimal", "," if mark == "." else "."),
         )
-    return "is not a number or a duration such as 1:30:00"
+    return Refusal(f"{what} is not a number or a duration such as 1:30:00")
 
 
 def _filled_cells(table: Table, columns: Sequence[int]) -> Iterator[tuple[int, int, str]]:
@@ -148,8 +163,9 @@ def _find_decimal_mark(table: Table, columns: Sequence[int]) -> str:
         if point != comma and doubtful is None and ("," in cell or table.decimal is None):
             doubtful = f"{table.place(table.rows[i], columns[j])}: {quoted(cell)}"
     if doubtful:
-        raise RobschedError(
-            f"{doubtful} has either a decimal or a thousands mark: {advice('decimal', ',', '.')}"
+        raise Refusal(
+            f"{doubtful} has either a decimal or a thousands mark",
+            by_option("To say which", "decimal", ",", "."),
         )
     return "."
 
@@ -169,9 +185,10 @@ def _into_one_unit(
         i, j = np.argwhere((units == min(vague)) & (amounts > 0))[0]
         row = table.rows[i]
         likely = ("d", "h") if found & _CALENDAR else ("s", "min")
-        raise RobschedError(
+        raise Refusal(
             f"{table.place(row, columns[j])}: the unit of {quoted(row.cells[columns[j]])} is "
-            f"unclear, as other durations are written differently: {advice('unit', *likely)}"
+            "unclear, as other durations are written differently",
+            by_option("To name it", "unit", *likely),
         )
     wanted = wanted or ("d" if table.is_project and found & _CALENDAR else "s")
     seconds = seconds_in(table, options)
@@ -208,9 +225,13 @@ def _parse_with_units(cell: str, mark: str) -> _Reading | None:
     """Read "90 min" or "1h 30m", in the last unit named."""
     if not cell[:1].isdigit() or _WITH_UNIT.sub("", cell):
         return None
-    terms = []
+    terms = list[tuple[float, str]]()
     for text, word in _WITH_UNIT.findall(cell):
-        if word not in ALL_UNITS or (amount := _number(text, mark)) is None or len(text) > 20:
+        if (amount := _number(text, mark)) is None or len(text) > 20:
+            return None
+        if word[0] == "e" and not terms and (hours := _ELAPSED.get(ALL_UNITS.get(word[1:], ""))):
+            return _Reading(amount * hours, "h", is_elapsed=True) if cell.endswith(word) else None
+        if word not in ALL_UNITS:
             return None
         terms.append((amount, ALL_UNITS[word]))
     return _Reading(*terms[-1], tuple(terms[:-1]))

@@ -5,12 +5,13 @@ import re
 _OUTCOMES = {
     "failed": r"fail(?:ed|ure|ing)?|error(?:ed)?|broken|crashed|killed|aborted|timed?[ _-]?out|"
     r"out_of_me\S*|\w+_fail|upstream_failed|preempted",
-    "skipped": r"skip(?:ped)?|ignored|disabled|x(?:fail|failed)|not[ _]?run|no[ _-]show|inactive",
+    "skipped": r"skip(?:ped)?|ignored|disabled|not[ _]?run|no[ _-]show|inactive",
     "cancelled": r"cancell?ed(?:\+| by .*)?",
     "unfinished": "unfinished",
     "job step": "job step",
     "dummy": "dummy",
-    "passed": r"pass(?:ed)?|success(?:ful)?|succeeded|ok",
+    # A test that is expected to fail still runs.
+    "passed": r"pass(?:ed)?|success(?:ful)?|succeeded|ok|x(?:fail|failed)",
 }
 _FORMS = {outcome: re.compile(words, re.IGNORECASE) for outcome, words in _OUTCOMES.items()}
 

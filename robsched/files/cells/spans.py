@@ -9,8 +9,9 @@ import numpy as np
 from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date, moment
-from robsched.files.cells.durations import is_missing, read_durations
-from robsched.files.options import Options, advice, column_advice
+from robsched.files.cells.durations import is_duration, is_missing, read_durations
+from robsched.files.options import Options
+from robsched.files.refusals import Refusal, by_column, by_option
 from robsched.files.report import Report
 from robsched.files.table import Numeral, Table, listed, quoted
 
@@ -22,6 +23,11 @@ _ORIGIN = dt.datetime(2000, 1, 1)
 def is_time_of_day(cell: str) -> bool:
     """Tell whether a cell reads like 9:30 or 9:30:15 pm, with no date."""
     return _TIME_OF_DAY.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Tell whether a cell is a number, a duration, a date or a time of day."""
+    return is_duration(cell) or is_time_of_day(cell) or is_date(cell)
 
 
 def with_spans(table: Table, start: int, end: int, options: Options, report: Report) -> Table:
@@ -36,10 +42,10 @@ def with_spans(table: Table, start: int, end: int, options: Options, report: Rep
             spans[spans < 0] += _DAY
         has_hours = any(":" in cell for cell in cells) or np.nansum(spans % _DAY)
         if not has_hours and "end" not in table.stated:
-            raise RobschedError(
+            raise Refusal(
                 f"{table.header.place}: dates alone do not say whether last days and weekends "
-                "count. Add a column 'duration', or for the calendar days from one date to the "
-                f"other, {column_advice('end', table.label(end))}"
+                "count. Add a column 'duration'",
+                by_column("For the calendar days between the dates", "end", table.label(end)),
             )
         size, unit = (
             (1, "s") if np.nansum(spans % 60) else (60, "min") if has_hours else (_DAY, "d")
@@ -77,9 +83,10 @@ def _seconds_between(table: Table, columns: list[int], options: Options) -> Floa
         raise failures[0]
     readings = [spans for spans in readings if not (spans < 0).any()] or readings[:1]
     if (differs := np.abs(readings[0] - readings[-1]) > 0).any():
-        raise RobschedError(
+        raise Refusal(
             f"{table.rows[int(differs.argmax())].place}: the dates have either the day or the "
-            f"month first, and the duration depends on it: {advice('dates', 'dmy', 'mdy')}"
+            "month first, and the duration depends on it",
+            by_option("To say which", "dates", "dmy", "mdy"),
         )
     spans: Floats = readings[0]
     return spans

@@ -22,13 +22,32 @@ _STATISTICS: dict[str, Callable[..., Floats]] = {
 }
 _OTHERS = "sub-?total|std|stdev|stddev|count"
 # "Total (min):" is a summary; "Total knee replacement" is a task.
-_ENDING = r"(?: (?:time|duration|seconds|minutes|hours|tasks))? ?(?:\(.*\))?[:.]?"
+_ENDING = (
+    r"(?: project)?(?: (?:time|duration|seconds|minutes|hours|days|weeks|effort|tasks))? ?"
+    r"(?:\(.*\))?[:.]?"
+)
 _ANY = re.compile(f"(?:{'|'.join([*_STATISTICS, _OTHERS])}){_ENDING}")
+_MENTION = re.compile(
+    rf"(?<![\w./:])(?:{_TOTAL}|sub[- ]?totals?|zwischensumme|sum|summary|overall|all|σ|∑|小计|小計)"
+    r"(?![\w/]|\.\w)",
+    re.IGNORECASE,
+)
+_SURGERY = re.compile(r"\b(?:knee|hip|shoulder|ankle|elbow|joint|\w+tomy|\w+plasty)\b", re.I)
 
 
 def is_summary(label: str) -> bool:
     """Tell whether a label is a word such as "Total" or "Mean"."""
     return _ANY.fullmatch(label.casefold()) is not None
+
+
+def is_total(label: str) -> bool:
+    """Tell whether a label is just a word for "Total"."""
+    return _is(_TOTAL, label)
+
+
+def mentions_total(label: str) -> bool:
+    """Tell whether a label is such as "Design total" or "Subtotal: roof", and no operation."""
+    return bool(_MENTION.search(label)) and not _SURGERY.search(label)
 
 
 def real_tasks(names: Sequence[str], values: Floats, places: Sequence[str]) -> Bools:

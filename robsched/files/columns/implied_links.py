@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from robsched.files.cells.dates import natural_key
 from robsched.files.columns.words import words_in
-from robsched.files.options import column_advice
+from robsched.files.refusals import column_advice
 from robsched.files.report import Report
 from robsched.files.table import Items, Table, listed, quoted
 

@@ -8,9 +8,12 @@ from robsched.errors import RobschedError
 from robsched.files.cells.dates import are_numbered, is_date, is_run_label
 from robsched.files.cells.durations import is_duration, read_durations
 from robsched.files.cells.summaries import is_summary
+from robsched.files.columns.lookalikes import refuse_calendar, refuse_matrix
 from robsched.files.columns.roles import holds_text, run_columns, task_column
+from robsched.files.columns.ways import duration_ways, numeric_columns
 from robsched.files.columns.words import ESTIMATE_ROLES, is_measure, role
-from robsched.files.options import Options, advice, column_advice
+from robsched.files.options import Options
+from robsched.files.refusals import Refusal, by_option
 from robsched.files.report import Report
 from robsched.files.table import Table, listed
 
@@ -44,6 +47,7 @@ def _are_labels(numbers: list[str], words: list[str], table: Table, layout: str 
 
 def find_layout(table: Table, options: Options) -> str:
     """Return the layout that the header and the labels show."""
+    refuse_calendar(table)
     roles = table.roles
     named_by = task_column(table)
     estimates = ESTIMATE_ROLES.intersection(roles)
@@ -70,6 +74,7 @@ def find_layout(table: Table, options: Options) -> str:
         raise _unclear(table, "estimates", "task-rows")
     if named_by is not None and runs_in_header < 2 and _is_long(table, named_by, roles):
         return "long"
+    refuse_matrix(table)
     return _find_orientation(table, named_by, options)
 
 
@@ -120,7 +125,13 @@ def _find_orientation(table: Table, named_by: int | None, options: Options) -> s
     elif half_counted:
         return "task-rows" if _are_counted(across) else "task-columns"
     elif not has_names and table.names[0] and (corner != "id" or "run" in table.roles):
-        return "task-columns"
+        # Words under such as "Time" label the rows, which are then as likely to be tasks.
+        is_labelled = corner != "note" and holds_text(table, 0)
+        if not is_labelled:
+            return "task-columns"
+    # Beside named tasks, a cost is no run, and the rows are none either.
+    if says_tasks and not runs_down and not any(map(is_run_label, across)):
+        raise _unclear(table, *["task-rows"] * (not any(map(is_measure, across))))
     raise _unclear(table, "task-rows", "task-columns")
 
 
@@ -152,10 +163,16 @@ def _are_counted(labels: list[str]) -> bool:
     return all(label.isdecimal() for label in labels if not is_summary(label))
 
 
-def _unclear(table: Table, *layouts: str) -> RobschedError:
-    return RobschedError(
-        f"{table.header.place}: the columns {listed(table.names, 30)} do not show the layout. "
-        f"If one holds the durations, {column_advice('duration')}, and likewise for task, "
-        "start and end, nominal and deviation, or lower and upper. If the table is all past runs, "
-        + advice("layout", *layouts)
+def _unclear(table: Table, *layouts: str) -> Refusal:
+    readings = {
+        "estimates": "If the rows are estimates",
+        "task-rows": "If each column is a past run",
+        "task-columns": "If each row is a past run",
+    }
+    hint = ". A job shop needs one row an operation, with the columns job, machine and duration"
+    return Refusal(
+        f"{table.header.place}: the columns {listed(table.names, 30)} do not show the layout"
+        + hint * (len(numeric_columns(table)) > 1),
+        *duration_ways(table),
+        *(by_option(readings[layout], "layout", layout) for layout in layouts),
     )

@@ -1,5 +1,6 @@
 """Give each column its role: as the user says, or else by its name and its content."""
 
+import re
 from dataclasses import replace
 
 from robsched.errors import RobschedError
@@ -8,13 +9,21 @@ from robsched.files.cells.durations import ALL_UNITS, is_duration, is_missing
 from robsched.files.cells.outcomes import outcome
 from robsched.files.cells.spans import is_time_of_day
 from robsched.files.cells.summaries import is_summary
-from robsched.files.columns.words import ESTIMATE_ROLES, sheet_role, words_in
-from robsched.files.options import Options, column_advice
+from robsched.files.columns.words import (
+    ESTIMATE_ROLES,
+    is_planned,
+    sheet_role,
+    stated_unit,
+    words_in,
+)
+from robsched.files.options import Options
+from robsched.files.refusals import Refusal, by_column
 from robsched.files.table import Table, listed, quoted, tidy
 
 _PLAIN_ROLES = {None, "run", "batch", "duration", "note", *ESTIMATE_ROLES}
 _THREE_POINTS = (("a", "m", "b"), ("o", "m", "p"), ("o", "ml", "p"), ("to", "tm", "tp"))
 _PERT_WORDS = {"optimistic", "likely", "pessimistic"}
+_TITLE = re.compile("(task |activity |job )?(?:title|summary|subject|desc(?:ription)?)")
 _LINKS = ("predecessors", "successors")
 
 
@@ -56,6 +65,7 @@ def with_sheet_roles(table: Table) -> Table:
             may_name = role == "group" or (role == "machine" and "id" not in roles[:column])
             if _fits(table, column, role) and not (column in naming and (may_name or not column)):
                 roles[column] = role
+    _prefer_plan(table, roles, units)
     symbols = {words[-1]: c for c, name in enumerate(table.names) if (words := words_in(name))}
     are_tasks = holds_text(table, 0) or roles[0] == "task" or "predecessors" in roles
     for triple in _THREE_POINTS:
@@ -64,6 +74,23 @@ def with_sheet_roles(table: Table) -> Table:
                 roles[symbols[symbol]] = role
                 units[symbols[symbol]] = None
     return replace(table, roles=roles, units=units)
+
+
+def _prefer_plan(table: Table, roles: list[str | None], units: list[str | None]) -> None:
+    """Take the planned durations where the actual ones are absent, or not yet all filled in."""
+
+    def filled(column: int) -> int:
+        """Count the durations in a column. Templates show 0 for work that has not begun."""
+        return sum(is_duration(cell) and bool(cell.strip("0.")) for cell in table.column(column))
+
+    actual = [column for column, role in enumerate(roles) if role == "duration"]
+    for column, name in enumerate(table.names):
+        is_free = roles[column] is None and not table.stated & {"duration", *ESTIMATE_ROLES}
+        if is_free and is_planned(name) and filled(column) > max(map(filled, actual), default=0):
+            roles[:] = ["spare" if role == "duration" else role for role in roles]
+            roles[column] = "duration"
+            units[column] = stated_unit(f"duration ({words_in(name)[-1]})")
+            return
 
 
 def holds_text(table: Table, column: int) -> bool:
@@ -81,9 +108,9 @@ def only_column(table: Table, wanted: str) -> int | None:
         found = [c for c in found if _PERT_WORDS.intersection(words_in(table.names[c]))] or found
     if len(found) > 1:
         names = [table.label(column) for column in found]
-        raise RobschedError(
-            f"{table.header.place}: the columns {listed(names)} could each be the {wanted} column. "
-            f"Choose one: for example, {column_advice(wanted, names[0])}"
+        raise Refusal(
+            f"{table.header.place}: the columns {listed(names)} could each be the {wanted} column",
+            by_column("To choose one", wanted, *names),
         )
     return found[0] if found else None
 
@@ -95,7 +122,10 @@ def task_column(table: Table) -> int | None:
     if called_task:
         return called_task[0]
     if not candidates and "task" not in table.stated:
-        candidates = unknown_text(table)[:1] + table.having("id", "group")
+        free = [c for c, role in enumerate(table.roles) if role in (None, "note")]
+        titles = {c: _TITLE.fullmatch(" ".join(words_in(table.names[c]))) for c in free}
+        sure = [c for c, title in titles.items() if title and title[1] and holds_text(table, c)]
+        candidates = unknown_text(table)[:1] + sure + table.having("id", "group")
     # Of "suite" and "test", the one with more different names is the task.
     return max(candidates, key=lambda column: len(set(table.column(column))), default=None)
 

@@ -16,13 +16,14 @@ _ROLE_WORDS = {
     "nominal": "nominal estimate estimated expected planned typical base baseline likely mean "
     "average avg median",
     "deviation": "deviation dev overrun delay delta extra",
-    "lower": "lower low lo lb min minimum best optimistic shortest",
-    "upper": "upper high hi ub max maximum worst pessimistic longest",
+    "lower": "lower low lo lb min minimum best optimistic optimist shortest",
+    "upper": "upper high hi ub max maximum worst pessimistic pessimist longest",
     "note": "note comment remark description status owner",
 }
 _ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
 _ROLES |= {f"{word}s": role for word, role in _ROLES.items() if len(word) > 2 and word != "min"}
 _QUALIFIERS = {"bound", "case", "most", "in", "of", "the", "largest", "limit", "wall", "path"}
+_QUALIFIERS |= {"working", "business", "calendar"}
 ESTIMATE_ROLES = {"nominal", "deviation", "lower", "upper"}
 
 # What two words mean together, where it is not simply "nominal time" or "task id".
@@ -46,7 +47,8 @@ _SHEET_PHRASES = {
     "(?:is )?blocked by|parents|upstream|inward issue link blocks|vorgänger|prédécesseurs?|"
     f"predecesoras?|predecessoras?){_NAMES}",
     "successors": "(?:immediate |direct )?(?:successors?|succs?|followed by|precedes|blocks|"
-    f"downstream|outward issue link blocks|nachfolger){_NAMES}",
+    "(?:links?|leads) to|required by|unblocks|downstream|"
+    f"outward issue link blocks|nachfolger){_NAMES}",
     "release": "(?:release|ready|arrival|available)(?: (?:times?|dates?|day|at|from))?|"
     "earliest start(?: time| date)?|not before|start no earlier than|r j",
     "start": f"(?:{_TASK} |actual )?(?:start(?:ed)?|begin)(?: (?:time|date|datetime|at))*|in time",
@@ -59,7 +61,7 @@ _SHEET_PHRASES = {
     "resources": "(?:required |assigned )?resources?(?: (?:names?|ids?|required|needed))?",
     "outline": "(?:outline|indent|wbs)(?: (?:level|number|code|id))?",
     "group": "(?:test )?(?:class ?(?:name)?|module|package)",
-    "id": r"(?:\w+ )?(?:id|key)|uid|(?:s|sr|sl|serial) no",
+    "id": r"(?:\w+ )?(?:id|key)|uid|(?:s|sr|sl|serial) no|taskid|activityid",
     "duration": f"(?:{_TASK}|original|normal|actual|total|proc|process|processing|exec|execution|"
     "burst|cycle) (?:duration|time)s?|length|dur|p j",
     "nominal": "(?:most )?(?:probable|realistic)(?: time| duration)?|(?:original|time) estimate|"
@@ -67,6 +69,13 @@ _SHEET_PHRASES = {
 }
 _SHEET_FORMS = {role: re.compile(phrases) for role, phrases in _SHEET_PHRASES.items()}
 _TIMES = re.compile("|".join(_SHEET_PHRASES[role] for role in ("duration", "nominal", "release")))
+_SECTIONS = (
+    "phase stage section epic feature sprint project area zone floor category group workstream "
+    "deliverable package parent role trade"
+)
+_PLANNED = re.compile(r"(?:plan|scheduled|target) (?:duration|days|hours)(?: \w+)?")
+_WORK = {"duration", "dur", "time", "effort", "work", "estimate", "est", "likely", "expected"}
+_WORK |= {"setup", "changeover", "cleanup", "wait", "buffer", "contingency", "overrun", "delay"}
 _MEASURES = "id code cost costs price priority headcount quantity qty age weight room year points %"
 
 
@@ -122,6 +131,29 @@ def sheet_role(name: str) -> str | None:
     return next((role for role, form in _SHEET_FORMS.items() if form.fullmatch(phrase)), None)
 
 
+def names_times(name: str) -> bool:
+    """Tell whether a name is that of a column of durations or of estimates."""
+    meaning = role(name) or sheet_role(name)
+    return meaning == "duration" or meaning in ESTIMATE_ROLES or is_planned(name)
+
+
+def is_planned(name: str) -> bool:
+    """Tell whether a name is such as "Plan duration", which may stand beside an actual one."""
+    return _PLANNED.fullmatch(" ".join(words_in(name))) is not None
+
+
+def suggests_time(name: str) -> bool:
+    """Tell whether a name of no known role still speaks of an amount of time."""
+    words = words_in(name)
+    has_unit = any(len(word) > 2 and word in UNITS for word in words)
+    return names_times(name) or (not is_measure(name) and (has_unit or bool(_WORK & set(words))))
+
+
+def is_section(name: str) -> bool:
+    """Tell whether a name is that of a column that parts a plan, as "Phase" does."""
+    return not set(_SECTIONS.split()).isdisjoint(words_in(name))
+
+
 def is_duration_name(name: str) -> bool:
     """Tell "duration" and "time (min)" from "test time", which may be a task."""
     return role(name) == "duration" and "task" not in map(role, words_in(name))
@@ -138,7 +170,8 @@ def names_columns(cells: list[str]) -> bool:
     if len(roles & ESTIMATE_ROLES) > 1 or ("task" in roles and roles & {"duration", "nominal"}):
         return True
     more = {sheet_role(cell) for cell in cells if cell}
-    has_times = (roles | more) & {"duration", "nominal"} or {"start", "end"} <= more
+    has_times = any(map(is_planned, cells)) or {"start", "end"} <= more
+    has_times = has_times or bool((roles | more) & {"duration", "nominal"})
     return bool(roles & {"task", "id"} and has_times) or (len(cells) > 2 and "predecessors" in more)
 
 

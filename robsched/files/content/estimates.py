@@ -1,7 +1,7 @@
 """Tables with one row a task and a range for its duration."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -11,9 +11,11 @@ from robsched.errors import RobschedError
 from robsched.files.cells.durations import read_durations
 from robsched.files.cells.summaries import is_summary, real_tasks
 from robsched.files.columns.roles import only_column, task_column
-from robsched.files.columns.words import words_in
+from robsched.files.columns.ways import numeric_columns, repeat_ways
+from robsched.files.columns.words import suggests_time, words_in
 from robsched.files.content.sheet import Sheet, task_sheet
-from robsched.files.options import Options, column_advice
+from robsched.files.options import Options
+from robsched.files.refusals import Refusal, by_column, by_option, column_advice
 from robsched.files.report import Report
 from robsched.files.table import Table, check_task_names, listed, quoted
 
@@ -38,9 +40,7 @@ def read_estimates(table: Table, options: Options, report: Report) -> tuple[Esti
     """Read nominal and deviation, lower and upper, or another pair that gives a range."""
     columns = _find_columns(table, options)
     named_by = task_column(table)
-    sheet = task_sheet(table, named_by, list(columns.values()), report)
-    for role, column in columns.items():
-        report.use(table, role, [column])
+    sheet = task_sheet(table, named_by, list(columns.values()), options, report)
     table = sheet.tasks
     names = sheet.task_names
     values, report.unit = read_durations(table, list(columns.values()), options, report)
@@ -58,12 +58,21 @@ def read_estimates(table: Table, options: Options, report: Report) -> tuple[Esti
     places = list(compress(places, keep))
     if not names:
         raise RobschedError("no row is a task")
-    check_task_names(names, places, f". If another column names the tasks, {column_advice('task')}")
+    check_task_names(names, places, *repeat_ways(replace(table, rows=rows), named_by))
     if np.isnan(values).any():
         i, j = np.argwhere(np.isnan(values))[0]
         place = table.place(rows[i], list(columns.values())[j])
         raise RobschedError(f"{place}: the duration is missing")
 
+    if _is_likely(dict(zip(columns, values.T, strict=True))) and "deviation" not in table.stated:
+        name = table.label(columns["deviation"])
+        report.doubt(
+            f"Column {quoted(name)} lies between the least and the greatest durations, so it is "
+            f"taken to hold the likely ones. If not, {column_advice('ignore', name)}."
+        )
+        columns = {"nominal" if role == "deviation" else role: c for role, c in columns.items()}
+    for role, column in columns.items():
+        report.use(table, role, [column])
     given = dict(zip(columns, values.T, strict=True))
     for low, high in (("lower", "nominal"), ("nominal", "upper"), ("lower", "upper")):
         if low in given and high in given and (given[low] > given[high]).any():
@@ -75,12 +84,23 @@ def read_estimates(table: Table, options: Options, report: Report) -> tuple[Esti
     deviation = given.get("deviation", given.get("upper", nominal) - nominal)
     upper = given.get("upper", nominal + deviation)
     if (differs := ~np.isclose(upper, nominal + deviation, rtol=0.01, atol=0)).any():
-        raise RobschedError(
-            f"{places[differs.argmax()]}: nominal plus deviation is not the upper duration. "
-            "Remove one of the three columns"
+        names = [table.label(columns[role]) for role in ("deviation", "upper")]
+        raise Refusal(
+            f"{places[differs.argmax()]}: the nominal duration plus {quoted(names[0])} is not the "
+            f"upper duration in {quoted(names[1])}",
+            by_column("To do without one of them", "ignore", *names),
         )
     lower = given.get("lower", nominal)
     return Estimates(lower, nominal, deviation, upper, names, named_by is not None), sheet
+
+
+def _is_likely(given: dict[str, Floats]) -> bool:
+    """Tell whether a "delta" is no overrun, but the duration between a range's two ends."""
+    if given.keys() != {"lower", "deviation", "upper"}:
+        return False
+    middle = given["deviation"]
+    is_within = (given["lower"] <= middle) & (middle <= given["upper"])
+    return bool(is_within.all()) and not np.allclose(given["lower"] + middle, given["upper"], 0.01)
 
 
 def _find_columns(table: Table, options: Options) -> dict[str, int]:
@@ -94,18 +114,24 @@ def _find_columns(table: Table, options: Options) -> dict[str, int]:
     is_enough = "nominal" in table.stated or (table.is_project and not spreads)
     if "nominal" in columns and (options.overrun is not None or is_enough):
         return {"nominal": columns["nominal"]}
-    remedy = f"To say which is which, {column_advice('deviation')}, and so on"
-    if spreads:
-        remedy = (
-            f"{quoted(spreads[0])} gives no range, as it sets no limit to a duration. Add a column "
-            "'deviation' with the largest overrun, such as three standard deviations, or a column "
-            "'upper'"
-        )
-    elif others := table.having("duration"):
-        remedy = f"For measured times, {column_advice('duration', table.label(others[0]))}"
-    if "nominal" in columns:
-        remedy += ". To let each task overrun by a share, pass overrun=0.5 (--overrun 50%)"
-    raise RobschedError(
+    fact = (
         f"{table.header.place}: estimates need the columns nominal and deviation, or lower "
-        f"and upper, but the columns are {listed(table.names)}. {remedy}"
+        f"and upper, but the columns are {listed(table.names)}"
+    )
+    if spreads:
+        fact += (
+            f". {quoted(spreads[0])} gives no range, as it sets no limit to a duration. Add a "
+            "column 'deviation' with the largest overrun, such as three standard deviations, or a "
+            "column 'upper'"
+        )
+    numeric = [c for c in numeric_columns(table) if table.names[c] not in spreads]
+    free = [table.label(c) for c in numeric if table.roles[c] is None]
+    times = [table.label(c) for c in numeric if suggests_time(table.names[c])]
+    lacking = "upper" if columns.keys() & {"nominal", "lower"} else "nominal"
+    raise Refusal(
+        fact,
+        by_option("To let each task overrun by a share", "overrun", "50%"),
+        by_column("To take one column as it is", "duration", *times),
+        by_column(f"If another holds the {lacking} durations", lacking, *free),
+        by_column("If another holds the overruns", "deviation", *free),
     )

@@ -8,6 +8,7 @@ import numpy as np
 from robsched.common.arrays import Bools, Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.summaries import real_tasks
+from robsched.files.refusals import Way
 from robsched.files.report import Report
 from robsched.files.table import check_task_names, quoted
 
@@ -41,11 +42,11 @@ class History:
 
 
 def table_history(
-    values: Floats, runs: Labels, tasks: Labels, report: Report, remedy: str = ""
+    values: Floats, runs: Labels, tasks: Labels, report: Report, *ways: Way
 ) -> History:
     """Return the history in a table, without its totals.
 
-    ``remedy`` ends the message about a duplicate task.
+    ``ways`` are those out of a duplicate task.
     """
     if np.isnan(values).all():
         raise RobschedError("the table holds no durations")
@@ -53,7 +54,7 @@ def table_history(
     report.leave_out("summary", tasks.where(~is_task).names)
     values = values[:, is_task]
     tasks = tasks.where(is_task)
-    check_task_names(tasks.names, tasks.places, remedy)
+    check_task_names(tasks.names, tasks.places, *ways)
     return History(values, runs, tasks)
 
 

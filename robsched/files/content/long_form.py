@@ -7,17 +7,19 @@ from dataclasses import replace
 import numpy as np
 
 from robsched.common.arrays import Floats
-from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date
 from robsched.files.cells.durations import is_missing, read_durations
 from robsched.files.cells.spans import is_time_of_day, with_spans
 from robsched.files.columns.roles import holds_text, only_column, task_column, unknown_text
+from robsched.files.columns.ways import duration_ways, name_way, repeat_ways
 from robsched.files.columns.words import is_measure, words_in
 from robsched.files.content.history import History, Labels, table_history
+from robsched.files.content.repeats import are_runs
 from robsched.files.content.run_keys import find_run_columns, is_total, run_keys
 from robsched.files.content.sheet import Sheet, task_sheet
 from robsched.files.limits import check_cells
-from robsched.files.options import Options, advice, column_advice
+from robsched.files.options import Options
+from robsched.files.refusals import Refusal, by_column, by_option, column_advice
 from robsched.files.report import Report
 from robsched.files.table import Table, check_task_names, listed, quoted
 
@@ -28,18 +30,19 @@ def read_long_form(table: Table, options: Options, report: Report) -> tuple[Hist
     """Read a history in long form. A table of tasks and durations alone is one run."""
     table, task, duration = _find_task_and_duration(table, options, report)
     run_columns = find_run_columns(table, task, duration)
-    report.use(table, "run", run_columns)
     report.leave_out(
         "summary", (r.cells[task] or r.place for r in table.rows if is_total(r, task, run_columns))
     )
     table = replace(table, rows=[r for r in table.rows if not is_total(r, task, run_columns)])
-    is_log = bool(run_columns) or _is_log(table, options)
+    is_log = bool(table.rows) and are_runs(table, task, duration, run_columns, options)
+    run_columns = run_columns if is_log else []
+    report.use(table, "run", run_columns)
     if is_log and not table.format:
         # A log says where and when a task ran, which binds no later run.
         seen = set(_OBSERVED) - table.stated
         table = replace(table, roles=["spare" if role in seen else role for role in table.roles])
     labels = [" ".join(row.cells[c] for c in run_columns) for row in table.rows]
-    sheet = task_sheet(table, task, [duration], report, labels)
+    sheet = task_sheet(table, task, [duration], options, report, labels, is_log)
     report.use(table, "duration", [duration])
     values, report.unit = read_durations(sheet.tasks, [duration], options, report)
     names = sheet.task_names
@@ -47,6 +50,9 @@ def read_long_form(table: Table, options: Options, report: Report) -> tuple[Hist
     durations = values[:, 0]
     one_run = Labels(["1"], [table.header.place])
     if table.repeats == "add up":
+        if "" in names:
+            place = table.place(sheet.tasks.rows[names.index("")], task)
+            raise Refusal(f"{place}: the task has no name")
         return _added_up(durations, one_run, Labels(names, places), report), sheet
     if run_columns or (is_log and len(set(names)) < len(names)):
         keys = run_keys(sheet.tasks, names, run_columns, options)
@@ -54,20 +60,9 @@ def read_long_form(table: Table, options: Options, report: Report) -> tuple[Hist
     if table.format:
         check_task_names(names, places)
         return History(durations[None], one_run, Labels(names, places)), sheet
-    remedy = (
-        f". If each repeat is another run, {advice('layout', 'long')}. If another column names "
-        f"the tasks, {column_advice('task')}"
-    )
-    return table_history(durations[None], one_run, Labels(names, places), report, remedy), sheet
-
-
-def _is_log(table: Table, options: Options) -> bool:
-    """Tell whether rows of one name are runs of one task."""
-    if table.format or options.layout == "long":
-        return table.repeats == "are runs" or options.layout == "long"
-    names = table.column(task_column(table) or 0)
-    is_marked = table.having("start", "end", "status") or table.stated & {"task", "run"}
-    return bool(is_marked) and not table.is_project and len(set(names)) < len(names)
+    ways = repeat_ways(sheet.tasks, task)
+    ways.append(by_option("If each repeat is another run of one task", "layout", "long"))
+    return table_history(durations[None], one_run, Labels(names, places), report, *ways), sheet
 
 
 def _find_task_and_duration(
@@ -92,15 +87,15 @@ def _find_task_and_duration(
             f"does, {column_advice('duration')}."
         )
     elif duration is not None and numeric and _may_be_time_of_day(table, duration):
-        raise RobschedError(
-            f"{table.header.place}: column {quoted(table.names[duration])} may be a time of day. "
-            f"Name the duration: for example, {column_advice('duration', table.label(numeric[0]))}"
+        raise Refusal(
+            f"{table.header.place}: column {quoted(table.names[duration])} may be a time of day",
+            by_column("To name the duration", "duration", *map(table.label, [*numeric, duration])),
         )
     if task is None or duration is None:
-        raise RobschedError(
+        raise Refusal(
             f"{table.header.place}: the long form needs the columns task and duration, or task, "
-            f"start and end, but the columns are {listed(table.names)}. To name them, "
-            + column_advice("task" if task is None else "duration")
+            f"start and end, but the columns are {listed(table.names)}",
+            *([name_way(table)] if task is None else duration_ways(table)),
         )
     return table, task, duration
 
@@ -140,16 +135,22 @@ def _by_run(
         pair = keys[k], names[k]
         if pair in seen and keys[k] and not (is_dated or is_date(keys[k])):
             first, again = sorted((seen[pair], k))
-            raise RobschedError(
+            raise Refusal(
                 f"{places[again]}: duplicate task {quoted(names[k])} in run {quoted(keys[k])}, "
-                f"first seen in {places[first]}. If each repeat is another run, "
-                + column_advice("run", "")
+                f"first seen in {places[first]}",
+                by_column("If each repeat is another run", "run", ""),
+                by_column(
+                    "If a column tells them apart", "group", *map(table.label, unknown_text(table))
+                ),
             )
         seen[pair] = k
         counts[pair] = counts[pair] + 1
         if counts[pair] > 1 or not keys[k]:
             labels[k] = f"{keys[k]} ({counts[pair]})" if keys[k] else str(counts[pair])
-    if is_log := len(seen) < len(keys):
+    is_log = len(seen) < len(keys)
+    # With few tasks on each date, the rows may be a diary of work that is all to be done.
+    is_sparse = len(set(names)) < len(keys) <= len(set(names)) * len(set(keys)) / 2
+    if is_log or (is_sparse and is_date(keys[0]) and "run" not in table.stated):
         _check_log(table, options, report)
     runs = _first_rows(labels)
     tasks = _first_rows(names)
@@ -170,12 +171,12 @@ def _by_run(
 def _check_log(table: Table, options: Options, report: Report) -> None:
     rivals = [table.label(column) for column in unknown_text(table)]
     if not table.having("task") and len(rivals) > 1:
-        raise RobschedError(
-            f"{table.header.place}: the columns {listed(rivals)} could each name the tasks. "
-            f"Choose one: for example, {column_advice('task', rivals[0])}"
+        raise Refusal(
+            f"{table.header.place}: the columns {listed(rivals)} could each name the tasks",
+            by_column("To choose one", "task", *rivals),
         )
-    if options.layout != "long":
-        ids = [table.label(column) for column in table.having("id")]
+    ids = [table.label(column) for column in table.having("id")]
+    if options.layout != "long" and (ids or not table.format):
         report.doubt(
             "Rows of one name are taken as runs of one task, which is scheduled once. If each "
             "row is a task, name a column that tells them apart: "

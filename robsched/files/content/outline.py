@@ -1,23 +1,76 @@
-"""The summary rows of a project, each of which stands for the rows under it."""
+"""The summary rows of a table, each of which stands for other rows."""
 
+import re
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 
-from robsched.errors import RobschedError
+import numpy as np
+
+from robsched.common.arrays import Floats
 from robsched.files.cells.dates import moment
 from robsched.files.columns.words import words_in
-from robsched.files.options import column_advice
+from robsched.files.content.sums import Members, named_totals, unnamed_sums
+from robsched.files.refusals import Refusal, by_column
 from robsched.files.report import Report
-from robsched.files.table import Table, listed
+from robsched.files.table import Indented, Table, listed, quoted
 
-Members = dict[int, list[int]]
+_PARENT = re.compile(
+    "parent(?: (?:task|activity|item|issue|id|uid|key|name|no|wbs))*|parentid|"
+    "(?:sub ?task|part|child) of|belongs to|summary task"
+)
+_TYPE = re.compile(
+    "(?:(?:task|activity|row|item|issue) ?)?(?:type|kind|level|depth|indent)|(?:is )?summary"
+)
+_CONTAINERS = {"project": 0, "epic": 1, "phase": 1, "stage": 1, "section": 1, "group": 2}
+_CONTAINERS |= {"summary": 2, "wbs summary": 2, "summary task": 2, "heading": 2, "parent": 2}
+_CODE = re.compile(r"((?:\d{1,4}|[A-Z])(?:\.\d{1,4})*)[.):]?(?: |$)")
+_SHORT_CODE = re.compile(r"^([A-Z]+)-?(\d+)$|^(\d+)(?:-(\d+)|([a-z]))$")
+_SECTION = re.compile(r"\b(?:phase|stage|section|sprint|epic|work package|wp ?\d+)\b|:$", re.I)
+_BULLET = re.compile(r"[-–—•·>*.└├│─↳ ]*")
 
 
-def outline(table: Table, reasons: dict[int, str], report: Report) -> Members:
-    """Return the rows under each summary row, by levels such as 2 or by codes such as 1.2.
+def summaries(
+    table: Table, task: int | None, values: Floats | None, reasons: dict[int, str], report: Report
+) -> Members:
+    """Return the rows that each summary row stands for.
 
-    ``reasons`` has the rows that are already known to be no tasks.
+    ``values`` has the rows' durations, if they are to be evidence, and ``reasons`` the rows that
+    are already known to be no tasks.
     """
+    members = _declared(table, reasons, report)
+    if values is None or task is None:
+        return members
+    parents = [c for c, name in enumerate(table.names) if _PARENT.fullmatch(_phrase(name))]
+    parents = [c for c in parents if table.roles[c] in (None, "id", "outline")]
+    if "outline" in table.stated:
+        parents = [c for c in parents if table.roles[c] == "outline"]
+        if not parents:
+            return members
+    if parents and not members:
+        members = _by_parents(table, task, parents[0], values, report)
+    members = members or _implied(table, task, values, report)
+    members = named_totals(table, task, values, {*members, *reasons}, report) | members
+    members = members or unnamed_sums(table, task, values, set(reasons), report)
+    if not members:
+        _note_unmarked(table, report)
+    return members
+
+
+def looks_like_title(name: str, others: list[str]) -> bool:
+    """Tell whether a name stands out from those of its neighbours, as a section's does."""
+    if name.isupper() and len(name) > 3 and not any(other.isupper() for other in others):
+        return True
+    return bool(_SECTION.search(name)) and not any(map(_SECTION.search, others))
+
+
+def _phrase(name: str) -> str:
+    return " ".join(words_in(name))
+
+
+def _declared(table: Table, reasons: dict[int, str], report: Report) -> Members:
+    """Read a column of levels such as 2, or of codes such as 1.2."""
     words = {column: set(words_in(table.names[column])) for column in table.having("outline")}
+    words = {c: said for c, said in words.items() if not _PARENT.fullmatch(_phrase(table.names[c]))}
     columns = sorted(words, key=lambda column: "level" not in words[column])
     for column in columns + table.having("id") * table.is_project:
         cells = {k: c.removesuffix(".0").strip(".") for k, c in enumerate(table.column(column))}
@@ -29,9 +82,9 @@ def outline(table: Table, reasons: dict[int, str], report: Report) -> Members:
             "level" in said or not ("wbs" in said or are_codes or len(levels) < len(cells))
         ):
             for k in sorted(set(range(len(table.rows))) - {*levels, *reasons})[:1]:
-                raise RobschedError(
-                    f"{table.place(table.rows[k], column)}: the level must be a whole number. To "
-                    f"do without the outline, {column_advice('ignore', table.label(column))}"
+                raise Refusal(
+                    f"{table.place(table.rows[k], column)}: the level must be a whole number",
+                    by_column("To do without the outline", "ignore", table.label(column)),
                 )
             members = _by_levels(levels)
         elif are_codes:
@@ -41,9 +94,133 @@ def outline(table: Table, reasons: dict[int, str], report: Report) -> Members:
         if members or column in words:
             report.use(table, "outline", [column])
             return members
-    if table.is_project:
-        _note_unmarked(table, report)
     return {}
+
+
+def _by_parents(table: Table, task: int, column: int, values: Floats, report: Report) -> Members:
+    """Read a column that names each row's parent, which in a graph would be its predecessor."""
+    cells = [cell.removesuffix(".0").casefold() for cell in table.column(column)]
+    above = dict[int, int]()
+    for key in sorted({0, task, *table.having("id", "task", "outline")} - {column}):
+        rows = {c.removesuffix(".0").casefold(): k for k, c in enumerate(table.column(key)) if c}
+        found = {k: rows[cell] for k, cell in enumerate(cells) if rows.get(cell, k) != k}
+        above = max(above, found, key=len)
+    members = defaultdict(list)
+    for k in above:
+        parent = k
+        chain = {k}
+        while (parent := above.get(parent, k)) not in chain and len(chain) < 100:
+            chain.add(parent)
+            members[parent].append(k)
+    if not members:
+        return {}
+    name = table.label(column)
+    if not table.is_project and not (_contain(members, values) and _match(members, values, any)):
+        raise Refusal(
+            f"{table.header.place}: the rows that {quoted(name)} names are not the sum of the rows "
+            "under them, so they may be tasks",
+            by_column("If they are summary rows", "outline", name),
+            by_column("If they must end first", "predecessors", name),
+            by_column("If they are work of their own", "ignore", name),
+        )
+    report.use(table, "outline", [column])
+    return dict(members)
+
+
+def _implied(table: Table, task: int, values: Floats, report: Report) -> Members:
+    """Read an outline that only the look of the rows shows, if their durations bear it out."""
+    doubtful = None
+    for sign, members, is_plain in _signs(table, task):
+        has_branches = any(len(rows) > 1 for rows in members.values())
+        # One summary that is no plain one could be chance, unless it is the exact sum.
+        is_pattern = has_branches and len(members) > 1
+        is_sum = (
+            has_branches and sign == "indents" and _match(members, values, all, only_in_turn=True)
+        )
+        if is_sum or (members and (is_plain or is_pattern) and _match(members, values, all)):
+            return members
+        if is_plain and has_branches and _contain(members, values):
+            return members
+        is_likely = (is_pattern or sign == "indents") and _contain(members, values)
+        if has_branches and (is_plain or is_likely):
+            doubtful = doubtful or (sign, [table.rows[k].cells[task] for k in members])
+    if doubtful:
+        report.doubt(
+            f"By their {doubtful[0]} these may be summary rows, but they are not the sums of the "
+            f"rows under them, and count as tasks: {listed(doubtful[1])}. If they are summaries, "
+            "empty their durations."
+        )
+    return {}
+
+
+def _signs(table: Table, task: int) -> Iterator[tuple[str, Members, bool]]:
+    """Yield each kind of outline, and whether it is too plain to be an accident."""
+    labels = dict.fromkeys([task, *table.having("task", "id")])
+    for column in [*labels, *[0] * (table.roles[0] is None and task != 0)]:
+        matches = {k: _CODE.match(cell) for k, cell in enumerate(table.column(column))}
+        codes = {k: match[1].removesuffix(".0") for k, match in matches.items() if match}
+        if len(set(codes.values())) == len(codes):
+            yield "numbers", _by_codes(codes), True
+        # Such as A1 under A, and 1a or 1-1 under 1.
+        codes = {k: _SHORT_CODE.sub(r"\1\3.\2\4\5", c) for k, c in enumerate(table.column(column))}
+        yield "numbers", _by_codes({k: c for k, c in codes.items() if len(c) < 8}), False
+    for column in labels:
+        cells = {k: cell for k, cell in enumerate(table.column(column)) if cell}
+        depths = {k: _depth(cell) for k, cell in cells.items()}
+        steps = np.diff(sorted(set(depths.values())))
+        is_right_aligned = len({depths[k] + len(cell) for k, cell in cells.items()}) == 1
+        if len(steps) and not is_right_aligned and depths[min(depths)] == min(depths.values()):
+            # Stray spaces are few.
+            deep = sum(depth > depths[min(depths)] for depth in depths.values())
+            is_usual = deep > 1 and (table.is_project or 2 * deep >= len(depths))
+            yield "indents", _by_levels(depths), is_usual and steps.min() > 1
+    for column, name in enumerate(table.names):
+        if column != task and _TYPE.fullmatch(_phrase(name)):
+            kinds = _CONTAINERS | ({"yes": 2, "true": 2} if "summary" in _phrase(name) else {})
+            cells = dict(enumerate(table.column(column)))
+            if all(cell.isdecimal() and len(cell) < 3 for cell in cells.values()):
+                yield "levels", _by_levels({k: int(cell) for k, cell in cells.items()}), False
+            levels = {k: kinds.get(cell.casefold(), 3) for k, cell in cells.items()}
+            yield "types", _by_levels(levels), True
+    names = table.column(task)
+    is_title = [looks_like_title(name, names[k + 1 : k + 2]) for k, name in enumerate(names)]
+    if is_title[0]:
+        yield "names", _by_levels({k: int(not each) for k, each in enumerate(is_title)}), False
+
+
+def _depth(cell: str) -> int:
+    bullet = len(cell) - len(_BULLET.sub("", cell, count=1))
+    return (cell.depth if isinstance(cell, Indented) else 0) + bullet * (
+        " " in cell[:bullet] or bullet > 1
+    )
+
+
+def _spans(members: Members, values: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Yield each summary's durations, the longest under it, and the sums of those under it."""
+    times = np.nan_to_num(values)
+    for head, rows in members.items():
+        under = times[[k for k in rows if k not in members]]
+        shown = times[head] > 0
+        yield times[head, shown], under.max(axis=0, initial=0)[shown], under.sum(axis=0)[shown]
+
+
+def _contain(members: Members, values: Floats) -> bool:
+    spans = _spans(members, values)
+    return all(not own.size or own.max() >= 0.99 * longest.max() for own, longest, _ in spans)
+
+
+def _match(
+    members: Members,
+    values: Floats,
+    how_many: Callable[[Iterable[bool]], bool],
+    only_in_turn: bool = False,
+) -> bool:
+    """Tell whether summaries have no duration, or just that of their rows in turn or at once."""
+    return how_many(
+        np.allclose(own, total, 0.01, 0)
+        or (not only_in_turn and np.allclose(own, longest, 0.01, 0))
+        for own, longest, total in _spans(members, values)
+    )
 
 
 def _by_levels(levels: dict[int, int]) -> Members:

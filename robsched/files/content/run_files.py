@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import natural_key
 from robsched.files.content.history import History, Labels
+from robsched.files.formats import dbt, snakemake
 from robsched.files.limits import MAX_FILES, check_cells
 from robsched.files.report import Report, counted
 from robsched.files.table import listed
@@ -22,28 +24,43 @@ _SHARD = re.compile(
     r"[-_. ]?(?:shard|part|partition|node|group|chunk|split|worker)[-_ ]?\d+(?:[-_ ]?of[-_ ]?\d+)?",
     re.IGNORECASE,
 )
+_SAMPLE = 20
+"""The files that are opened to see whether a folder holds benchmarks."""
 _MOST_SHARED = 10
 """Shards may share one task in this many, as a set-up step runs in each."""
 
 
 def files_in(folder: Path, report: Report) -> list[Path]:
     """Return the files of one kind in a folder, or else in the folders under it, by name."""
-    for paths in (folder.iterdir(), folder.rglob("*")):
+    for paths in map(_files, (folder.iterdir(), folder.rglob("*"))):
+        if any(map(snakemake.is_benchmark, paths[:_SAMPLE])):
+            # Each is a job of its own, at whatever depth its rule puts it.
+            return list(filter(snakemake.is_benchmark, _files(folder.rglob("*"))))
+        kinds = {path: dbt.artifact(path) for path in paths if path.suffix == ".json"}
+        if "run-results" in kinds.values():
+            return [path for path, kind in kinds.items() if kind in ("run-results", "manifest")]
         found = defaultdict(list)
-        for count, path in enumerate(paths):
-            if count > 10 * MAX_FILES:
-                raise RobschedError(f"there are more files than the limit of {MAX_FILES:,}")
+        for path in paths:
             suffix = ".json" if "test_durations" in path.name else path.suffix.lower()
+            suffix = ".log" if path.name.endswith("ninja_log") else suffix
             kind = next((k for k, suffixes in enumerate(_KINDS) if suffix in suffixes), None)
-            # macOS leaves a "._" file of attributes beside each real one.
-            if kind is not None and path.is_file() and not path.name.startswith("._"):
+            if kind is not None:
                 found[kind].append(path)
         if found:
             chosen = found.pop(min(found))
             if others := sorted(path.name for paths in found.values() for path in paths):
                 report.doubt(f"Left out, as files of another kind: {listed(others)}.")
-            return sorted(chosen, key=lambda path: natural_key(str(path)))
+            return chosen
     raise RobschedError("the folder holds no .json, .test_durations, .xml, .csv or .txt files")
+
+
+def _files(paths: Iterator[Path]) -> list[Path]:
+    found = list(islice(paths, 10 * MAX_FILES + 1))
+    if len(found) > 10 * MAX_FILES:
+        raise RobschedError(f"there are more files than the limit of {MAX_FILES:,}")
+    # macOS leaves a "._" file of attributes beside each real one.
+    files = [path for path in found if path.is_file() and not path.name.startswith("._")]
+    return sorted(files, key=lambda path: natural_key(str(path)))
 
 
 def join_runs(files: Runs, report: Report) -> History:

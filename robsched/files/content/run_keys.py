@@ -1,9 +1,9 @@
 """Which run each row of a long table belongs to."""
 
-from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date, is_run_label, moment
 from robsched.files.cells.summaries import is_summary
-from robsched.files.options import Options, column_advice
+from robsched.files.options import Options
+from robsched.files.refusals import Refusal, by_column
 from robsched.files.table import Row, Table, quoted
 
 
@@ -20,7 +20,7 @@ def find_run_columns(table: Table, task: int, duration: int) -> list[int]:
             first = table.rows[0].cells
             found = [c for c in others if c not in (task, duration) and is_run_label(first[c])]
     if named and not found:
-        raise RobschedError(f"{table.place(table.rows[0], named[0])}: the run is missing")
+        raise _missing(table, table.rows[0], named[0])
     return sorted(found, key=lambda column: not is_date(table.rows[0].cells[column]))
 
 
@@ -38,7 +38,7 @@ def run_keys(table: Table, names: list[str], run_columns: list[int], options: Op
         return [""] * len(names)
     for row in table.rows:
         if not any(row.cells[column] for column in run_columns):
-            raise RobschedError(f"{table.place(row, run_columns[0])}: the run is missing")
+            raise _missing(table, row, run_columns[0])
     columns = [table.column(column) for column in run_columns]
     joined = [" ".join(cells).strip() for cells in zip(*columns, strict=True)]
     # The coarsest column that holds each task once a run; a time stamp may differ in every row.
@@ -47,16 +47,23 @@ def run_keys(table: Table, names: list[str], run_columns: list[int], options: Op
     if len(set(names)) > 1 and len(set(keys)) == len(keys):
         if len(set(names)) < len(names):
             return _days(columns[0], options)
-        raise RobschedError(
+        raise Refusal(
             f"{table.header.place}: column {quoted(table.names[run_columns[0]])} differs in every "
-            "row, so it does not group the rows into runs. If the rows are one run, "
-            + column_advice("run", "")
+            "row, so it does not group the rows into runs",
+            by_column("If the rows are one run", "run", ""),
         )
     if keys is columns[0] or not is_date(columns[0][0]):
         return keys
     # A run's first date goes into its label, which puts it in time order.
     labels = dict(zip(reversed(keys), reversed(joined), strict=True))
     return [labels[key] for key in keys]
+
+
+def _missing(table: Table, row: Row, column: int) -> Refusal:
+    return Refusal(
+        f"{table.place(row, column)}: the run is missing",
+        by_column("To do without the column", "ignore", table.label(column)),
+    )
 
 
 def _days(stamps: list[str], options: Options) -> list[str]:

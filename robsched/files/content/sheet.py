@@ -1,18 +1,23 @@
 """The rows of a table as tasks: their names, and which rows are none."""
 
-from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
+from robsched.common.arrays import Floats
+from robsched.errors import RobschedError
 from robsched.files.cells.dates import natural_key
-from robsched.files.cells.durations import is_missing
+from robsched.files.cells.durations import is_missing, read_durations
 from robsched.files.cells.outcomes import outcome
 from robsched.files.cells.summaries import is_summary
 from robsched.files.columns.words import words_in
-from robsched.files.content.outline import outline
+from robsched.files.content.namesakes import distinct_names, grouped_names
+from robsched.files.content.outline import looks_like_title, summaries
+from robsched.files.options import Options
 from robsched.files.report import Report
-from robsched.files.table import Table, listed
+from robsched.files.table import Table
 
 _RULES = (
     "predecessors",
@@ -24,8 +29,9 @@ _RULES = (
     "resources",
     "demand",
 )
-_OUTER = {"file", "suite", "job"}
 _COUNTS = {"number", "no", "nr", "#"}
+_MOST_EVIDENCE = 8
+"""The columns of durations that are looked at to find summary rows."""
 
 
 @dataclass(frozen=True)
@@ -62,11 +68,21 @@ class Sheet:
 
 
 def task_sheet(
-    table: Table, task: int | None, times: list[int], report: Report, runs: Sequence[str] = ()
+    table: Table,
+    task: int | None,
+    times: list[int],
+    options: Options,
+    report: Report,
+    runs: Sequence[str] = (),
+    is_log: bool = False,
 ) -> Sheet:
     """Find the tasks. ``runs`` has each row's run, where a name may come once in each."""
     reasons = _reasons(table, task, report)
-    members = outline(table, reasons, report)
+    values = None
+    if task is not None and not (table.format or is_log):
+        reasons = dict.fromkeys(_headings(table, task, times), "heading") | reasons
+        values = _evidence(table, times, reasons, options)
+    members = summaries(table, task, values, reasons, report)
     reasons |= dict.fromkeys(members, "summary")
     if not runs:
         # Only a measurement is spoilt by a failure. The estimate of a task that failed still holds.
@@ -75,9 +91,13 @@ def task_sheet(
     names = [row.place for row in table.rows]
     if task is not None:
         report.use(table, "task", [task])
-        names = _distinct_names(table, task, kept, runs or [""] * len(names), report)
+        names = grouped_names(table, task, kept, runs or [""] * len(names), report)
+        if not (table.format or is_log):
+            titles = {k for k, reason in reasons.items() if reason in ("heading", "summary")}
+            may_be_log = bool(runs) and not table.is_project
+            names = distinct_names(table, names, kept, titles, may_be_log, report)
     for k, reason in sorted(reasons.items()):
-        report.leave_out(reason, [names[k] or table.rows[k].place])
+        report.leave_out(reason, [names[k] or table.rows[k].cells[0] or table.rows[k].place])
         if table.is_project and not any(runs):
             names[k] = f"\0{k}"  # Its links must not pass to a task of the same name.
     ids = table.having("id", *["task"] * table.is_project)
@@ -85,6 +105,39 @@ def task_sheet(
     for column in table.having(*_RULES):
         report.use(table, str(table.roles[column]), [column])
     return Sheet(table, names, kept, members, times)
+
+
+def _evidence(
+    table: Table, times: list[int], reasons: dict[int, str], options: Options
+) -> Floats | None:
+    """Return the rows' durations. If they cannot be read, the reader of the tasks says why."""
+    empty = [""] * len(table.names)
+    rows = [r._replace(cells=empty) if k in reasons else r for k, r in enumerate(table.rows)]
+    with suppress(RobschedError):
+        columns = times[:_MOST_EVIDENCE]
+        values, _ = read_durations(replace(table, rows=rows), columns, options, Report())
+        return values if columns else None
+    return None
+
+
+def _headings(table: Table, task: int, times: list[int]) -> list[int]:
+    """Return the rows that title a section. A name alone may also be a task yet to be estimated."""
+    rows = table.rows
+    labels = {0, task, *table.having("id")} - set(times)
+    bare = [
+        k
+        for k, r in enumerate(rows)
+        if not any(x for c, x in enumerate(r.cells) if c not in labels)
+    ]
+    if len(bare) > 1 and bare[0] == 0 and all(b > a + 1 for a, b in pairwise([*bare, len(rows)])):
+        return bare
+    names = table.column(task)
+
+    def stands_out(k: int) -> bool:
+        """Tell whether a row is set off from the one below it."""
+        return rows[k].after_blank or looks_like_title(names[k], [names[k + 1]])
+
+    return [k for k in bare if not names[k] or (k + 1 < len(rows) and stands_out(k))]
 
 
 def _tells_apart(table: Table, column: int, kept: list[int]) -> bool:
@@ -119,38 +172,3 @@ def _reasons(table: Table, task: int | None, report: Report) -> dict[int, str]:
             elif not row.cells[task] and any(is_summary(row.cells[c]) for c in {0, *labels}):
                 reasons[k] = "summary"
     return reasons
-
-
-def _distinct_names(
-    table: Table, task: int, kept: list[int], runs: Sequence[str], report: Report
-) -> list[str]:
-    """Tell tasks of one name apart by their class or suite, or in a plan by their ID."""
-
-    def count(labels: list[str]) -> int:
-        """Count the tasks that these labels tell apart within their runs."""
-        return len({(runs[k], labels[k]) for k in kept})
-
-    names = table.column(task)
-    groups = [] if table.is_project else table.having("task")
-    for column in table.having("group") + groups:
-        cells = table.column(column)
-        is_within = column in groups and _OUTER.intersection(words_in(table.names[task]))
-        pairs = zip(*((names, cells) if is_within else (cells, names)), strict=True)
-        joined = [f"{first}::{last}" if first and last else first + last for first, last in pairs]
-        is_asked = "group" in table.stated and column not in groups
-        if column != task and (is_asked or count(joined) > count(names)):
-            report.use(table, "group", [column])
-            names = joined
-    if not table.is_project or count(names) == len(kept) or any(runs):
-        return names
-    repeats = Counter(names[k] for k in kept)
-    ids = [table.column(column) for column in table.having("id", "task", "outline")]
-    numbers = next((cells for cells in ids if count(cells) == len(kept)), None)
-    if numbers is None:
-        return names
-    twice = [name for name, times in repeats.items() if times > 1]
-    report.doubt(f"Tasks that share a name have their ID added to it: {listed(twice)}.")
-    return [
-        f"{n} ({k.removesuffix('.0')})" if n and repeats[n] > 1 else n
-        for n, k in zip(names, numbers, strict=True)
-    ]

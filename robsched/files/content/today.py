@@ -21,10 +21,10 @@ Tasks = str | os.PathLike[str] | Iterable[str]
 _PYTEST_FOOTER = re.compile(r"\d+(?:/\d+)? tests? collected\b.*")
 
 
-def todays_tasks(tasks: Tasks, encoding: str | None) -> list[str]:
+def todays_tasks(tasks: Tasks, encoding: str | None, report: Report) -> list[str]:
     """Return the names in a list, or in a file with one a line."""
     if isinstance(tasks, str | os.PathLike):
-        text = decode(load_bytes(Path(tasks)), encoding, str(tasks))
+        text = decode(load_bytes(Path(tasks)), encoding, str(tasks), report)
         lines = enumerate(map(str.strip, re.split(r"\r\n?|\n", text)), start=1)
         entries = [(f"row {k}", n) for k, n in lines if n and not _PYTEST_FOOTER.fullmatch(n)]
     elif isinstance(tasks, Iterable):

@@ -1,6 +1,5 @@
 """Histories with tasks as rows and runs as columns, or the other way round."""
 
-import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,57 +8,57 @@ from robsched.files.cells.dates import is_date, is_run_label
 from robsched.files.cells.durations import is_duration, read_durations
 from robsched.files.cells.spans import is_time_of_day
 from robsched.files.cells.summaries import is_summary
+from robsched.files.columns.lookalikes import are_jobs
 from robsched.files.columns.roles import holds_text, is_remark, run_columns, task_column
+from robsched.files.columns.ways import duration_ways, label_columns, repeat_ways
 from robsched.files.columns.words import (
     is_duration_name,
     is_measure,
     sheet_role,
+    suggests_time,
     words_in,
 )
 from robsched.files.content.history import History, Labels, table_history
 from robsched.files.content.sheet import Sheet, task_sheet
-from robsched.files.options import Options, advice, column_advice
+from robsched.files.options import Options
+from robsched.files.refusals import Refusal, Way, by_column, by_option, column_advice
 from robsched.files.report import Report
 from robsched.files.table import Table, listed, quoted
-
-_MACHINE = re.compile(r"m(?:achine)?[ _]?\d+", re.IGNORECASE)
 
 
 def read_task_rows(table: Table, options: Options, report: Report) -> tuple[History, Sheet]:
     """Read a history with one row a task."""
     named_by = task_column(table) or 0
     if is_run_label(table.names[named_by]) and not holds_text(table, named_by):
-        raise RobschedError(
-            f"{table.header.place}: no column names the tasks. Add a column 'task', or if each "
-            f"column is a task, {advice('layout', 'task-columns')}"
+        raise Refusal(
+            f"{table.header.place}: no column names the tasks. Add a column 'task'",
+            by_option("If each column is a task", "layout", "task-columns"),
         )
     columns = run_columns(table, named_by)
     labelled = [column for column in columns if is_run_label(table.names[column])]
     if len(columns) > len(labelled) > len(columns) / 2 and options.layout is None:
         odd = table.names[min(set(columns) - set(labelled))]
         like = "a date" if is_date(table.names[labelled[0]]) else "a run"
-        raise RobschedError(
-            f"{table.header.place}: column {quoted(odd)} is not {like} like the others. "
-            f"To leave it out, {column_advice('ignore', odd)}. If it is a run, "
-            + advice("layout", "task-rows")
+        raise Refusal(
+            f"{table.header.place}: column {quoted(odd)} is not {like} like the others",
+            by_column("To leave it out", "ignore", odd),
+            by_column("If it holds the durations", "duration", *[odd] * suggests_time(odd)),
+            by_option("If it is a run", "layout", "task-rows"),
         )
     names = [table.names[column] for column in columns]
-    if options.layout is None and all(map(_MACHINE.fullmatch, names)):
-        raise RobschedError(
-            f"{table.header.place}: the columns {listed(names)} may be a job's steps on machines. "
-            "If so, write one row an operation, with the columns job, machine and duration. If "
-            f"each is a run, {advice('layout', 'task-rows')}"
-        )
-    if not (labelled or options.layout or all(map(str.isdecimal, names))):
+    are_counted = all(map(str.isdecimal, names)) and not are_jobs(table.column(named_by))
+    if not (labelled or options.layout or are_counted):
         report.doubt(
             f"Each of these columns is taken to hold a run's durations: {listed(names, 30)}. If "
-            f"only one does, {column_advice('duration')}."
+            f"only one does, {column_advice('duration')}. A job shop needs one row an operation, "
+            "with the columns job, machine and duration."
         )
-    sheet = task_sheet(table, named_by, columns, report)
+    sheet = task_sheet(table, named_by, columns, options, report)
     report.use(table, "runs", columns)
     values, report.unit = read_durations(sheet.tasks, columns, options, report)
     tasks = Labels(sheet.task_names, [row.place for row in sheet.tasks.rows])
-    return table_history(values.T, _column_labels(table, columns), tasks, report), sheet
+    ways = repeat_ways(sheet.tasks, named_by)
+    return table_history(values.T, _column_labels(table, columns), tasks, report, *ways), sheet
 
 
 def read_task_columns(table: Table, options: Options, report: Report) -> tuple[History, None]:
@@ -79,7 +78,8 @@ def read_task_columns(table: Table, options: Options, report: Report) -> tuple[H
         if not labels:
             report.doubt(
                 "Each row is taken to be a run, and each column a task. If each row is a task, "
-                f"{column_advice('duration')}."
+                f"{column_advice('duration')}. A job shop needs one row an operation, with the "
+                "columns job, machine and duration."
             )
     report.use(table, "run", labels)
     report.use(table, "tasks", columns)
@@ -118,11 +118,16 @@ def _refuse_log(table: Table, labels: list[int], columns: list[int]) -> None:
     sums = [c for c in columns if len(columns) > 1 and is_duration_name(table.names[c])]
     if sums or set(times).intersection(columns) or ((codes or len(times) > 1) and is_odd):
         names = [table.names[column] for column in sorted({*codes, *times, *sums})]
-        raise RobschedError(
-            f"{table.header.place}: the columns {listed(names)} suggest that each row is one case. "
-            f"If so, {column_advice('task')}, and likewise for "
-            "duration, or for start and end. If each column is a task, "
-            + advice("layout", "task-columns")
+        tasks = [table.label(c) for c in label_columns(table) if table.roles[c] != "id"][:1]
+        ways = [
+            Way(when, [{"columns": {"task": t} | c["columns"]} for t in tasks for c in choices])
+            for when, choices in duration_ways(table)
+        ]
+        raise Refusal(
+            f"{table.header.place}: the columns {listed(names)} suggest that each row is one case, "
+            "and no column is known to name the tasks",
+            *ways,
+            by_option("If each column is a task", "layout", "task-columns"),
         )
 
 
@@ -161,8 +166,9 @@ def _labels_runs(table: Table, column: int, options: Options, report: Report) ->
         return True
     rises = meaning == "batch" and len(cells) > 2 and (min(steps) > 0 or max(steps) < 0)
     if column == 0 and options.layout is None and (rises or (counts and len(cells) > 4)):
-        raise RobschedError(
-            f"{table.header.place}: column {quoted(name)} may number the runs. If so, "
-            f"{column_advice('run', name)}. If it is a task, {advice('layout', 'task-columns')}"
+        raise Refusal(
+            f"{table.header.place}: column {quoted(name)} may number the runs",
+            by_column("If so", "run", name),
+            by_option("If it is a task", "layout", "task-columns"),
         )
     return False

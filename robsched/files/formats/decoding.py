@@ -2,10 +2,10 @@
 
 import codecs
 import re
-import warnings
 
 from robsched.errors import RobschedError
-from robsched.files.options import advice
+from robsched.files.refusals import Refusal, advice, by_option
+from robsched.files.report import Report
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -14,10 +14,9 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_NAME_IT = f"name its encoding: for example, {advice('encoding', 'cp1251')}"
 
 
-def decode(content: bytes, encoding: str | None, file_name: str) -> str:
+def decode(content: bytes, encoding: str | None, file_name: str, report: Report) -> str:
     """Return the text of a file, without its byte-order mark."""
     encoding = _marked_encoding(content) or encoding or _unmarked_utf16(content)
     encoding = encoding or _declared_encoding(content)
@@ -26,16 +25,16 @@ def decode(content: bytes, encoding: str | None, file_name: str) -> str:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         if encoding or b"\0\0" in content:
-            raise RobschedError(
-                f"row {line} is not {encoding or 'utf-8'} text. If this is a CSV, TSV or JSON "
-                f"file, {_NAME_IT}"
+            raise Refusal(
+                f"row {line} is not {encoding or 'utf-8'} text",
+                by_option("If it is in another encoding", "encoding", "utf-8", "cp1252", "cp1251"),
             ) from None
         text = _decode_mixed(content)
         # A wrong guess garbles names but no numbers, so it does not stop the reading.
-        warnings.warn(
+        report.doubt(
             f"{file_name}: row {line} is not UTF-8 and was read as Western European (cp1252). "
-            f"If task names look wrong, {_NAME_IT}",
-            stacklevel=2,
+            "If task names look wrong, name its encoding: for example, "
+            + advice("encoding", "cp1251")
         )
     except (LookupError, ValueError):
         raise RobschedError(f"encoding (--encoding) {encoding!r} is not a text encoding") from None

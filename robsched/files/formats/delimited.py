@@ -9,7 +9,7 @@ from robsched.errors import RobschedError
 from robsched.files.cells.durations import is_duration
 from robsched.files.columns.words import names_columns
 from robsched.files.limits import check_cells
-from robsched.files.table import Row, tidy
+from robsched.files.table import Row, indented, tidy, without_blanks
 
 # The comma comes last and so loses ties: it also occurs inside numbers.
 _SEPARATORS = "\t;|,"
@@ -24,11 +24,9 @@ def delimited_rows(text: str) -> tuple[list[Row], str]:
     declared = _DECLARED_SEPARATOR.match(text)
     separator = declared[1] if declared else _find_separator(text)
     check_cells(text.count(separator) + max(text.count("\n"), text.count("\r")))
-    rows = [
-        row
-        for row in _split(text, separator)
-        if any(row.cells) and not _DECORATION.fullmatch("".join(row.cells))
-    ]
+    rows = without_blanks(
+        row for row in _split(text, separator) if not _DECORATION.fullmatch("".join(row.cells))
+    )
     return rows[1:] if declared else rows, separator
 
 
@@ -57,14 +55,21 @@ def _find_separator(text: str) -> str:
 
 
 def _split(text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    lines = io.StringIO(text, newline="").readlines()
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    set_in = re.compile(rf'(?:^|{re.escape(separator)})"?[^\S\r\n]+[^\s]')
     line = 1
     try:
         for cells in reader:
             # A line break in a name is fine, but whole rows in one cell are not.
             if reader.line_num > line and any(_holds_rows(cell, separator) for cell in cells):
                 raise RobschedError(f"row {line}: a quotation mark is not closed")
-            yield Row(f"row {line}", [tidy(cell) for cell in cells])
+            tidied = [tidy(cell) for cell in cells]
+            if set_in.search(lines[line - 1]):
+                # The reader above skips the spaces that show an outline.
+                raw = next(csv.reader(lines[line - 1 : reader.line_num], delimiter=separator))
+                tidied = list(map(indented, tidied, raw)) if len(raw) == len(cells) else tidied
+            yield Row(f"row {line}", tidied)
             line = reader.line_num + 1
     except (csv.Error, ValueError) as error:
         raise RobschedError(f"row {line}: not a row of a table ({error})") from None

@@ -4,6 +4,7 @@ import re
 from typing import Any, NoReturn
 
 from robsched.errors import RobschedError
+from robsched.files.refusals import Companion
 
 _SAVE = "Save it as CSV, XLSX or JSON"
 _EXPORT = "Export its tasks as CSV or XLSX, with their IDs, names, durations and predecessors"
@@ -59,11 +60,17 @@ _XML_ROOTS = {
     "test-results": ("an NUnit report", f"{_JUNIT}: dotnet test --logger junit"),
     "assemblies": ("an xUnit.net report", f"{_JUNIT}: dotnet test --logger junit"),
     "testng-results": ("a TestNG report", "Pass the TEST-*.xml files that are written with it"),
+    "failsafe-summary": (
+        "Failsafe's summary",
+        "Pass the TEST-*.xml files that are written with it",
+    ),
     "robot": ("a Robot Framework report", "Run robot with --xunit report.xml"),
     "adag": ("a Pegasus DAX workflow", _TABLE),
     "Workbook": ("an XML spreadsheet", _SAVE),
     "html": ("a web page", _SAVE),
 }
+# Test runners leave these in the folder of their reports: summaries, coverage and lint results.
+_BESIDE_REPORTS = {"failsafe-summary", "testng-results", "suite", "coverage", "checkstyle"}
 _JSON_KEYS = {
     ("numTotalTests", "testResults"): ("a Jest or Vitest report", _JUNIT),
     ("exitcode", "summary", "tests"): ("a pytest-json-report file", _JUNIT),
@@ -95,7 +102,9 @@ def refuse_text(text: str, suffix: str) -> None:
 
 def refuse_xml(root: str) -> NoReturn:
     """Raise for XML that is no JUnit report, naming its kind by the root's tag."""
-    _refuse(*_XML_ROOTS.get(root, (f"XML of the kind <{root[:60]}>, not a JUnit report", _SAVE)))
+    unknown = f"XML of the kind <{root[:60]}>, not a JUnit report"
+    name, remedy = _XML_ROOTS.get(root, (unknown, _SAVE))
+    raise (Companion if root in _BESIDE_REPORTS else RobschedError)(f"the file is {name}. {remedy}")
 
 
 def refuse_json(document: Any) -> None:

@@ -5,21 +5,26 @@ from statistics import median_high
 from robsched.errors import RobschedError
 from robsched.files.cells.durations import UNITS, is_duration, is_missing
 from robsched.files.columns.words import names_columns, role, stated_unit
+from robsched.files.formats.extent import without_footer, without_side
 from robsched.files.limits import check_cells
 from robsched.files.options import Options
+from robsched.files.report import Report
 from robsched.files.table import Row, Table, listed, quoted
 
 _MOST_TITLE_ROWS = 50
 
 
-def find_table(rows: list[Row], decimal: str | None, options: Options) -> Table:
+def find_table(rows: list[Row], decimal: str | None, options: Options, report: Report) -> Table:
     """Return the table in these rows, none of which is blank."""
     if not rows:
         raise RobschedError("the file is empty")
     start = _find_header(rows, options)
     width = max(len(row.cells) for row in rows[start:])
     check_cells(width * (len(rows) - start))
-    header, *body = [Row(p, cells + [""] * (width - len(cells))) for p, cells in rows[start:]]
+    header, *body = [
+        r._replace(cells=r.cells + [""] * (width - len(r.cells))) for r in rows[start:]
+    ]
+    header, body = without_side(header, body, report)
     units = [stated_unit(name) for name in header.cells]
     if body and _states_units(body[0]):
         units = [_unit(cell) or unit for cell, unit in zip(body[0].cells, units, strict=True)]
@@ -29,8 +34,9 @@ def find_table(rows: list[Row], decimal: str | None, options: Options) -> Table:
     body = [row for row in body if not all(map(is_missing, row.cells))]
     if not body:
         raise RobschedError(f"there is no data below the header in {header.place}")
+    body = without_footer(header, body, report)
     kept = _used_columns(header, body)
-    header, *body = [Row(place, [cells[c] for c in kept]) for place, cells in (header, *body)]
+    header, *body = [row._replace(cells=[row.cells[c] for c in kept]) for row in (header, *body)]
     return Table(header, body, [units[c] for c in kept], decimal, list(map(role, header.cells)))
 
 
@@ -44,7 +50,9 @@ def _find_header(rows: list[Row], options: Options) -> int:
     usual = median_high(_filled(row) for row in rows[len(rows) // 2 :][-100:])
     wide = [k for k, row in enumerate(top) if _filled(row) >= max(usual - 1, min(usual, 2))]
     named = next((k for k, row in enumerate(top) if _names_its_columns(row)), None)
-    if named is not None and not any(_is_data(rows[k], usual) for k in wide if k < named):
+    if named is not None and not any(
+        _is_data(rows[k], usual, rows[named:]) for k in wide if k < named
+    ):
         # Primavera has a row of field codes above that of their names.
         return named + (named + 2 < len(rows) and _names_its_columns(rows[named + 1]))
     # Export details such as "Author,Ann" are only one cell short of a table of three columns.
@@ -59,8 +67,11 @@ def _filled(row: Row) -> int:
     return sum(map(bool, row.cells))
 
 
-def _is_data(row: Row, usual: int) -> bool:
-    return _filled(row) >= max(usual, 3) and any(map(is_duration, row.cells))
+def _is_data(row: Row, usual: int, below: list[Row]) -> bool:
+    """Tell a row of the table from a banner, whose numbers stand in other columns."""
+    numeric = {c for c, cell in enumerate(row.cells) if is_duration(cell)}
+    alike = ({c for c, cell in enumerate(r.cells) if is_duration(cell)} for r in below[1:6])
+    return _filled(row) >= max(usual, 3) and bool(numeric) and (len(below) < 2 or numeric in alike)
 
 
 def _names_its_columns(row: Row) -> bool:

@@ -8,7 +8,7 @@ from robsched.errors import RobschedError
 from robsched.files.formats.number_lines import Numbers, number_lines, whole
 from robsched.files.formats.psplib import patterson_table
 from robsched.files.limits import check_cells
-from robsched.files.options import advice
+from robsched.files.refusals import Refusal, by_option
 from robsched.files.table import Items, Numeral, Row, Table, format_table, listed, quoted
 
 Lines = list[list[str]]
@@ -42,9 +42,9 @@ def chosen_instance(text: str, wanted: str | None) -> Table:
     parts = _INSTANCE.split(text)
     names = [(name or str(k)).lower() for k, name in enumerate(parts[1::2], start=1)]
     if wanted is None and len(names) > 1:
-        raise RobschedError(
-            f"the file holds the job shops {listed(names)}. Choose one: for example, "
-            + advice("sheet", names[0])
+        raise Refusal(
+            f"the file holds the job shops {listed(names)}",
+            by_option("To choose one", "sheet", *names),
         )
     if wanted is not None and wanted.lower() not in names:
         raise RobschedError(f"sheet (--sheet) {quoted(wanted)} is none of {listed(names)}")

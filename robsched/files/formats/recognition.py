@@ -1,9 +1,23 @@
 """Choose the adapter by the content, as names lie: Excel saves tab-separated UTF-16 as .csv."""
 
+import os
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from robsched.errors import RobschedError
-from robsched.files.formats import foreign, go_test, job_shop, junit, psplib, sacct, timings
+from robsched.files.formats import (
+    dbt,
+    foreign,
+    go_test,
+    job_shop,
+    junit,
+    ninja,
+    psplib,
+    sacct,
+    snakemake,
+    timings,
+)
 from robsched.files.formats.decoding import decode
 from robsched.files.formats.delimited import delimited_rows
 from robsched.files.formats.header import find_table
@@ -18,21 +32,40 @@ from robsched.files.report import Report
 from robsched.files.table import Table
 
 
-def load_table(path: Path, options: Options, report: Report) -> Table:
+@dataclass(frozen=True)
+class Batch:
+    """The files that are read together."""
+
+    files: list[Path]
+
+    @cached_property
+    def top(self) -> Path:
+        """The folder that holds them all."""
+        return Path(os.path.commonpath([file.absolute().parent for file in self.files]))
+
+    @cached_property
+    def manifests(self) -> list[Path]:
+        """Those that are dbt's manifests."""
+        return [file for file in self.files if dbt.artifact(file) == "manifest"]
+
+
+def load_table(path: Path, batch: Batch, options: Options, report: Report) -> Table:
     """Return the table in a file of any format."""
     content = load_bytes(path)
     foreign.refuse_binary(content, path.suffix.lower())
     if content.startswith(b"PK\x03\x04"):
-        table = find_table(workbook_rows(content, options.sheet), ".", options)
+        table = find_table(workbook_rows(content, options.sheet), ".", options, report)
     else:
-        text = decode(content, options.encoding, str(path))
-        table = _text_table(text, path.suffix.lower(), options, report)
+        text = decode(content, options.encoding, str(path), report)
+        table = _text_table(text, path, batch, options, report)
     if table.format:
         return table
-    return sacct.as_jobs(table) or as_trace(table, report) or table
+    known = sacct.as_jobs(table) or as_trace(table, report)
+    return known or snakemake.as_benchmark(table, path, batch.top, report) or table
 
 
-def _text_table(text: str, suffix: str, options: Options, report: Report) -> Table:
+def _text_table(text: str, path: Path, batch: Batch, options: Options, report: Report) -> Table:
+    suffix = path.suffix.lower()
     if not text.strip():
         raise RobschedError("the file is empty")
     lines = text.replace("\r\n", "\n").replace("\r", "\n")
@@ -41,10 +74,12 @@ def _text_table(text: str, suffix: str, options: Options, report: Report) -> Tab
     if options.sheet is not None:
         raise RobschedError("sheet (--sheet) applies to XLSX workbooks only")
     if junit.looks_like_xml(text) or (suffix == ".xml" and text.lstrip()[0] == "<"):
-        return junit.report_table(text)
+        return junit.report_table(text, options, report)
     if suffix == ".json" or (suffix not in (".csv", ".tsv") and looks_like_json(text)):
-        return _json_table(text, options, report)
+        return _json_table(text, path, batch, options, report)
     foreign.refuse_text(lines, suffix)
+    if table := ninja.log_table(lines, report):
+        return table
     if psplib.is_psplib(lines):
         return psplib.psplib_table(lines)
     if suffix in (".rcp", ".fjs") or (suffix not in (".csv", ".tsv") and are_number_lines(text)):
@@ -52,20 +87,25 @@ def _text_table(text: str, suffix: str, options: Options, report: Report) -> Tab
     if table := timings.log_table(lines):
         return table
     if rows := sacct.aligned_rows(lines):
-        return find_table(rows, ".", options)
+        return find_table(rows, ".", options, report)
     rows, separator = delimited_rows(text)
     # Semicolons are the custom where a point separates thousands.
-    return find_table(rows, None if separator == ";" else ".", options)
+    return find_table(rows, None if separator == ";" else ".", options, report)
 
 
-def _json_table(text: str, options: Options, report: Report) -> Table:
+def _json_table(text: str, path: Path, batch: Batch, options: Options, report: Report) -> Table:
+    dbt.refuse_others(text)
     document = parse_json(text)
     foreign.refuse_json(document)
+    if isinstance(document, dict) and "h:m:s" in document:
+        document = [document]  # A benchmark in JSON Lines, with one line.
     known = (
         workflow_table(document)
-        or go_test.events_table(document)
+        or go_test.events_table(document, report)
+        or dbt.results_table(document, path, batch.manifests, report)
         or timings.json_table(document, options)
     )
     if known:
         return known
-    return find_table([row for row in json_rows(document, report) if any(row.cells)], ".", options)
+    rows = [row for row in json_rows(document, report) if any(row.cells)]
+    return find_table(rows, ".", options, report)

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from robsched.errors import RobschedError
 from robsched.files.cells.outcomes import outcome
 from robsched.files.columns.words import words_in
 from robsched.files.limits import check_cells
-from robsched.files.table import Row, Table, tidy
+from robsched.files.table import Row, Table, quoted, tidy
 
 _RULER = re.compile(r"^ *-{2,}(?: +-{2,})+ *$", re.MULTILINE)
 _OWN_FIELDS = {"jobname", "state", "exitcode", "partition", "alloccpus", "ncpus", "maxrss"}
@@ -20,15 +21,26 @@ def aligned_rows(text: str) -> list[Row] | None:
         return None
     starts = [dashes.start() for dashes in re.finditer("-+", ruler[0])]
     check_cells(len(starts) * text.count("\n"))
-    spans = list(zip([0, *starts[1:]], [*starts[1:], None], strict=True))
     lines = list(enumerate(text.split("\n"), start=1))[
         max(text.count("\n", 0, ruler.start()) - 1, 0) :
     ]
+    is_sacct = "JobID" in lines[0][1] or "Elapsed" in lines[0][1]
     return [
-        Row(f"row {number}", [tidy(line[start:end]) for start, end in spans])
+        Row(f"row {number}", _cut(line, starts[1:], is_sacct))
         for number, line in lines
         if line.strip("- ")
     ]
+
+
+def _cut(line: str, starts: list[int], may_shift: bool) -> list[str]:
+    """Cut before each start. sacct never shortens a time, so a wide one shifts the rest."""
+    edges = [0]
+    shift = 0
+    for start in starts:
+        while may_shift and line[start + shift - 1 : start + shift].strip():
+            shift += 1
+        edges.append(start + shift)
+    return [tidy(line[start:end]) for start, end in pairwise([*edges, len(line)])]
 
 
 def as_jobs(table: Table) -> Table | None:
@@ -52,8 +64,10 @@ def as_jobs(table: Table) -> Table | None:
     ):
         return None
     states = fields.get("state", ["COMPLETED"] * len(ids))
-    states = ["job step" if "." in job else _state(s) for job, s in zip(ids, states, strict=True)]
-    names = [_name(job, name) for job, name in zip(ids, fields.get("jobname", ids), strict=True)]
+    given = fields.get("jobname", ids)
+    steps = [_is_step(*each) for each in zip(ids, given, table.rows, strict=True)]
+    states = ["job step" if step else _state(s) for step, s in zip(steps, states, strict=True)]
+    names = [_name(job, name) for job, name in zip(ids, given, strict=True)]
     known = {"jobid": "id", "jobidraw": "id", "jobname": "ignore", "state": "ignore"}
     known |= {time: "ignore"} if time else {"start": "start", "end": "end"}
     roles: list[str | None] = [known.get(key, "spare") for key in keys]
@@ -66,6 +80,17 @@ def as_jobs(table: Table) -> Table | None:
         return replace(table, rows=rows, stated=table.stated | {"start", "end"})
     times = [f"0:{cell}" if re.fullmatch(r"\d\d:[\d.]+", cell) else cell for cell in fields[time]]
     return table.with_column("Elapsed", "duration", times, "s")
+
+
+def _is_step(job: str, name: str, row: Row) -> bool:
+    if "." in job or not job.endswith("+") or "[" in job:
+        return "." in job
+    if name not in ("batch", "extern"):
+        raise RobschedError(
+            f"{row.place}: sacct has cut the JobID {quoted(job)} short, so it may be a job or a "
+            f"step of one. {_COMMAND}"
+        )
+    return True
 
 
 def _state(state: str) -> str:

@@ -12,8 +12,8 @@ from typing import Any
 from robsched.errors import RobschedError
 from robsched.files.cells.durations import is_duration
 from robsched.files.limits import check_bytes, check_cells
-from robsched.files.options import advice
-from robsched.files.table import Numeral, Row, listed, quoted, tidy
+from robsched.files.refusals import Refusal, by_option
+from robsched.files.table import Numeral, Row, indented, listed, quoted, tidy
 
 # Read backwards: the end of a row, and then the column of the cell before it.
 _LAST_CELL = re.compile(rb'>wor(?::x)?/<.{0,400}?"\d+([A-Z]{1,3})"=r ', re.DOTALL)
@@ -35,9 +35,9 @@ def workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
         raise RobschedError(f"not a readable XLSX workbook ({quoted(str(error))})") from error
     tables = [name for name, rows in sheets.items() if _holds_table(rows)]
     if len(tables) > 1:
-        raise RobschedError(
-            f"the sheets {listed(tables)} each hold a table. Choose one: for example, "
-            + advice("sheet", tables[0])
+        raise Refusal(
+            f"the sheets {listed(tables)} each hold a table",
+            by_option("To choose one", "sheet", *tables),
         )
     return sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
 
@@ -66,12 +66,14 @@ def _load_sheets(content: bytes, wanted: str | None) -> dict[str, list[Row]]:
         # Some exporters declare a wrong extent, which would cut the table short.
         sheet.reset_dimensions()
         rows = sheets[sheet.title] = []
+        last = 0
         for number, values in enumerate(sheet.iter_rows(), start=1):
             cell_count += len(values) or 1
             check_cells(cell_count)
             cells = [_as_text(cell, book.epoch) for cell in values]
             if any(cells):
-                rows.append(Row(f"row {number}", cells))
+                rows.append(Row(f"row {number}", cells, number > last + 1))
+                last = number
     return sheets
 
 
@@ -125,10 +127,13 @@ def _as_text(cell: Any, epoch: dt.datetime) -> str:
         # A time of 24 hours or more comes back as a date just after the epoch.
         from openpyxl.utils.datetime import to_excel
 
+        if value.date() == dt.date(1900, 2, 28):
+            # Excel counts a 29 February 1900, so openpyxl gives its days 59 and 60 this one date.
+            return "59 or 60 days; format the cell as [h]:mm"
         value = dt.timedelta(days=to_excel(value, epoch))
     if isinstance(value, dt.timedelta):
         minutes, seconds = divmod(round(value.total_seconds(), 3), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:07.4f}"
     if isinstance(value, dt.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
-    return tidy(str(value))
+    return indented(tidy(str(value)), str(value), int(cell.alignment.indent))

@@ -6,10 +6,11 @@ from contextlib import suppress
 
 from robsched.errors import RobschedError
 from robsched.files.cells.durations import is_missing
+from robsched.files.columns.ways import label_columns
 from robsched.files.columns.words import words_in
 from robsched.files.content.sheet import Sheet
 from robsched.files.limits import check_cells
-from robsched.files.options import column_advice
+from robsched.files.refusals import Refusal, by_column
 from robsched.files.report import Report
 from robsched.files.rules.lists import LINK_TYPES, UnknownName, check_link, entries_in
 from robsched.files.table import listed, quoted
@@ -61,9 +62,10 @@ def _linked_rows(sheet: Sheet, report: Report) -> Pairs:
     # Microsoft Project has a "Unique ID" too, and its links go by the plain one.
     plain = [pairs for name, pairs in readings.items() if words_in(name) == ["id"]]
     if not plain and len(set(map(frozenset, readings.values()))) > 1:
-        raise RobschedError(
+        raise Refusal(
             f"{table.header.place}: the links may refer to any of the columns "
-            f"{listed(list(readings))}. Choose one: {column_advice('id', next(iter(readings)))}"
+            + listed(list(readings)),
+            by_column("To choose one", "id", *readings),
         )
     if readings:
         return [*plain, *readings.values()][0]
@@ -111,12 +113,15 @@ def _pairs(sheet: Sheet, keys: list[list[str]]) -> Pairs:
                         places = [table.rows[each].place for each in (other, *more)]
                         raise UnknownName(f"{quoted(entry)} may mean any of {listed(places)}")
                     pairs.add((other, k) if table.roles[column] == "predecessors" else (k, other))
+            except UnknownName as error:
+                others = dict.fromkeys(map(table.label, [0, *label_columns(table)]))
+                raise UnknownName(
+                    f"{table.place(row, column)}: {error.fact}",
+                    by_column("If the links refer to another column", "id", *others),
+                    by_column("To do without them", "ignore", table.label(column)),
+                ) from None
             except RobschedError as error:
-                remedy = (
-                    f". If the links refer to another column, {column_advice('id')}. To do without "
-                    f"them, {column_advice('ignore', table.label(column))}"
-                ) * isinstance(error, UnknownName)
-                raise type(error)(f"{table.place(row, column)}: {error}{remedy}") from None
+                raise RobschedError(f"{table.place(row, column)}: {error}") from None
     return pairs
 
 

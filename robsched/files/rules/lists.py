@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from robsched.errors import RobschedError
 from robsched.files.cells.durations import is_missing
+from robsched.files.refusals import Refusal
 from robsched.files.table import Items, quoted
 
 _SEPARATOR = re.compile(r"([,;|/&\r\n、，；]|\band\b|\+(?!\s*\d)|->|→)")
@@ -28,7 +29,7 @@ _LONGEST_ENTRY = 300
 _MOST_PIECES = 12
 
 
-class UnknownName(RobschedError):
+class UnknownName(Refusal):
     """An entry that names no task."""
 
 
@@ -61,15 +62,18 @@ def split_plainly(cell: str) -> list[str]:
 
 def check_link(text: str, kind: str, lag: str) -> None:
     """Refuse all but a task's start after another's finish."""
+    remedy = "As a plain link it is safe, though the plan may be longer"
+    is_lead = re.search(r"-\s*\d[^-]*$", text) is not None
     if name := LINK_TYPES.get(kind.upper()):
         fault = f"is a {name} link ({kind.upper()})"
     elif lag.strip("0.,"):
         fault = "has a lag"
     else:
         return
+    if lag.strip("0.,") and not is_lead:
+        remedy = "Make it a plain link, through a task of its own that lasts as long as the lag"
     raise RobschedError(
-        f"{quoted(text)} {fault}, and a shop has only finish-to-start links with no lag. "
-        "Change the link, or make a wait a task of its own"
+        f"{quoted(text)} {fault}, and a shop has only finish-to-start links with no lag. {remedy}"
     )
 
 

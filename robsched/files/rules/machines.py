@@ -6,11 +6,10 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import Any
 
-from robsched.errors import RobschedError
 from robsched.files.cells.dates import natural_key
 from robsched.files.content.sheet import Sheet
 from robsched.files.limits import check_cells
-from robsched.files.options import column_advice
+from robsched.files.refusals import Refusal, by_column
 from robsched.files.rules.lists import split_plainly
 from robsched.files.table import listed
 
@@ -39,14 +38,10 @@ def machine_rules(sheet: Sheet, tasks: list[str], given: Machines) -> dict[str, 
     check_cells(len(machines) * len(tasks))
     by_text = {str(machine): machine for machine in machines}
     if absent := [name for name in own if name not in by_text]:
-        remedy = (
-            ""
-            if table.format
-            else f". To use any machine, {column_advice('ignore', table.label(column))}"
-        )
-        raise RobschedError(
+        raise Refusal(
             f"the file has {len(own)} machines, {listed(own)}, and machines (--machines) leaves "
-            f"out {listed(absent)}. Omit it to have the file's own{remedy}"
+            f"out {listed(absent)}. Omit it to have the file's own",
+            by_column("To use any machine", "ignore", *[table.label(column)] * (not table.format)),
         )
     return {
         "machines": len(machines) if machines == tuple(range(len(machines))) else machines,

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from robsched.errors import RobschedError
-from robsched.files.cells.durations import is_missing
 from robsched.files.columns.words import words_in
 from robsched.files.content.sheet import Sheet
-from robsched.files.options import column_advice
+from robsched.files.refusals import column_advice
 from robsched.files.report import Report
+from robsched.files.rules.amounts import capacity_in, column_amounts
 from robsched.files.rules.lists import split_plainly
 from robsched.files.table import listed, quoted
 
@@ -33,15 +33,9 @@ def read_demands(sheet: Sheet, report: Report) -> Demands:
     table = sheet.table
     demands = defaultdict[str, dict[str, float]](dict)
     spent = []
+    columns = {table.label(c): column_amounts(table, c, report)[0] for c in table.having("demand")}
     for k, row in enumerate(table.rows):
-        held: dict[str, float] = {}
-        for column in table.having("demand"):
-            if not is_missing(cell := row.cells[column]):
-                if not (match := re.fullmatch(_UNITS, cell)):
-                    raise RobschedError(
-                        f"{table.place(row, column)}: {quoted(cell)} is not a number of units"
-                    )
-                held[table.label(column)] = _units(match)
+        held = {name: amounts[k] for name, amounts in columns.items() if k in amounts}
         for entry in (e for c in table.having("resources") for e in split_plainly(row.cells[c])):
             match = next(filter(None, (form.fullmatch(entry[:300]) for form in _FORMS)), None)
             if match is None and _SPENT.fullmatch(entry[:300]):
@@ -59,15 +53,21 @@ def read_demands(sheet: Sheet, report: Report) -> Demands:
 
 
 def with_capacities(
-    demands: Demands, sheet: Sheet, given: Mapping[str, float], report: Report
+    demands: Demands, sheet: Sheet, given: Mapping[str, float | str], report: Report
 ) -> tuple[Demands, dict[str, float]]:
     """Return the demands with each resource spelt one way, and the capacities."""
-    stated = {**sheet.table.capacity, **given}
+    table = sheet.table
+    unit_of = {
+        _key(table.label(c)): column_amounts(table, c, report)[1] for c in table.having("demand")
+    }
+    stated = dict(table.capacity)
+    stated |= {
+        n: capacity_in(unit_of.get(_key(n), ""), str(n), units) for n, units in given.items()
+    }
     names = sorted({name for held in demands.values() for name in held})
     spelt = {_key(name): name for name in [*reversed(names), *stated]}
     demands = {t: {spelt[_key(n)]: u for n, u in held.items()} for t, held in demands.items()}
-    columns = [sheet.table.label(column) for column in sheet.table.having("demand")]
-    if unknown := [name for name in given if _key(name) not in map(_key, names + columns)]:
+    if unknown := [name for name in given if _key(name) not in [*map(_key, names), *unit_of]]:
         raise RobschedError(
             f"capacity (--capacity) names {listed(list(map(str, unknown)))}, which is neither a "
             "column nor a resource that a task needs"

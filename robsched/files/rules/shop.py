@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date
 from robsched.files.cells.durations import read_durations, seconds_in
 from robsched.files.content.estimates import Estimates
 from robsched.files.content.history import History
+from robsched.files.content.omissions import deadline_columns
 from robsched.files.content.sheet import Sheet
-from robsched.files.options import column_advice
+from robsched.files.refusals import Refusal, by_column
 from robsched.files.rules.links import among, read_links
 from robsched.files.rules.machines import machine_rules
 from robsched.files.rules.resources import Demands, read_demands, with_capacities
@@ -37,8 +39,10 @@ def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
         release |= _releases(sheet, source)
         demands |= read_demands(sheet, report)
     if len(source.sheets) > 1 and any(each.table.having("machine") for each in source.sheets):
-        raise RobschedError(
-            f"several files name the tasks' machines: {column_advice('ignore')} for that column"
+        names = [s.table.label(c) for s in source.sheets for c in s.table.having("machine")]
+        raise Refusal(
+            "several files name the tasks' machines",
+            by_column("To do without them", "ignore", names[0]),
         )
     demands, capacity = with_capacities(demands, sheet, source.options.capacity or {}, report)
     rules: dict[str, Any] = machine_rules(sheet, tasks, given) | {
@@ -60,22 +64,52 @@ def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
 def _releases(sheet: Sheet, source: Source) -> dict[str, float]:
     """Return the release times in the unit of the durations."""
     table = sheet.table
-    report = source.report
     release = dict[str, float]()
     if not (columns := table.having("release")):
         return release
     for column, row in ((column, row) for column in columns for row in table.rows):
         if is_date(row.cells[column]):
-            raise RobschedError(
+            raise Refusal(
                 f"{table.place(row, column)}: {quoted(row.cells[column])} is a date, and a release "
-                "time counts from the start of the plan. Write it as a duration, or to do without "
-                f"the column, {column_advice('ignore', table.label(column))}"
+                "time counts from the start of the plan. Write it as a duration",
+                by_column("To do without the column", "ignore", table.label(column)),
             )
+    for k, time in enumerate(np.nan_to_num(_times(sheet, columns, source)).max(axis=1).tolist()):
+        for task in sheet.tasks_in(k) if time else ():
+            release[task] = max(release.get(task, 0.0), time)
+    return release
+
+
+def deadlines_of(source: Source) -> dict[str, float]:
+    """Return the deadlines that count from the start of the plan, in the unit of the durations."""
+    deadlines = dict[str, float]()
+    sheet = source.sheet
+    if sheet is None or (isinstance(source.times, Estimates) and not source.times.are_named):
+        return deadlines
+    for column in deadline_columns(sheet.table):
+        name = sheet.table.label(column)
+        if name not in source.report.deadlines:
+            continue
+        try:
+            times = _times(sheet, [column], source)[:, 0]
+        except RobschedError:
+            # Dates and words are no reason to refuse the sheet, and the warning stays.
+            continue
+        del source.report.deadlines[name]
+        del source.report.unused[name]
+        source.report.use(sheet.table, "deadline", [column])
+        for k in np.flatnonzero(~np.isnan(times)).tolist():
+            for task in sheet.tasks_in(k):
+                deadlines[task] = min(deadlines.get(task, np.inf), float(times[k]))
+    return deadlines
+
+
+def _times(sheet: Sheet, columns: list[int], source: Source) -> Floats:
+    """Return these columns in the unit of the durations."""
+    table = sheet.table
+    report = source.report
     # Beside the durations, a plain number has their unit and their decimal mark, or is refused.
     values, unit = read_durations(table, [*columns, *sheet.times], source.options, report)
     seconds = seconds_in(table, source.options)
     scale = seconds[unit] / seconds[report.unit] if unit and report.unit else 1.0
-    for k, time in enumerate(np.nan_to_num(values[:, : len(columns)]).max(axis=1).tolist()):
-        for task in sheet.tasks_in(k) if time else ():
-            release[task] = max(release.get(task, 0.0), time * scale)
-    return release
+    return values[:, : len(columns)] * scale
