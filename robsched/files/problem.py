@@ -69,7 +69,8 @@ def _estimated_set(
         )
     if kind not in (None, "box", "budget"):
         raise RobschedError(
-            f"estimates cannot become a set of kind {kind!r}: {advice('kind', 'budget', 'box')}"
+            f"estimates cannot become a set of kind {kind!r}: {advice('kind', 'box')}, or with "
+            f"gamma (--gamma), {advice('kind', 'budget')}"
         )
     tasks = estimates.tasks if estimates.are_named else None
     if gamma is None:

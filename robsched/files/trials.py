@@ -41,7 +41,8 @@ def trying_advice(
             ways.append(Way(when, trials.working(choices, {}, _MOST_STEPS)))
         fact = refusal.fact
         faults = set(trials.faults)
-        if not any(way.choices for way in ways) and len(faults) == 1 and fact not in faults:
+        is_stuck = len(ways) == 1 and not ways[0].choices and len(trials.faults) > 1
+        if is_stuck and len(faults) == 1 and fact not in faults:
             # Every reading runs into the same second fault, which the user can mend first.
             fact += f". There is another fault behind this one: {faults.pop()}"
         raise RobschedError(*Refusal(fact, *ways).args) from refusal.__cause__

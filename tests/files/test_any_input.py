@@ -24,7 +24,7 @@ HEADERS = st.sampled_from(
         *("task nominal deviation", "run task seconds", "task r1 r2", "date a b", "a b c", " 1 2"),
         *(
             f"task duration {more}"
-            for more in ["after", "release", "machine", "resources", "unit", "wbs"]
+            for more in ["after", "release", "machine", "resources", "unit", "wbs", "parent"]
         ),
         *("id duration successors", "task start end", "task time status", "job machine time"),
         *("JobID Elapsed State", "name realtime hash", "nominal deviation after"),

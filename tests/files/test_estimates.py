@@ -126,6 +126,7 @@ def test_clock_times_take_the_unit_of_the_header(save):
         ("task,mean,std\na,1,2\n", "need the columns nominal and deviation"),
         ("Aufgabe,Dauer,Abweichung\na,1,2\nb,3,4\n", "--layout"),
         ("a,1,2\nb,3,4\n", "where the header should be"),
+        (HEADER + "a,,\n\nPhase:,,\n", "the duration is missing"),
         (HEADER, "no data below the header"),
         ("\n", "empty"),
     ],

@@ -55,7 +55,7 @@ def real_tasks(names: Sequence[str], values: Floats, places: Sequence[str]) -> B
 
     A task may be called "sum" or "max", so the numbers have to agree with the word.
     """
-    suspect = np.array([not name or is_summary(name) for name in names])
+    suspect = np.array([not name or is_summary(name) for name in names], dtype=bool)
     others = values[~suspect]
     keep = np.ones(len(names), dtype=bool)
     if not len(others):

@@ -61,7 +61,8 @@ def read_long_form(table: Table, options: Options, report: Report) -> tuple[Hist
         check_task_names(names, places)
         return History(durations[None], one_run, Labels(names, places)), sheet
     ways = repeat_ways(sheet.tasks, task)
-    ways.append(by_option("If each repeat is another run of one task", "layout", "long"))
+    if all(names):
+        ways.append(by_option("If each repeat is another run of one task", "layout", "long"))
     return table_history(durations[None], one_run, Labels(names, places), report, *ways), sheet
 
 

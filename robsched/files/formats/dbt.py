@@ -21,7 +21,7 @@ Graph = dict[str, list[str]]
 
 _ROLES = {"unique_id": "task", "execution_time": "duration", "status": "status"}
 _ARTIFACT = re.compile(r'"dbt_schema_version"\s*:\s*"[^"]*/dbt\\?/([\w-]+)')
-_STATES = dict.fromkeys(("success", "pass", "warn", ""), "passed")
+_STATES = dict.fromkeys(("error", "fail", "runtime error", "partial success"), "failed")
 _STATES |= dict.fromkeys(("skipped", "no-op", "reused"), "skipped")
 
 
@@ -46,14 +46,14 @@ def results_table(document: Any, path: Path, given: Sequence[Path], report: Repo
     results = document.get("results") if isinstance(document, dict) else None
     if not isinstance(results, list) or not document.keys() & {"metadata", "elapsed_time"}:
         return None
-    if not all(
-        isinstance(each, dict) and each.keys() >= {"unique_id", "status"} for each in results
-    ):
+    if not all(isinstance(each, dict) for each in results):
+        return None
+    if results and not any("unique_id" in each for each in results):
         return None
     rows = []
     for number, result in enumerate(results, start=1):
         name, time, status = (as_cell(result.get(key)) for key in _ROLES)
-        rows.append(Row(f"result {number}", [name, time, _STATES.get(status.lower(), "failed")]))
+        rows.append(Row(f"result {number}", [name, time, _STATES.get(status.lower(), "passed")]))
     table = format_table("dbt run", _ROLES, rows, "s")
     beside = [
         path.with_name(path.name.replace("run_results", "manifest")),

@@ -158,7 +158,8 @@ def _blocks(body: list[Row]) -> list[list[Row]]:
 
 
 def _label(row: Row) -> str:
-    return next(filter(None, row.cells), "")
+    cells = list(filter(None, row.cells))
+    return next((cell for cell in cells if not is_duration(cell)), "".join(cells[:1]))
 
 
 def _has_numbers(rows: list[Row]) -> bool:
@@ -192,6 +193,7 @@ class _Shape:
         tasks = [row for row in rows if not is_summary(_label(row)) and _has_numbers([row])]
         always = [c for c in range(len(header.cells)) if all(row.cells[c] for row in tasks)]
         self.times = times
+        self.names = [c for c, name in enumerate(header.cells) if role(name) == "task"]
         self.longest = max(
             (plain_number(r.cells[c], ".") or 0 for r in tasks for c in times), default=0
         )
@@ -218,7 +220,8 @@ class _Shape:
         """Tell a note or a figure: a label with at most a value and a unit, and unlike a task."""
         if sum(map(bool, row.cells)) > 3 or (self.has_runs and is_run_label(_label(row))):
             return False
-        if _FIGURE.fullmatch(_label(row)[:200]):
+        names = [_label(row), *(row.cells[c] for c in self.names)]
+        if any(_FIGURE.fullmatch(name[:200]) for name in names):
             return True
         cells = [row.cells[c] for c in self.times if row.cells[c]]
         if any(map(is_duration, cells)):
