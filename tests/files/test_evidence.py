@@ -147,6 +147,7 @@ def test_a_parent_may_be_a_predecessor(save, rules):
 AROUND = {
     "figures": "Task,Days|a,3|b,5||Hours per day,8|Day rate,450|Editors,2",
     "names last": "Days,Task|3,a|5,b||3,Team size|9000,Budget",
+    "filled down": "Task,Days,Seen|a,3,x|b,5,x|,,x|Team size,3,x|Budget,9000,x",
     "under a total": "Task,Days|a,3|b,5|Total,8|Contingency %,15|Daily rate,400",
     "no IDs": "ID,Task,Days|1,a,3|2,b,5||,Editors,3|,Presses,2",
     "results": "Task,O,M,P|a,1,2,3|b,1,2,5||Mean path,,4,",

@@ -115,7 +115,7 @@ def without_footer(header: Row, body: list[Row], report: Report) -> list[Row]:
     """
     if len(body) > 2 and all(row.after_blank for row in body[1:]):
         return body
-    blocks = _blocks(body)
+    blocks = _blocks(header, body)
     if len(blocks) == 1:
         return body
     filled = [c for c in range(len(header.cells)) if any(is_value(r.cells[c]) for r in blocks[0])]
@@ -144,9 +144,14 @@ def without_footer(header: Row, body: list[Row], report: Report) -> list[Row]:
     return [row for block in blocks[:end] for row in block if not _repeats(row, header)]
 
 
-def _blocks(body: list[Row]) -> list[list[Row]]:
+def _blocks(header: Row, body: list[Row]) -> list[list[Row]]:
     """Part the rows at blank ones, below the only total, and above any closing sentences."""
     starts = {k for k, row in enumerate(body) if row.after_blank}
+    # A row with neither a name nor a duration parts them too, whatever is filled down beside it.
+    core = [c for c, name in enumerate(header.cells) if role(name) == "task" or names_times(name)]
+    starts |= {
+        k for k, r in enumerate(body) if len(core) > 1 and not any(r.cells[c] for c in {0, *core})
+    }
     totals = [k + 1 for k, row in enumerate(body) if is_total(_label(row))]
     starts.update(totals if len(totals) == 1 else [])
     end = len(body)
