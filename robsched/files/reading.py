@@ -8,6 +8,7 @@ import pandas as pd
 
 from robsched.common.mistakes import checking_keywords
 from robsched.errors import RobschedError
+from robsched.files.content.omissions import DEMANDS
 from robsched.files.content.today import Tasks
 from robsched.files.options import Columns, Options
 from robsched.files.problem import durations_of, history_of, set_of
@@ -210,13 +211,14 @@ def _warn_without_shop(source: Source) -> None:
     """Warn, and point to the file's rules unless the user reads those too."""
     report = source.report
     names = {each.table.label(c): None for each in source.sheets for c in each.rule_columns}
+    demands = [name for name, fact in report.unused.items() if fact == DEMANDS]
+    report.unused |= dict.fromkeys(demands, f"{DEMANDS} to rs.read_shop")
     if source.files[0].absolute() in _READ_AS_SHOPS or user_mentions("read_shop"):
         # That call speaks of any demands that it leaves out.
-        report.unused = {name: None for name in report.unused if name not in report.demands}
-        report.demands.clear()
+        report.unused = {name: fact for name, fact in report.unused.items() if name not in demands}
     elif names:
         report.doubt(
             f"{source.name} has rules in {listed(list(names))}, which are not durations. Read them "
             "with rs.read_shop, and give the model that shop in place of a number of machines."
         )
-    report.warn(is_shop=False)
+    report.warn()

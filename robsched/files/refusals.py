@@ -53,19 +53,13 @@ def column_advice(role: str, name: str = "NAME") -> str:
 
 
 def _either(choices: list[Choice]) -> str:
-    return "pass " + " or ".join(map(_written, choices))
-
-
-def _written(choice: Choice) -> str:
-    flags = []
-    for option, value in choice.items():
-        if option == "columns":
-            flags += [f"--column {_typed(f'{role}={name}')}" for role, name in value.items()]
-        else:
-            flags.append(f"--{'set' if option == 'kind' else option} {_typed(value)}")
-    keywords = ", ".join(f"{option}={value!r}" for option, value in choice.items())
-    return f"{keywords} ({' '.join(flags)})"
-
-
-def _typed(argument: str) -> str:
-    return shlex.quote(printable(argument))
+    offers = []
+    for choice in choices:
+        flags = []
+        for option, value in choice.items():
+            flag = {"columns": "column", "kind": "set"}.get(option, option)
+            values = map("=".join, value.items()) if option == "columns" else [value]
+            flags += [f"--{flag} {shlex.quote(printable(each))}" for each in values]
+        keywords = ", ".join(f"{option}={value!r}" for option, value in choice.items())
+        offers.append(f"{keywords} ({' '.join(flags)})")
+    return "pass " + " or ".join(offers)

@@ -19,10 +19,8 @@ class Report:
     unit: str | None = None
     roles: dict[str, str] = field(default_factory=dict)
     """By the name of each column that is used."""
-    unused: dict[str, None] = field(default_factory=dict)
-    demands: dict[str, None] = field(default_factory=dict)
-    deadlines: dict[str, None] = field(default_factory=dict)
-    """Those of the unused columns that look like a resource's demands, and like deadlines."""
+    unused: dict[str, str] = field(default_factory=dict)
+    """By name, the columns that are left out, each with why it may matter, if it may."""
     left_out: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     """The names of the rows, by the reason."""
     added_up: dict[str, None] = field(default_factory=dict)
@@ -33,13 +31,6 @@ class Report:
         for column in columns:
             self.roles.setdefault(table.label(column), role)
 
-    def note_unused(self, table: Table) -> None:
-        """Record the columns that hold data, but were neither read nor ignored on request."""
-        for column, role in enumerate(table.roles):
-            name = table.label(column)
-            if name not in self.roles and role != "ignore" and any(table.column(column)):
-                self.unused[name] = None
-
     def leave_out(self, reason: str, names: Iterable[str]) -> None:
         """Record rows that were skipped. `reason` is their kind, such as "summary"."""
         for name in names:
@@ -49,9 +40,8 @@ class Report:
         """Record a guess that the user should check. Each is told once."""
         self.doubts[message] = None
 
-    def warn(self, is_shop: bool = True) -> None:
+    def warn(self) -> None:
         """Give all that was gathered as warnings, at the user's line."""
-        where = "" if is_shop else " to rs.read_shop"
         messages = [
             f"Left out {counted(len(names), f'{reason} row')}: {listed([*dict.fromkeys(names)])}."
             for reason, names in self.left_out.items()
@@ -62,16 +52,8 @@ class Report:
                 f"{listed(list(self.unused), _MOST_COLUMNS)}. To give a column a role, or the role "
                 "'ignore', pass columns={role: name} (--column ROLE=NAME)."
             )
-        messages += [
-            f"Column {quoted(name)} is left out, but looks like the demands for a resource. To "
-            f"use it, give its capacity (--capacity NAME=UNITS){where}."
-            for name in self.demands
-        ]
-        messages += [
-            f"Column {quoted(name)} is left out, but holds deadlines. None is promised: a plan "
-            "aims at the last end alone."
-            for name in self.deadlines
-        ]
+        for name, fact in self.unused.items():
+            messages += [f"Column {quoted(name)} is left out, but {fact}."] if fact else []
         if self.added_up:
             messages.append(
                 f"The times of rows of one name are added up, for "

@@ -8,10 +8,9 @@ from pathlib import Path
 
 from robsched.errors import RobschedError
 from robsched.files.cells.durations import seconds_in
-from robsched.files.columns.implied_links import with_implied_links
+from robsched.files.columns.implied import with_implied_links, with_subtasks
 from robsched.files.columns.layout import check_header, find_layout
 from robsched.files.columns.roles import with_named_roles, with_sheet_roles
-from robsched.files.columns.subtasks import with_subtasks
 from robsched.files.content.estimates import Estimates, read_estimates
 from robsched.files.content.history import History, observed
 from robsched.files.content.long_form import read_long_form
@@ -19,8 +18,8 @@ from robsched.files.content.omissions import note_omissions
 from robsched.files.content.run_files import files_in, join_runs
 from robsched.files.content.sheet import Sheet
 from robsched.files.content.wide_form import read_task_columns, read_task_rows
-from robsched.files.formats import snakemake
-from robsched.files.formats.recognition import Batch, load_table
+from robsched.files.formats import dbt, snakemake
+from robsched.files.formats.recognition import load_table
 from robsched.files.limits import MAX_FILES, check_bytes
 from robsched.files.options import Options
 from robsched.files.refusals import Companion, Refusal
@@ -95,9 +94,8 @@ def load(given: list[Path], options: Options) -> Source:
             seconds = seconds_in(table, options)
             report.unit = "s"
             for file, run in runs.items():
-                runs[file] = {
-                    task: time * seconds[units[file] or "s"] for task, time in run.items()
-                }
+                scale = seconds[units[file] or "s"]
+                runs[file] = {task: time * scale for task, time in run.items()}
         times = join_runs(runs, report) if runs else times
         times = observed(times) if isinstance(times, History) else times
     return Source(name, files, times, sheets, options, report, None if runs else sheet)
@@ -105,23 +103,23 @@ def load(given: list[Path], options: Options) -> Source:
 
 def _tables(files: list[Path], options: Options, report: Report) -> dict[Path, Table]:
     """Return the table of each run or shard."""
-    batch = Batch(files)
+    manifests = [file for file in files if dbt.artifact(file) == "manifest"]
+    top = Path(os.path.commonpath([file.absolute().parent for file in files]))
     tables = {}
     for file in files:
         with naming(file):
             try:
-                tables[file] = load_table(file, batch, options, report)
+                tables[file] = load_table(file, top, manifests, options, report)
             except Companion:
                 if file == files[-1] and not tables:
                     raise
-                if file not in batch.manifests:
-                    report.doubt(
-                        f"Left out, as it holds no timings of its own: {quoted(file.name)}."
-                    )
+                if file not in manifests:
+                    name = quoted(file.name)
+                    report.doubt(f"Left out, as it holds no timings of its own: {name}.")
     if len(tables) > 1 and {table.format for table in tables.values()} == {snakemake.FORMAT}:
         # These are one file a task, and not one a run.
         rows = [r._replace(place=f"{f.name}, {r.place}") for f, t in tables.items() for r in t.rows]
-        return {batch.top: replace(tables.popitem()[1], rows=rows)}
+        return {top: replace(tables.popitem()[1], rows=rows)}
     return tables
 
 
@@ -154,11 +152,8 @@ def _read_table(table: Table, options: Options, report: Report) -> _Read:
         layout = options.layout or find_layout(table, options)
     table = plain if layout == "task-columns" else table
     times, sheet = _READERS[layout](table, options, report)
-    report.note_unused(sheet.table if sheet else table)
-    if sheet:
-        note_omissions(
-            sheet, layout == "long" and isinstance(times, History) and len(times.values) > 1, report
-        )
+    is_log = layout == "long" and isinstance(times, History) and len(times.values) > 1
+    note_omissions(sheet.table if sheet else table, sheet, is_log, report)
     return times, sheet
 
 

@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from robsched.files.limits import check_cells
-from robsched.files.refusals import Refusal, Way
+from robsched.files.refusals import Refusal, Way, by_column
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\u200e\u200f\ufeff]")
 _FIXED_SPACE = re.compile("[\u00a0\u2009\u202f]")
+_MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"}
+LINKS = ("predecessors", "successors")
 
 
 class Numeral(str):
@@ -42,6 +44,11 @@ class Row(NamedTuple):
     cells: list[str]
     after_blank: bool = False
 
+    @property
+    def width(self) -> int:
+        """How many cells are not empty."""
+        return sum(map(bool, self.cells))
+
 
 @dataclass(frozen=True)
 class Table:
@@ -71,11 +78,20 @@ class Table:
     @property
     def is_project(self) -> bool:
         """Whether people have drawn it up as a plan, with links or an outline."""
-        return not self.format and bool(self.having("predecessors", "successors", "outline"))
+        return not self.format and bool(self.having(*LINKS, "outline"))
+
+    @property
+    def places(self) -> list[str]:
+        """How a message refers to each row."""
+        return [row.place for row in self.rows]
 
     def column(self, index: int) -> list[str]:
         """Return the cells of one column."""
         return [row.cells[index] for row in self.rows]
+
+    def filled(self, column: int, most: int | None = None) -> list[str]:
+        """Return a column's cells that are not missing, of all rows or of the first `most`."""
+        return [cell for row in self.rows[:most] if not is_missing(cell := row.cells[column])]
 
     def having(self, *roles: str) -> list[int]:
         """Return the columns that have one of these roles, those of the first role first."""
@@ -89,6 +105,15 @@ class Table:
         """Refer to one cell."""
         name = self.names[column]
         return f"{row.place}, column {quoted(name) if name else column + 1}"
+
+    def refusal(self, row: Row, column: int, fault: str) -> Refusal:
+        """Refuse a cell of a column that the user may do without."""
+        way = by_column("To do without the column", "ignore", self.label(column))
+        return Refusal(f"{self.place(row, column)}: {fault}", way)
+
+    def with_role(self, role: str, columns: Collection[int | None]) -> "Table":
+        """Give these columns another role."""
+        return replace(self, roles=[role if c in columns else r for c, r in enumerate(self.roles)])
 
     def with_column(
         self, name: str, role: str, cells: Iterable[str], unit: str | None = None
@@ -112,6 +137,21 @@ def format_table(
     units = [unit if role in ("duration", "release") else None for role in roles.values()]
     stated = frozenset(filter(None, roles.values()))
     return Table(Row(f"the {name}", list(roles)), rows, units, ".", [*roles.values()], stated, name)
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell says that there is no value."""
+    return cell.lower() in _MISSING
+
+
+def are_distinct(*columns: Collection[Hashable]) -> bool:
+    """Tell whether these columns together tell all their rows apart."""
+    return len(set(zip(*columns, strict=True))) == len(columns[0])
+
+
+def mostly(test: Callable[[str], object], cells: Sequence[str]) -> bool:
+    """Tell whether more than half of the cells pass a test."""
+    return 2 * sum(map(bool, map(test, cells))) > len(cells)
 
 
 def tidy(cell: str) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from robsched.errors import RobschedError
 from robsched.files.refusals import Refusal, by_option
-from robsched.files.table import quoted
+from robsched.files.table import mostly, quoted
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = (
@@ -62,7 +62,7 @@ def natural_key(label: str) -> list[str]:
 def time_order(labels: Sequence[str], places: Sequence[str], dates: str | None) -> list[int]:
     """Order runs by their dates or else their numbers; failing both, leave them as they are."""
     positions = list(range(len(labels)))
-    if 2 * sum(map(is_date, labels)) <= len(labels):
+    if not mostly(is_date, labels):
         numbered = are_numbered(labels)
         return sorted(positions, key=lambda k: natural_key(labels[k])) if numbered else positions
     orders = []

@@ -8,9 +8,9 @@ import numpy as np
 
 from robsched.common.arrays import Floats
 from robsched.files.options import Options
-from robsched.files.refusals import Refusal, by_column, by_option
+from robsched.files.refusals import Refusal, by_option
 from robsched.files.report import Report
-from robsched.files.table import Numeral, Table, quoted
+from robsched.files.table import Numeral, Row, Table, is_missing, quoted
 
 _UNIT_WORDS = {
     "ms": "ms msec millis millisecond milliseconds",
@@ -31,7 +31,6 @@ _FULL_WIDTH |= {ord("【"): ord("["), ord("】"): ord("]")}
 # Microsoft Project's elapsed time, as in "3 edays", in hours.
 _ELAPSED = {"min": 1 / 60, "h": 1, "d": 24, "wk": 168, "mo": 720}
 _CALENDAR = {"d", "wk", "mo"}
-_MISSING = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"}
 _LONGEST_CELL = 60
 _LARGEST_DURATION = 1e18
 
@@ -56,11 +55,6 @@ class _Reading(NamedTuple):
     is_elapsed: bool = False
 
 
-def is_missing(cell: str) -> bool:
-    """Tell whether a cell says that there is no value."""
-    return cell.lower() in _MISSING
-
-
 def is_duration(cell: str) -> bool:
     """Tell whether a cell is a duration under either decimal mark."""
     return _parse(cell, ".") is not None or _parse(cell, ",") is not None
@@ -70,6 +64,11 @@ def plain_number(cell: str, mark: str) -> float | None:
     """Return the number in a cell that has no unit."""
     reading = _parse(cell, mark)
     return reading.amount if reading and reading.unit is None else None
+
+
+def rough_numbers(rows: Sequence[Row], columns: Sequence[int]) -> list[list[float]]:
+    """Return these cells' plain numbers, with 0 for all else. That is enough to see a pattern."""
+    return [[plain_number(row.cells[c], ".") or 0 for c in columns] for row in rows]
 
 
 def seconds_in(table: Table, options: Options) -> dict[str, float]:
@@ -125,10 +124,7 @@ def _row_units(table: Table, report: Report) -> list[str | None]:
         report.use(table, "unit", [column])
         for i, _, cell in _filled_cells(table, [column]):
             if (unit := ALL_UNITS.get(cell.lower().removesuffix("."))) is None:
-                raise Refusal(
-                    f"{table.place(table.rows[i], column)}: {quoted(cell)} is not a unit of time",
-                    by_column("To do without the column", "ignore", table.label(column)),
-                )
+                raise table.refusal(table.rows[i], column, f"{quoted(cell)} is not a unit of time")
             units[i] = unit
     return units
 

@@ -2,18 +2,17 @@
 
 import datetime as dt
 import re
-from dataclasses import replace
 
 import numpy as np
 
 from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date, moment
-from robsched.files.cells.durations import is_duration, is_missing, read_durations
+from robsched.files.cells.durations import is_duration, read_durations
 from robsched.files.options import Options
 from robsched.files.refusals import Refusal, by_column, by_option
 from robsched.files.report import Report
-from robsched.files.table import Numeral, Table, listed, quoted
+from robsched.files.table import Numeral, Table, is_missing, listed, quoted
 
 _TIME_OF_DAY = re.compile(r"([01]?\d|2[0-4]):[0-5]\d(:[0-5]\d(\.\d+)?)? ?([ap]m)?", re.IGNORECASE)
 _DAY = 86400
@@ -25,6 +24,11 @@ def is_time_of_day(cell: str) -> bool:
     return _TIME_OF_DAY.fullmatch(cell) is not None
 
 
+def is_stamp(cell: str) -> bool:
+    """Tell whether a cell holds a time of day, with or without a date."""
+    return is_time_of_day(cell) or (":" in cell and is_date(cell))
+
+
 def is_value(cell: str) -> bool:
     """Tell whether a cell is a number, a duration, a date or a time of day."""
     return is_duration(cell) or is_time_of_day(cell) or is_date(cell)
@@ -33,7 +37,7 @@ def is_value(cell: str) -> bool:
 def with_spans(table: Table, start: int, end: int, options: Options, report: Report) -> Table:
     """Add each row's time from its start to its end, as the duration."""
     columns = [start, end]
-    cells = [cell for column in columns for cell in table.column(column) if not is_missing(cell)]
+    cells = table.filled(start) + table.filled(end)
     if any(is_time_of_day(cell) or is_date(cell) for cell in cells[:1]):
         spans = _seconds_between(table, columns, options)
         if all(map(is_time_of_day, cells)) and (spans < 0).any():
@@ -47,27 +51,21 @@ def with_spans(table: Table, start: int, end: int, options: Options, report: Rep
                 "count. Add a column 'duration'",
                 by_column("For the calendar days between the dates", "end", table.label(end)),
             )
-        size, unit = (
-            (1, "s") if np.nansum(spans % 60) else (60, "min") if has_hours else (_DAY, "d")
-        )
-        spans = spans / size
-        known = unit or None
+        unit: str | None = "s" if np.nansum(spans % 60) else "min" if has_hours else "d"
+        spans = spans / {"s": 1, "min": 60, "d": _DAY}[str(unit)]
     else:
-        times, known = read_durations(table, columns, options, report)
+        times, unit = read_durations(table, columns, options, report)
         spans = times[:, 1] - times[:, 0]
     if (spans < 0).any():
         row = table.rows[int((spans < 0).argmax())]
-        raise RobschedError(
-            f"{table.place(row, end)}: {quoted(row.cells[end])} is before the start"
-        )
+        raise Refusal(f"{table.place(row, end)}: {quoted(row.cells[end])} is before the start")
     report.use(table, "start", [start])
     report.use(table, "end", [end])
     # A column of units has had its effect.
-    table = replace(table, roles=["ignore" if role == "unit" else role for role in table.roles])
+    table = table.with_role("ignore", table.having("unit"))
     lengths = ["" if np.isnan(span) else Numeral(span) for span in spans.tolist()]
-    return table.with_column(
-        f"{table.label(end)} - {table.label(start)}", "duration", lengths, known
-    )
+    name = f"{table.label(end)} - {table.label(start)}"
+    return table.with_column(name, "duration", lengths, unit)
 
 
 def _seconds_between(table: Table, columns: list[int], options: Options) -> Floats:

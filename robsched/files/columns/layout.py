@@ -1,6 +1,5 @@
 """Tell which of the layouts a table has, or say that it cannot be told."""
 
-from collections.abc import Sequence
 from itertools import pairwise
 from statistics import median
 
@@ -10,12 +9,12 @@ from robsched.files.cells.durations import is_duration, read_durations
 from robsched.files.cells.summaries import is_summary
 from robsched.files.columns.lookalikes import refuse_calendar, refuse_matrix
 from robsched.files.columns.roles import holds_text, run_columns, task_column
-from robsched.files.columns.ways import duration_ways, numeric_columns
+from robsched.files.columns.ways import duration_ways, layout_ways, numeric_columns
 from robsched.files.columns.words import ESTIMATE_ROLES, is_measure, role
 from robsched.files.options import Options
-from robsched.files.refusals import Refusal, by_option
+from robsched.files.refusals import Refusal
 from robsched.files.report import Report
-from robsched.files.table import Table, listed
+from robsched.files.table import Table, are_distinct, listed, mostly
 
 _MOST_RATIO = 4
 
@@ -55,7 +54,7 @@ def find_layout(table: Table, options: Options) -> str:
         return "estimates"
     has_range = not estimates.isdisjoint({"deviation", "upper"})
     if table.stated & {"duration", "start", "end"} and table.having("duration", "start", "end"):
-        repeats = len(set(table.column(named_by or 0))) < len(table.rows) and not table.is_project
+        repeats = not are_distinct(table.column(named_by or 0)) and not table.is_project
         return "estimates" if has_range and table.having("duration") and not repeats else "long"
     runs_in_header = sum(map(is_run_label, table.names))
     # Beside a duration, a least one is how far the task could be rushed.
@@ -72,29 +71,29 @@ def find_layout(table: Table, options: Options) -> str:
             return "estimates"
     if {"nominal", "deviation"} <= estimates:
         raise _unclear(table, "estimates", "task-rows")
-    if named_by is not None and runs_in_header < 2 and _is_long(table, named_by, roles):
+    if named_by is not None and runs_in_header < 2 and _is_long(table, named_by):
         return "long"
     refuse_matrix(table)
     return _find_orientation(table, named_by, options)
 
 
-def _is_long(table: Table, named_by: int, roles: Sequence[str | None]) -> bool:
+def _is_long(table: Table, named_by: int) -> bool:
+    roles = table.roles
     named = roles[named_by] == "task"
-    if "duration" in roles and _is_linked(table):
-        return True
     if "duration" in roles:
         # With numbers under "test" as well, "test" and "time" are two of many tasks.
         is_known = None not in roles and (named or roles[named_by] == "id")
         is_numbered = roles[0] in ("task", "id") and table.names[0].casefold() not in ("test", "")
-        return holds_text(table, named_by) or is_known or (is_numbered and "run" not in roles)
+        is_sure = _is_linked(table) or is_known or (is_numbered and "run" not in roles)
+        return is_sure or holds_text(table, named_by)
     if "start" in roles and "end" in roles:
         return named and (holds_text(table, named_by) or (named_by == 0 and None not in roles))
     names = table.column(named_by)
     others = [c for c in range(len(roles)) if c != named_by]
     runs = [c for c in others if roles[c] in ("run", "batch") or _are_runs(table.column(c))]
-    if not runs or not holds_text(table, named_by) or len(set(names)) == len(names):
+    if not runs or not holds_text(table, named_by) or are_distinct(names):
         return False
-    runs_repeat = any(len(set(table.column(c))) < len(names) for c in runs)
+    runs_repeat = any(not are_distinct(table.column(c)) for c in runs)
     numeric = [c for c in others if c not in runs and not holds_text(table, c)]
     return named or (runs_repeat and len(numeric) == 1)
 
@@ -115,9 +114,8 @@ def _find_orientation(table: Table, named_by: int | None, options: Options) -> s
         if says_tasks or not (runs_down or corner == "run"):
             return "task-rows"
     elif says_tasks and not runs_down:
-        if are_numbered(across) or 2 * sum(map(is_run_label, across)) > len(across):
-            return "task-rows"
-        if _may_be_runs(table, columns, options):
+        is_labelled = are_numbered(across) or mostly(is_run_label, across)
+        if is_labelled or _may_be_runs(table, columns, options):
             return "task-rows"
     elif runs_down or corner in ("run", "batch"):
         if not says_tasks:
@@ -154,9 +152,7 @@ def _may_be_runs(table: Table, columns: list[int], options: Options) -> bool:
 def _are_runs(labels: list[str]) -> bool:
     labels = [label for label in labels[:200] if label and not is_summary(label)]
     # "r1" may be a run, but among other names only dates speak for the rest.
-    return bool(labels) and (
-        all(map(is_run_label, labels)) or 2 * sum(map(is_date, labels)) > len(labels)
-    )
+    return bool(labels) and (all(map(is_run_label, labels)) or mostly(is_date, labels))
 
 
 def _are_counted(labels: list[str]) -> bool:
@@ -164,15 +160,10 @@ def _are_counted(labels: list[str]) -> bool:
 
 
 def _unclear(table: Table, *layouts: str) -> Refusal:
-    readings = {
-        "estimates": "If the rows are estimates",
-        "task-rows": "If each column is a past run",
-        "task-columns": "If each row is a past run",
-    }
     hint = ". A job shop needs one row an operation, with the columns job, machine and duration"
     return Refusal(
         f"{table.header.place}: the columns {listed(table.names, 30)} do not show the layout"
         + hint * (len(numeric_columns(table)) > 1),
         *duration_ways(table),
-        *(by_option(readings[layout], "layout", layout) for layout in layouts),
+        *layout_ways(*layouts),
     )

@@ -5,26 +5,26 @@ from dataclasses import replace
 
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date, is_run_label
-from robsched.files.cells.durations import ALL_UNITS, is_duration, is_missing
+from robsched.files.cells.durations import ALL_UNITS, is_duration
 from robsched.files.cells.outcomes import outcome
-from robsched.files.cells.spans import is_time_of_day
+from robsched.files.cells.spans import is_value
 from robsched.files.cells.summaries import is_summary
 from robsched.files.columns.words import (
     ESTIMATE_ROLES,
+    THREE_POINTS,
     is_planned,
+    phrase_of,
     sheet_role,
     stated_unit,
     words_in,
 )
 from robsched.files.options import Options
 from robsched.files.refusals import Refusal, by_column
-from robsched.files.table import Table, listed, quoted, tidy
+from robsched.files.table import LINKS, Table, is_missing, listed, quoted, tidy
 
 _PLAIN_ROLES = {None, "run", "batch", "duration", "note", *ESTIMATE_ROLES}
-_THREE_POINTS = (("a", "m", "b"), ("o", "m", "p"), ("o", "ml", "p"), ("to", "tm", "tp"))
 _PERT_WORDS = {"optimistic", "likely", "pessimistic"}
 _TITLE = re.compile("(task |activity |job )?(?:title|summary|subject|desc(?:ription)?)")
-_LINKS = ("predecessors", "successors")
 
 
 def with_named_roles(table: Table, options: Options) -> Table:
@@ -33,11 +33,16 @@ def with_named_roles(table: Table, options: Options) -> Table:
     roles = list(table.roles)
     displaced = set(named) - {"ignore"} | ({"batch"} if "run" in named else set())
     # Links may still refer to the column that would have named the tasks.
-    has_links = not table.format and {*named, *map(sheet_role, table.names)} & set(_LINKS)
+    has_links = not table.format and {*named, *map(sheet_role, table.names)} & set(LINKS)
     spare = {"task": "id"} if has_links and "id" not in named else {}
     roles = [spare.get(str(role), "spare") if role in displaced else role for role in roles]
     for role, names in named.items():
-        for column in (column for name in names for column in _called(table, name)):
+        if absent := [name for name in names if not _matching(table, name)]:
+            raise RobschedError(
+                f"{table.header.place}: columns (--column) names {quoted(absent[0])}, which is "
+                f"none of {listed(list(map(table.label, range(len(roles)))), 30)}"
+            )
+        for column in (column for name in names for column in _matching(table, name)):
             if role != "id" or roles[column] != "task" or "task" not in named:
                 roles[column] = role
     for resource in options.capacity or ():
@@ -52,14 +57,13 @@ def with_sheet_roles(table: Table) -> Table:
         return table
     roles = list(table.roles)
     units = list(table.units)
-    taken = table.stated | (
-        {"duration", "nominal"} if table.having("duration", "nominal") else set()
-    )
+    times = ("duration", "nominal")
+    taken = table.stated.union(times if table.having(*times) else ())
     # With no "task", the first column of words names the tasks, be it a "module" or a "machine".
     naming = [] if table.having("task") else unknown_text(table)[:1]
     for column, name in enumerate(table.names):
         role = sheet_role(name)
-        if not name and column and roles[column - 1] in _LINKS:
+        if not name and column and roles[column - 1] in LINKS:
             roles[column] = roles[column - 1]  # A list with commas and no quotation marks.
         elif role and role not in taken and roles[column] in (None, "note"):
             may_name = role == "group" or (role == "machine" and "id" not in roles[:column])
@@ -68,7 +72,7 @@ def with_sheet_roles(table: Table) -> Table:
     _prefer_plan(table, roles, units)
     symbols = {words[-1]: c for c, name in enumerate(table.names) if (words := words_in(name))}
     are_tasks = holds_text(table, 0) or roles[0] == "task" or "predecessors" in roles
-    for triple in _THREE_POINTS:
+    for triple in THREE_POINTS:
         if are_tasks and symbols.keys() >= set(triple) and not table.stated & ESTIMATE_ROLES:
             for symbol, role in zip(triple, ("lower", "nominal", "upper"), strict=True):
                 roles[symbols[symbol]] = role
@@ -123,7 +127,7 @@ def task_column(table: Table) -> int | None:
         return called_task[0]
     if not candidates and "task" not in table.stated:
         free = [c for c, role in enumerate(table.roles) if role in (None, "note")]
-        titles = {c: _TITLE.fullmatch(" ".join(words_in(table.names[c]))) for c in free}
+        titles = {c: _TITLE.fullmatch(phrase_of(table.names[c])) for c in free}
         sure = [c for c, title in titles.items() if title and title[1] and holds_text(table, c)]
         candidates = unknown_text(table)[:1] + sure + table.having("id", "group")
     # Of "suite" and "test", the one with more different names is the task.
@@ -138,16 +142,16 @@ def unknown_text(table: Table) -> list[int]:
 
 def _fits(table: Table, column: int, role: str) -> bool:
     """Tell whether the cells bear out the name: a "release" may be v1.2, and a "unit" m³."""
-    cells = [cell for cell in table.column(column) if not is_missing(cell)]
+    cells = table.filled(column)
     match role:
         case "duration" | "nominal" | "release":
             return any(is_duration(cell) or (role == "release" and is_date(cell)) for cell in cells)
         case "start" | "end":
-            return any(is_duration(c) or is_date(c) or is_time_of_day(c) for c in cells)
+            return any(map(is_value, cells))
         case "group":
             return not all(map(is_duration, cells))
         case "link":
-            return not {*table.roles, *map(sheet_role, table.names)}.isdisjoint(_LINKS)
+            return not {*table.roles, *map(sheet_role, table.names)}.isdisjoint(LINKS)
         case "unit":
             return any(cell.lower() in ALL_UNITS and cell != "m" for cell in cells)
         case "status":
@@ -164,16 +168,6 @@ def _matching(table: Table, name: str) -> list[int]:
         if found := [c for c in range(len(table.names)) if form(table.label(c)) == form(name)]:
             return found
     return []
-
-
-def _called(table: Table, name: str) -> list[int]:
-    if found := _matching(table, name):
-        return found
-    names = [table.label(column) for column in range(len(table.names))]
-    raise RobschedError(
-        f"{table.header.place}: columns (--column) names {quoted(name)}, which is none of "
-        + listed(names, 30)
-    )
 
 
 def run_columns(table: Table, named_by: int) -> list[int]:
@@ -193,11 +187,10 @@ def run_columns(table: Table, named_by: int) -> list[int]:
 def is_remark(table: Table, column: int) -> bool:
     """Tell a column of notes from one of durations that is mistyped."""
     name = table.names[column]
-    cells = table.column(column)
     if table.roles[column] == "note":
-        return not any(map(is_duration, cells))
+        return not any(map(is_duration, table.column(column)))
     if is_run_label(name) or not holds_text(table, column):
         return False
-    words = [cell for cell in cells if not is_missing(cell)]
+    words = table.filled(column)
     # Cells such as "12 days?" or "1.2.3" are durations gone wrong.
     return not name or (len(words) > 1 and not all(word[0] in "0123456789~<>#" for word in words))

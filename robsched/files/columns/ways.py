@@ -3,23 +3,33 @@
 from itertools import combinations
 
 from robsched.files.cells.dates import is_date
-from robsched.files.cells.durations import is_duration, is_missing, plain_number
-from robsched.files.cells.spans import is_time_of_day
+from robsched.files.cells.durations import is_duration, rough_numbers
+from robsched.files.cells.spans import is_stamp
 from robsched.files.columns.roles import holds_text
 from robsched.files.columns.words import is_measure, suggests_time, words_in
-from robsched.files.refusals import Choice, Way, by_column
-from robsched.files.table import Table
+from robsched.files.refusals import Choice, Way, by_column, by_option
+from robsched.files.table import LINKS, Table, are_distinct, mostly
 
 _NO_TIMES = {"cost", "rate", "price", "capacity", "size", "start", "deadline", "due"}
+_LAYOUTS = {
+    "estimates": "If the rows are estimates",
+    "task-rows": "If each column is a past run",
+    "task-columns": "If each row is a past run",
+}
 _MOST_ROWS = 200
 """Looked at to find the candidates. The trial reads them all."""
+
+
+def layout_ways(*layouts: str) -> list[Way]:
+    """Offer each of these layouts."""
+    return [by_option(_LAYOUTS[layout], "layout", layout) for layout in layouts]
 
 
 def duration_ways(table: Table) -> list[Way]:
     """Offer the columns that may hold durations, ranges of them, or starts and ends."""
     numeric = numeric_columns(table)
     likely = [column for column in numeric if suggests_time(table.names[column])] or numeric
-    stamps = [c for c in range(len(table.names)) if any(map(_is_stamp, _sample(table, c)))]
+    stamps = [c for c in range(len(table.names)) if any(map(is_stamp, table.filled(c, _MOST_ROWS)))]
     words = {c: set(words_in(table.names[c])) for c in stamps}
     pairs = [
         (start, end)
@@ -43,11 +53,10 @@ def numeric_columns(table: Table) -> list[int]:
     return [
         column
         for column, role in enumerate(table.roles)
-        if role not in ("id", "task", "ignore", "predecessors", "successors", "outline")
-        and role not in ("start", "end")
+        if role not in ("id", "task", "ignore", *LINKS, "outline", "start", "end")
         and not is_measure(table.names[column])
         and _NO_TIMES.isdisjoint(words_in(table.names[column]))
-        and 2 * sum(map(is_duration, cells := _sample(table, column))) > len(cells)
+        and mostly(is_duration, table.filled(column, _MOST_ROWS))
     ]
 
 
@@ -55,9 +64,7 @@ def _ranges(table: Table, numeric: list[int]) -> list[Choice]:
     """Offer two or three columns as a range, if they rise from one to the next in every row."""
     if len(numeric) not in (2, 3):
         return []
-    rows = [[plain_number(r.cells[c], ".") or 0 for c in numeric] for r in table.rows[:_MOST_ROWS]]
-    order = sorted(range(len(numeric)), key=lambda k: sum(row[k] for row in rows))
-    if all([row[k] for k in order] == sorted(row) for row in rows) and order == sorted(order):
+    if all(row == sorted(row) for row in rough_numbers(table.rows[:_MOST_ROWS], numeric)):
         roles = ["lower", "upper"] if len(numeric) == 2 else ["lower", "nominal", "upper"]
     elif len(numeric) == 2:
         roles = ["nominal", "deviation"]
@@ -66,24 +73,16 @@ def _ranges(table: Table, numeric: list[int]) -> list[Choice]:
     return [{"columns": dict(zip(roles, map(table.label, numeric), strict=True))}]
 
 
-def name_way(table: Table) -> Way:
-    """Offer the columns that may name the tasks."""
-    columns = [c for c in label_columns(table) if table.roles[c] != "id"] + table.having("id")
-    return by_column("If another column names the tasks", "task", *map(table.label, columns))
-
-
 def repeat_ways(table: Table, task: int | None) -> list[Way]:
     """Offer the columns that tell rows of one name apart."""
     names = table.column(task or 0)
     # A start that gives the duration cannot take another role.
     dated = table.having("run", "batch", *["start"] * (not table.having("end")))
     columns = [c for c in dict.fromkeys(label_columns(table) + dated) if c != task]
-    alone = [c for c in columns if len(set(table.column(c))) == len(names)]
-    pairs = [c for c in columns if len(set(zip(table.column(c), names, strict=True))) == len(names)]
-    alone = [c for c in alone if c not in dated]
-    pairs = [c for c in pairs if c not in alone] * all(names)
+    alone = [c for c in columns if c not in dated and are_distinct(table.column(c))]
+    pairs = [c for c in columns if c not in alone and are_distinct(table.column(c), names)]
     return [
-        by_column("If each row is work of its own", "group", *map(table.label, pairs)),
+        by_column("If each row is work of its own", "group", *map(table.label, pairs * all(names))),
         by_column("If another column names the tasks", "task", *map(table.label, alone)),
     ]
 
@@ -93,16 +92,7 @@ def label_columns(table: Table) -> list[int]:
     return [
         column
         for column, role in enumerate(table.roles)
-        if role not in ("ignore", "predecessors", "successors", "status", "unit")
+        if role not in ("ignore", *LINKS, "status", "unit")
         and (role in ("id", "task", "outline") or holds_text(table, column))
-        and not any(map(is_date, _sample(table, column)[:1]))
+        and not any(map(is_date, table.filled(column, _MOST_ROWS)[:1]))
     ]
-
-
-def _sample(table: Table, column: int) -> list[str]:
-    cells = (row.cells[column] for row in table.rows[:_MOST_ROWS])
-    return [cell for cell in cells if not is_missing(cell)]
-
-
-def _is_stamp(cell: str) -> bool:
-    return is_time_of_day(cell) or (":" in cell and is_date(cell))

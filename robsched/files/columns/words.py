@@ -25,6 +25,7 @@ _ROLES |= {f"{word}s": role for word, role in _ROLES.items() if len(word) > 2 an
 _QUALIFIERS = {"bound", "case", "most", "in", "of", "the", "largest", "limit", "wall", "path"}
 _QUALIFIERS |= {"working", "business", "calendar"}
 ESTIMATE_ROLES = {"nominal", "deviation", "lower", "upper"}
+THREE_POINTS = (("a", "m", "b"), ("o", "m", "p"), ("o", "ml", "p"), ("to", "tm", "tp"))
 
 # What two words mean together, where it is not simply "nominal time" or "task id".
 _PAIRS = {
@@ -139,7 +140,7 @@ def names_times(name: str) -> bool:
 
 def is_planned(name: str) -> bool:
     """Tell whether a name is such as "Plan duration", which may stand beside an actual one."""
-    return _PLANNED.fullmatch(" ".join(words_in(name))) is not None
+    return _PLANNED.fullmatch(phrase_of(name)) is not None
 
 
 def suggests_time(name: str) -> bool:
@@ -173,6 +174,11 @@ def names_columns(cells: list[str]) -> bool:
     has_times = any(map(is_planned, cells)) or {"start", "end"} <= more
     has_times = has_times or bool((roles | more) & {"duration", "nominal"})
     return bool(roles & {"task", "id"} and has_times) or (len(cells) > 2 and "predecessors" in more)
+
+
+def phrase_of(name: str) -> str:
+    """Return a header's words, with one space between them."""
+    return " ".join(words_in(name))
 
 
 def words_in(name: str) -> list[str]:

@@ -12,7 +12,7 @@ from robsched.files.cells.durations import read_durations
 from robsched.files.cells.summaries import is_summary, real_tasks
 from robsched.files.columns.roles import only_column, task_column
 from robsched.files.columns.ways import numeric_columns, repeat_ways
-from robsched.files.columns.words import suggests_time, words_in
+from robsched.files.columns.words import phrase_of, suggests_time
 from robsched.files.content.sheet import Sheet, task_sheet
 from robsched.files.options import Options
 from robsched.files.refusals import Refusal, by_column, by_option, column_advice
@@ -44,7 +44,7 @@ def read_estimates(table: Table, options: Options, report: Report) -> tuple[Esti
     table = sheet.tasks
     names = sheet.task_names
     values, report.unit = read_durations(table, list(columns.values()), options, report)
-    places = [row.place for row in table.rows]
+    places = table.places
     # The word "Total" need not stand in the column of names.
     labels = [
         name or next(filter(is_summary, row.cells), "")
@@ -110,7 +110,7 @@ def _find_columns(table: Table, options: Options) -> dict[str, int]:
     columns = {wanted: column for wanted, column in found.items() if column is not None}
     if columns.keys() & {"nominal", "lower"} and columns.keys() & {"deviation", "upper"}:
         return columns
-    spreads = [name for name in table.names if _SPREAD.fullmatch(" ".join(words_in(name)))]
+    spreads = [name for name in table.names if _SPREAD.fullmatch(phrase_of(name))]
     is_enough = "nominal" in table.stated or (table.is_project and not spreads)
     if "nominal" in columns and (options.overrun is not None or is_enough):
         return {"nominal": columns["nominal"]}

@@ -8,10 +8,10 @@ import numpy as np
 
 from robsched.common.arrays import Floats
 from robsched.files.cells.dates import is_date
-from robsched.files.cells.durations import is_missing, read_durations
+from robsched.files.cells.durations import read_durations
 from robsched.files.cells.spans import is_time_of_day, with_spans
 from robsched.files.columns.roles import holds_text, only_column, task_column, unknown_text
-from robsched.files.columns.ways import duration_ways, name_way, repeat_ways
+from robsched.files.columns.ways import duration_ways, label_columns, repeat_ways
 from robsched.files.columns.words import is_measure, words_in
 from robsched.files.content.history import History, Labels, table_history
 from robsched.files.content.repeats import are_runs
@@ -21,7 +21,7 @@ from robsched.files.limits import check_cells
 from robsched.files.options import Options
 from robsched.files.refusals import Refusal, by_column, by_option, column_advice
 from robsched.files.report import Report
-from robsched.files.table import Table, check_task_names, listed, quoted
+from robsched.files.table import Table, are_distinct, check_task_names, listed, quoted
 
 _OBSERVED = ("release", "machine", "resources")
 
@@ -46,7 +46,7 @@ def read_long_form(table: Table, options: Options, report: Report) -> tuple[Hist
     report.use(table, "duration", [duration])
     values, report.unit = read_durations(sheet.tasks, [duration], options, report)
     names = sheet.task_names
-    places = [row.place for row in sheet.tasks.rows]
+    places = sheet.tasks.places
     durations = values[:, 0]
     one_run = Labels(["1"], [table.header.place])
     if table.repeats == "add up":
@@ -54,7 +54,7 @@ def read_long_form(table: Table, options: Options, report: Report) -> tuple[Hist
             place = table.place(sheet.tasks.rows[names.index("")], task)
             raise Refusal(f"{place}: the task has no name")
         return _added_up(durations, one_run, Labels(names, places), report), sheet
-    if run_columns or (is_log and len(set(names)) < len(names)):
+    if run_columns or (is_log and not are_distinct(names)):
         keys = run_keys(sheet.tasks, names, run_columns, options)
         return _by_run(sheet, durations, keys, options, report), sheet
     if table.format:
@@ -93,10 +93,12 @@ def _find_task_and_duration(
             by_column("To name the duration", "duration", *map(table.label, [*numeric, duration])),
         )
     if task is None or duration is None:
+        columns = sorted(label_columns(table), key=lambda column: table.roles[column] == "id")
+        way = by_column("If another column names the tasks", "task", *map(table.label, columns))
         raise Refusal(
             f"{table.header.place}: the long form needs the columns task and duration, or task, "
             f"start and end, but the columns are {listed(table.names)}",
-            *([name_way(table)] if task is None else duration_ways(table)),
+            *(duration_ways(table) if task is not None else [way]),
         )
     return table, task, duration
 
@@ -104,7 +106,7 @@ def _find_task_and_duration(
 def _may_be_time_of_day(table: Table, column: int) -> bool:
     if "duration" in table.stated or table.names[column].casefold() != "time":
         return False
-    cells = [cell for cell in table.column(column) if not is_missing(cell)]
+    cells = table.filled(column)
     # Hardly anything starts in the hour after midnight, and most durations are under an hour.
     return all(map(is_time_of_day, cells)) and not all(c.startswith(("0:", "00:")) for c in cells)
 
@@ -126,7 +128,7 @@ def _by_run(
     """Lay out the rows by run. A task that comes again on one date starts another run."""
     table = sheet.tasks
     names = sheet.task_names
-    places = [row.place for row in table.rows]
+    places = table.places
     labels = list(keys)
     seen = dict[tuple[str, str], int]()
     counts = Counter[tuple[str, str]]()

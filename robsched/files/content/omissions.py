@@ -3,12 +3,12 @@
 import re
 
 from robsched.files.cells.dates import is_date
-from robsched.files.cells.durations import is_duration, is_missing, plain_number
-from robsched.files.columns.words import ESTIMATE_ROLES, role, sheet_role, suggests_time, words_in
+from robsched.files.cells.durations import is_duration, rough_numbers
+from robsched.files.columns.words import ESTIMATE_ROLES, phrase_of, role, sheet_role, suggests_time
 from robsched.files.content.sheet import Sheet
 from robsched.files.refusals import column_advice
 from robsched.files.report import Report
-from robsched.files.table import Table, quoted
+from robsched.files.table import Table, is_missing, mostly
 
 _DEADLINE = re.compile(
     r"\b(?:deadlines?|due|frist|d j|(?:finish|complete|needed|required|done|deliver) by|"
@@ -35,43 +35,35 @@ _DEMAND = re.compile(
 )
 _CONSTRAINT = re.compile(r"\b(?:constraint|must start|lag|lead time)\b")
 _MOST_ROWS = 500
+DEMANDS = (
+    "looks like the demands for a resource. To use it, give its capacity (--capacity NAME=UNITS)"
+)
+DEADLINES = "holds deadlines. None is promised: a plan aims at the last end alone"
 
 
-def deadline_columns(table: Table) -> list[int]:
-    """Return the columns that say by when a task is wanted."""
-    return [
-        column
-        for column, name in enumerate(table.names)
-        if table.roles[column] in (None, "note", "spare")
-        and _DEADLINE.search(" ".join(words_in(name)))
-        and any(is_duration(cell) or is_date(cell) for cell in table.column(column))
-    ]
-
-
-def note_omissions(sheet: Sheet, is_log: bool, report: Report) -> None:
-    """Say of each such column what it seems to hold, and what follows from leaving it out."""
-    table = sheet.table
-    deadlines = deadline_columns(table)
-    for column in range(len(table.names)):
+def note_omissions(table: Table, sheet: Sheet | None, is_log: bool, report: Report) -> None:
+    """Record the columns that hold data, but were neither read nor ignored on request."""
+    for column, given in enumerate(table.roles):
         name = table.label(column)
-        if name not in report.unused:
-            continue
-        if _DEMAND.search(" ".join(words_in(name))) and table.roles[column] != "spare":
-            report.demands[name] = None
-        elif column in deadlines and not is_log:
-            report.deadlines[name] = None
-        elif not table.format and (fact := _meaning(sheet, column, is_log, report)):
-            report.doubt(f"Column {quoted(name)} is left out, but {fact}.")
+        is_free = given != "ignore" and name not in report.roles and not report.unused.get(name)
+        if is_free and any(table.column(column)):
+            report.unused[name] = _meaning(sheet, column, is_log, report) if sheet else ""
 
 
-def _meaning(sheet: Sheet, column: int, is_log: bool, report: Report) -> str | None:
+def _meaning(sheet: Sheet, column: int, is_log: bool, report: Report) -> str:
+    """Say what a column seems to hold and what follows from leaving it out, if anything does."""
     table = sheet.table
     name = table.label(column)
-    phrase = " ".join(words_in(name))
-    cells = [cell for cell in table.column(column)[:_MOST_ROWS] if not is_missing(cell)]
-    if not any(cell.strip("0.,%") for cell in cells):
-        return None
-    are_numbers = 2 * sum(map(is_duration, cells)) > len(cells)
+    phrase = phrase_of(name)
+    if _DEMAND.search(phrase) and table.roles[column] != "spare":
+        return DEMANDS
+    is_due = _DEADLINE.search(phrase) and table.roles[column] in (None, "note", "spare")
+    if is_due and not is_log and any(is_duration(c) or is_date(c) for c in table.column(column)):
+        return DEADLINES
+    cells = table.filled(column, _MOST_ROWS)
+    if table.format or not any(cell.strip("0.,%") for cell in cells):
+        return ""
+    are_numbers = mostly(is_duration, cells)
     if not is_log and (_PROGRESS.search(phrase) or any(map(_UNDER_WAY.fullmatch, cells))):
         return (
             "records progress. Every task is planned in full, from time 0. To plan what is left, "
@@ -89,7 +81,7 @@ def _meaning(sheet: Sheet, column: int, is_log: bool, report: Report) -> str | N
         return "may say how often a task is done. Each is planned once, at its duration"
     # Such as PERT's "Expected", which is worked out, and a least duration, which needs rushing.
     if role(name) == "lower" or (role(name) == "nominal" and "nominal" in report.roles.values()):
-        return None
+        return ""
     is_point = (role(name) or sheet_role(name)) in ("start", "end") or "start" in phrase
     if are_numbers and not is_point and (suggests_time(name) or _is_within_range(table, column)):
         has_ranges = not ESTIMATE_ROLES.isdisjoint(report.roles.values())
@@ -97,31 +89,26 @@ def _meaning(sheet: Sheet, column: int, is_log: bool, report: Report) -> str | N
             "looks like durations. If it is further work, add it to the durations. To use it "
             f"instead, {column_advice('nominal' if has_ranges else 'duration', name)}"
         )
-    return None
+    return ""
 
 
 def _is_within_range(table: Table, column: int) -> bool:
     """Tell whether a column lies between the lower and upper durations, as likely ones do."""
     columns = [*table.having("lower")[:1], column, *table.having("upper")[:1]]
-    rows = [[plain_number(r.cells[c], ".") or 0 for c in columns] for r in table.rows[:_MOST_ROWS]]
+    rows = rough_numbers(table.rows[:_MOST_ROWS], columns)
     return len(columns) == 3 and not table.having("nominal") and all(r == sorted(r) for r in rows)
 
 
 def _names_other_rows(sheet: Sheet, column: int) -> bool:
     """Tell whether a column's cells list other tasks, with none for the first or the last."""
     table = sheet.table
-    cells = table.column(column)
-    filled = {
-        k: cell for k, cell in enumerate(cells[:_MOST_ROWS]) if not is_missing(cell) and cell != "0"
-    }
-    if len(filled) == len(cells[:_MOST_ROWS]):
+    cells = enumerate(table.column(column)[:_MOST_ROWS])
+    filled = {k: cell.casefold() for k, cell in cells if not is_missing(cell) and cell != "0"}
+    if len(filled) == len(table.rows[:_MOST_ROWS]):
         return False
-    for keys in (
-        sheet.names,
-        *(table.column(c) for c in table.having("id", "task") if c != column),
-    ):
+    links = [(k, e) for k, cell in filled.items() for e in re.split(r"\s*[,;|/+&]\s*", cell)]
+    for keys in [sheet.names, *(table.column(c) for c in table.having("id", "task"))]:
         rows = {key.casefold(): k for k, key in enumerate(keys)}
-        lists = {k: re.split(r"\s*[,;|/+&]\s*", cell.casefold()) for k, cell in filled.items()}
-        if all(rows.get(entry, k) != k for k, entries in lists.items() for entry in entries):
+        if all(rows.get(entry, k) != k for k, entry in links):
             return True
     return False

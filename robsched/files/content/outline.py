@@ -8,11 +8,11 @@ import numpy as np
 
 from robsched.common.arrays import Floats
 from robsched.files.cells.dates import moment
-from robsched.files.columns.words import words_in
+from robsched.files.columns.words import phrase_of, words_in
 from robsched.files.content.sums import Members, named_totals, unnamed_sums
 from robsched.files.refusals import Refusal, by_column
 from robsched.files.report import Report
-from robsched.files.table import Indented, Table, listed, quoted
+from robsched.files.table import Indented, Table, are_distinct, listed, quoted
 
 _PARENT = re.compile(
     "parent(?: (?:task|activity|item|issue|id|uid|key|name|no|wbs))*|parentid|"
@@ -64,7 +64,7 @@ def looks_like_title(name: str, others: list[str]) -> bool:
 
 
 def _phrase(name: str) -> str:
-    return " ".join(words_in(name))
+    return phrase_of(name)
 
 
 def _declared(table: Table, reasons: dict[int, str], report: Report) -> Members:
@@ -76,7 +76,7 @@ def _declared(table: Table, reasons: dict[int, str], report: Report) -> Members:
         cells = {k: c.removesuffix(".0").strip(".") for k, c in enumerate(table.column(column))}
         cells = {k: cell for k, cell in cells.items() if cell and reasons.get(k) != "summary"}
         levels = {k: int(cell) for k, cell in cells.items() if cell.isdecimal() and len(cell) < 3}
-        are_codes = len(set(cells.values())) == len(cells)
+        are_codes = are_distinct(cells.values())
         said = words.get(column, {"wbs"})
         if cells and (
             "level" in said or not ("wbs" in said or are_codes or len(levels) < len(cells))
@@ -159,7 +159,7 @@ def _signs(table: Table, task: int) -> Iterator[tuple[str, Members, bool]]:
     for column in [*labels, *[0] * (table.roles[0] is None and task != 0)]:
         matches = {k: _CODE.match(cell) for k, cell in enumerate(table.column(column))}
         codes = {k: match[1].removesuffix(".0") for k, match in matches.items() if match}
-        if len(set(codes.values())) == len(codes):
+        if are_distinct(codes.values()):
             yield "numbers", _by_codes(codes), True
         # Such as A1 under A, and 1a or 1-1 under 1.
         codes = {k: _SHORT_CODE.sub(r"\1\3.\2\4\5", c) for k, c in enumerate(table.column(column))}

@@ -10,7 +10,7 @@ from robsched.files.cells.outcomes import outcome
 from robsched.files.columns.roles import unknown_text
 from robsched.files.columns.words import is_section, words_in
 from robsched.files.options import Options
-from robsched.files.table import Table
+from robsched.files.table import Table, are_distinct
 
 _CALENDAR = {"date", "day", "week", "month", "start", "due", "deadline", "finish", "end"}
 _MEASURED = {"elapsed", "actual", "runtime", "took"}
@@ -31,7 +31,7 @@ def are_runs(table: Table, task: int, duration: int, runs: list[int], options: O
         return table.repeats == "are runs" or options.layout == "long" or bool(runs)
     groups = table.having("group") if "group" in table.stated else []
     names = ["::".join(row.cells[c] for c in (*groups, task)) for row in table.rows]
-    if len(set(names)) == len(names):
+    if are_distinct(names):
         return bool(runs) and ("run" in table.stated or not groups)
     if "run" in table.stated:
         return bool(runs) or not table.is_project
@@ -79,7 +79,7 @@ def _fill(dates: list[str], names: list[str]) -> float:
 
 
 def _come_once_in(table: Table, names: list[str], columns: list[int]) -> bool:
-    return any(len(set(zip(table.column(c), names, strict=True))) == len(names) for c in columns)
+    return any(are_distinct(table.column(c), names) for c in columns)
 
 
 def _has_sections(table: Table, names: list[str]) -> bool:
@@ -109,8 +109,8 @@ def _has_parts(table: Table, names: list[str], runs: list[int]) -> bool:
     keys = [
         (name, *(row.cells[c] for c in runs)) for name, row in zip(names, table.rows, strict=True)
     ]
-    return len(set(keys)) < len(keys) and any(
+    return not are_distinct(keys) and any(
         len(set(zip(keys, table.column(column), strict=True))) == len(keys)
-        and len(set(table.column(column))) < len(keys)
+        and not are_distinct(table.column(column))
         for column in unknown_text(table)
     )

@@ -15,7 +15,7 @@ from robsched.files.content.history import History, Labels
 from robsched.files.formats import dbt, snakemake
 from robsched.files.limits import MAX_FILES, check_cells
 from robsched.files.report import Report, counted
-from robsched.files.table import listed
+from robsched.files.table import are_distinct, listed
 
 Runs = Mapping[Path, Mapping[str, float]]
 
@@ -85,7 +85,7 @@ def join_runs(files: Runs, report: Report) -> History:
         )
     places = [str(path) for path in runs]
     names = [p.stem if p.suffix.lower() in sum(_KINDS, ()) else p.name for p in runs]
-    labels = Labels(names if all(names) and len(set(names)) == len(names) else places, places)
+    labels = Labels(names if all(names) and are_distinct(names) else places, places)
     return History(values, labels, Labels(list(first_seen), list(first_seen.values())))
 
 

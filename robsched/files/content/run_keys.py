@@ -4,7 +4,7 @@ from robsched.files.cells.dates import is_date, is_run_label, moment
 from robsched.files.cells.summaries import is_summary
 from robsched.files.options import Options
 from robsched.files.refusals import Refusal, by_column
-from robsched.files.table import Row, Table, quoted
+from robsched.files.table import Row, Table, are_distinct, quoted
 
 
 def find_run_columns(table: Table, task: int, duration: int) -> list[int]:
@@ -12,7 +12,7 @@ def find_run_columns(table: Table, task: int, duration: int) -> list[int]:
     named = table.having("run", "batch")
     found = [column for column in named if any(table.column(column))]
     if "run" not in table.stated:
-        repeats = len(set(table.column(task))) < len(table.rows)
+        repeats = not are_distinct(table.column(task))
         if table.format or (not repeats and (table.stated or table.is_project)):
             return []
         if not found and repeats and not table.is_project:
@@ -42,10 +42,10 @@ def run_keys(table: Table, names: list[str], run_columns: list[int], options: Op
     columns = [table.column(column) for column in run_columns]
     joined = [" ".join(cells).strip() for cells in zip(*columns, strict=True)]
     # The coarsest column that holds each task once a run; a time stamp may differ in every row.
-    usable = [c for c in columns if all(c) and len(set(zip(c, names, strict=True))) == len(names)]
+    usable = [c for c in columns if all(c) and are_distinct(c, names)]
     keys = min(usable, key=lambda cells: len(set(cells)), default=joined)
-    if len(set(names)) > 1 and len(set(keys)) == len(keys):
-        if len(set(names)) < len(names):
+    if len(set(names)) > 1 and are_distinct(keys):
+        if not are_distinct(names):
             return _days(columns[0], options)
         raise Refusal(
             f"{table.header.place}: column {quoted(table.names[run_columns[0]])} differs in every "

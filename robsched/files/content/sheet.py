@@ -9,7 +9,7 @@ from itertools import pairwise
 from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import natural_key
-from robsched.files.cells.durations import is_missing, read_durations
+from robsched.files.cells.durations import read_durations
 from robsched.files.cells.outcomes import outcome
 from robsched.files.cells.summaries import is_summary
 from robsched.files.columns.words import words_in
@@ -17,7 +17,7 @@ from robsched.files.content.namesakes import distinct_names, grouped_names
 from robsched.files.content.outline import looks_like_title, summaries
 from robsched.files.options import Options
 from robsched.files.report import Report
-from robsched.files.table import Table
+from robsched.files.table import LINKS, Table, are_distinct, is_missing
 
 _RULES = (
     "predecessors",
@@ -88,7 +88,7 @@ def task_sheet(
         # Only a measurement is spoilt by a failure. The estimate of a task that failed still holds.
         reasons = {k: reason for k, reason in reasons.items() if reason != "failed"}
     kept = [k for k in range(len(table.rows)) if k not in reasons]
-    names = [row.place for row in table.rows]
+    names = table.places
     if task is not None:
         report.use(table, "task", [task])
         names = grouped_names(table, task, kept, runs or [""] * len(names), report)
@@ -145,7 +145,7 @@ def _tells_apart(table: Table, column: int, kept: list[int]) -> bool:
     cells = [table.rows[k].cells[column] for k in kept]
     is_sure = table.is_project or not _COUNTS.intersection(words_in(table.names[column]))
     rises = len(cells) > 2 and cells == sorted(cells, key=natural_key)
-    return len(set(cells)) == len(cells) and (is_sure or rises)
+    return are_distinct(cells) and (is_sure or rises)
 
 
 def _reasons(table: Table, task: int | None, report: Report) -> dict[int, str]:
@@ -165,7 +165,7 @@ def _reasons(table: Table, task: int | None, report: Report) -> dict[int, str]:
         primavera = [c for c in labels if words_in(table.names[c]) == ["activity", "name"]]
         for k, row in enumerate(table.rows):
             is_heading = not any(cell for c, cell in enumerate(row.cells) if c not in labels)
-            is_unlinked = not any(row.cells[c] for c in table.having("predecessors", "successors"))
+            is_unlinked = not any(row.cells[c] for c in table.having(*LINKS))
             # Primavera writes a band's title as its ID, and leaves the name empty.
             if is_heading or (is_unlinked and any(not row.cells[c] for c in primavera)):
                 reasons[k] = "heading"

@@ -9,7 +9,7 @@ from robsched.common.arrays import Floats
 from robsched.files.cells.summaries import is_summary, mentions_total
 from robsched.files.refusals import column_advice
 from robsched.files.report import Report
-from robsched.files.table import Table, listed
+from robsched.files.table import LINKS, Table, listed
 
 Members = dict[int, list[int]]
 """The rows that each summary row stands for."""
@@ -89,7 +89,7 @@ def unnamed_sums(
             readings.append({order[0]: order[1:]} | inner)
     odds = [_log_odds(members, rows, values) for members in readings]
     members = readings[int(np.argmax(odds))]
-    links = table.having("predecessors", "successors")
+    links = table.having(*LINKS)
     is_linked = any(table.rows[k].cells[c] for k in members for c in links)
     heads = listed([names[k] for k in sorted(members)])
     if max(odds) >= math.log(_ODDS_TO_DROP) and not is_linked:

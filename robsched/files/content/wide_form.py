@@ -23,7 +23,7 @@ from robsched.files.content.sheet import Sheet, task_sheet
 from robsched.files.options import Options
 from robsched.files.refusals import Refusal, Way, by_column, by_option, column_advice
 from robsched.files.report import Report
-from robsched.files.table import Table, listed, quoted
+from robsched.files.table import Table, are_distinct, listed, mostly, quoted
 
 
 def read_task_rows(table: Table, options: Options, report: Report) -> tuple[History, Sheet]:
@@ -56,7 +56,7 @@ def read_task_rows(table: Table, options: Options, report: Report) -> tuple[Hist
     sheet = task_sheet(table, named_by, columns, options, report)
     report.use(table, "runs", columns)
     values, report.unit = read_durations(sheet.tasks, columns, options, report)
-    tasks = Labels(sheet.task_names, [row.place for row in sheet.tasks.rows])
+    tasks = Labels(sheet.task_names, sheet.tasks.places)
     ways = repeat_ways(sheet.tasks, named_by)
     return table_history(values.T, _column_labels(table, columns), tasks, report, *ways), sheet
 
@@ -112,7 +112,7 @@ def _refuse_log(table: Table, labels: list[int], columns: list[int]) -> None:
         and (sheet_role(name) in ("start", "end") or words_in(name)[-1:] in (["in"], ["out"]))
     ]
     has_text = any(holds_text(table, c) and not is_date(first[c]) for c in range(1, len(first)))
-    has_own_labels = any(len(set(table.column(c))) == len(table.rows) for c in labels)
+    has_own_labels = any(are_distinct(table.column(c)) for c in labels)
     is_odd = has_text or not has_own_labels or any(sheet_role(table.names[c]) for c in codes)
     # Beside "build" and "lint", a plain "duration" is no third task.
     sums = [c for c in columns if len(columns) > 1 and is_duration_name(table.names[c])]
@@ -148,7 +148,7 @@ def _labels_runs(table: Table, column: int, options: Options, report: Report) ->
         return meaning in ("run", "id")
     if not all(map(is_duration, cells)):
         # A commit such as 1234e56 may look like a number, but most do not.
-        mostly_text = 2 * sum(map(is_duration, cells)) <= len(cells)
+        mostly_text = not mostly(is_duration, cells)
         if meaning in ("run", "batch", "id"):
             return mostly_text
         return column == 0 and holds_text(table, column)

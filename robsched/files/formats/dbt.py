@@ -11,6 +11,7 @@ from typing import Any
 from robsched.errors import RobschedError
 from robsched.files.formats.decoding import decode
 from robsched.files.formats.json_document import as_cell
+from robsched.files.graph import nearest
 from robsched.files.limits import load_bytes, opening
 from robsched.files.refusals import Companion
 from robsched.files.report import Report, counted
@@ -21,6 +22,7 @@ Graph = dict[str, list[str]]
 
 _ROLES = {"unique_id": "task", "execution_time": "duration", "status": "status"}
 _ARTIFACT = re.compile(r'"dbt_schema_version"\s*:\s*"[^"]*/dbt\\?/([\w-]+)')
+_TESTS = ("test.", "unit_test.")
 _STATES = dict.fromkeys(("error", "fail", "runtime error", "partial success"), "failed")
 _STATES |= dict.fromkeys(("skipped", "no-op", "reused"), "skipped")
 
@@ -46,19 +48,16 @@ def results_table(document: Any, path: Path, given: Sequence[Path], report: Repo
     results = document.get("results") if isinstance(document, dict) else None
     if not isinstance(results, list) or not document.keys() & {"metadata", "elapsed_time"}:
         return None
-    if not all(isinstance(each, dict) for each in results):
-        return None
-    if results and not any("unique_id" in each for each in results):
+    are_records = all(isinstance(each, dict) for each in results)
+    if not are_records or (results and not any("unique_id" in each for each in results)):
         return None
     rows = []
     for number, result in enumerate(results, start=1):
         name, time, status = (as_cell(result.get(key)) for key in _ROLES)
         rows.append(Row(f"result {number}", [name, time, _STATES.get(status.lower(), "passed")]))
     table = format_table("dbt run", _ROLES, rows, "s")
-    beside = [
-        path.with_name(path.name.replace("run_results", "manifest")),
-        path.with_name("manifest.json"),
-    ]
+    own = path.name.replace("run_results", "manifest")
+    beside = map(path.with_name, (own, "manifest.json"))
     # A manifest that the user passes comes first, and of several the one in the same folder.
     passed = sorted(given, key=lambda each: each.parent != path.parent)
     manifest = next((each for each in [*passed, *beside] if artifact(each) == "manifest"), None)
@@ -76,12 +75,12 @@ def results_table(document: Any, path: Path, given: Sequence[Path], report: Repo
             f"{listed(unknown)}. It may be from another run."
         )
     arguments = document.get("args")
+    ran = set(names)
     if isinstance(arguments, dict) and arguments.get("which") == "build":
-        graph = _gated_by_tests(graph, set(names))
-    before = _nearest(graph, set(names))
-    return table.with_column(
-        "depends_on", "predecessors", (Items(before.get(n, [])) for n in names)
-    )
+        graph = _gated_by_tests(graph, ran)
+    # Links hold through ephemeral models.
+    links = (Items(nearest(graph, name, ran)) for name in names)
+    return table.with_column("depends_on", "predecessors", links)
 
 
 def _graph(path: Path, report: Report) -> Graph:
@@ -105,15 +104,13 @@ def _graph(path: Path, report: Report) -> Graph:
 def _gated_by_tests(graph: Graph, ran: set[str]) -> Graph:
     """Add the waits of `dbt build`: for a model's unit tests, and for its ancestors' tests."""
     tests = defaultdict(list)
-    for node in (
-        node for node in graph if node in ran and node.startswith(("test.", "unit_test."))
-    ):
-        for parent in graph[node]:
+    for node, parents in graph.items():
+        for parent in parents if node in ran and node.startswith(_TESTS) else ():
             tests[parent].append(node)
     ancestors = dict[str, set[str]]()
     gated = dict(graph)
     for node, parents in graph.items():
-        if node.startswith(("test.", "unit_test.")):
+        if node.startswith(_TESTS):
             continue
         above = ancestors[node] = set(parents).union(*(ancestors.get(p, ()) for p in parents))
         # A test of several nodes holds back only what descends from them all.
@@ -130,17 +127,3 @@ def _gated_by_tests(graph: Graph, ran: set[str]) -> Graph:
         gated |= dict.fromkeys(units, gated[node])
         gated[node] = gated[node] + units
     return gated
-
-
-def _nearest(graph: Graph, ran: set[str]) -> Graph:
-    """Return each node's nearest ancestors that ran. Links hold through ephemeral models."""
-    nearest = Graph()
-    for node in ran & graph.keys():
-        seen = set()
-        waiting = list(graph[node])
-        while waiting:
-            if (parent := waiting.pop()) not in seen:
-                seen.add(parent)
-                waiting += [] if parent in ran else graph[parent]
-        nearest[node] = sorted(seen & ran)
-    return nearest

@@ -18,8 +18,8 @@ _BYTE_ORDER_MARKS = {
 
 def decode(content: bytes, encoding: str | None, file_name: str, report: Report) -> str:
     """Return the text of a file, without its byte-order mark."""
-    encoding = _marked_encoding(content) or encoding or _unmarked_utf16(content)
-    encoding = encoding or _declared_encoding(content)
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark))
+    encoding = next(marked, encoding) or _unmarked_utf16(content) or _declared_encoding(content)
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -39,10 +39,6 @@ def decode(content: bytes, encoding: str | None, file_name: str, report: Report)
     except (LookupError, ValueError):
         raise RobschedError(f"encoding (--encoding) {encoding!r} is not a text encoding") from None
     return text.lstrip("\ufeff")
-
-
-def _marked_encoding(content: bytes) -> str | None:
-    return next((e for mark, e in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
 
 
 def _declared_encoding(content: bytes) -> str | None:

@@ -37,11 +37,8 @@ def _find_separator(text: str) -> str:
         """Rank a separator by a known header, then by the numbers that it sets free."""
         # A list such as 1;2;3 sets numbers free too, so a header that is known counts for more.
         has_header = any(names_columns(line.split(separator)) for line in top)
-        cells = [
-            cell
-            for row in csv.reader(sample, delimiter=separator, skipinitialspace=True)
-            for cell in row
-        ]
+        rows = csv.reader(sample, delimiter=separator, skipinitialspace=True)
+        cells = [cell for row in rows for cell in row]
         numbers = sum(is_duration(tidy(cell)) for cell in cells)
         return has_header, numbers, 0 if numbers else len(cells)
 

@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 
 from robsched.files.cells.dates import is_date, is_run_label
-from robsched.files.cells.durations import is_duration, is_missing, plain_number
+from robsched.files.cells.durations import is_duration, plain_number
 from robsched.files.cells.spans import is_value
 from robsched.files.cells.summaries import is_summary, is_total
 from robsched.files.columns.words import (
@@ -15,7 +15,7 @@ from robsched.files.columns.words import (
     sheet_role,
 )
 from robsched.files.report import Report, counted
-from robsched.files.table import Row, listed, without_blanks
+from robsched.files.table import Row, is_missing, listed, without_blanks
 
 _PERT = {"a", "m", "b", "o", "ml", "p", "to", "tm", "tp"}
 _FEWEST_PERIODS = 3
@@ -155,7 +155,7 @@ def _blocks(header: Row, body: list[Row]) -> list[list[Row]]:
     totals = [k + 1 for k, row in enumerate(body) if is_total(_label(row))]
     starts.update(totals if len(totals) == 1 else [])
     end = len(body)
-    while end and sum(map(bool, body[end - 1].cells)) == 1 and _NOTE.match(_label(body[end - 1])):
+    while end and body[end - 1].width == 1 and _NOTE.match(_label(body[end - 1])):
         end -= 1
     first = next((k for k, row in enumerate(body) if _has_numbers([row])), len(body))
     edges = sorted(k for k in {*starts, end} if first < k < len(body))
@@ -179,7 +179,7 @@ def _repeats(row: Row, header: Row) -> bool:
 
 def _is_table(block: list[Row], header: Row, times: list[int]) -> bool:
     """Tell whether a block opens with a header of its own, perhaps under a title."""
-    row = next((row for row in block[:-1][:2] if sum(map(bool, row.cells)) > 1), None)
+    row = next((row for row in block[:-1][:2] if row.width > 1), None)
     if row is None or _has_numbers([row]) or _repeats(row, header):
         return False
     if names_columns(row.cells):
@@ -211,7 +211,7 @@ class _Shape:
         """Tell whether at least half of a block's rows are notes or figures."""
         rows = [row for row in block if not is_summary(_label(row))]
         # A title alone says nothing of the rows under it.
-        rows = [row for row in rows if sum(map(bool, row.cells)) > 1] or rows
+        rows = [row for row in rows if row.width > 1] or rows
         if len(rows) == 1 and _label(rows[0]).isalpha() and self._fits(rows[0]):
             return False  # One word such as "Budget" may name a task.
         count = sum(map(self.is_remark, rows))
@@ -223,7 +223,7 @@ class _Shape:
 
     def is_remark(self, row: Row) -> bool:
         """Tell a note or a figure: a label with at most a value and a unit, and unlike a task."""
-        if sum(map(bool, row.cells)) > 3 or (self.has_runs and is_run_label(_label(row))):
+        if row.width > 3 or (self.has_runs and is_run_label(_label(row))):
             return False
         names = [_label(row), *(row.cells[c] for c in self.names)]
         if any(_FIGURE.fullmatch(name[:200]) for name in names):
@@ -231,9 +231,7 @@ class _Shape:
         cells = [row.cells[c] for c in self.times if row.cells[c]]
         if any(map(is_duration, cells)):
             lacks_id = any(not row.cells[c] for c in self.ids)
-            return len(cells) == 1 and (
-                self.has_three_points or (lacks_id and sum(map(bool, row.cells)) < 3)
-            )
+            return len(cells) == 1 and (self.has_three_points or (lacks_id and row.width < 3))
         return all(map(_is_no_duration, cells))
 
 

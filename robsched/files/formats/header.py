@@ -3,13 +3,13 @@
 from statistics import median_high
 
 from robsched.errors import RobschedError
-from robsched.files.cells.durations import UNITS, is_duration, is_missing
+from robsched.files.cells.durations import UNITS, is_duration
 from robsched.files.columns.words import names_columns, role, stated_unit
 from robsched.files.formats.extent import without_footer, without_side
 from robsched.files.limits import check_cells
 from robsched.files.options import Options
 from robsched.files.report import Report
-from robsched.files.table import Row, Table, listed, quoted
+from robsched.files.table import Row, Table, is_missing, listed, quoted
 
 _MOST_TITLE_ROWS = 50
 
@@ -21,9 +21,8 @@ def find_table(rows: list[Row], decimal: str | None, options: Options, report: R
     start = _find_header(rows, options)
     width = max(len(row.cells) for row in rows[start:])
     check_cells(width * (len(rows) - start))
-    header, *body = [
-        r._replace(cells=r.cells + [""] * (width - len(r.cells))) for r in rows[start:]
-    ]
+    padded = (r._replace(cells=r.cells + [""] * (width - len(r.cells))) for r in rows[start:])
+    header, *body = padded
     header, body = without_side(header, body, report)
     units = [stated_unit(name) for name in header.cells]
     if body and _states_units(body[0]):
@@ -36,7 +35,8 @@ def find_table(rows: list[Row], decimal: str | None, options: Options, report: R
         raise RobschedError(f"there is no data below the header in {header.place}")
     body = without_footer(header, body, report)
     kept = _used_columns(header, body)
-    header, *body = [row._replace(cells=[row.cells[c] for c in kept]) for row in (header, *body)]
+    if len(kept) < len(header.cells):
+        header, *body = [r._replace(cells=[r.cells[c] for c in kept]) for r in (header, *body)]
     return Table(header, body, [units[c] for c in kept], decimal, list(map(role, header.cells)))
 
 
@@ -47,8 +47,8 @@ def _find_header(rows: list[Row], options: Options) -> int:
     if len(wanted) > 1 and holding:
         return holding[0]
     # Titles are narrower than the table. The last rows show its width, whatever is above them.
-    usual = median_high(_filled(row) for row in rows[len(rows) // 2 :][-100:])
-    wide = [k for k, row in enumerate(top) if _filled(row) >= max(usual - 1, min(usual, 2))]
+    usual = median_high(row.width for row in rows[len(rows) // 2 :][-100:])
+    wide = [k for k, row in enumerate(top) if row.width >= max(usual - 1, min(usual, 2))]
     named = next((k for k, row in enumerate(top) if _names_its_columns(row)), None)
     if named is not None and not any(
         _is_data(rows[k], usual, rows[named:]) for k in wide if k < named
@@ -56,22 +56,18 @@ def _find_header(rows: list[Row], options: Options) -> int:
         # Primavera has a row of field codes above that of their names.
         return named + (named + 2 < len(rows) and _names_its_columns(rows[named + 1]))
     # Export details such as "Author,Ann" are only one cell short of a table of three columns.
-    full = [k for k in wide if _filled(rows[k]) >= usual][:1]
+    full = [k for k in wide if rows[k].width >= usual][:1]
     start = next((k for k in full if not _looks_like_data(rows[k])), wide[0] if wide else 0)
     while start + 2 < len(rows) and _is_above_header(rows[start], rows[start + 1]):
         start += 1
     return start
 
 
-def _filled(row: Row) -> int:
-    return sum(map(bool, row.cells))
-
-
 def _is_data(row: Row, usual: int, below: list[Row]) -> bool:
     """Tell a row of the table from a banner, whose numbers stand in other columns."""
     numeric = {c for c, cell in enumerate(row.cells) if is_duration(cell)}
     alike = ({c for c, cell in enumerate(r.cells) if is_duration(cell)} for r in below[1:6])
-    return _filled(row) >= max(usual, 3) and bool(numeric) and (len(below) < 2 or numeric in alike)
+    return row.width >= max(usual, 3) and bool(numeric) and (len(below) < 2 or numeric in alike)
 
 
 def _names_its_columns(row: Row) -> bool:
@@ -82,7 +78,7 @@ def _is_above_header(row: Row, below: Row) -> bool:
     """Tell a row of group names from the header, which the data follows directly."""
     if _states_units(below) or _looks_like_data(below):
         return False
-    has_gaps = len(set(filter(None, row.cells))) < _filled(below)
+    has_gaps = len(set(filter(None, row.cells))) < below.width
     return has_gaps or (_starts_like_header(below) and not _starts_like_header(row))
 
 

@@ -1,8 +1,5 @@
 """Choose the adapter by the content, as names lie: Excel saves tab-separated UTF-16 as .csv."""
 
-import os
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
 
 from robsched.errors import RobschedError
@@ -32,39 +29,27 @@ from robsched.files.report import Report
 from robsched.files.table import Table
 
 
-@dataclass(frozen=True)
-class Batch:
-    """The files that are read together."""
+def load_table(path: Path, top: Path, given: list[Path], options: Options, report: Report) -> Table:
+    """Return the table in a file of any format.
 
-    files: list[Path]
-
-    @cached_property
-    def top(self) -> Path:
-        """The folder that holds them all."""
-        return Path(os.path.commonpath([file.absolute().parent for file in self.files]))
-
-    @cached_property
-    def manifests(self) -> list[Path]:
-        """Those that are dbt's manifests."""
-        return [file for file in self.files if dbt.artifact(file) == "manifest"]
-
-
-def load_table(path: Path, batch: Batch, options: Options, report: Report) -> Table:
-    """Return the table in a file of any format."""
+    `top` is the folder of all the files that are read together, and `given` has dbt's manifests.
+    """
     content = load_bytes(path)
     foreign.refuse_binary(content, path.suffix.lower())
     if content.startswith(b"PK\x03\x04"):
         table = find_table(workbook_rows(content, options.sheet), ".", options, report)
     else:
         text = decode(content, options.encoding, str(path), report)
-        table = _text_table(text, path, batch, options, report)
+        table = _text_table(text, path, given, options, report)
     if table.format:
         return table
     known = sacct.as_jobs(table) or as_trace(table, report)
-    return known or snakemake.as_benchmark(table, path, batch.top, report) or table
+    return known or snakemake.as_benchmark(table, path, top, report) or table
 
 
-def _text_table(text: str, path: Path, batch: Batch, options: Options, report: Report) -> Table:
+def _text_table(
+    text: str, path: Path, given: list[Path], options: Options, report: Report
+) -> Table:
     suffix = path.suffix.lower()
     if not text.strip():
         raise RobschedError("the file is empty")
@@ -76,7 +61,7 @@ def _text_table(text: str, path: Path, batch: Batch, options: Options, report: R
     if junit.looks_like_xml(text) or (suffix == ".xml" and text.lstrip()[0] == "<"):
         return junit.report_table(text, options, report)
     if suffix == ".json" or (suffix not in (".csv", ".tsv") and looks_like_json(text)):
-        return _json_table(text, path, batch, options, report)
+        return _json_table(text, path, given, options, report)
     foreign.refuse_text(lines, suffix)
     if table := ninja.log_table(lines, report):
         return table
@@ -93,7 +78,9 @@ def _text_table(text: str, path: Path, batch: Batch, options: Options, report: R
     return find_table(rows, None if separator == ";" else ".", options, report)
 
 
-def _json_table(text: str, path: Path, batch: Batch, options: Options, report: Report) -> Table:
+def _json_table(
+    text: str, path: Path, given: list[Path], options: Options, report: Report
+) -> Table:
     dbt.refuse_others(text)
     document = parse_json(text)
     foreign.refuse_json(document)
@@ -102,7 +89,7 @@ def _json_table(text: str, path: Path, batch: Batch, options: Options, report: R
     known = (
         workflow_table(document)
         or go_test.events_table(document, report)
-        or dbt.results_table(document, path, batch.manifests, report)
+        or dbt.results_table(document, path, given, report)
         or timings.json_table(document, options)
     )
     if known:

@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from robsched.files.cells.dates import is_date
-from robsched.files.cells.durations import is_missing
 from robsched.files.columns.roles import holds_text
 from robsched.files.limits import opening
 from robsched.files.report import Report
-from robsched.files.table import Items, Row, Table, format_table
+from robsched.files.table import Items, Row, Table, format_table, is_missing
 
 FORMAT = "Snakemake benchmark"
 _USAGE = {"s", "h:m:s", "max_rss", "max_vms", "max_uss", "max_pss", "io_in", "io_out", "mean_load"}

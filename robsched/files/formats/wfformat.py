@@ -4,7 +4,7 @@ from typing import Any
 
 from robsched.errors import RobschedError
 from robsched.files.formats.json_document import as_cell
-from robsched.files.table import Row, Table, format_table
+from robsched.files.table import Row, Table, are_distinct, format_table
 
 _ROLES = {
     "task": "task",
@@ -31,7 +31,7 @@ def workflow_table(document: Any) -> Table | None:
     else:
         tasks = _tasks(workflow)
     names, ids = ([as_cell(task.get(key)) for task in tasks] for key in ("name", "id"))
-    if all(ids) and (is_split or len(set(names)) < len(names)):
+    if all(ids) and (is_split or not are_distinct(names)):
         names = ids
     cores = [as_cell(task.get("coreCount", task.get("cores"))) for task in tasks]
     are_single = set(cores) <= {"", "1", "1.0"}

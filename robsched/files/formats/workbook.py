@@ -35,10 +35,8 @@ def workbook_rows(content: bytes, sheet: str | None) -> list[Row]:
         raise RobschedError(f"not a readable XLSX workbook ({quoted(str(error))})") from error
     tables = [name for name, rows in sheets.items() if _holds_table(rows)]
     if len(tables) > 1:
-        raise Refusal(
-            f"the sheets {listed(tables)} each hold a table",
-            by_option("To choose one", "sheet", *tables),
-        )
+        way = by_option("To choose one", "sheet", *tables)
+        raise Refusal(f"the sheets {listed(tables)} each hold a table", way)
     return sheets[tables[0]] if tables else max(sheets.values(), key=len, default=[])
 
 
@@ -110,7 +108,7 @@ def _check_unparsed(archive: zipfile.ZipFile, content: bytes, wanted: str | None
 
 
 def _holds_table(rows: list[Row]) -> bool:
-    filled = [row for row in rows if sum(map(bool, row.cells)) > 1]
+    filled = [row for row in rows if row.width > 1]
     return len(filled) > 1 and any(is_duration(cell) for row in filled for cell in row.cells)
 
 

@@ -4,10 +4,9 @@ import re
 from collections import Counter
 
 from robsched.errors import RobschedError
-from robsched.files.cells.durations import is_missing
 from robsched.files.columns.words import words_in
 from robsched.files.report import Report
-from robsched.files.table import Table, quoted
+from robsched.files.table import Table, is_missing, quoted
 
 _AMOUNT = re.compile(r"(\d{1,15}(?:[.,]\d+)?|[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?)\.? ?(%|[^\W\d]*)")
 _SIZE = re.compile(r"([KMGT])i?B?|(?i:([kmgt])i?b|([kgt]))|B")

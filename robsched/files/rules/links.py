@@ -5,7 +5,6 @@ from collections import defaultdict
 from contextlib import suppress
 
 from robsched.errors import RobschedError
-from robsched.files.cells.durations import is_missing
 from robsched.files.columns.ways import label_columns
 from robsched.files.columns.words import words_in
 from robsched.files.content.sheet import Sheet
@@ -13,7 +12,7 @@ from robsched.files.limits import check_cells
 from robsched.files.refusals import Refusal, by_column
 from robsched.files.report import Report
 from robsched.files.rules.lists import LINK_TYPES, UnknownName, check_link, entries_in
-from robsched.files.table import listed, quoted
+from robsched.files.table import LINKS, are_distinct, is_missing, listed, quoted
 
 Pairs = set[tuple[int, int]]
 """Rows, of which the first must end before the second starts."""
@@ -29,25 +28,6 @@ def read_links(sheet: Sheet, report: Report) -> set[tuple[str, str]]:
         check_cells(len(links) + len(earlier) * len(later))
         links.update((one, other) for one in earlier for other in later)
     return links
-
-
-def among(links: set[tuple[str, str]], tasks: list[str]) -> dict[str, list[str]]:
-    """Return each task's predecessors. A link through a task that is left out still holds."""
-    before = defaultdict(list)
-    kept = set(tasks)
-    after = {}
-    for first, then in links:
-        before[then].append(first)
-    for task in tasks:
-        seen = set()
-        waiting = list(before[task])
-        while waiting:
-            if (first := waiting.pop()) not in seen:
-                seen.add(first)
-                waiting += [] if first in kept else before[first]
-        if found := sorted(seen & kept):
-            after[task] = found
-    return after
 
 
 def _linked_rows(sheet: Sheet, report: Report) -> Pairs:
@@ -73,7 +53,7 @@ def _linked_rows(sheet: Sheet, report: Report) -> Pairs:
     if not any(cell.removesuffix(".0").isdecimal() for cells in columns for cell in cells):
         for column in table.having("outline"):
             with suppress(UnknownName):
-                if len(set(codes := table.column(column))) == len(codes):
+                if are_distinct(codes := table.column(column)):
                     return _pairs(sheet, [codes, *columns])
         with suppress(UnknownName):
             return _pairs(sheet, [*columns, sheet.names])
@@ -87,7 +67,8 @@ def _linked_rows(sheet: Sheet, report: Report) -> Pairs:
 def _pairs(sheet: Sheet, keys: list[list[str]]) -> Pairs:
     table = sheet.table
     pairs = set()
-    exact, alike = (defaultdict[str, dict[str | int, int]](dict) for _ in range(2))
+    exact = defaultdict[str, dict[str | int, int]](dict)
+    alike = defaultdict[str, dict[str | int, int]](dict)
     for cells in keys:
         for k, cell in enumerate(cells):
             if cell:
@@ -100,14 +81,15 @@ def _pairs(sheet: Sheet, keys: list[list[str]]) -> Pairs:
         """Tell whether an entry names a task, exactly or up to spelling."""
         return entry in exact or _spelling(entry) in alike
 
-    for column in table.having("predecessors", "successors"):
+    are_counted = len(keys) > 1 and not table.having("id")
+    for column in table.having(*LINKS):
         # 0 stands for no task only where nothing else does, as rows may be counted from 0.
-        none = () if is_known("0") or _has_other_blank(sheet, column, keys) else ("0", "0.0")
+        has_blanks = are_counted and any(map(is_missing, table.column(column)))
+        none = () if is_known("0") or has_blanks else ("0", "0.0")
         for k, row in enumerate(table.rows):
+            cell = row.cells[column]
             try:
-                for entry in entries_in(
-                    "" if row.cells[column] in none else row.cells[column], is_known
-                ):
+                for entry in entries_in("" if cell in none else cell, is_known):
                     other, *more = (exact.get(entry) or alike[_spelling(entry)]).values()
                     if more:
                         places = [table.rows[each].place for each in (other, *more)]
@@ -123,11 +105,6 @@ def _pairs(sheet: Sheet, keys: list[list[str]]) -> Pairs:
             except RobschedError as error:
                 raise RobschedError(f"{table.place(row, column)}: {error}") from None
     return pairs
-
-
-def _has_other_blank(sheet: Sheet, column: int, keys: list[list[str]]) -> bool:
-    are_counted = len(keys) > 1 and not sheet.table.having("id")
-    return are_counted and any(map(is_missing, sheet.table.column(column)))
 
 
 def _spelling(name: str) -> str:

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from robsched.errors import RobschedError
-from robsched.files.cells.durations import is_missing
 from robsched.files.refusals import Refusal
-from robsched.files.table import Items, quoted
+from robsched.files.table import Items, is_missing, quoted
 
 _SEPARATOR = re.compile(r"([,;|/&\r\n、，；]|\band\b|\+(?!\s*\d)|->|→)")
 _NOTHING = re.compile(r"[-–—_.]*|nil|no|ninguna|aucun|keine?|no predecessors?|start", re.I)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from robsched.errors import RobschedError
-from robsched.files.columns.words import words_in
+from robsched.files.columns.words import phrase_of
 from robsched.files.content.sheet import Sheet
 from robsched.files.refusals import column_advice
 from robsched.files.report import Report
@@ -91,4 +91,4 @@ def _units(match: re.Match[str]) -> float:
 
 
 def _key(name: object) -> str:
-    return " ".join(words_in(str(name))) or str(name)
+    return phrase_of(str(name)) or str(name)

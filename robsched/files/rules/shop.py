@@ -1,5 +1,6 @@
 """The shop that some tables describe."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,11 @@ from robsched.files.cells.dates import is_date
 from robsched.files.cells.durations import read_durations, seconds_in
 from robsched.files.content.estimates import Estimates
 from robsched.files.content.history import History
-from robsched.files.content.omissions import deadline_columns
+from robsched.files.content.omissions import DEADLINES
 from robsched.files.content.sheet import Sheet
+from robsched.files.graph import nearest
 from robsched.files.refusals import Refusal, by_column
-from robsched.files.rules.links import among, read_links
+from robsched.files.rules.links import read_links
 from robsched.files.rules.machines import machine_rules
 from robsched.files.rules.resources import Demands, read_demands, with_capacities
 from robsched.files.source import Source
@@ -30,12 +32,13 @@ def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
             raise RobschedError("capacity (--capacity) names no column and no resource")
         return Shop(given)
     tasks = times.tasks if isinstance(times, Estimates) else times.tasks.names
-    links = set()
+    before = defaultdict(set)
     release = dict[str, float]()
     demands = Demands()
     kept = set(tasks)
     for sheet in source.sheets:
-        links |= read_links(sheet, report)
+        for first, then in read_links(sheet, report):
+            before[then].add(first)
         release |= _releases(sheet, source)
         demands |= read_demands(sheet, report)
     if len(source.sheets) > 1 and any(each.table.having("machine") for each in source.sheets):
@@ -46,16 +49,14 @@ def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
         )
     demands, capacity = with_capacities(demands, sheet, source.options.capacity or {}, report)
     rules: dict[str, Any] = machine_rules(sheet, tasks, given) | {
-        "after": among(links, tasks),
+        "after": {task: found for task in tasks if (found := nearest(before, task, kept))},
         "release": {task: time for task, time in release.items() if task in kept},
         "demand": {task: held for task, held in demands.items() if task in kept},
         "capacity": capacity,
     }
     if isinstance(times, Estimates) and not times.are_named:
         index = {task: k for k, task in enumerate(tasks)}
-        rules["after"] = {
-            task: [index[t] for t in before] for task, before in rules["after"].items()
-        }
+        rules["after"] = {t: [index[b] for b in before] for t, before in rules["after"].items()}
         for name in rules.keys() & {"after", "release", "demand", "eligible"}:
             rules[name] = {index[task]: value for task, value in rules[name].items()}
     return Shop(**{name: rule for name, rule in rules.items() if rule})
@@ -69,11 +70,9 @@ def _releases(sheet: Sheet, source: Source) -> dict[str, float]:
         return release
     for column, row in ((column, row) for column in columns for row in table.rows):
         if is_date(row.cells[column]):
-            raise Refusal(
-                f"{table.place(row, column)}: {quoted(row.cells[column])} is a date, and a release "
-                "time counts from the start of the plan. Write it as a duration",
-                by_column("To do without the column", "ignore", table.label(column)),
-            )
+            fault = "is a date, and a release time counts from the start of the plan"
+            cell = quoted(row.cells[column])
+            raise table.refusal(row, column, f"{cell} {fault}. Write it as a duration")
     for k, time in enumerate(np.nan_to_num(_times(sheet, columns, source)).max(axis=1).tolist()):
         for task in sheet.tasks_in(k) if time else ():
             release[task] = max(release.get(task, 0.0), time)
@@ -86,16 +85,14 @@ def deadlines_of(source: Source) -> dict[str, float]:
     sheet = source.sheet
     if sheet is None or (isinstance(source.times, Estimates) and not source.times.are_named):
         return deadlines
-    for column in deadline_columns(sheet.table):
-        name = sheet.table.label(column)
-        if name not in source.report.deadlines:
+    for column, name in enumerate(sheet.table.names):
+        if source.report.unused.get(name) != DEADLINES:
             continue
         try:
             times = _times(sheet, [column], source)[:, 0]
         except RobschedError:
             # Dates and words are no reason to refuse the sheet, and the warning stays.
             continue
-        del source.report.deadlines[name]
         del source.report.unused[name]
         source.report.use(sheet.table, "deadline", [column])
         for k in np.flatnonzero(~np.isnan(times)).tolist():
