@@ -21,9 +21,8 @@ from robsched.sets.fit import fit
 def durations_of(source: Source, tasks: Tasks | None) -> Estimates | History:
     """Return the durations of today's tasks."""
     with naming(tasks if isinstance(tasks, str | os.PathLike) else "tasks"):
-        today = (
-            None if tasks is None else todays_tasks(tasks, source.options.encoding, source.report)
-        )
+        encoding = source.options.encoding
+        today = None if tasks is None else todays_tasks(tasks, encoding, source.report)
     with naming(source.name):
         return prepared(source.times, today, source.options, source.report)
 

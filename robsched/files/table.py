@@ -192,14 +192,15 @@ def listed(texts: Sequence[str], most: int = 6) -> str:
     return ", ".join(map(quoted, texts[:most])) + (", ..." if len(texts) > most else "")
 
 
-def check_task_names(names: Iterable[str], places: Iterable[str], *ways: Way) -> None:
-    """Refuse a task name that is empty or comes twice."""
+def check_task_names(
+    names: Iterable[str], places: Iterable[str], ways: Callable[[], list[Way]] = list
+) -> None:
+    """Refuse a task name that is empty or comes twice. `ways` finds the ways out of that."""
     first_places: dict[str, str] = {}
     for name, place in zip(names, places, strict=True):
         if not name:
-            raise Refusal(f"{place}: the task has no name", *ways)
+            raise Refusal(f"{place}: the task has no name", *ways())
         if name in first_places:
-            raise Refusal(
-                f"{place}: duplicate task {quoted(name)}, first seen in {first_places[name]}", *ways
-            )
+            fact = f"{place}: duplicate task {quoted(name)}, first seen in {first_places[name]}"
+            raise Refusal(fact, *ways())
         first_places[name] = place

@@ -24,6 +24,10 @@ from robsched.files.table import LINKS, Table, is_missing, listed, quoted, tidy
 
 _PLAIN_ROLES = {None, "run", "batch", "duration", "note", *ESTIMATE_ROLES}
 _PERT_WORDS = {"optimistic", "likely", "pessimistic"}
+_SECTIONS = (
+    "phase stage section epic feature sprint project area zone floor category group workstream "
+    "deliverable package parent role trade"
+)
 _TITLE = re.compile("(task |activity |job )?(?:title|summary|subject|desc(?:ription)?)")
 
 
@@ -138,6 +142,12 @@ def unknown_text(table: Table) -> list[int]:
     """Return the columns of words that have no role."""
     unknown = [column for column, role in enumerate(table.roles) if role is None]
     return [c for c in unknown if holds_text(table, c) and not is_date(table.rows[0].cells[c])]
+
+
+def section_columns(table: Table) -> list[int]:
+    """Return the columns that part a plan, as "Phase" does."""
+    named = [c for c, name in enumerate(table.names) if {*words_in(name)} & {*_SECTIONS.split()}]
+    return [column for column in named if table.roles[column] != "ignore"]
 
 
 def _fits(table: Table, column: int, role: str) -> bool:

@@ -70,10 +70,6 @@ _SHEET_PHRASES = {
 }
 _SHEET_FORMS = {role: re.compile(phrases) for role, phrases in _SHEET_PHRASES.items()}
 _TIMES = re.compile("|".join(_SHEET_PHRASES[role] for role in ("duration", "nominal", "release")))
-_SECTIONS = (
-    "phase stage section epic feature sprint project area zone floor category group workstream "
-    "deliverable package parent role trade"
-)
 _PLANNED = re.compile(r"(?:plan|scheduled|target) (?:duration|days|hours)(?: \w+)?")
 _WORK = {"duration", "dur", "time", "effort", "work", "estimate", "est", "likely", "expected"}
 _WORK |= {"setup", "changeover", "cleanup", "wait", "buffer", "contingency", "overrun", "delay"}
@@ -148,11 +144,6 @@ def suggests_time(name: str) -> bool:
     words = words_in(name)
     has_unit = any(len(word) > 2 and word in UNITS for word in words)
     return names_times(name) or (not is_measure(name) and (has_unit or bool(_WORK & set(words))))
-
-
-def is_section(name: str) -> bool:
-    """Tell whether a name is that of a column that parts a plan, as "Phase" does."""
-    return not set(_SECTIONS.split()).isdisjoint(words_in(name))
 
 
 def is_duration_name(name: str) -> bool:

@@ -1,15 +1,12 @@
 """Tables with one row a task and a range for its duration."""
 
 import re
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass
 
 import numpy as np
 
 from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
-from robsched.files.cells.durations import read_durations
-from robsched.files.cells.summaries import is_summary, real_tasks
 from robsched.files.columns.roles import only_column, task_column
 from robsched.files.columns.ways import numeric_columns, repeat_ways
 from robsched.files.columns.words import phrase_of, suggests_time
@@ -42,26 +39,15 @@ def read_estimates(table: Table, options: Options, report: Report) -> tuple[Esti
     named_by = task_column(table)
     sheet = task_sheet(table, named_by, list(columns.values()), options, report)
     table = sheet.tasks
-    names = sheet.task_names
-    values, report.unit = read_durations(table, list(columns.values()), options, report)
+    values = sheet.values
+    names = sheet.labels.names
     places = table.places
-    # The word "Total" need not stand in the column of names.
-    labels = [
-        name or next(filter(is_summary, row.cells), "")
-        for name, row in zip(names, table.rows, strict=True)
-    ]
-    keep = real_tasks(labels, values, places)
-    report.leave_out("summary", compress(labels, ~keep))
-    values = values[keep]
-    rows = list(compress(table.rows, keep))
-    names = list(compress(names, keep))
-    places = list(compress(places, keep))
     if not names:
         raise RobschedError("no row is a task")
-    check_task_names(names, places, *repeat_ways(replace(table, rows=rows), named_by))
+    check_task_names(names, places, lambda: repeat_ways(table, named_by))
     if np.isnan(values).any():
         i, j = np.argwhere(np.isnan(values))[0]
-        place = table.place(rows[i], list(columns.values())[j])
+        place = table.place(table.rows[i], list(columns.values())[j])
         raise RobschedError(f"{place}: the duration is missing")
 
     if _is_likely(dict(zip(columns, values.T, strict=True))) and "deviation" not in table.stated:

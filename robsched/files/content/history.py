@@ -8,7 +8,6 @@ import numpy as np
 from robsched.common.arrays import Bools, Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.summaries import real_tasks
-from robsched.files.refusals import Way
 from robsched.files.report import Report
 from robsched.files.table import check_task_names, quoted
 
@@ -29,6 +28,14 @@ class Labels:
         chosen = list(indices)
         return Labels([self.names[k] for k in chosen], [self.places[k] for k in chosen])
 
+    def once(self) -> tuple["Labels", list[int]]:
+        """Return each name once, at its first place, and the position of every label in those."""
+        first = dict[str, int]()
+        for k, name in enumerate(self.names):
+            first.setdefault(name, k)
+        position = {name: j for j, name in enumerate(first)}
+        return self.at(first.values()), [position[name] for name in self.names]
+
 
 @dataclass(frozen=True)
 class History:
@@ -41,21 +48,13 @@ class History:
     """Whether tasks come and go, so that a run has no need of them all."""
 
 
-def table_history(
-    values: Floats, runs: Labels, tasks: Labels, report: Report, *ways: Way
-) -> History:
-    """Return the history in a table, without its totals.
-
-    ``ways`` are those out of a duplicate task.
-    """
-    if np.isnan(values).all():
-        raise RobschedError("the table holds no durations")
+def table_history(values: Floats, runs: Labels, tasks: Labels, report: Report) -> History:
+    """Return the history in a table whose rows are not its tasks, without the tasks' totals."""
     is_task = real_tasks(tasks.names, values.T, tasks.places)
     report.leave_out("summary", tasks.where(~is_task).names)
-    values = values[:, is_task]
     tasks = tasks.where(is_task)
-    check_task_names(tasks.names, tasks.places, *ways)
-    return History(values, runs, tasks)
+    check_task_names(tasks.names, tasks.places)
+    return History(values[:, is_task], runs, tasks)
 
 
 def observed(history: History) -> History:
@@ -64,6 +63,8 @@ def observed(history: History) -> History:
     tasks = history.tasks
     if not tasks.names:
         raise RobschedError("there are no tasks, or none that ran to its end")
+    if missing.all():
+        raise RobschedError("the table holds no durations")
     if missing.all(axis=0).any():
         k = int(missing.all(axis=0).argmax())
         raise RobschedError(f"{tasks.places[k]}: task {quoted(tasks.names[k])} has no duration")

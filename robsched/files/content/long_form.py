@@ -6,22 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.common.arrays import Floats
 from robsched.files.cells.dates import is_date
-from robsched.files.cells.durations import read_durations
 from robsched.files.cells.spans import is_time_of_day, with_spans
 from robsched.files.columns.roles import holds_text, only_column, task_column, unknown_text
 from robsched.files.columns.ways import duration_ways, label_columns, repeat_ways
 from robsched.files.columns.words import is_measure, words_in
 from robsched.files.content.history import History, Labels, table_history
-from robsched.files.content.repeats import are_runs
-from robsched.files.content.run_keys import find_run_columns, is_total, run_keys
+from robsched.files.content.runs import are_runs, find_run_columns, run_keys, without_summary_runs
 from robsched.files.content.sheet import Sheet, task_sheet
 from robsched.files.limits import check_cells
 from robsched.files.options import Options
 from robsched.files.refusals import Refusal, by_column, by_option, column_advice
 from robsched.files.report import Report
-from robsched.files.table import Table, are_distinct, check_task_names, listed, quoted
+from robsched.files.table import Table, check_task_names, listed, quoted
 
 _OBSERVED = ("release", "machine", "resources")
 
@@ -30,50 +27,38 @@ def read_long_form(table: Table, options: Options, report: Report) -> tuple[Hist
     """Read a history in long form. A table of tasks and durations alone is one run."""
     table, task, duration = _find_task_and_duration(table, options, report)
     run_columns = find_run_columns(table, task, duration)
-    report.leave_out(
-        "summary", (r.cells[task] or r.place for r in table.rows if is_total(r, task, run_columns))
-    )
-    table = replace(table, rows=[r for r in table.rows if not is_total(r, task, run_columns)])
+    table = without_summary_runs(table, run_columns, report, task)
     is_log = bool(table.rows) and are_runs(table, task, duration, run_columns, options)
     run_columns = run_columns if is_log else []
     report.use(table, "run", run_columns)
     if is_log and not table.format:
         # A log says where and when a task ran, which binds no later run.
-        seen = set(_OBSERVED) - table.stated
-        table = replace(table, roles=["spare" if role in seen else role for role in table.roles])
+        table = table.with_role("spare", table.having(*{*_OBSERVED} - table.stated))
     labels = [" ".join(row.cells[c] for c in run_columns) for row in table.rows]
     sheet = task_sheet(table, task, [duration], options, report, labels, is_log)
     report.use(table, "duration", [duration])
-    values, report.unit = read_durations(sheet.tasks, [duration], options, report)
-    names = sheet.task_names
-    places = sheet.tasks.places
-    durations = values[:, 0]
+    tasks = sheet.labels
     one_run = Labels(["1"], [table.header.place])
     if table.repeats == "add up":
-        if "" in names:
-            place = table.place(sheet.tasks.rows[names.index("")], task)
-            raise Refusal(f"{place}: the task has no name")
-        return _added_up(durations, one_run, Labels(names, places), report), sheet
-    if run_columns or (is_log and not are_distinct(names)):
-        keys = run_keys(sheet.tasks, names, run_columns, options)
-        return _by_run(sheet, durations, keys, options, report), sheet
-    if table.format:
-        check_task_names(names, places)
-        return History(durations[None], one_run, Labels(names, places)), sheet
-    ways = repeat_ways(sheet.tasks, task)
-    if all(names):
-        ways.append(by_option("If each repeat is another run of one task", "layout", "long"))
-    return table_history(durations[None], one_run, Labels(names, places), report, *ways), sheet
+        return _added_up(sheet, task, one_run, report), sheet
+    if is_log and tasks.names:
+        keys = run_keys(sheet.tasks, tasks.names, run_columns, options)
+        return _by_run(sheet, keys, options, report), sheet
+    ways = [by_option("If each repeat is another run of one task", "layout", "long")]
+    check_task_names(
+        tasks.names,
+        tasks.places,
+        lambda: [] if table.format else repeat_ways(sheet.tasks, task) + ways * all(tasks.names),
+    )
+    return History(sheet.values.T, one_run, tasks), sheet
 
 
 def _find_task_and_duration(
     table: Table, options: Options, report: Report
 ) -> tuple[Table, int, int]:
-    start = table.having("start")
-    end = table.having("end")
     is_asked = table.stated & {"start", "end"} and "duration" not in table.stated
     task = task_column(table)
-    if start and end and (is_asked or not table.having("duration")):
+    if table.having("start") and table.having("end") and (is_asked or not table.having("duration")):
         first = only_column(table, "start") or 0
         last = only_column(table, "end") or 0
         table = with_spans(table, first, last, options, report)
@@ -111,24 +96,23 @@ def _may_be_time_of_day(table: Table, column: int) -> bool:
     return all(map(is_time_of_day, cells)) and not all(c.startswith(("0:", "00:")) for c in cells)
 
 
-def _added_up(durations: Floats, run: Labels, tasks: Labels, report: Report) -> History:
+def _added_up(sheet: Sheet, task: int, run: Labels, report: Report) -> History:
     """A test that runs once for each of its parameters takes all those times."""
-    parts: dict[str, list[float]] = defaultdict(list)
-    for name, duration in zip(tasks.names, durations.tolist(), strict=True):
-        parts[name].append(duration)
+    parts = defaultdict(list)
+    for k, duration in zip(sheet.kept, sheet.values[:, 0].tolist(), strict=True):
+        if not sheet.names[k]:
+            raise Refusal(f"{sheet.table.place(sheet.table.rows[k], task)}: the task has no name")
+        parts[sheet.names[k]].append(duration)
     report.added_up |= dict.fromkeys(name for name, times in parts.items() if len(times) > 1)
-    places = dict(zip(tasks.names, tasks.places, strict=True))
-    values = np.array([[math.fsum(times) for times in parts.values()]])
-    return History(values, run, Labels(list(parts), list(places.values())))
+    return History(np.array([list(map(math.fsum, parts.values()))]), run, sheet.labels.once()[0])
 
 
-def _by_run(
-    sheet: Sheet, durations: Floats, keys: list[str], options: Options, report: Report
-) -> History:
+def _by_run(sheet: Sheet, keys: list[str], options: Options, report: Report) -> History:
     """Lay out the rows by run. A task that comes again on one date starts another run."""
     table = sheet.tasks
-    names = sheet.task_names
+    names = sheet.labels.names
     places = table.places
+    durations = sheet.values[:, 0]
     labels = list(keys)
     seen = dict[tuple[str, str], int]()
     counts = Counter[tuple[str, str]]()
@@ -137,17 +121,16 @@ def _by_run(
     for k in np.argsort(durations, kind="stable").tolist() if any(keys) else range(len(keys)):
         pair = keys[k], names[k]
         if pair in seen and keys[k] and not (is_dated or is_date(keys[k])):
+            groups = map(table.label, unknown_text(table))
             first, again = sorted((seen[pair], k))
             raise Refusal(
                 f"{places[again]}: duplicate task {quoted(names[k])} in run {quoted(keys[k])}, "
                 f"first seen in {places[first]}",
                 by_column("If each repeat is another run", "run", ""),
-                by_column(
-                    "If a column tells them apart", "group", *map(table.label, unknown_text(table))
-                ),
+                by_column("If a column tells them apart", "group", *groups),
             )
         seen[pair] = k
-        counts[pair] = counts[pair] + 1
+        counts[pair] += 1
         if counts[pair] > 1 or not keys[k]:
             labels[k] = f"{keys[k]} ({counts[pair]})" if keys[k] else str(counts[pair])
     is_log = len(seen) < len(keys)
@@ -155,20 +138,16 @@ def _by_run(
     is_sparse = len(set(names)) < len(keys) <= len(set(names)) * len(set(keys)) / 2
     if is_log or (is_sparse and is_date(keys[0]) and "run" not in table.stated):
         _check_log(table, options, report)
-    runs = _first_rows(labels)
-    tasks = _first_rows(names)
-    check_cells(len(runs) * len(tasks))
-    values = np.full((len(runs), len(tasks)), np.nan)
-    run_index = {label: i for i, label in enumerate(runs)}
-    task_index = {name: j for j, name in enumerate(tasks)}
-    values[[run_index[label] for label in labels], [task_index[n] for n in names]] = durations
-    history = table_history(
-        values,
-        Labels(list(runs), [places[k] for k in runs.values()]),
-        Labels(list(tasks), [places[k] for k in tasks.values()]),
-        report,
-    )
-    return replace(history, is_log=is_log)
+    runs, rows = Labels(labels, places).once()
+    tasks, columns = sheet.labels.once()
+    check_cells(len(runs.names) * len(tasks.names))
+    values = np.full((len(runs.names), len(tasks.names)), np.nan)
+    values[rows, columns] = durations
+    if table.format:
+        # A job that a tool has run is no total, whatever its name.
+        check_task_names(tasks.names, tasks.places)
+        return History(values, runs, tasks, is_log)
+    return replace(table_history(values, runs, tasks, report), is_log=is_log)
 
 
 def _check_log(table: Table, options: Options, report: Report) -> None:
@@ -185,10 +164,3 @@ def _check_log(table: Table, options: Options, report: Report) -> None:
             "row is a task, name a column that tells them apart: "
             f"{column_advice('task', *ids[:1])}."
         )
-
-
-def _first_rows(cells: list[str]) -> dict[str, int]:
-    first: dict[str, int] = {}
-    for k, cell in enumerate(cells):
-        first.setdefault(cell, k)
-    return first

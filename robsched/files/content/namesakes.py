@@ -1,35 +1,36 @@
 """Names that tell tasks of one name apart."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from itertools import accumulate
 
-from robsched.files.columns.roles import unknown_text
-from robsched.files.columns.words import is_section, words_in
-from robsched.files.content.repeats import mostly_recur
+from robsched.files.columns.roles import section_columns, unknown_text
+from robsched.files.columns.words import words_in
+from robsched.files.content.runs import mostly_recur
 from robsched.files.report import Report
-from robsched.files.table import Table, listed, quoted
+from robsched.files.table import Table, are_distinct, listed, quoted
 
 _OUTER = {"file", "suite", "job"}
+_BEFORE = "{1}::{0}"
+_BEHIND = "{0} ({1})"
 
 
 def grouped_names(
     table: Table, task: int, kept: list[int], runs: Sequence[str], report: Report
 ) -> list[str]:
     """Tell tasks of one name apart by their class or suite."""
-
-    def count(labels: list[str]) -> int:
-        """Count the tasks that these labels tell apart within their runs."""
-        return len({(runs[k], labels[k]) for k in kept})
-
     names = table.column(task)
     groups = [] if table.is_project else table.having("task")
     for column in table.having("group") + groups:
+        if column == task:
+            continue
         cells = table.column(column)
         is_within = column in groups and _OUTER.intersection(words_in(table.names[task]))
         pairs = zip(*((names, cells) if is_within else (cells, names)), strict=True)
         joined = [f"{first}::{last}" if first and last else first + last for first, last in pairs]
+        before, after = (len({(runs[k], each[k]) for k in kept}) for each in (names, joined))
         is_asked = "group" in table.stated and column not in groups
-        if column != task and (is_asked or count(joined) > count(names)):
+        if is_asked or after > before:
             report.use(table, "group", [column])
             names = joined
     return names
@@ -47,45 +48,31 @@ def distinct_names(
 
     Names stay as they are where the rows may as well be measurements of a few tasks.
     """
-    twice = {name: None for name, n in Counter(names[k] for k in kept).items() if n > 1 and name}
+    counts = Counter(names[k] for k in kept if names[k])
+    twice = [name for name, count in counts.items() if count > 1]
     if not twice:
         return names
     is_plan = not may_be_log or not mostly_recur([names[k] for k in kept])
-    for label, cells, form in _marks(table, names, titles, is_plan, may_be_log):
-        pairs = {(cells[k], names[k] if label != "ID" else "") for k in kept}
-        if len(pairs) == len(kept):
-            report.doubt(
-                f"Tasks that share a name have their {label} added to it: {listed([*twice])}."
-            )
+    # What may tell them apart: what it is called, its cells, and how it is added.
+    ids = table.having("id", "task", "outline") if is_plan or table.having("end") else []
+    marks = [("ID", table.column(column), _BEHIND) for column in ids]
+    for column in section_columns(table) + unknown_text(table) * (not may_be_log):
+        marks.append((quoted(table.label(column)), _filled_down(table.column(column)), _BEFORE))
+    headings = [(names[k] or row.cells[0]) * (k in titles) for k, row in enumerate(table.rows)]
+    marks.append(("section", _filled_down(headings), _BEFORE))
+    for column in table.having("start", "run", "batch") if is_plan else ():
+        marks.append((quoted(table.label(column)), table.column(column), _BEHIND))
+    for label, cells, form in marks:
+        if are_distinct([(cells[k], names[k] if label != "ID" else "") for k in kept]):
+            shared = listed(twice)
+            report.doubt(f"Tasks that share a name have their {label} added to it: {shared}.")
             return [
-                form.format(name=name, mark=cell.removesuffix(".0"))
-                if cell and name in twice
-                else name
+                form.format(name, cell.removesuffix(".0")) if cell and counts[name] > 1 else name
                 for name, cell in zip(names, cells, strict=True)
             ]
     return names
 
 
-def _marks(
-    table: Table, names: list[str], titles: set[int], is_plan: bool, may_be_log: bool
-) -> Iterator[tuple[str, list[str], str]]:
-    """Yield what may tell namesakes apart: what it is called, its cells, and how it is added."""
-
-    def filled(cells: list[str]) -> list[str]:
-        """Fill in a phase that is written only in its first row."""
-        for k in range(1, len(cells)):
-            cells[k] = cells[k] or cells[k - 1]
-        return cells
-
-    has_dates = bool(table.having("end"))
-    for column in table.having("id", "task", "outline") if is_plan or has_dates else ():
-        yield "ID", table.column(column), "{name} ({mark})"
-    sections = [
-        c for c, name in enumerate(table.names) if is_section(name) and table.roles[c] != "ignore"
-    ]
-    for column in sections + unknown_text(table) * (not may_be_log):
-        yield quoted(table.label(column)), filled(table.column(column)), "{mark}::{name}"
-    headings = [(names[k] or row.cells[0]) * (k in titles) for k, row in enumerate(table.rows)]
-    yield "section", filled(headings), "{mark}::{name}"
-    for column in table.having("start", "run", "batch") if is_plan else ():
-        yield quoted(table.label(column)), table.column(column), "{name} ({mark})"
+def _filled_down(cells: list[str]) -> list[str]:
+    """Fill in a phase that is written only in its first row."""
+    return list(accumulate(cells, lambda above, cell: cell or above))

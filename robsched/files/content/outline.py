@@ -2,7 +2,8 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -26,7 +27,9 @@ _CONTAINERS |= {"summary": 2, "wbs summary": 2, "summary task": 2, "heading": 2,
 _CODE = re.compile(r"((?:\d{1,4}|[A-Z])(?:\.\d{1,4})*)[.):]?(?: |$)")
 _SHORT_CODE = re.compile(r"^([A-Z]+)-?(\d+)$|^(\d+)(?:-(\d+)|([a-z]))$")
 _SECTION = re.compile(r"\b(?:phase|stage|section|sprint|epic|work package|wp ?\d+)\b|:$", re.I)
-_BULLET = re.compile(r"[-–—•·>*.└├│─↳ ]*")
+_BULLETS = "-–—•·>*.└├│─↳ "
+_SHORTER, _LONGER, _AT_ONCE, _IN_TURN = range(4)
+"""How a summary's duration compares with its rows: from below their longest, to just their sum."""
 
 
 def summaries(
@@ -40,7 +43,7 @@ def summaries(
     members = _declared(table, reasons, report)
     if values is None or task is None:
         return members
-    parents = [c for c, name in enumerate(table.names) if _PARENT.fullmatch(_phrase(name))]
+    parents = [c for c, name in enumerate(table.names) if _PARENT.fullmatch(phrase_of(name))]
     parents = [c for c in parents if table.roles[c] in (None, "id", "outline")]
     if "outline" in table.stated:
         parents = [c for c in parents if table.roles[c] == "outline"]
@@ -56,21 +59,17 @@ def summaries(
     return members
 
 
-def looks_like_title(name: str, others: list[str]) -> bool:
-    """Tell whether a name stands out from those of its neighbours, as a section's does."""
-    if name.isupper() and len(name) > 3 and not any(other.isupper() for other in others):
+def is_title(name: str, below: str) -> bool:
+    """Tell whether a name stands out from the one below it, as a section's does."""
+    if name.isupper() and len(name) > 3 and not below.isupper():
         return True
-    return bool(_SECTION.search(name)) and not any(map(_SECTION.search, others))
-
-
-def _phrase(name: str) -> str:
-    return phrase_of(name)
+    return bool(_SECTION.search(name)) and not _SECTION.search(below)
 
 
 def _declared(table: Table, reasons: dict[int, str], report: Report) -> Members:
     """Read a column of levels such as 2, or of codes such as 1.2."""
-    words = {column: set(words_in(table.names[column])) for column in table.having("outline")}
-    words = {c: said for c, said in words.items() if not _PARENT.fullmatch(_phrase(table.names[c]))}
+    named = [c for c in table.having("outline") if not _PARENT.fullmatch(phrase_of(table.names[c]))]
+    words = {column: set(words_in(table.names[column])) for column in named}
     columns = sorted(words, key=lambda column: "level" not in words[column])
     for column in columns + table.having("id") * table.is_project:
         cells = {k: c.removesuffix(".0").strip(".") for k, c in enumerate(table.column(column))}
@@ -78,14 +77,10 @@ def _declared(table: Table, reasons: dict[int, str], report: Report) -> Members:
         levels = {k: int(cell) for k, cell in cells.items() if cell.isdecimal() and len(cell) < 3}
         are_codes = are_distinct(cells.values())
         said = words.get(column, {"wbs"})
-        if cells and (
-            "level" in said or not ("wbs" in said or are_codes or len(levels) < len(cells))
-        ):
+        may_be_codes = "wbs" in said or are_codes or len(levels) < len(cells)
+        if cells and ("level" in said or not may_be_codes):
             for k in sorted(set(range(len(table.rows))) - {*levels, *reasons})[:1]:
-                raise Refusal(
-                    f"{table.place(table.rows[k], column)}: the level must be a whole number",
-                    by_column("To do without the outline", "ignore", table.label(column)),
-                )
+                raise table.refusal(table.rows[k], column, "the level must be a whole number")
             members = _by_levels(levels)
         elif are_codes:
             members = _by_codes(cells)
@@ -115,7 +110,8 @@ def _by_parents(table: Table, task: int, column: int, values: Floats, report: Re
     if not members:
         return {}
     name = table.label(column)
-    if not table.is_project and not (_contain(members, values) and _match(members, values, any)):
+    fits = _fits(members, values)
+    if not table.is_project and (min(fits) == _SHORTER or max(fits) < _AT_ONCE):
         raise Refusal(
             f"{table.header.place}: the rows that {quoted(name)} names are not the sum of the rows "
             "under them, so they may be tasks",
@@ -131,17 +127,19 @@ def _implied(table: Table, task: int, values: Floats, report: Report) -> Members
     """Read an outline that only the look of the rows shows, if their durations bear it out."""
     doubtful = None
     for sign, members, is_plain in _signs(table, task):
+        if not members:
+            continue
+        fit = min(_fits(members, values))
         has_branches = any(len(rows) > 1 for rows in members.values())
-        # One summary that is no plain one could be chance, unless it is the exact sum.
+        # The weaker the sign, the better the durations must fit. One summary could be chance.
         is_pattern = has_branches and len(members) > 1
-        is_sum = (
-            has_branches and sign == "indents" and _match(members, values, all, only_in_turn=True)
-        )
-        if is_sum or (members and (is_plain or is_pattern) and _match(members, values, all)):
+        if (
+            (fit >= _LONGER and is_plain and has_branches)
+            or (fit >= _AT_ONCE and (is_plain or is_pattern))
+            or (fit == _IN_TURN and has_branches and sign == "indents")
+        ):
             return members
-        if is_plain and has_branches and _contain(members, values):
-            return members
-        is_likely = (is_pattern or sign == "indents") and _contain(members, values)
+        is_likely = (is_pattern or sign == "indents") and fit >= _LONGER
         if has_branches and (is_plain or is_likely):
             doubtful = doubtful or (sign, [table.rows[k].cells[task] for k in members])
     if doubtful:
@@ -162,7 +160,8 @@ def _signs(table: Table, task: int) -> Iterator[tuple[str, Members, bool]]:
         if are_distinct(codes.values()):
             yield "numbers", _by_codes(codes), True
         # Such as A1 under A, and 1a or 1-1 under 1.
-        codes = {k: _SHORT_CODE.sub(r"\1\3.\2\4\5", c) for k, c in enumerate(table.column(column))}
+        short = {k: cell for k, cell in enumerate(table.column(column)) if len(cell) < 8}
+        codes = {k: _SHORT_CODE.sub(r"\1\3.\2\4\5", cell) for k, cell in short.items()}
         yield "numbers", _by_codes({k: c for k, c in codes.items() if len(c) < 8}), False
     for column in labels:
         cells = {k: cell for k, cell in enumerate(table.column(column)) if cell}
@@ -175,52 +174,41 @@ def _signs(table: Table, task: int) -> Iterator[tuple[str, Members, bool]]:
             is_usual = deep > 1 and (table.is_project or 2 * deep >= len(depths))
             yield "indents", _by_levels(depths), is_usual and steps.min() > 1
     for column, name in enumerate(table.names):
-        if column != task and _TYPE.fullmatch(_phrase(name)):
-            kinds = _CONTAINERS | ({"yes": 2, "true": 2} if "summary" in _phrase(name) else {})
+        if column != task and _TYPE.fullmatch(phrase_of(name)):
+            kinds = _CONTAINERS | ({"yes": 2, "true": 2} if "summary" in phrase_of(name) else {})
             cells = dict(enumerate(table.column(column)))
             if all(cell.isdecimal() and len(cell) < 3 for cell in cells.values()):
                 yield "levels", _by_levels({k: int(cell) for k, cell in cells.items()}), False
             levels = {k: kinds.get(cell.casefold(), 3) for k, cell in cells.items()}
             yield "types", _by_levels(levels), True
     names = table.column(task)
-    is_title = [looks_like_title(name, names[k + 1 : k + 2]) for k, name in enumerate(names)]
-    if is_title[0]:
-        yield "names", _by_levels({k: int(not each) for k, each in enumerate(is_title)}), False
+    if is_title(names[0], "".join(names[1:2])):
+        levels = {k: int(not is_title(*pair)) for k, pair in enumerate(pairwise([*names, ""]))}
+        yield "names", _by_levels(levels), False
 
 
 def _depth(cell: str) -> int:
-    bullet = len(cell) - len(_BULLET.sub("", cell, count=1))
-    return (cell.depth if isinstance(cell, Indented) else 0) + bullet * (
-        " " in cell[:bullet] or bullet > 1
-    )
+    bullet = cell[: len(cell) - len(cell.lstrip(_BULLETS))]
+    spaces = cell.depth if isinstance(cell, Indented) else 0
+    return spaces + len(bullet) * (" " in bullet or len(bullet) > 1)
 
 
-def _spans(members: Members, values: Floats) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Yield each summary's durations, the longest under it, and the sums of those under it."""
+def _fits(members: Members, values: Floats) -> list[int]:
+    """Return how well each summary's durations fit its rows. One that has none fits best."""
     times = np.nan_to_num(values)
+    fits = []
     for head, rows in members.items():
-        under = times[[k for k in rows if k not in members]]
         shown = times[head] > 0
-        yield times[head, shown], under.max(axis=0, initial=0)[shown], under.sum(axis=0)[shown]
-
-
-def _contain(members: Members, values: Floats) -> bool:
-    spans = _spans(members, values)
-    return all(not own.size or own.max() >= 0.99 * longest.max() for own, longest, _ in spans)
-
-
-def _match(
-    members: Members,
-    values: Floats,
-    how_many: Callable[[Iterable[bool]], bool],
-    only_in_turn: bool = False,
-) -> bool:
-    """Tell whether summaries have no duration, or just that of their rows in turn or at once."""
-    return how_many(
-        np.allclose(own, total, 0.01, 0)
-        or (not only_in_turn and np.allclose(own, longest, 0.01, 0))
-        for own, longest, total in _spans(members, values)
-    )
+        own = times[head, shown]
+        under = times[[k for k in rows if k not in members]][:, shown]
+        longest = under.max(axis=0, initial=0)
+        if np.allclose(own, under.sum(axis=0), 0.01, 0):
+            fits.append(_IN_TURN)
+        elif np.allclose(own, longest, 0.01, 0):
+            fits.append(_AT_ONCE)
+        else:
+            fits.append(_LONGER if own.max() >= 0.99 * longest.max() else _SHORTER)
+    return fits
 
 
 def _by_levels(levels: dict[int, int]) -> Members:
@@ -247,21 +235,16 @@ def _by_codes(codes: dict[int, str]) -> Members:
 def _note_unmarked(table: Table, report: Report) -> None:
     """An export may lose the indents. A summary's dates then still span the rows below it."""
     columns = table.having("start")[:1] + table.having("end")[:1]
-    places = {}
+    found = set()
     for style in ("dmy", "mdy") if len(columns) == 2 else ():
         starts, ends = ([moment(cell, style) for cell in table.column(c)] for c in columns)
         for k in range(len(starts) - 2):
-            begun = list(filter(None, starts[k : k + 3]))
-            ended = list(filter(None, ends[k : k + 3]))
-            if (
-                len(begun) == len(ended) == 3
-                and begun[0] == begun[1] < begun[2]
-                and ended[0] >= max(ended)
-            ):
-                places[k] = table.rows[k].place
-    if places:
+            begun, ended = (list(filter(None, times[k : k + 3])) for times in (starts, ends))
+            is_dated = len(begun) == len(ended) == 3
+            if is_dated and begun[0] == begun[1] < begun[2] and ended[0] == max(ended):
+                found.add(k)
+    if places := [table.rows[k].place for k in sorted(found)]:
         report.doubt(
-            f"These count as tasks, but their dates span the rows below as a summary's do: "
-            f"{listed([places[k] for k in sorted(places)])}. If they are summaries, add a column "
-            "'Outline Level'."
+            "These count as tasks, but their dates span the rows below as a summary's do: "
+            f"{listed(places)}. If they are summaries, add a column 'Outline Level'."
         )

@@ -65,7 +65,7 @@ def _files(paths: Iterator[Path]) -> list[Path]:
 
 def join_runs(files: Runs, report: Report) -> History:
     """Return the history of these files. A task may be absent from some of them."""
-    first_seen: dict[str, str] = {}
+    first_seen = dict[str, str]()
     for path, run in files.items():
         for task in run:
             first_seen.setdefault(task, f"first in {path.name}")

@@ -4,31 +4,23 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 
 from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import natural_key
 from robsched.files.cells.durations import read_durations
 from robsched.files.cells.outcomes import outcome
-from robsched.files.cells.summaries import is_summary
+from robsched.files.cells.summaries import is_summary, real_tasks
 from robsched.files.columns.words import words_in
+from robsched.files.content.history import Labels
 from robsched.files.content.namesakes import distinct_names, grouped_names
-from robsched.files.content.outline import looks_like_title, summaries
+from robsched.files.content.outline import is_title, summaries
 from robsched.files.options import Options
 from robsched.files.report import Report
-from robsched.files.table import LINKS, Table, are_distinct, is_missing
+from robsched.files.table import LINKS, Table, are_distinct
 
-_RULES = (
-    "predecessors",
-    "successors",
-    "link",
-    "release",
-    "machine",
-    "speed",
-    "resources",
-    "demand",
-)
+_RULES = (*LINKS, "link", "release", "machine", "speed", "resources", "demand")
 _COUNTS = {"number", "no", "nr", "#"}
 _MOST_EVIDENCE = 8
 """The columns of durations that are looked at to find summary rows."""
@@ -45,6 +37,8 @@ class Sheet:
     """The rows under each summary row."""
     times: list[int]
     """The columns of durations."""
+    values: Floats
+    """The durations of the rows that are kept."""
 
     @cached_property
     def tasks(self) -> Table:
@@ -52,15 +46,14 @@ class Sheet:
         return replace(self.table, rows=[self.table.rows[k] for k in self.kept])
 
     @property
-    def task_names(self) -> list[str]:
-        """The names of the rows in `tasks`."""
-        return [self.names[k] for k in self.kept]
+    def labels(self) -> Labels:
+        """The names and places of the rows in `tasks`."""
+        return Labels(self.names, self.table.places).at(self.kept)
 
     @property
     def rule_columns(self) -> list[int]:
         """The columns that say something about the shop."""
-        found = self.table.having(*_RULES)
-        return [c for c in found if not all(map(is_missing, self.table.column(c)))]
+        return [column for column in self.table.having(*_RULES) if self.table.filled(column)]
 
     def tasks_in(self, row: int) -> list[str]:
         """The task of a row, or those under it."""
@@ -76,26 +69,38 @@ def task_sheet(
     runs: Sequence[str] = (),
     is_log: bool = False,
 ) -> Sheet:
-    """Find the tasks. ``runs`` has each row's run, where a name may come once in each."""
+    """Find the tasks and read their durations.
+
+    ``runs`` has each row's run, where a name may come once in each.
+    """
     reasons = _reasons(table, task, report)
-    values = None
-    if task is not None and not (table.format or is_log):
-        reasons = dict.fromkeys(_headings(table, task, times), "heading") | reasons
-        values = _evidence(table, times, reasons, options)
-    members = summaries(table, task, values, reasons, report)
-    reasons |= dict.fromkeys(members, "summary")
     if not runs:
         # Only a measurement is spoilt by a failure. The estimate of a task that failed still holds.
         reasons = {k: reason for k, reason in reasons.items() if reason != "failed"}
+    is_plan = task is not None and not (table.format or is_log)
+    evidence = None
+    if is_plan:
+        reasons = dict.fromkeys(_headings(table, task or 0, times), "heading") | reasons
+        evidence = _evidence(table, times[:_MOST_EVIDENCE], reasons, options)
+    members = summaries(table, task, evidence, reasons, report)
+    reasons |= dict.fromkeys(members, "summary")
     kept = [k for k in range(len(table.rows)) if k not in reasons]
+    rows = [table.rows[k] for k in kept]
+    values, report.unit = read_durations(replace(table, rows=rows), times, options, report)
     names = table.places
     if task is not None:
         report.use(table, "task", [task])
         names = grouped_names(table, task, kept, runs or [""] * len(names), report)
-        if not (table.format or is_log):
-            titles = {k for k, reason in reasons.items() if reason in ("heading", "summary")}
-            may_be_log = bool(runs) and not table.is_project
-            names = distinct_names(table, names, kept, titles, may_be_log, report)
+    if is_plan:
+        titles = {k for k, reason in reasons.items() if reason in ("heading", "summary")}
+        may_be_log = bool(runs) and not table.is_project
+        names = distinct_names(table, names, kept, titles, may_be_log, report)
+        # The word "Total" need not stand in the column of names.
+        labels = [names[k] or next(filter(is_summary, table.rows[k].cells), "") for k in kept]
+        is_task = real_tasks(labels, values, [row.place for row in rows])
+        reasons |= dict.fromkeys(compress(kept, ~is_task), "summary")
+        kept = list(compress(kept, is_task))
+        values = values[is_task]
     for k, reason in sorted(reasons.items()):
         report.leave_out(reason, [names[k] or table.rows[k].cells[0] or table.rows[k].place])
         if table.is_project and not any(runs):
@@ -104,7 +109,7 @@ def task_sheet(
     report.use(table, "id", [column for column in ids if _tells_apart(table, column, kept)])
     for column in table.having(*_RULES):
         report.use(table, str(table.roles[column]), [column])
-    return Sheet(table, names, kept, members, times)
+    return Sheet(table, names, kept, members, times, values)
 
 
 def _evidence(
@@ -114,30 +119,22 @@ def _evidence(
     empty = [""] * len(table.names)
     rows = [r._replace(cells=empty) if k in reasons else r for k, r in enumerate(table.rows)]
     with suppress(RobschedError):
-        columns = times[:_MOST_EVIDENCE]
-        values, _ = read_durations(replace(table, rows=rows), columns, options, Report())
-        return values if columns else None
+        values, _ = read_durations(replace(table, rows=rows), times, options, Report())
+        return values if times else None
     return None
 
 
 def _headings(table: Table, task: int, times: list[int]) -> list[int]:
     """Return the rows that title a section. A name alone may also be a task yet to be estimated."""
     rows = table.rows
-    labels = {0, task, *table.having("id")} - set(times)
-    bare = [
-        k
-        for k, r in enumerate(rows)
-        if not any(x for c, x in enumerate(r.cells) if c not in labels)
-    ]
+    others = set(range(len(table.names))) - {0, task, *table.having("id")} | set(times)
+    bare = [k for k, row in enumerate(rows) if not any(row.cells[c] for c in others)]
     if len(bare) > 1 and bare[0] == 0 and all(b > a + 1 for a, b in pairwise([*bare, len(rows)])):
         return bare
     names = table.column(task)
-
-    def stands_out(k: int) -> bool:
-        """Tell whether a row is set off from the one below it."""
-        return rows[k].after_blank or looks_like_title(names[k], [names[k + 1]])
-
-    return [k for k in bare if not names[k] or (k + 1 < len(rows) and stands_out(k))]
+    followed = [k for k in bare if k + 1 < len(rows)]
+    set_off = [k for k in followed if rows[k].after_blank or is_title(names[k], names[k + 1])]
+    return set_off + [k for k in bare if not names[k]]
 
 
 def _tells_apart(table: Table, column: int, kept: list[int]) -> bool:

@@ -42,13 +42,8 @@ def named_totals(
         top = max((j + 1 for j in walls if j < k), default=0)
         blank = max((j for j in range(top, k) if table.rows[j].after_blank), default=top)
         bottom = min((j for j in walls if j > k), default=len(labels))
-        spans = (
-            range(top, k),
-            range(blank, k),
-            range(k),
-            range(k + 1, bottom),
-            range(k + 1, len(labels)),
-        )
+        above = [range(start, k) for start in (top, blank, 0)]
+        spans = [*above, range(k + 1, bottom), range(k + 1, len(labels))]
         blocks = [[j for j in span if is_task[j]] for span in spans]
         fewest = 1 if _OF_SOMETHING.search(labels[k]) else 2
         found = [b for b in blocks if len(b) >= fewest and _is_sum(values[k], values[b], 0.01)]

@@ -1,12 +1,11 @@
 """Histories with tasks as rows and runs as columns, or the other way round."""
 
-from dataclasses import replace
 from itertools import pairwise
 
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date, is_run_label
 from robsched.files.cells.durations import is_duration, read_durations
-from robsched.files.cells.spans import is_time_of_day
+from robsched.files.cells.spans import is_stamp
 from robsched.files.cells.summaries import is_summary
 from robsched.files.columns.lookalikes import are_jobs
 from robsched.files.columns.roles import holds_text, is_remark, run_columns, task_column
@@ -19,11 +18,12 @@ from robsched.files.columns.words import (
     words_in,
 )
 from robsched.files.content.history import History, Labels, table_history
+from robsched.files.content.runs import without_summary_runs
 from robsched.files.content.sheet import Sheet, task_sheet
 from robsched.files.options import Options
 from robsched.files.refusals import Refusal, Way, by_column, by_option, column_advice
 from robsched.files.report import Report
-from robsched.files.table import Table, are_distinct, listed, mostly, quoted
+from robsched.files.table import Table, are_distinct, check_task_names, listed, mostly, quoted
 
 
 def read_task_rows(table: Table, options: Options, report: Report) -> tuple[History, Sheet]:
@@ -55,22 +55,17 @@ def read_task_rows(table: Table, options: Options, report: Report) -> tuple[Hist
         )
     sheet = task_sheet(table, named_by, columns, options, report)
     report.use(table, "runs", columns)
-    values, report.unit = read_durations(sheet.tasks, columns, options, report)
-    tasks = Labels(sheet.task_names, sheet.tasks.places)
-    ways = repeat_ways(sheet.tasks, named_by)
-    return table_history(values.T, _column_labels(table, columns), tasks, report, *ways), sheet
+    tasks = sheet.labels
+    check_task_names(tasks.names, tasks.places, lambda: repeat_ways(sheet.tasks, named_by))
+    return History(sheet.values.T, _column_labels(table, columns), tasks), sheet
 
 
 def read_task_columns(table: Table, options: Options, report: Report) -> tuple[History, None]:
     """Read a history with one row a run."""
     wanted = [column for column, role in enumerate(table.roles) if role != "ignore"]
     labels = [column for column in wanted if _labels_runs(table, column, options, report)]
-    report.leave_out(
-        "summary", filter(is_summary, (r.cells[c] for r in table.rows for c in labels))
-    )
-    rows = [row for row in table.rows if not any(is_summary(row.cells[c]) for c in labels)]
-    table = replace(table, rows=rows)
-    if not rows:
+    table = without_summary_runs(table, labels, report)
+    if not (rows := table.rows):
         raise RobschedError("the table holds no durations")
     columns = [c for c in wanted if c not in labels and not is_remark(table, c)]
     if options.layout is None:
@@ -93,22 +88,21 @@ def read_task_columns(table: Table, options: Options, report: Report) -> tuple[H
             raise RobschedError(
                 f"{rows[-1].place}: the last row has no label. Label it 'Total' if it is one"
             )
-    runs = Labels(names, [row.place for row in rows])
+    runs = Labels(names, table.places)
     return table_history(values, runs, _column_labels(table, columns), report), None
 
 
 def _refuse_log(table: Table, labels: list[int], columns: list[int]) -> None:
     """Refuse rows that look like cases, whose numbers are codes and times of day."""
     first = table.rows[0].cells
-    codes = [
-        c for c in columns if is_measure(table.names[c]) and "".join(table.column(c)).isdecimal()
-    ]
+    codes = [c for c in columns if is_measure(table.names[c])]
+    codes = [c for c in codes if "".join(table.column(c)).isdecimal()]
     # "code" may well be a task, and a real code is long.
     codes = [c for c in codes if table.names[c].casefold() != "code" or len(first[c]) > 3]
     times = [
         column
         for column, name in enumerate(table.names)
-        if (is_time_of_day(first[column]) or (is_date(first[column]) and ":" in first[column]))
+        if is_stamp(first[column])
         and (sheet_role(name) in ("start", "end") or words_in(name)[-1:] in (["in"], ["out"]))
     ]
     has_text = any(holds_text(table, c) and not is_date(first[c]) for c in range(1, len(first)))
@@ -148,9 +142,8 @@ def _labels_runs(table: Table, column: int, options: Options, report: Report) ->
         return meaning in ("run", "id")
     if not all(map(is_duration, cells)):
         # A commit such as 1234e56 may look like a number, but most do not.
-        mostly_text = not mostly(is_duration, cells)
         if meaning in ("run", "batch", "id"):
-            return mostly_text
+            return not mostly(is_duration, cells)
         return column == 0 and holds_text(table, column)
     if not all(cell.removesuffix(".0").isdecimal() and len(cell) < 30 for cell in cells):
         return meaning == "run" and name.casefold() != "run"

@@ -4,20 +4,20 @@ import re
 from itertools import pairwise
 
 from robsched.files.cells.dates import is_date, is_run_label
-from robsched.files.cells.durations import is_duration, plain_number
+from robsched.files.cells.durations import is_duration, plain_number, rough_numbers
 from robsched.files.cells.spans import is_value
 from robsched.files.cells.summaries import is_summary, is_total
 from robsched.files.columns.words import (
     ESTIMATE_ROLES,
+    THREE_POINTS,
     names_columns,
     names_times,
     role,
     sheet_role,
 )
 from robsched.files.report import Report, counted
-from robsched.files.table import Row, is_missing, listed, without_blanks
+from robsched.files.table import LINKS, Row, is_missing, listed, without_blanks
 
-_PERT = {"a", "m", "b", "o", "ml", "p", "to", "tm", "tp"}
 _FEWEST_PERIODS = 3
 _MOST_MARKS = 4
 """The different signs that the bars of a chart are drawn with."""
@@ -68,9 +68,7 @@ def _side_table(header: Row, body: list[Row]) -> int | None:
         return None
     side = [c for c in used if c >= edge]
     roles = {role(names[c]) or sheet_role(names[c]) for c in side}
-    if roles & {"predecessors", "successors", *ESTIMATE_ROLES}:
-        return None
-    if all(is_run_label(names[c]) for c in side):
+    if roles & {*LINKS, *ESTIMATE_ROLES} or all(is_run_label(names[c]) for c in side):
         return None
     if not names[edge] or any(is_value(names[c]) for c in side):
         return edge
@@ -84,7 +82,7 @@ def _side_table(header: Row, body: list[Row]) -> int | None:
 def _chart(header: Row, body: list[Row]) -> int | None:
     names = header.cells
     edge = len(names)
-    while edge and (_is_period(names[edge - 1])):
+    while edge and (_PERIOD.fullmatch(names[edge - 1]) or is_run_label(names[edge - 1])):
         edge -= 1
     times = [c for c in range(edge) if names_times(names[c])]
     if len(names) - edge < _FEWEST_PERIODS or not times:
@@ -104,10 +102,6 @@ def _chart(header: Row, body: list[Row]) -> int | None:
     return edge if has_gaps and spread in totals else None
 
 
-def _is_period(name: str) -> bool:
-    return bool(_PERIOD.fullmatch(name)) or is_run_label(name)
-
-
 def without_footer(header: Row, body: list[Row], report: Report) -> list[Row]:
     """Cut off the notes, figures and further tables under a blank row or a total.
 
@@ -119,12 +113,10 @@ def without_footer(header: Row, body: list[Row], report: Report) -> list[Row]:
     if len(blocks) == 1:
         return body
     filled = [c for c in range(len(header.cells)) if any(is_value(r.cells[c]) for r in blocks[0])]
-    times = (
-        [c for c in filled if names_times(header.cells[c])] or [c for c in filled if c] or filled
-    )
-    end = next(
-        (k for k in range(1, len(blocks)) if _is_table(blocks[k], header, times)), len(blocks)
-    )
+    times = [c for c in filled if names_times(header.cells[c])]
+    times = times or [c for c in filled if c] or filled
+    tables = (k for k in range(1, len(blocks)) if _is_table(blocks[k], header, times))
+    end = next(tables, len(blocks))
     shape = _Shape(header, blocks[0], times)
     while end > 1 and shape.are_remarks(blocks[end - 1]):
         end -= 1
@@ -149,9 +141,8 @@ def _blocks(header: Row, body: list[Row]) -> list[list[Row]]:
     starts = {k for k, row in enumerate(body) if row.after_blank}
     # A row with neither a name nor a duration parts them too, whatever is filled down beside it.
     core = [c for c, name in enumerate(header.cells) if role(name) == "task" or names_times(name)]
-    starts |= {
-        k for k, r in enumerate(body) if len(core) > 1 and not any(r.cells[c] for c in {0, *core})
-    }
+    if len(core) > 1:
+        starts |= {k for k, row in enumerate(body) if not any(row.cells[c] for c in {0, *core})}
     totals = [k + 1 for k, row in enumerate(body) if is_total(_label(row))]
     starts.update(totals if len(totals) == 1 else [])
     end = len(body)
@@ -180,10 +171,9 @@ def _repeats(row: Row, header: Row) -> bool:
 def _is_table(block: list[Row], header: Row, times: list[int]) -> bool:
     """Tell whether a block opens with a header of its own, perhaps under a title."""
     row = next((row for row in block[:-1][:2] if row.width > 1), None)
-    if row is None or _has_numbers([row]) or _repeats(row, header):
+    # More tasks, under other columns, must not be dropped.
+    if row is None or _has_numbers([row]) or _repeats(row, header) or names_columns(row.cells):
         return False
-    if names_columns(row.cells):
-        return False  # More tasks, under other columns, must not be dropped.
     words = [row.cells[c] for c in times if not is_missing(row.cells[c])]
     if not any(row.cells[c] for c in times):
         # A narrower table has numbers under its own header, and none where the durations are.
@@ -199,12 +189,11 @@ class _Shape:
         always = [c for c in range(len(header.cells)) if all(row.cells[c] for row in tasks)]
         self.times = times
         self.names = [c for c, name in enumerate(header.cells) if role(name) == "task"]
-        self.longest = max(
-            (plain_number(r.cells[c], ".") or 0 for r in tasks for c in times), default=0
-        )
+        self.longest = max(map(max, rough_numbers(tasks, times)), default=0) if times else 0
         self.ids = [c for c in always if role(header.cells[c]) == "id"]
         points = [header.cells[c].casefold() for c in times]
-        self.has_three_points = sum(role(p) in ESTIMATE_ROLES or p in _PERT for p in points) > 2
+        symbols = sum(THREE_POINTS, ())
+        self.has_three_points = sum(role(p) in ESTIMATE_ROLES or p in symbols for p in points) > 2
         self.has_runs = any(is_run_label(_label(row)) for row in tasks[:1])
 
     def are_remarks(self, block: list[Row]) -> bool:

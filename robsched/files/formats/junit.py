@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NoReturn
 from xml.parsers import expat
 
@@ -30,23 +30,16 @@ _RUN_ALL_THE_SAME = {"pytest.xfail", "todo"}
 _PYTEST_CLASS = re.compile(r"((?:.*\.)?(?:test_\w*|\w*_test))(?:\.[A-Z]\w*)+")
 _ROUNDING = 0.001
 _DEEPEST = 100
+_Suite = tuple[str, slice]
+"""Its time as it is written, and the rows of all the cases in it."""
 # Captured output often has colour codes, which XML forbids.
 _FORBIDDEN = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#(?:0|7|8|27|x0*(?:0|7|8|1[bB]));")
 
 
-@dataclass(frozen=True)
-class _Suite:
-    """Its time as it is written, and the rows of all the cases in it."""
-
-    time: str
-    rows: slice
-
-
 def looks_like_xml(text: str) -> bool:
     """Tell whether the text opens as XML or HTML does, and not just with a "<"."""
-    return (
-        re.match(r"\s*<(\?xml|!--|!DOCTYPE|html|testsuite|[\w:-]+ [\w:]+=)", text, re.I) is not None
-    )
+    opening = r"\s*<(\?xml|!--|!DOCTYPE|html|testsuite|[\w:-]+ [\w:]+=)"
+    return re.match(opening, text, re.I) is not None
 
 
 def report_table(text: str, options: Options, report: Report) -> Table:
@@ -93,7 +86,7 @@ def _parse(text: str) -> tuple[list[Row], list[str], list[_Suite]]:
         """Note the time of a suite that ends."""
         tag, attributes, first = opened.pop()
         if tag in ("testsuites", "testsuite"):
-            suites.append(_Suite(attributes.get("time", "").strip(), slice(first, len(rows))))
+            suites.append((attributes.get("time", "").strip(), slice(first, len(rows))))
 
     def refuse_declarations(name: str, *_: object) -> NoReturn:
         """Stop at a DOCTYPE, whose entities could expand without limit."""
@@ -142,8 +135,8 @@ def _add_overhead(rows: list[Row], suites: list[_Suite], mark: str | None, repor
     if not fitting or (readings[fitting[0]] != readings[fitting[-1]] and "," in "".join(cells)):
         return  # Reading the durations refuses these, and says why.
     times = [time or 0.0 for time in readings[fitting[0]]]
-    for suite in suites:
-        totals = (plain_number(suite.time, m) for m in fitting)
-        own = times[suite.rows]
-        share_out(rows[suite.rows], own, next(filter(None, totals), 0.0), _ROUNDING, report)
-        times[suite.rows] = own
+    for total, cases in suites:
+        totals = (plain_number(total, m) for m in fitting)
+        own = times[cases]
+        share_out(rows[cases], own, next(filter(None, totals), 0.0), _ROUNDING, report)
+        times[cases] = own

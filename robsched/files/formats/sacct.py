@@ -21,9 +21,8 @@ def aligned_rows(text: str) -> list[Row] | None:
         return None
     starts = [dashes.start() for dashes in re.finditer("-+", ruler[0])]
     check_cells(len(starts) * text.count("\n"))
-    lines = list(enumerate(text.split("\n"), start=1))[
-        max(text.count("\n", 0, ruler.start()) - 1, 0) :
-    ]
+    header = max(text.count("\n", 0, ruler.start()) - 1, 0)
+    lines = list(enumerate(text.split("\n"), start=1))[header:]
     is_sacct = "JobID" in lines[0][1] or "Elapsed" in lines[0][1]
     return [
         Row(f"row {number}", _cut(line, starts[1:], is_sacct))
@@ -59,9 +58,8 @@ def as_jobs(table: Table) -> Table | None:
     if time is None and len(fields.keys() & _OWN_FIELDS) > 2 and not has_span:
         raise RobschedError(f"this output of sacct has no Elapsed. {_COMMAND}")
     has_steps = any(job.endswith((".batch", ".extern")) for job in ids)
-    if not (has_steps or fields.keys() & _OWN_FIELDS) or not (
-        time or ("state" in fields and has_span)
-    ):
+    is_timed = time or ("state" in fields and has_span)
+    if not (is_timed and (has_steps or fields.keys() & _OWN_FIELDS)):
         return None
     states = fields.get("state", ["COMPLETED"] * len(ids))
     given = fields.get("jobname", ids)

@@ -86,11 +86,8 @@ def _loose_entries(entry: str, is_known: Callable[[str], bool]) -> list[str]:
     words = entry.split()
     if len(words) > 1:
         with suppress(UnknownName):
-            return [
-                each
-                for w in words
-                for each in ([w] if is_known(w) else _loose_entries(w, is_known))
-            ]
+            parts = ([word] if is_known(word) else _loose_entries(word, is_known) for word in words)
+            return [each for part in parts for each in part]
     # "A-B" and "AB" are two tasks, but "12" is not 1 and 2.
     letters = list(entry.replace("-", ""))
     if entry.isupper() and all(letter.isalpha() and is_known(letter) for letter in letters):

@@ -57,13 +57,11 @@ def with_capacities(
 ) -> tuple[Demands, dict[str, float]]:
     """Return the demands with each resource spelt one way, and the capacities."""
     table = sheet.table
-    unit_of = {
-        _key(table.label(c)): column_amounts(table, c, report)[1] for c in table.having("demand")
-    }
+    columns = table.having("demand")
+    unit_of = {_key(table.label(c)): column_amounts(table, c, report)[1] for c in columns}
     stated = dict(table.capacity)
-    stated |= {
-        n: capacity_in(unit_of.get(_key(n), ""), str(n), units) for n, units in given.items()
-    }
+    for name, units in given.items():
+        stated[name] = capacity_in(unit_of.get(_key(name), ""), str(name), units)
     names = sorted({name for held in demands.values() for name in held})
     spelt = {_key(name): name for name in [*reversed(names), *stated]}
     demands = {t: {spelt[_key(n)]: u for n, u in held.items()} for t, held in demands.items()}
