@@ -124,10 +124,32 @@ def test_a_workbook_s_indents_are_an_outline(tmp_path, rules):
         "Task,Days|a,3|b,5|c,8|  d,2",
         "Task,Days|a,3|b,5|c,8||Budget,2",
         "No.,Task,Days|1,a,3|1.5,b,5|2,c,8|3,d,2",
+        "Task,Days|a,3|b,5|Write summary,8|d,2",
+        "Task,Days|a,3|b,5|Paint all rooms,8|d,2",
     ],
 )
 def test_what_only_looks_like_a_summary_stays(longest, text):
     assert longest(text) == [3, 5, 8, 2]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Task,Days|a,3|Total station survey,3|b,5", [3, 3, 5]),
+        ("Task,Type,Hours|Yoga,Group,8|a,Solo,3|b,Solo,2", [8, 3, 2]),
+        ("Task,Hours|2 coats,9|2.5 mm cable,3|2.4 m fence,5", [9, 3, 5]),
+        ("Task,Days|a,3|b,5||Budget,2|Price,3|c,8|d,2", [3, 5, 2, 3, 8, 2]),
+        ("JobID,JobName,Elapsed,State|1,a,0:00:03,CD|2,a,0:00:04,CD|3,total,0:00:04,CD", [4, 4]),
+    ],
+)
+def test_a_word_or_a_number_alone_drops_no_work(longest, text, expected):
+    assert longest(text) == expected
+
+
+@pytest.mark.parametrize("row", ["Support,ongoing", "Bath,Duration"])
+def test_a_word_among_the_durations_does_not_drop_the_tasks_below(longest, row):
+    with pytest.raises(rs.RobschedError, match=r"row 5.*is not a number"):
+        longest(f"Task,Days|a,3|b,5||{row}|c,8|d,2")
 
 
 def test_sums_that_may_be_chance_stay_aloud_and_others_stay_on_request(longest, said):

@@ -158,7 +158,9 @@ def _signs(table: Table, task: int) -> Iterator[tuple[str, Members, bool]]:
         matches = {k: _CODE.match(cell) for k, cell in enumerate(table.column(column))}
         codes = {k: match[1].removesuffix(".0") for k, match in matches.items() if match}
         if are_distinct(codes.values()):
-            yield "numbers", _by_codes(codes), True
+            # An outline counts from 1, and sizes such as "2.5 mm" do not.
+            is_counted = any(code.endswith((".1", ".01")) for code in codes.values())
+            yield "numbers", _by_codes(codes), is_counted
         # Such as A1 under A, and 1a or 1-1 under 1.
         short = {k: cell for k, cell in enumerate(table.column(column)) if len(cell) < 8}
         codes = {k: _SHORT_CODE.sub(r"\1\3.\2\4\5", cell) for k, cell in short.items()}
@@ -176,11 +178,13 @@ def _signs(table: Table, task: int) -> Iterator[tuple[str, Members, bool]]:
     for column, name in enumerate(table.names):
         if column != task and _TYPE.fullmatch(phrase_of(name)):
             kinds = _CONTAINERS | ({"yes": 2, "true": 2} if "summary" in phrase_of(name) else {})
-            cells = dict(enumerate(table.column(column)))
+            cells = dict(enumerate(map(str.casefold, table.column(column))))
             if all(cell.isdecimal() and len(cell) < 3 for cell in cells.values()):
                 yield "levels", _by_levels({k: int(cell) for k, cell in cells.items()}), False
-            levels = {k: kinds.get(cell.casefold(), 3) for k, cell in cells.items()}
-            yield "types", _by_levels(levels), True
+            levels = {k: kinds.get(cell, 3) for k, cell in cells.items()}
+            # Alone, "group" or "stage" may be just a kind of task.
+            telling = {*kinds, "task", "activity"} - {"group", "stage"}
+            yield "types", _by_levels(levels), not telling.isdisjoint(cells.values())
     names = table.column(task)
     if is_title(names[0], "".join(names[1:2])):
         levels = {k: int(not is_title(*pair)) for k, pair in enumerate(pairwise([*names, ""]))}

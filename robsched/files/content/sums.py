@@ -16,6 +16,9 @@ Members = dict[int, list[int]]
 
 _SUBTOTAL = re.compile(r"\bsub[- ]?totals?\b|zwischensumme", re.IGNORECASE)
 _OF_SOMETHING = re.compile(r"\Wtotals?\W*$|^totals?\W+\w", re.IGNORECASE)
+_OF_A_SECTION = re.compile(r"\Wtotals?\W*$|^totals?(?: for | of | ?[-–:(])", re.IGNORECASE)
+"""Plain enough for a section of one row, which "Total station survey" is not."""
+_IN_PASSING = re.compile(r"\w\W+(?:sum|summary|overall|all)\b", re.IGNORECASE)
 _MOST_TOTALS = 300
 # Small whole numbers often add up by chance, so sums alone must beat these odds against it.
 _ODDS_TO_DROP = 1000
@@ -34,6 +37,7 @@ def named_totals(
     if not marked or len(marked) > _MOST_TOTALS:
         return {}
     is_task = np.array([k not in gone and not is_summary(n) for k, n in enumerate(labels)])
+    plain = _OF_SOMETHING if len(marked) > 1 else _OF_A_SECTION
     members = Members()
     for k in marked:
         # A name such as "Paint all rooms" is a task's, unless it has been found to be a total.
@@ -45,7 +49,7 @@ def named_totals(
         above = [range(start, k) for start in (top, blank, 0)]
         spans = [*above, range(k + 1, bottom), range(k + 1, len(labels))]
         blocks = [[j for j in span if is_task[j]] for span in spans]
-        fewest = 1 if _OF_SOMETHING.search(labels[k]) else 2
+        fewest = 1 if plain.search(labels[k]) else 2
         found = [b for b in blocks if len(b) >= fewest and _is_sum(values[k], values[b], 0.01)]
         if found or _SUBTOTAL.search(labels[k]):
             members[k] = [*found, blocks[0]][0]
@@ -56,7 +60,9 @@ def named_totals(
             f"These count as tasks, as they are not the sum of the rows next to them: "
             f"{listed(odd)}. If they are subtotals, remove them."
         )
-    return members
+    # One sum is no pattern, and "Write summary" may be one by chance.
+    weak = [k for k in members if _IN_PASSING.search(labels[k]) and not plain.search(labels[k])]
+    return {k: rows for k, rows in members.items() if [k] != weak}
 
 
 def _is_sum(row: Floats, others: Floats, tolerance: float) -> bool:
@@ -70,8 +76,8 @@ def unnamed_sums(
 ) -> Members:
     """Return the rows that only their arithmetic shows to be sums, if chance cannot explain it."""
     names = table.column(task)
-    rows = [k for k in range(len(names)) if k not in gone and np.nansum(values[k]) > 0]
-    rows = [k for k in rows if not is_summary(names[k])]
+    timed = np.flatnonzero(np.nansum(values, axis=1)).tolist()
+    rows = [k for k in timed if k not in gone and not is_summary(names[k])]
     if len(rows) < 4:
         return {}
     readings = []

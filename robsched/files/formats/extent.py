@@ -39,11 +39,11 @@ _FIGURE = re.compile(
 _NOTE = re.compile(r"[*†#(]|(?:notes?|nb|source|legend|key)\b\W|(?:\S+ ){5}", re.IGNORECASE)
 _OTHER_ROWS = re.compile(
     r"(?:by |per )?(?:phase|resource|role|person|people|owner|team|member|machine|category|summary|"
-    r"total|assignee|parameter|setting|metric|week|month)s?(?: name)?",
+    r"total|assignee|employee|staff|parameter|setting|metric|week|month)s?(?: name)?",
     re.IGNORECASE,
 )
 """What the rows of a second table are, if its columns are those of the first."""
-_UNSETTLED = re.compile(r"tb[acd]|\?+|unknown|#.*|.*\d.*", re.IGNORECASE)
+_UNSETTLED = re.compile(r"tb[acd]|\?+|unknown|ongoing|pending|varies|#.*|.*\d.*", re.IGNORECASE)
 """What stands in for a task's duration, or is one gone wrong."""
 
 
@@ -178,6 +178,8 @@ def _is_table(block: list[Row], header: Row, times: list[int]) -> bool:
     if not any(row.cells[c] for c in times):
         # A narrower table has numbers under its own header, and none where the durations are.
         return _has_numbers(block) and not any(r.cells[c] for r in block for c in times)
+    if any(map(names_times, words)) and not _OTHER_ROWS.fullmatch(_label(row)):
+        return False  # Durations under another heading may be more work.
     return bool(words) and not any(map(_UNSETTLED.fullmatch, words))
 
 
@@ -197,14 +199,15 @@ class _Shape:
         self.has_runs = any(is_run_label(_label(row)) for row in tasks[:1])
 
     def are_remarks(self, block: list[Row]) -> bool:
-        """Tell whether at least half of a block's rows are notes or figures."""
+        """Tell whether most rows are notes or figures, or half with a value that no task has."""
         rows = [row for row in block if not is_summary(_label(row))]
         # A title alone says nothing of the rows under it.
         rows = [row for row in rows if row.width > 1] or rows
         if len(rows) == 1 and _label(rows[0]).isalpha() and self._fits(rows[0]):
             return False  # One word such as "Budget" may name a task.
         count = sum(map(self.is_remark, rows))
-        return count >= min(len(rows), 2) > 0 and 2 * count >= len(rows)
+        is_half = 2 * count == len(rows) > 2 and not all(map(self._fits, rows))
+        return is_half or 2 * count > len(rows)
 
     def _fits(self, row: Row) -> bool:
         numbers = [plain_number(row.cells[c], ".") for c in self.times]
