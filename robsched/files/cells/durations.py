@@ -41,6 +41,7 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
+_PLAIN = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _CLOCK = re.compile(r"(?:(\d+)(?: days?,? |-))?(\d+):([0-5]\d)(?::([0-5]\d))?([.,]\d+)?")
 _WITH_UNIT = re.compile(r"(\d[\d.,]*) ?([a-z]+) ?")
 
@@ -201,8 +202,11 @@ def _parse(cell: str, mark: str) -> _Reading | None:
         return _Reading(float(cell), None)
     if cell == "~0":
         return _Reading(0.0, None)  # A milestone in Smartsheet.
-    if len(cell) > _LONGEST_CELL:
+    # Each cell is asked about many times, and most are names or plain numbers.
+    if len(cell) > _LONGEST_CELL or cell[:1].isalpha():
         return None
+    if _PLAIN.fullmatch(cell) and (mark == "." or "." not in cell):
+        return _Reading(float(cell), None)
     cell = narrowed(cell)
     if (amount := _number(cell, mark)) is not None:
         return _Reading(amount, None)

@@ -1,7 +1,7 @@
 """Where a table ends: what stands beside it or below it holds no tasks."""
 
 import re
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 from robsched.files.cells.dates import is_date, is_run_label
 from robsched.files.cells.durations import is_duration, plain_number, rough_numbers
@@ -155,7 +155,7 @@ def _blocks(header: Row, body: list[Row]) -> list[list[Row]]:
 
 def _label(row: Row) -> str:
     cells = list(filter(None, row.cells))
-    return next((cell for cell in cells if not is_duration(cell)), "".join(cells[:1]))
+    return next(filterfalse(is_duration, cells), "".join(cells[:1]))
 
 
 def _has_numbers(rows: list[Row]) -> bool:

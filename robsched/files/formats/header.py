@@ -21,8 +21,9 @@ def find_table(rows: list[Row], decimal: str | None, options: Options, report: R
     start = _find_header(rows, options)
     width = max(len(row.cells) for row in rows[start:])
     check_cells(width * (len(rows) - start))
-    padded = (r._replace(cells=r.cells + [""] * (width - len(r.cells))) for r in rows[start:])
-    header, *body = padded
+    header, *body = [
+        Row(place, cells + [""] * (width - len(cells)), gap) for place, cells, gap in rows[start:]
+    ]
     header, body = without_side(header, body, report)
     units = [stated_unit(name) for name in header.cells]
     if body and _states_units(body[0]):
