@@ -145,8 +145,8 @@ def _fault(what: str, cell: str, reading: _Reading | None, mark: str) -> Refusal
 def _filled_cells(table: Table, columns: Sequence[int]) -> Iterator[tuple[int, int, str]]:
     for i, row in enumerate(table.rows):
         for j, column in enumerate(columns):
-            if not is_missing(row.cells[column]):
-                yield i, j, row.cells[column]
+            if not is_missing(cell := row.cells[column]):
+                yield i, j, cell
 
 
 def _find_decimal_mark(table: Table, columns: Sequence[int]) -> str:

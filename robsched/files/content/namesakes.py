@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from itertools import accumulate
 
 from robsched.files.columns.roles import section_columns, unknown_text
 from robsched.files.columns.words import words_in
@@ -75,4 +74,6 @@ def distinct_names(
 
 def _filled_down(cells: list[str]) -> list[str]:
     """Fill in a phase that is written only in its first row."""
-    return list(accumulate(cells, lambda above, cell: cell or above))
+    for k in range(1, len(cells)):
+        cells[k] = cells[k] or cells[k - 1]
+    return cells

@@ -2,8 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping
 from itertools import islice
 from pathlib import Path
 
@@ -24,6 +23,7 @@ _SHARD = re.compile(
     r"[-_. ]?(?:shard|part|partition|node|group|chunk|split|worker)[-_ ]?\d+(?:[-_ ]?of[-_ ]?\d+)?",
     re.IGNORECASE,
 )
+_NUMBER = re.compile(r"([-_. ]?\d+(?:[-_ ]?of[-_ ]?\d+)?)")
 _SAMPLE = 20
 """The files that are opened to see whether a folder holds benchmarks."""
 _MOST_SHARED = 10
@@ -91,31 +91,24 @@ def join_runs(files: Runs, report: Report) -> History:
 
 def _shards_by_run(files: Runs) -> dict[Path, list[Path]]:
     """Group the files by the first part of their paths that leaves each task once in a group."""
-    for run_of in _groupings(max(len(path.parts) for path in files)):
+    for keys in _groupings(list(files)):
         runs = defaultdict(list)
-        for path in files:
-            runs[run_of(path)].append(path)
+        for key, path in zip(keys, files, strict=True):
+            runs[key].append(path)
         if len(runs) < len(files) and all(_are_shards(files, group) for group in runs.values()):
             return runs
     return {path: [path] for path in files}
 
 
-def _groupings(depth: int) -> Iterator[Callable[[Path], Path]]:
-    def above(path: Path, steps: int) -> Path:
-        """Return the folder that is this many steps above a file."""
-        return path.parents[min(steps, len(path.parents)) - 1]
-
-    def without_number(path: Path, last: int) -> Path:
-        """Drop the number that may be a shard's, counted from the path's end."""
-        numbers = list(re.finditer(r"[-_. ]?\d+(?:[-_ ]?of[-_ ]?\d+)?", text := str(path)))
-        if len(numbers) < last:
-            return path
-        return Path(text[: numbers[-last].start()] + text[numbers[-last].end() :])
-
-    yield lambda _: Path("1")
-    yield lambda path: Path(_SHARD.sub("", str(path)))
-    yield from (partial(above, steps=steps) for steps in range(depth, 0, -1))
-    yield from (partial(without_number, last=last) for last in (1, 2, 3))
+def _groupings(paths: list[Path]) -> Iterator[list[Path]]:
+    """Yield each file's run: all in one, by name, by folder, or without one of the last numbers."""
+    yield [Path("1")] * len(paths)
+    yield [Path(_SHARD.sub("", str(path))) for path in paths]
+    for steps in range(max(len(path.parts) for path in paths), 0, -1):
+        yield [path.parents[min(steps, len(path.parents)) - 1] for path in paths]
+    parts = [_NUMBER.split(str(path)) for path in paths]
+    for k in (-2, -4, -6):
+        yield [Path("".join(p[:k] + p[k + 1 :] if len(p) > -k else p)) for p in parts]
 
 
 def _are_shards(files: Runs, group: list[Path]) -> bool:

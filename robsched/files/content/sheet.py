@@ -79,8 +79,8 @@ def task_sheet(
         reasons = {k: reason for k, reason in reasons.items() if reason != "failed"}
     is_plan = task is not None and not (table.format or is_log)
     evidence = None
-    if is_plan:
-        reasons = dict.fromkeys(_headings(table, task or 0, times), "heading") | reasons
+    if task is not None and is_plan:
+        reasons = dict.fromkeys(_headings(table, task, times), "heading") | reasons
         evidence = _evidence(table, times[:_MOST_EVIDENCE], reasons, options)
     members = summaries(table, task, evidence, reasons, report)
     reasons |= dict.fromkeys(members, "summary")

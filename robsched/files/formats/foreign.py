@@ -10,6 +10,8 @@ _SAVE = "Save it as CSV, XLSX or JSON"
 _EXPORT = "Export its tasks as CSV or XLSX, with their IDs, names, durations and predecessors"
 _TABLE = "Write a CSV file with the columns task, duration and predecessors"
 _JUNIT = "Have the tests write JUnit XML"
+_DOTNET = f"{_JUNIT}: dotnet test --logger junit"
+_SIBLINGS = "Pass the TEST-*.xml files that are written with it"
 _UNPACK = "Unpack it first"
 
 _BINARY = {
@@ -55,15 +57,12 @@ _XML_ROOTS = {
     "Project": ("Microsoft Project XML", _EXPORT),
     "project": ("a GanttProject or Planner file", _EXPORT),
     "APIBusinessObjects": ("Primavera P6 XML", _EXPORT),
-    "TestRun": ("a Visual Studio test report (TRX)", f"{_JUNIT}: dotnet test --logger junit"),
-    "test-run": ("an NUnit report", f"{_JUNIT}: dotnet test --logger junit"),
-    "test-results": ("an NUnit report", f"{_JUNIT}: dotnet test --logger junit"),
-    "assemblies": ("an xUnit.net report", f"{_JUNIT}: dotnet test --logger junit"),
-    "testng-results": ("a TestNG report", "Pass the TEST-*.xml files that are written with it"),
-    "failsafe-summary": (
-        "Failsafe's summary",
-        "Pass the TEST-*.xml files that are written with it",
-    ),
+    "TestRun": ("a Visual Studio test report (TRX)", _DOTNET),
+    "test-run": ("an NUnit report", _DOTNET),
+    "test-results": ("an NUnit report", _DOTNET),
+    "assemblies": ("an xUnit.net report", _DOTNET),
+    "testng-results": ("a TestNG report", _SIBLINGS),
+    "failsafe-summary": ("Failsafe's summary", _SIBLINGS),
     "robot": ("a Robot Framework report", "Run robot with --xunit report.xml"),
     "adag": ("a Pegasus DAX workflow", _TABLE),
     "Workbook": ("an XML spreadsheet", _SAVE),

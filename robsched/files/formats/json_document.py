@@ -12,6 +12,10 @@ from robsched.files.table import Items, Numeral, Row, listed, quoted, tidy
 
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _CONTENT = re.compile(r"\S")
+_SHAPES = (
+    "the JSON must be {task: seconds}, {task: [seconds, ...]}, "
+    '{task: {"nominal": ..., "deviation": ...}} or a list of records'
+)
 
 
 def looks_like_json(text: str) -> bool:
@@ -48,7 +52,8 @@ def json_rows(document: Any, report: Report) -> list[Row]:
         if len(nested) > 1 and not _all_are(dict, list(document.values())):
             nested = [key for key in nested if key.casefold() in ("tasks", "activities", "jobs")]
         # Records may come in a wrapper, as in {"version": 1, "tasks": [{...}, ...]}.
-        if len(nested) == 1 and _all_are(dict, _values(inner := document[nested[0]])):
+        inner = document[nested[0]] if len(nested) == 1 else []
+        if _all_are(dict, list(inner.values()) if isinstance(inner, dict) else inner):
             if others := [key for key in document if key not in nested]:
                 report.doubt(f"Left out, as they are no part of the table: {listed(others, 30)}.")
             return _record_rows(inner) if isinstance(inner, list) else _object_rows(inner)
@@ -57,7 +62,7 @@ def json_rows(document: Any, report: Report) -> list[Row]:
         return _record_rows(document)
     if isinstance(document, list) and _all_are(list, document):
         return [_row(f"entry {k}", values) for k, values in enumerate(document, start=1)]
-    raise _unknown_shape()
+    raise RobschedError(_SHAPES)
 
 
 def _object_rows(document: dict[str, Any]) -> list[Row]:
@@ -70,7 +75,7 @@ def _object_rows(document: dict[str, Any]) -> list[Row]:
         lists = [dict(enumerate(column, start=1)) for column in values]
         document = dict(zip(document, lists, strict=True))
     elif not _all_are(dict, values):
-        raise _unknown_shape()
+        raise RobschedError(_SHAPES)
     corner = "task" if _all_are(list, values) else ""
     rows = _record_rows([{corner: key, **record} for key, record in document.items()])
     if not keys_are_columns:
@@ -123,16 +128,5 @@ def is_nested(value: Any) -> bool:
     return isinstance(value, list | dict)
 
 
-def _values(nested: Any) -> list[Any]:
-    return list(nested.values() if isinstance(nested, dict) else nested)
-
-
 def _all_are(kind: type, values: list[Any]) -> bool:
     return bool(values) and all(isinstance(value, kind) for value in values)
-
-
-def _unknown_shape() -> RobschedError:
-    return RobschedError(
-        "the JSON must be {task: seconds}, {task: [seconds, ...]}, "
-        '{task: {"nominal": ..., "deviation": ...}} or a list of records'
-    )

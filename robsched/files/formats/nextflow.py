@@ -8,6 +8,8 @@ from robsched.files.report import Report
 from robsched.files.table import Table
 
 _OWN_FIELDS = {"hash", "native_id", "realtime", "%cpu", "peak_rss", "peak_vmem", "rchar", "workdir"}
+_STATES = dict.fromkeys(("COMPLETED", "CACHED", ""), "passed")
+_STATES |= dict.fromkeys(("FAILED", "ABORTED"), "failed")
 
 
 def as_trace(table: Table, report: Report) -> Table | None:
@@ -20,10 +22,7 @@ def as_trace(table: Table, report: Report) -> Table | None:
         return None
     report.doubt("A Nextflow trace holds no links, so its tasks are taken to be independent.")
     blank = [""] * len(table.rows)
-    states = [
-        "passed" if state.upper() in ("COMPLETED", "CACHED", "") else _state(state)
-        for state in fields.get("status", blank)
-    ]
+    states = [_STATES.get(state.upper(), "unfinished") for state in fields.get("status", blank)]
     tags = fields.get("tag", blank) if name == "process" else blank
     names = [
         n if tag in ("", "-") else f"{n} ({tag})" for n, tag in zip(fields[name], tags, strict=True)
@@ -44,7 +43,3 @@ def as_trace(table: Table, report: Report) -> Table | None:
     table = replace(table, roles=roles, units=units, format="Nextflow trace")
     table = table.with_column(name, "task", names).with_column("status", "status", states)
     return table.with_column(time, "duration", times, "s")
-
-
-def _state(state: str) -> str:
-    return "failed" if state.upper() in ("FAILED", "ABORTED") else "unfinished"

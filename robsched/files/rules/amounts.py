@@ -1,7 +1,6 @@
 """Amounts of a resource, which may have a unit: 3, 50%, 4 cores, 16GB."""
 
 import re
-from collections import Counter
 
 from robsched.errors import RobschedError
 from robsched.files.columns.words import words_in
@@ -25,7 +24,7 @@ def column_amounts(table: Table, column: int, report: Report) -> tuple[dict[int,
             found[k] = amount
     last = "".join(words_in(table.names[column])[-1:])
     headed = _unit(last) if len(last) > 1 and _SIZE.fullmatch(last) else ""
-    units = Counter(unit or headed for amount, unit in found.values() if amount)
+    units = {unit or headed for amount, unit in found.values() if amount}
     unit = headed or max(units, key=lambda each: (_bytes(each), each), default="")
     amounts = {}
     for k, (count, own) in found.items():
