@@ -1,6 +1,7 @@
 """Compiles a kernel on import, and caches it wherever there is room."""
 
 import hashlib
+import inspect
 import os
 import sys
 import tempfile
@@ -49,7 +50,8 @@ def _fingerprint(name: str) -> str:
     for label, value in sorted(vars(sys.modules[name]).items()):
         owner = getattr(value, "__module__", None) or name
         if owner != name and owner.startswith(f"{package}.") and callable(value):
-            source = sys.modules[owner].__loader__.get_source(owner)  # type: ignore[union-attr]
+            # Not from its loader: pytest gives a plugin's package one that has no source.
+            source = inspect.getsource(sys.modules[owner])
             digest.update(f"{source}{_fingerprint(owner)}".encode())
         elif isinstance(value, int | float | np.dtype) and not label.startswith("__"):
             digest.update(f"{label}={value!r}".encode())

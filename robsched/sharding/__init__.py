@@ -1,0 +1,1 @@
+"""The pytest plugin, which runs one shard of a test suite."""
