@@ -40,17 +40,24 @@ def save_picture(path: str, draw: Callable[[], "Axes"]) -> None:
         draw().figure.savefig(draft, dpi=130)  # type: ignore[union-attr]
 
 
-def save_schedule(path: str, schedule: "Schedule") -> None:
+def save_schedule(path: str, schedule: "Schedule", dating: dict[str, Any]) -> None:
     """Write CSV or a workbook, by the path's suffix. No name becomes a formula."""
     if Path(path).suffix.lower() == ".csv":
-        schedule.to_csv(path)
+        schedule.to_csv(path, **dating)
         return
     import openpyxl
 
-    frame = schedule.to_frame()
+    from robsched.plans.schedule import shown_columns
+
+    frame = schedule.to_frame(**dating)[shown_columns(schedule)]
+    dated = () if dating["start"] is None else ("start", "end")
+    for name in dated:
+        frame[name] = frame[name].dt.tz_localize(None)  # A workbook has no time zones.
     book = openpyxl.Workbook()
     sheet = book.active
     sheet.title = "schedule"
+    for name in dated:  # A date that is wider than its column shows as ####.
+        sheet.column_dimensions[sheet.cell(1, list(frame).index(name) + 1).column_letter].width = 20
     for i, row in enumerate([list(frame), *frame.astype(object).to_numpy().tolist()], start=1):
         for j, value in enumerate(row, start=1):
             cell = sheet.cell(

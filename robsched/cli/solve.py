@@ -5,6 +5,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from robsched.cli import output
+from robsched.cli.dates import dating, with_dates_read
 from robsched.cli.deadlines import warn_of_deadlines
 from robsched.cli.problem import read_problem
 from robsched.models.builtin import POLICIES
@@ -24,6 +25,7 @@ def _in_words(uncertainty: UncertaintySet) -> str:
 
 def run(options: Namespace) -> None:
     """Solve the files' problem under one policy, write the files asked for, and print the plan."""
+    options.source = with_dates_read(options)
     uncertainty, shop, account = read_problem(options)
     seconds = options.time_limit if options.work is None else None
     plan = POLICIES[options.policy](uncertainty, shop).solve(seconds, work=options.work)
@@ -33,9 +35,9 @@ def run(options: Namespace) -> None:
     if options.plot or options.out:
         schedule = plan.simulate(plan.worst_case)
         if options.out:
-            output.save_schedule(options.out, schedule)
+            output.save_schedule(options.out, schedule, dating(options))
         if options.plot:
-            output.save_picture(options.plot, schedule.plot)
+            output.save_picture(options.plot, lambda: schedule.plot(**dating(options)))
     if not options.json:
         shown = in_full(plan) if options.policy in ("static", "list") else repr(plan)
         if account.unit:

@@ -3,6 +3,7 @@
 import datetime
 import math
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ def has_times(data: Any) -> bool:
         return isinstance(data, _TIMES)
     values = np.asarray(data)
     return values.dtype.kind in "mM" or (values.dtype == object and has_times(list(values.flat)))
+
+
+def unit_in(*data: Any) -> str | None:
+    """The unit "s" if any of the data has timedeltas."""
+    parts = [list(each.values()) if isinstance(each, Mapping) else each for each in data]
+    return "s" if has_times(parts) else None
 
 
 def in_seconds(data: Any, what: str) -> Any:

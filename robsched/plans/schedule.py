@@ -1,6 +1,7 @@
 """What happened in one run."""
 
 import csv
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -18,8 +19,11 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from robsched.common.calendars import Date, Holidays, Workweek
+
 _COLUMNS = ("task", "machine", "start", "end", "duration")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA = re.compile(r"^(?= *\r)|(?:^|(?<=[\r\n]))(?= *[-=+@\t])")
+"""Where one may begin. A spreadsheet that expects another separator ends a row at any break."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,24 +59,74 @@ class Schedule(tables.Tabular):
         """The time at which the last task ends."""
         return float(self.end.max(initial=0.0))
 
-    def to_frame(self) -> "pd.DataFrame":
-        """One row a task, with the columns task, machine, start, end and duration."""
+    def to_frame(
+        self,
+        *,
+        start: "Date | None" = None,
+        workweek: "Workweek | None" = None,
+        holidays: "Holidays | None" = None,
+    ) -> "pd.DataFrame":
+        """One row a task, with the columns task, machine, start, end and duration.
+
+        Parameters
+        ----------
+        start
+            The date of time 0, such as "2026-03-02". The columns start and end then hold dates, and
+            a project has no column machine. Times are in the set's unit, or else in days.
+        workweek
+            A NumPy weekmask, such as "Mon Tue Wed Thu Fri". A time then counts working days.
+        holidays
+            Further dates on which nobody works.
+        """
         import pandas as pd
 
-        return pd.DataFrame(self._rows(), columns=_COLUMNS)
+        from robsched.common.calendars import calendar_of
 
-    def to_csv(self, path: PathLike) -> None:
-        """Write `to_frame` for a spreadsheet. A name that looks like a formula gets a leading '."""
-        with replacing(path) as draft, draft.open("w", encoding="utf-8-sig", newline="") as file:
+        frame = pd.DataFrame(self._rows(), columns=_COLUMNS)
+        unit = None if self._timeline is None else self._timeline.unit
+        calendar = calendar_of(start, workweek, holidays, unit)
+        if calendar is None:
+            return frame
+        dated = frame.assign(start=calendar.dates(self.start), end=calendar.dates(self.end))
+        return dated[shown_columns(self)]
+
+    def to_csv(
+        self,
+        path: PathLike,
+        *,
+        start: "Date | None" = None,
+        workweek: "Workweek | None" = None,
+        holidays: "Holidays | None" = None,
+    ) -> None:
+        """Write `to_frame` for a spreadsheet. A line that looks like a formula gets a leading '."""
+        frame = self.to_frame(start=start, workweek=workweek, holidays=holidays)
+        columns = shown_columns(self)
+        cells = dict(frame.astype({"start": str, "end": str}) if start is not None else frame)
+        # The names as they are: a frame would make floats of 1 and 2.5 alike.
+        cells |= {"task": self.tasks, "machine": self.machine}
+        with (
+            replacing(path) as draft,
+            draft.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
+        ):
             writer = csv.writer(file)
-            writer.writerow(_COLUMNS)
-            writer.writerows(map(_as_text, row) for row in self._rows())
+            writer.writerow(columns)
+            writer.writerows(zip(*(map(_as_text, cells[name]) for name in columns), strict=True))
 
-    def plot(self, ax: "Axes | None" = None, *, unit: str | None = None) -> "Axes":
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        unit: str | None = None,
+        start: "Date | None" = None,
+        workweek: "Workweek | None" = None,
+        holidays: "Holidays | None" = None,
+    ) -> "Axes":
         """Draw a Gantt chart with the overruns, and the promise where the cost is a time.
 
         `unit` names the unit of time, as in "min". By default it is that of the set's file.
+        `start`, `workweek` and `holidays` put dates on the axis, as in `to_frame`.
         """
+        from robsched.common.calendars import calendar_of
         from robsched.plots.gantt import plot_gantt
 
         is_a_time = bool(np.isclose(self.cost, self.makespan, rtol=OPTIMAL, atol=0))
@@ -85,7 +139,9 @@ class Schedule(tables.Tabular):
             self.machines, self.tasks, self.machine, self.start, self.end
         )
         promise = self.promise if is_a_time else None
-        return plot_gantt(timeline, promise, note, unit or timeline.unit, ax)
+        unit = unit or timeline.unit
+        calendar = calendar_of(start, workweek, holidays, unit)
+        return plot_gantt(timeline, promise, note, unit, ax, calendar)
 
     def _rows(self) -> list[tuple[Task, Hashable, float, float, float]]:
         times = self.start.tolist(), self.end.tolist(), (self.end - self.start).tolist()
@@ -97,12 +153,19 @@ class Schedule(tables.Tabular):
             del facts["cost"]
         title = "Schedule: " + ", ".join(f"{name} {tables.number(v)}" for name, v in facts.items())
         rows = [(tables.brief(j), tables.brief(k), *times) for j, k, *times in self._rows()[:20]]
-        return title, _COLUMNS, tables.shortened(rows, 20, len(self.tasks))
+        columns = shown_columns(self)
+        shown = [[row[_COLUMNS.index(name)] for name in columns] for row in rows]
+        return title, columns, tables.shortened(shown, 20, len(self.tasks))
+
+
+def shown_columns(schedule: Schedule) -> list[str]:
+    """The columns that mean something. In a project, each task has a machine of its own."""
+    is_project = schedule._timeline is not None and schedule._timeline.lane_title == "task"
+    return [name for name in _COLUMNS if name != "machine" or not is_project]
 
 
 def _as_text(cell: object) -> object:
-    is_risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
-    return f"'{cell}" if is_risky else cell
+    return _FORMULA.sub("'", cell) if isinstance(cell, str) else cell
 
 
 def by_name(values: Values) -> dict[str, Any]:

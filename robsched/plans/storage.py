@@ -27,7 +27,7 @@ from robsched.game.allocations import values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
 from robsched.game.position import mask_of, members
-from robsched.sets.base import UncertaintySet
+from robsched.sets.base import UncertaintySet, in_unit, unit_of
 from robsched.sets.saved import describe_set, restore_set
 from robsched.shops.graph import as_arcs
 from robsched.shops.sequences import Sequences
@@ -102,6 +102,7 @@ def write_plan(
         "bound": encode(min(best.bound, best.promise)),
         "method": best.method,
         "note": best.note,
+        "unit": unit_of(game.uncertainty),
         "machines": game.machines,
         "allocation": shares,
         "shop": shop,
@@ -177,6 +178,9 @@ def blaming(path: PathLike) -> Iterator[None]:
 
 def _saved(document: dict[str, Any]) -> Saved:
     uncertainty = restore_set({key: decode(value) for key, value in document["set"].items()})
+    if not isinstance(unit := document.get("unit"), str | None):
+        raise TypeError("its unit is not text")
+    in_unit(uncertainty, unit)
     machines = document["machines"]
     stored = document["policy"]
     model = document["model"]

@@ -11,7 +11,9 @@ from matplotlib.collections import PolyCollection
 
 from robsched.common import tables
 from robsched.common.arrays import Floats
+from robsched.common.calendars import Calendar
 from robsched.plots import style, text
+from robsched.plots.date_axis import in_words, label_dates
 from robsched.plots.names import telling
 from robsched.plots.style import BLUES, GREY, RED
 from robsched.plots.task_labels import ABOVE, TaskLabels, amount
@@ -27,7 +29,12 @@ _GREEN = "#7fbf9b"
 
 
 def plot_gantt(
-    line: Timeline, promise: float | None, note: str, unit: str | None, ax: Axes | None
+    line: Timeline,
+    promise: float | None,
+    note: str,
+    unit: str | None,
+    ax: Axes | None,
+    calendar: Calendar | None,
 ) -> Axes:
     """Draw a schedule with its waits, overruns and resources, and the promise as a line."""
     line = replace(line, tasks=telling(line.tasks), machines=telling(line.machines))
@@ -47,13 +54,17 @@ def plot_gantt(
     style.label_axis(ax.xaxis, "time", unit or "the durations' unit", _WIDTH)
     style.space_ticks(ax, chart.horizon)
     chart.label_lanes()
-    chart.draw_titles(makespan, promise, note)
+    chart.draw_titles(makespan, promise, note, calendar)
     chart.draw_tasks()
+    chart.draw_milestones()
     chart.draw_waits()
     chart.draw_resources()
     if chart.legend:
         style.legend_below(ax, chart.legend, _overruns(line, style.settled_size(ax)[0]))
     style.settled_size(ax)
+    if calendar is not None:
+        label_dates(ax, calendar, horizon)
+        style.settled_size(ax)
     chart.label_lanes()  # Again, now that the lanes have their final height.
     chart.label_tasks()
     return ax
@@ -128,14 +139,22 @@ class _Chart:
         """The height of one lane."""
         return style.size_of(self.ax)[1] / (self.bottom - self.top)
 
-    def draw_titles(self, makespan: float, promise: float | None, note: str) -> None:
+    def draw_titles(
+        self, makespan: float, promise: float | None, note: str, calendar: Calendar | None
+    ) -> None:
         """The makespan on the left, and any promise on the right and as a dashed line."""
+
+        def stated(name: str, time: float) -> str:
+            """A time, and with a calendar its unit and its date."""
+            tail = f" {calendar.unit}: {in_words(calendar, time)}" if calendar else ""
+            return f"{name} {tables.number(time)}{tail}"
+
         room = style.settled_size(self.ax)[0]
         if promise is not None:
             room *= 0.48
             self.ax.axvline(promise, color=RED, linestyle="--")
-            style.set_title(self.ax, f"promise {tables.number(promise)}", room, "right", color=RED)
-        title = ", ".join(filter(None, [f"makespan {tables.number(makespan)}", note]))
+            style.set_title(self.ax, stated("promise", promise), room, "right", color=RED)
+        title = ", ".join(filter(None, [stated("makespan", makespan), note]))
         style.set_title(self.ax, title, room)
 
     def draw_tasks(self) -> None:
@@ -169,6 +188,15 @@ class _Chart:
             "linewidth": 1.3 if is_sparse else 0.6,
         }
         self._boxes(line.lane[chain], line.start[chain], line.end[chain], "critical chain", **frame)
+
+    def draw_milestones(self) -> None:
+        """A diamond for each task of no length, above the promise's line and the axes."""
+        line = self.timeline
+        if (is_instant := line.end <= line.start).any():
+            places = line.end[is_instant], line.lane[is_instant]
+            size = float(np.clip(self.pitch / 3, 3, 7))
+            look: dict[str, Any] = {"color": "#33506b", "clip_on": False, "zorder": 3}
+            self.legend += self.ax.plot(*places, "D", ms=size, label="milestone", **look)
 
     def draw_waits(self) -> None:
         """In grey, when a machine is not yet available, and when a ready task waits for it."""

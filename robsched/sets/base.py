@@ -312,7 +312,7 @@ def unit_of(uncertainty: object) -> str | None:
 
 
 def in_unit(uncertainty: UncertaintySet, unit: str | None) -> UncertaintySet:
-    """Note the unit of a set that has just been made. It only labels tables and pictures."""
+    """Note the unit of a set that has just been made. It serves labels and dates, and no solve."""
     uncertainty._time_unit = unit
     return uncertainty
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from robsched.common import inputs
 from robsched.common.arrays import Task
 from robsched.common.mistakes import checking_keywords
+from robsched.common.times import unit_in
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.budgeted import budget_region
 
@@ -34,4 +35,5 @@ class Box(UncertaintySet):
             self.upper, self.lower, names, "The box is empty: lower > upper", "Give lower first."
         )
         super().__init__(len(self.lower), names)
+        self._time_unit = unit_in(lower, upper)
         self._region = budget_region(self.lower, self.upper - self.lower, np.inf)

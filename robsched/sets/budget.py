@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from robsched.common import inputs
 from robsched.common.arrays import Floats, Task
 from robsched.common.mistakes import checking_keywords
+from robsched.common.times import unit_in
 from robsched.errors import RobschedError
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.budgeted import budget_region
@@ -53,6 +54,7 @@ class Budget(UncertaintySet):
         fix = "Take the least duration as nominal, and the largest overrun as the deviation."
         inputs.require_at_least(self.deviation, 0.0, names, "The deviation is negative", fix)
         super().__init__(len(self.nominal), names)
+        self._time_unit = unit_in(nominal, deviation)
         region = corners_region if discrete else budget_region
         self._region = region(self.nominal, self.deviation, self.gamma)
 

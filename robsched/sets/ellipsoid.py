@@ -9,7 +9,7 @@ from scipy import sparse
 from robsched.common import inputs
 from robsched.common.arrays import Task
 from robsched.common.mistakes import checking_keywords
-from robsched.common.times import in_seconds
+from robsched.common.times import in_seconds, unit_in
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.shapes import Ellipsoidal
@@ -50,6 +50,7 @@ class Ellipsoid(UncertaintySet):
             matrix = sparse.diags_array(self.axes, format="csr")
         self.radius = inputs.nonnegative(in_seconds(radius, "radius"), "radius")
         super().__init__(n, names)
+        self._time_unit = unit_in(center)
         matrix = matrix * self.radius
         matrix.eliminate_zeros()
         self._region = Ellipsoidal(self.center, matrix) if matrix.nnz else Points(self.center[None])

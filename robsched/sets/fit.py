@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from robsched.common import inputs
 from robsched.common.arrays import Floats, Task
 from robsched.common.mistakes import checking_keywords
+from robsched.common.times import unit_in
 from robsched.common.tolerances import CANCELLATION
 from robsched.errors import RobschedError
-from robsched.sets.base import UncertaintySet, region_of
+from robsched.sets.base import UncertaintySet, in_unit, region_of
 from robsched.sets.box import Box
 from robsched.sets.budget import Budget
 from robsched.sets.ellipsoid import Ellipsoid
@@ -71,8 +72,14 @@ def fit(
             f"coverage (--coverage) must be above 0 and at most 1; got {coverage!r}."
         )
     runs, names = _complete_runs(history, tasks)
+    return in_unit(_fitted(runs, names, kind, float(share), gamma), unit_in(history))
+
+
+def _fitted(
+    runs: Floats, names: inputs.Names, kind: str, share: float, gamma: float | None
+) -> UncertaintySet:
     # 0.28 * 25 is a little over 7 in floating point.
-    count = max(1, math.ceil(float(share) * len(runs) * (1 - CANCELLATION)))
+    count = max(1, math.ceil(share * len(runs) * (1 - CANCELLATION)))
     lightest = runs[np.sort(np.argsort(runs.sum(axis=1), kind="stable")[:count])]
     if kind == "box":
         return Box(runs.min(axis=0), lightest.max(axis=0), tasks=names)

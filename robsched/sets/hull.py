@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from robsched.common import inputs
 from robsched.common.arrays import Task
 from robsched.common.mistakes import checking_keywords
+from robsched.common.times import unit_in
 from robsched.sets.base import UncertaintySet
 from robsched.sets.regions.shapes import ConvexHull
 
@@ -27,6 +28,7 @@ class Hull(UncertaintySet):
         names = inputs.choose_names(tasks, inputs.labels_of(rows))
         self.rows = inputs.by_task(rows, "rows", names, dimensions=2)
         super().__init__(self.rows.shape[1], names)
+        self._time_unit = unit_in(rows)
         self._region = ConvexHull(self.rows)
 
     def _formula(self) -> str:
