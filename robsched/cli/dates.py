@@ -9,9 +9,8 @@ from typing import Any
 from robsched.common.calendars import Calendar, calendar_of
 from robsched.errors import RobschedError
 from robsched.files.cells.dates import is_date, moment
-from robsched.files.cells.durations import is_missing
 from robsched.files.source import Source, naming
-from robsched.files.table import Numeral, Table, quoted
+from robsched.files.table import Numeral, Table, is_missing, quoted
 
 _ZONE = re.compile(r":\d\d(?:\.\d+)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)$", re.I)
 
@@ -23,9 +22,8 @@ def dating(options: Namespace) -> dict[str, Any]:
     return {"start": options.start, "workweek": options.workweek, "holidays": holidays}
 
 
-def with_dates_read(options: Namespace) -> Source:
+def with_dates_read(options: Namespace, source: Source) -> Source:
     """Check the flags, and return the source with times in place of its releases' dates."""
-    source: Source = options.source
     calendar = calendar_of(**dating(options), unit=source.report.unit)
     if calendar is None:
         return source

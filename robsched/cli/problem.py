@@ -5,6 +5,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+from robsched.cli.dates import with_dates_read
 from robsched.common import tables
 from robsched.errors import RobschedError
 from robsched.files.content.estimates import Estimates
@@ -53,6 +54,8 @@ def check_problem(options: Namespace, source: Source) -> None:
     """Raise if this reading of the files gives the command no problem."""
     if options.command == "backtest":
         history_of(source)
+    if options.command == "solve":
+        source = with_dates_read(options, source)
     times = durations_of(source, vars(options).get("tasks"))
     set_of(source, times, options.kind, options.gamma, options.coverage)
     with naming(source.name):

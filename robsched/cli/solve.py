@@ -25,7 +25,7 @@ def _in_words(uncertainty: UncertaintySet) -> str:
 
 def run(options: Namespace) -> None:
     """Solve the files' problem under one policy, write the files asked for, and print the plan."""
-    options.source = with_dates_read(options)
+    options.source = with_dates_read(options, options.source)
     uncertainty, shop, account = read_problem(options)
     seconds = options.time_limit if options.work is None else None
     plan = POLICIES[options.policy](uncertainty, shop).solve(seconds, work=options.work)

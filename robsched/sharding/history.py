@@ -87,7 +87,7 @@ def _cases(report: Path) -> dict[tuple[str, str], float]:
     """Seconds by classname and name. Failures count and reruns add up, as a shard waits for all."""
     from robsched.files.formats.recognition import load_table
 
-    table = load_table(report, Options(), Report())
+    table = load_table(report, report.parent, [], Options(), Report())
     if table.format != "JUnit report":
         raise RobschedError("it is no JUnit report")
     columns = [table.column(table.names.index(name)) for name in ("classname", "name", "time")]

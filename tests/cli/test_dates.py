@@ -55,3 +55,16 @@ def test_hours_become_dates_in_a_workbook(run, flags, end):
 def test_doubtful_dates_are_refused_before_the_solve(run, flags, releases, words):
     status, out, err = solve(run, *flags, "--save", "p.json", releases=releases)
     assert (status, out) == (2, "") and words in err and not Path("p.json").exists()
+
+
+def test_a_dated_release_without_a_start_names_the_flag(run):
+    status, _, err = solve(run)
+    assert status == 2 and "is a date" in err and "--start" in err
+
+
+def test_advice_is_tried_with_the_dates_read(run):
+    Path("house.csv").write_text("task;low;high;release\ndig;1,500;2,500;2026-03-07\n")
+    flags = ["solve", "house.csv", "--machines", "1", "--policy", "static", *WEEK]
+    status, _, err = run(*flags)
+    assert status == 2 and "--decimal ," in err
+    assert run(*flags, "--decimal", ",")[0] == 0

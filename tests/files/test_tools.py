@@ -33,6 +33,11 @@ def test_rounding_and_parallel_cases_add_nothing(save, said, total):
     assert not said()
 
 
+def test_a_suite_s_time_does_not_make_up_for_a_negative_one(save):
+    with pytest.raises(rs.RobschedError, match="negative"):
+        rs.read(save(suite("s", 5, case("a", -1)), "r.xml"))
+
+
 def test_a_suite_s_time_has_the_decimal_mark_of_its_cases(save):
     assert history(save(suite("s", "2,500", case("a", "0,5")), "r.xml")) == {"T::a": [2.5]}
 

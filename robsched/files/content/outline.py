@@ -126,7 +126,7 @@ def _by_parents(table: Table, task: int, column: int, values: Floats, report: Re
 def _implied(table: Table, task: int, values: Floats, report: Report) -> Members:
     """Read an outline that only the look of the rows shows, if their durations bear it out."""
     doubtful = None
-    for sign, members, is_plain in _signs(table, task):
+    for sign, members, is_explicit in _signs(table, task):
         if not members:
             continue
         fit = min(_fits(members, values))
@@ -134,13 +134,13 @@ def _implied(table: Table, task: int, values: Floats, report: Report) -> Members
         # The weaker the sign, the better the durations must fit. One summary could be chance.
         is_pattern = has_branches and len(members) > 1
         if (
-            (fit >= _LONGER and is_plain and has_branches)
-            or (fit >= _AT_ONCE and (is_plain or is_pattern))
+            (fit >= _LONGER and is_explicit and has_branches)
+            or (fit >= _AT_ONCE and (is_explicit or is_pattern))
             or (fit == _IN_TURN and has_branches and sign == "indents")
         ):
             return members
         is_likely = (is_pattern or sign == "indents") and fit >= _LONGER
-        if has_branches and (is_plain or is_likely):
+        if has_branches and (is_explicit or is_likely):
             doubtful = doubtful or (sign, [table.rows[k].cells[task] for k in members])
     if doubtful:
         report.doubt(
@@ -152,7 +152,7 @@ def _implied(table: Table, task: int, values: Floats, report: Report) -> Members
 
 
 def _signs(table: Table, task: int) -> Iterator[tuple[str, Members, bool]]:
-    """Yield each kind of outline, and whether it is too plain to be an accident."""
+    """Yield each kind of outline, and whether it is too explicit to be an accident."""
     labels = dict.fromkeys([task, *table.having("task", "id")])
     for column in [*labels, *[0] * (table.roles[0] is None and task != 0)]:
         matches = {k: _CODE.match(cell) for k, cell in enumerate(table.column(column))}

@@ -21,6 +21,8 @@ def share_out(
     outside = total - math.fsum(times)
     if not passed or outside <= step * (1 + math.sqrt(len(rows))):
         return
+    if min(times) < 0:
+        return  # A share would hide the fault from the reader of durations.
     for k in passed:
         times[k] += outside / len(passed)
         rows[k].cells[TIME] = Numeral(round(times[k], 9))

@@ -72,7 +72,8 @@ def _releases(sheet: Sheet, source: Source) -> dict[str, float]:
         if is_date(row.cells[column]):
             fault = "is a date, and a release time counts from the start of the plan"
             cell = quoted(row.cells[column])
-            raise table.refusal(row, column, f"{cell} {fault}. Write it as a duration")
+            remedy = "Write it as a duration, or give `robsched solve` the plan's --start"
+            raise table.refusal(row, column, f"{cell} {fault}. {remedy}")
     for k, time in enumerate(np.nan_to_num(_times(sheet, columns, source)).max(axis=1).tolist()):
         for task in sheet.tasks_in(k) if time else ():
             release[task] = max(release.get(task, 0.0), time)
