@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from robsched.algorithms.core.kernels.jit import compiled
+from robsched.algorithms.core.kernels.jit import compiled, helper
 from robsched.algorithms.core.kernels.moves import uniform
 from robsched.common.arrays import Bools, Floats, Ints
 
@@ -17,7 +17,7 @@ Loads = tuple[Floats, Floats, Ints, float]
 is the sign times the least of its sums."""
 
 
-@compiled(f"Tuple((f8, i8))({_ROWS}, i8, i8, i8)")
+@helper
 def _move(rows: Rows, pieces: int, old: int, new: int) -> tuple[float, int]:
     """The change in the penalty, and in the number of broken rows, among those after the pieces."""
     first, row_of, entries, level, penalty = rows

@@ -21,8 +21,10 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 
 def helper(function: Kernel) -> Kernel:
-    """For kernels to call. It may not allocate, and so is spared counting references to arrays."""
-    return cast(Kernel, register_jitable(_nrt=False, error_model="numpy")(function))
+    """Inlined in the kernels that call it. It may not allocate, and so counts no references."""
+    return cast(
+        Kernel, register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+    )
 
 
 def compiled(signature: str | Signature) -> Callable[[Kernel], Kernel]:
