@@ -27,6 +27,8 @@ AnyJob = TypeVar("AnyJob", bound=Job)
 Choice = Callable[[Method[Any]], bool]
 """Which of the methods to use."""
 _REFUTED = "A bound lay above a promise, and was dropped: look for badly scaled numbers."
+_NOTABLE_GAIN = 2 * REAL_GAIN
+"""It renews a method's patience. Some look only for real gains, so one of those is not enough."""
 _SECONDS_FOR_QUICK_METHODS = 0.3
 """So long past the limit, a method that needs no time to speak of is still begun."""
 
@@ -185,7 +187,7 @@ def _run(job: AnyJob, method: Method[AnyJob], effort: Effort, share: float) -> F
             yield found
             if job.is_done:
                 break
-            if effort.patience < np.inf and _is_real_gain(found, level):
+            if effort.patience < np.inf and _is_notable_gain(found, level):
                 promise = min(level.promise, found.promise)
                 level = Found(promise=promise, bound=max(level.bound, found.bound))
                 clock.work = effort.patience
@@ -212,7 +214,7 @@ def _allotted(clock: Clock, effort: Effort, share: float) -> Clock:
     return clock
 
 
-def _is_real_gain(found: Found[AnyPlan], level: Found[Never]) -> bool:
+def _is_notable_gain(found: Found[AnyPlan], level: Found[Never]) -> bool:
     """Whether the promise has fallen, or the bound risen, notably since the last such gain."""
-    has_fallen = found.promise + REAL_GAIN * abs(found.promise) < level.promise
-    return has_fallen or found.bound - REAL_GAIN * abs(found.bound) > level.bound
+    has_fallen = found.promise + _NOTABLE_GAIN * abs(found.promise) < level.promise
+    return has_fallen or found.bound - _NOTABLE_GAIN * abs(found.bound) > level.bound
