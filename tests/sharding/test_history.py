@@ -13,7 +13,7 @@ from robsched.sharding.partition import partition
 from robsched.sharding.suite import Suite
 
 
-def suite_of(*ids, root="/work"):
+def suite_of(*ids, root="/project"):
     return Suite([(Path(root, each.partition("::")[0]), each) for each in ids])
 
 
@@ -35,7 +35,7 @@ def test_cases_are_found_under_junits_names(tmp_path):
     )
     ids = [f"t/test_a.py::A::B::test_x[{k}::.]" for k in range(4)]
     ids += ["t/sub/test_a.py::A::B::test_x", "t/v1.2/guide.rst::guide.rst"]
-    for root in ("/work", "/home/linux"):
+    for root in ("/project", "/home/linux"):
         suite = suite_of(*ids, root=root)
         history = read_history(tmp_path, None, suite)
         assert suite.files == ["sub/test_a.py", "test_a.py", "v1.2/guide.rst"]
