@@ -12,7 +12,7 @@ from robsched.files.content.estimates import Estimates
 from robsched.files.content.history import History
 from robsched.files.problem import durations_of, history_of, set_of
 from robsched.files.report import counted
-from robsched.files.rules.shop import deadlines_of, shop_of
+from robsched.files.rules.shop import shop_of
 from robsched.files.source import Source, naming
 from robsched.files.table import listed
 from robsched.sets.base import UncertaintySet
@@ -44,7 +44,6 @@ class Account:
 def read_problem(options: Namespace) -> tuple[UncertaintySet, Any, Account]:
     """Return the set, the shop or else the number of machines, and what was read."""
     source: Source = options.source
-    options.deadlines = deadlines_of(source) if options.command == "solve" else {}
     times = durations_of(source, options.tasks)
     uncertainty = set_of(source, times, options.kind, options.gamma, options.coverage)
     return uncertainty, *read_shop(options, times)

@@ -8,6 +8,7 @@ from robsched.cli import output
 from robsched.cli.dates import dating, with_dates_read
 from robsched.cli.deadlines import warn_of_deadlines
 from robsched.cli.problem import read_problem
+from robsched.files.rules.shop import deadlines_of
 from robsched.models.builtin import POLICIES
 from robsched.plans.plan import in_full
 from robsched.sets.base import UncertaintySet, title_of
@@ -26,10 +27,11 @@ def _in_words(uncertainty: UncertaintySet) -> str:
 def run(options: Namespace) -> None:
     """Solve the files' problem under one policy, write the files asked for, and print the plan."""
     options.source = with_dates_read(options, options.source)
+    deadlines = deadlines_of(options.source)
     uncertainty, shop, account = read_problem(options)
     seconds = options.time_limit if options.work is None else None
     plan = POLICIES[options.policy](uncertainty, shop).solve(seconds, work=options.work)
-    warn_of_deadlines(options.deadlines, plan, uncertainty, options.policy == "static")
+    warn_of_deadlines(deadlines, plan, uncertainty, options.policy == "static")
     if options.save:
         plan.save(options.save)
     if options.plot or options.out:
