@@ -54,17 +54,11 @@ def best_sequences(
     payoff: Payoff, region: Region, clock: Clock, best: Found[Values], cutoff: float, enough: float
 ) -> Found[Values]:
     """Improve on `best` with a plan under `cutoff`, for the tasks that wait in `payoff`."""
-    search = _SequenceSearch(payoff, region, clock, best, cutoff, enough)
-    try:
-        search.run()
-    except LimitReached:
-        return replace(search.best, is_settled=False)
-    bound = -np.inf if search.best.promise <= enough else min(search.best.promise, cutoff)
-    return replace(search.best, bound=bound, is_settled=True)
+    return SequenceSearch(payoff, region, clock, best, cutoff, enough).result()
 
 
 @dataclass
-class _SequenceSearch:
+class SequenceSearch:
     """The branch and bound: `_allocate` inserts the tasks, and `_resolve` breaks conflicts."""
 
     payoff: Payoff
@@ -82,6 +76,30 @@ class _SequenceSearch:
         if (rows := self.region.scenarios) is None or len(rows) > _MOST_POINTS:
             rows = self.region.heaviest()[None]
         self._set_rows(rows)
+
+    def result(self) -> Found[Values]:
+        """The best plan when the search ends or time is up, and what is proved."""
+        try:
+            self.run()
+        except LimitReached:
+            return replace(self.best, is_settled=False)
+        promise = self.best.promise
+        bound = -np.inf if promise <= self.enough else min(promise, self.cutoff)
+        return replace(self.best, bound=bound, is_settled=True)
+
+    def floor(self, starts: Floats, ends: Floats) -> float:
+        """A bound on every plan whose times, at each of the `rows`, are no earlier than these."""
+        return float(self.payoff.costs_at(self.rows, starts, ends).max())
+
+    def worst(self, sequences: Sequences) -> tuple[float, Floats]:
+        """The promise of a whole plan, and the point that reaches it."""
+        payoff = replace(self.payoff, requirements=(), decided={SEQUENCES: sequences})
+        return exact_worst_payoff(payoff, self.region, self.clock)
+
+    def kind_of(self, machine: int) -> object:
+        """Of the empty machines of one kind, only the first is tried."""
+        rules = self.rules
+        return rules.kinds[machine], max(rules.available[machine], self.position.clocks[-1])
 
     def _set_rows(self, rows: Floats) -> None:
         position = self.position
@@ -125,7 +143,7 @@ class _SequenceSearch:
         for machine in rules.machines_for(task):
             others = [j for j in self.waiting if plan.machine_of[j] == machine]
             others.sort(key=lambda j: plan.ancestors[j].bit_count())
-            kind = rules.kinds[machine], max(rules.available[machine], self.position.clocks[-1])
+            kind = self.kind_of(machine)
             if not others and busy[machine] == NONE:
                 if kind in seen:
                     continue
@@ -182,8 +200,7 @@ class _SequenceSearch:
             as_arcs(plan.arcs[given:]),
             self.position.finished,
         )
-        payoff = replace(self.payoff, requirements=(), decided={SEQUENCES: sequences})
-        promise, point = exact_worst_payoff(payoff, self.region, self.clock)
+        promise, point = self.worst(sequences)
         if promise < self.best.promise:
             self.best = Found(values_of(sequences, self.rules), promise, point)
         if not (self.rows == point).all(axis=1).any():
@@ -215,4 +232,4 @@ class _SequenceSearch:
                     np.maximum(start, ends[first], out=start)
             pace = rules.pace_range[0][task] if machine == NONE else rules.pace_on(machine, task)
             ends[task] = start + self.rows[:, task] * pace
-        return float(self.payoff.costs_at(self.rows, starts.T, ends.T).max())
+        return self.floor(starts.T, ends.T)
