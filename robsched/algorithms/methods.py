@@ -15,6 +15,7 @@ from robsched.algorithms.custom import deadlines, fixed_order
 from robsched.algorithms.custom.allocation.method import search_neighbourhoods
 from robsched.algorithms.custom.bounds import bound_without_play
 from robsched.algorithms.exact import lists, narrowing, openings, searches
+from robsched.algorithms.exact.one_machine import search_orders
 from robsched.algorithms.search import first_plans
 from robsched.algorithms.search.cost_lists import lists_for_cost
 from robsched.algorithms.search.cost_sequences import sequences_for_cost
@@ -41,6 +42,7 @@ ON_PROBLEMS: tuple[Method[Job], ...] = (
     lists_for_cost,
     improve_sequences,
     sequences_for_cost,
+    search_orders,
     search_on_cpsat,
     bound_on_cpsat,
 )

@@ -35,8 +35,6 @@ class _Settings:
     """Fewer, since only the mean of the pieces is sought there."""
     scenarios: int = 64
     """The heaviest that are tried."""
-    price_steps: int = 30
-    """Subgradient steps on the prices of time, between two moves of the point."""
 
 
 _SETTINGS = _Settings()
@@ -209,11 +207,9 @@ class _Bounds:
         point = self.hardest[1]
         rest = self.task_costs.rest
         prices = TimePrices(self.task_costs, self.shop, point)
-        for turn in range(8):
-            bound, direction = prices.improve(point, _SETTINGS.price_steps, self.clock)
-            yield bound + (floor_at(rest, self.task_costs, self.shop, point)[0] if rest else 0)
-            if self.may_mix and 1 <= turn < 6:
-                point = point + (self._argmax(direction) - point) / (turn + 2)
+        for tariff in prices.climb(point, self.region if self.may_mix else None, self.clock):
+            floor = floor_at(rest, self.task_costs, self.shop, tariff.point)[0] if rest else 0.0
+            yield tariff.bound + floor
 
 
 def _effort(job: Job) -> Effort:
