@@ -86,7 +86,7 @@ class TimePrices:
             paid = costs + (renting @ np.append(0.0, prices.cumsum())).reshape(costs.shape)
             least = paid.min(axis=1, keepdims=True)
             if (bound := least.sum() - prices @ self._supply) > best[0]:
-                best = bound, prices.copy(), paid
+                best = float(bound), prices.copy(), paid
             odds = np.exp(np.maximum((least - paid) / blur, -30))
             totals = odds.sum(axis=1, keepdims=True)
             used = (using @ (odds / totals).ravel())[:0:-1].cumsum()[::-1]
@@ -97,14 +97,15 @@ class TimePrices:
         self._prices = optimize.minimize(
             loss, self._prices, jac=True, method="L-BFGS-B", bounds=limits, options=options
         ).x
-        bound, prices, paid = (self._unit * each for each in best)
+        bound, prices, paid = best
+        prices = self._unit * prices
         tasks = np.arange(len(point))
         chosen = starts[tasks, paid.argmin(axis=1)]
         at_end = np.append(prices, 0)[np.searchsorted(self._grid[1:], chosen + lengths)]
         piece = (offsets + rates * chosen[:, None]).argmax(axis=1)
         direction = own[tasks, piece] + at_end / self.period * self._shop.fastest
         rents = np.append(0.0, prices.cumsum())
-        return Tariff(point, float(bound), paid.min(axis=1), rents, direction)
+        return Tariff(point, self._unit * bound, self._unit * paid.min(axis=1), rents, direction)
 
     def _kinks(self, point: Floats, offsets: Floats) -> Floats:
         """What a task pays is piecewise linear in its start, so it is least at one of these."""
