@@ -6,14 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from robsched.algorithms.allocation.incumbent import Split
+from robsched.algorithms.allocation.tables import MOST_POINTS, Tables, has_tables
 from robsched.algorithms.core.kernels import load_kernels
 from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import FEASIBILITY
+from robsched.game.position import allocation_matrix
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
-MOST_POINTS = 48
-"""Each move adds up a piece's load at every point, so it is valued at no more than these."""
 HEATS = (4.0, 1.0, 0.2)
 """Of successive runs, relative to what one move changes: first reshape a split, then polish it."""
 _STAGES = 24
@@ -62,14 +62,24 @@ def anneal_split(split: Split, region: Region, paces: Floats, clock: Clock) -> N
     for seed, hot in enumerate(np.array(HEATS) * max(np.sqrt(n / machines) / 6, 1.0)):
         if split.machine_of is None or split.is_settled or clock.expired():
             return
-        machine_of = annealed(land, split.machine_of, np.empty(0), work, hot, clock, seed)[0]
+        is_local = seed > 0 and not has_tables(region)
+        points = _points_near(region, split.machine_of, paces, clock) if is_local else np.empty(0)
+        machine_of = annealed(land, split.machine_of, points, work, hot, clock, seed)[0]
         split.offer_on(region, machine_of, machines, paces)
 
 
-def has_tables(region: Region) -> bool:
-    """Whether annealing sees worst loads nearly as they are, and not only at some points."""
-    rows = region.vertices
-    return region.prices.is_exact if rows is None else len(rows) <= MOST_POINTS
+def _points_near(region: Region, machine_of: Ints, paces: Floats, clock: Clock) -> Floats:
+    """By machine, the points that are worst for its tasks, and for those with some others."""
+    rng = np.random.default_rng(0)
+    shares = allocation_matrix(machine_of, len(paces))
+    count = int(min(MOST_POINTS, 1 + clock.work_left() / 4 / len(paces) / region.work))
+    points = []
+    for strangers in np.linspace(0, 1, count):
+        mixed = shares + strangers * rng.random(shares.shape) ** len(paces)
+        points.append(list(map(region.argmax, mixed * paces)))
+        if clock.expired(len(paces) * region.work):
+            break
+    return np.swapaxes(points, 0, 1)
 
 
 def annealed(
@@ -77,7 +87,8 @@ def annealed(
 ) -> tuple[Ints, bool]:
     """The best bins that it meets, by task, and whether they keep the rows.
 
-    `points` has some hard durations for each piece. `hot` is relative to what one move changes.
+    `points` has some hard durations for each piece, or none. `hot` is relative to what one move
+    changes.
     """
     anneal = load_kernels("allocation.annealing", clock).anneal
     pieces = len(land.machine)
@@ -85,47 +96,28 @@ def annealed(
     state = np.zeros((2, units), np.int64)
     state[0, land.unit_of] = bin_of
     state[:] = np.where(land.allowed[np.arange(units), state[0]], state[0], land.allowed.argmax(1))
-    table, constants, sign = _tables(land, bin_of, points)
+    tables = Tables(land.region, land.unit_of, land.machine, land.weights, bin_of, points)
     sizes = abs(land.rows).sum(axis=1) / np.maximum((land.rows != 0).sum(axis=1), 1)
-    sizes[:pieces] += np.abs(table).mean(axis=(0, 2))
+    sizes[:pieces] += tables.sizes
     unit = float(sizes[: land.costs].mean()) or 1.0
     penalty = unit / land.costs / np.where(sizes > 0, sizes, np.inf)
     levels = land.levels - FEASIBILITY * (sizes + np.abs(land.levels))
     matrix = land.rows.indptr.astype(np.int64), land.rows.indices.astype(np.int64), land.rows.data
     best = np.array([np.inf])
     random = np.array([seed + 1], np.int64)
-    step = (1 + (pieces + 4 * land.rows.nnz / land.allowed.size) / 50) / _MOVES_PER_WORK
+    step = (
+        tables.breadth + (pieces + 4 * land.rows.nnz / land.allowed.size) / 50
+    ) / _MOVES_PER_WORK
     stages = max(_STAGES, int(work / _MOST_WORK_AT_ONCE))
     for blur in np.geomspace(hot, _COLD * min(hot, 1.0), stages) * unit:
         level = levels + land.rows @ (state[0][:, None] == np.arange(bins)).ravel()
-        sums = constants + np.einsum("ut,uti->ti", state[0][:, None] == land.machine, table)
-        loads = (table, sums, land.machine, sign)
+        loads, worst = tables.at(state[0])
         rows = (*matrix, level, penalty)
         heat = blur / land.costs / 50
         steps = int(work / stages / step) + 1
-        anneal(loads, rows, land.costs, land.allowed, state, best, random, blur, heat, steps)
-        level[:pieces] += sign * sums.min(axis=1)
+        anneal(loads, worst, rows, land.costs, land.allowed, state, best, random, blur, heat, steps)
+        level[:pieces] += worst[1][:-1].max(axis=1)
         penalty[level > 0] *= 1 + 2 * _STAGES / stages
         if clock.expired(1 + work / stages) and (best[0] < np.inf or steps > 100 * units):
             break
     return state[int(best[0] < np.inf), land.unit_of], bool(best[0] < np.inf)
-
-
-def _tables(land: Landscape, bin_of: Ints, points: Floats) -> tuple[Floats, Floats, float]:
-    """Linear functions of a piece's units, whose least is its worst load times the sign."""
-    region = land.region
-    weights = land.weights[:, None]
-    rows = region.vertices
-    if rows is None and has_tables(region):
-        shares = land.weights * (bin_of == land.machine[:, None])
-        prices = np.array(list(map(region.prices.near, land.weights, shares)))
-        table = region.prices.charges(weights, prices[..., None])
-        constants = region.prices.budget * prices
-        sign = 1.0
-    else:
-        table = -weights * (rows if rows is not None and has_tables(region) else points)
-        constants = np.zeros(table.shape[:2])
-        sign = -1.0
-    merged = np.zeros((len(land.allowed), *table.shape[:2]))
-    np.add.at(merged, land.unit_of, table.transpose(2, 0, 1))
-    return merged, constants, sign

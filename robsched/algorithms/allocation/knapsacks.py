@@ -11,6 +11,7 @@ import numpy as np
 
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import CANCELLATION, PRECISION
+from robsched.sets.regions.prices import Prices
 from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
@@ -44,28 +45,42 @@ Options = tuple[Floats, Floats]
 def knapsack_bound(region: Region, paces: Floats, clock: Clock, spared: int = 0) -> float:
     """A bound that, unlike hindsight, knows that nature has the whole set for each machine.
 
-    It needs exact prices. `paces` broadcasts to machines × tasks, with a row for each machine. The
-    bound still holds if any `spared` of the tasks are kept from overrunning.
+    It is the best that the region's inner sets give. `paces` broadcasts to machines × tasks,
+    with a row for each machine. The bound still holds if any `spared` of the tasks are kept from
+    overrunning.
+    """
+    inner = region.inner_prices
+    bound = 0.0
+    for done, prices in enumerate(inner):
+        if not done or not clock.expired():
+            bound = max(
+                bound, _bound_on(prices, paces, clock.share(1 / (len(inner) - done)), spared)
+            )
+    return bound
+
+
+def _bound_on(inner: Prices, paces: Floats, clock: Clock, spared: int) -> float:
+    """The bound on a set with exact prices.
 
     Prices on the tasks are sought with a few options, and a task gets dearer while the best
     knapsacks leave it out. Then many options prove the bound. Each of those pays for the lowest
     price of the budget that it stands for, and so overstates no load.
     """
-    fastest = paces.min(axis=0) * np.ones(region.n)
+    fastest = paces.min(axis=0) * np.ones(len(inner.base))
     speeds = (fastest / paces).max(axis=1)
-    if (even := region.support(fastest) / speeds.sum()) <= 0:
+    if (even := inner.support(fastest) / speeds.sum()) <= 0:
         return 0.0
 
     def options(count: int, is_safe: bool) -> Options:
         """So many prices of the budget. A safe one pays for the lowest that it stands for."""
-        steps, lowest = region.prices.ladder(fastest, count)
-        paid = region.prices.budget * (lowest if is_safe else steps)
-        return paid, region.prices.charges(fastest, steps[:, None])
+        steps, lowest = inner.ladder(fastest, count)
+        paid = inner.budget * (lowest if is_safe else steps)
+        return paid, inner.charges(fastest, steps[:, None])
 
     few = options(_SETTINGS.few_options, False)
-    many = min(_SETTINGS.most_entries // region.n, _SETTINGS.most_options)
+    many = min(_SETTINGS.most_entries // len(fastest), _SETTINGS.most_options)
     safe = options(max(many, _SETTINGS.few_options), True)
-    least = fastest * region.prices.base
+    least = fastest * inner.base
     speeds = speeds[speeds > 0]
     knapsacks = _Knapsacks(few, speeds)
     work = 1 + few[1].size / _ENTRIES_PER_WORK

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from robsched.algorithms.allocation.annealing import anneal_split, has_tables
+from robsched.algorithms.allocation.annealing import anneal_split
 from robsched.algorithms.allocation.configurations import raise_by_configurations
 from robsched.algorithms.allocation.heuristics import by_list, offer_greedy, rebalance
 from robsched.algorithms.allocation.incumbent import Split, worst_points
@@ -88,7 +88,7 @@ def _narrow(split: Split, region: Region, machines: int, clock: Clock) -> None:
     is_budget = isinstance(region, Budgeted)
     # With few tasks a machine, a bound that may cut tasks in parts is weak.
     needs_lp = is_budget and bits > MOST_BITS and n <= min(10 * machines, _MOST_TASKS)
-    if has_tables(region) and (bits >= _BITS_TO_ANNEAL or not is_budget):
+    if bits >= _BITS_TO_ANNEAL or not is_budget:
         part = clock.share(0.5 if needs_lp else 0.8).limited(work_to_anneal(n, machines))
         anneal_split(split, region, np.ones((machines, n)), part)
     if isinstance(region, Budgeted) and needs_lp and not (split.is_settled or clock.expired()):

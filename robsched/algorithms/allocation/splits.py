@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robsched.algorithms.allocation.annealing import anneal_split, has_tables
+from robsched.algorithms.allocation.annealing import anneal_split
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.allocation.knapsacks import knapsack_bound
@@ -95,9 +95,9 @@ def _effort_to_anneal(job: Job) -> Effort | None:
     # Where only loads on identical machines matter, `allocate` anneals by itself.
     is_useful = not problem.balances_loads and rules.offers_a_choice and problem.plays_sequences
     is_sized = rules.n > 2 * FEW_TASKS and rules.n * rules.machines <= MOST_TO_ANNEAL
-    if not (is_useful and is_sized and has_tables(problem.region)):
+    if not (is_useful and is_sized):
         return None
-    is_last = rules.n > _MOST_TASKS_TO_PROVE and problem.region.prices.is_exact and job.gap is None
+    is_last = rules.n > _MOST_TASKS_TO_PROVE and not problem.region.is_finite and job.gap is None
     work = work_to_anneal(rules.n, rules.machines)
     return Effort(share=0.8 if is_last else 0.3, work=work, is_last=is_last)
 
@@ -121,8 +121,8 @@ def _effort_to_bound(job: Job) -> Effort | None:
     problem = job.problem
     is_useful = problem.flow == "static" or problem.rounds <= _MOST_ROUNDS < problem.waiting
     is_sized = problem.balances_loads or problem.rules.n * problem.rules.machines <= MOST_TO_ANNEAL
-    if is_useful and is_sized and problem.rules.offers_a_choice and problem.region.prices.is_exact:
-        return Effort(work=2_500.0, overtime=_OVERTIME / 2)
+    if is_useful and is_sized and problem.rules.offers_a_choice and problem.region.inner_prices:
+        return Effort(work=2_500.0 * len(problem.region.inner_prices), overtime=_OVERTIME / 2)
     return None
 
 

@@ -10,6 +10,7 @@ from robsched.algorithms.evaluate.task_costs import TaskCosts
 from robsched.algorithms.evaluate.timings import Chains
 from robsched.common.arrays import Floats, Ints
 from robsched.sets.regions.prices import BallPrices
+from robsched.sets.regions.shapes import Ellipsoidal
 from robsched.solvers.clock import Clock, LimitReached
 
 _STEPS_PER_WORK = 40_000
@@ -40,9 +41,10 @@ def along_chains(
     box = budget.base, budget.deviation, np.zeros(task_costs.n)
     ones = np.ones(task_costs.n)
     with suppress(LimitReached):
-        if isinstance(prices := chains.region.prices, BallPrices):
+        if isinstance(prices := chains.region.prices, BallPrices) and prices.variance is not None:
             program.priced((prices.base, 0 * ones, prices.variance), ones, 1.0)
-            return program.promise, program.direction
+            if isinstance(chains.region, Ellipsoidal):
+                return program.promise, program.direction
         if not program.counted(box, budget.budget):
             program.priced(box, ones, budget.budget)
         if not budget.is_exact:

@@ -14,7 +14,7 @@ from robsched.errors import RobschedError
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.conic import Conic
 from robsched.sets.regions.corners import Corners, corners_region
-from robsched.sets.regions.image import Image
+from robsched.sets.regions.image import Image, keeps_tasks_apart
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.region import Region
 from robsched.sets.regions.shapes import ConvexHull, Ellipsoidal
@@ -73,7 +73,7 @@ def affine_image(
 ) -> Region:
     """offset + Σ maps[i] @ z_i, where each z_i ranges over sources[i] on its own."""
     images = []
-    if len(maps) != 1 or not _keeps_tasks_apart(maps[0]):
+    if len(maps) != 1 or not keeps_tasks_apart(maps[0]):
         sources = [source.listed(shared_by=len(sources)) for source in sources]
     for chosen in itertools.product(*map(parts_of, sources)):
         shifts = offset[None]
@@ -115,21 +115,15 @@ def _convex_image(offset: Floats, terms: list[tuple[sparse.csr_array, Region]]) 
             return Ellipsoidal(offset + matrix @ source.center, (matrix @ source.axes).tocsr())
         if isinstance(source, ConvexHull):
             return ConvexHull(offset + source.rows @ matrix.T)
-        if isinstance(source, Corners) and _keeps_tasks_apart(matrix):
+        if isinstance(source, Corners) and keeps_tasks_apart(matrix):
             base = offset + matrix @ source.base
             return corners_region(base, matrix @ source.deviation, source.overruns)
-        if isinstance(source, Budgeted) and _keeps_tasks_apart(matrix):
+        if isinstance(source, Budgeted) and keeps_tasks_apart(matrix):
             deviation = matrix @ source.deviation
             cap = (matrix != 0) @ source.cap
             gamma = min(source.gamma, float(len(offset)))
             return Budgeted(offset + matrix @ source.base, deviation, cap, gamma)
     return Image(offset, *zip(*terms, strict=True))
-
-
-def _keeps_tasks_apart(matrix: sparse.csr_array) -> bool:
-    """Whether the map only selects, reorders and stretches coordinates."""
-    one_each = np.diff(matrix.indptr).max() <= 1 and len(set(matrix.indices)) == matrix.nnz
-    return bool(one_each and (matrix.data > 0).all())
 
 
 def hold_in_parts(

@@ -1,8 +1,10 @@
 """A region with the structure of a budget set, of which a box is a special case."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import cvxpy as cp
 import numpy as np
@@ -10,13 +12,15 @@ from scipy import optimize, sparse
 
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import CANCELLATION, NEGLIGIBLE
+from robsched.sets.regions.limits import Limits
 from robsched.sets.regions.points import Points
 from robsched.sets.regions.prices import BudgetPrices
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
-from robsched.solvers.program import Program
+from robsched.solvers.program import Program, unit_vector
 
 _LEAST_TILT = 0.001
+_MOST_CORNERS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,33 @@ class Budgeted(Region):
         deviation = np.where(self.cap > 0, self.deviation, 0.0)
         return BudgetPrices(self.base, deviation, self.gamma, True, self.cap)
 
+    @cached_property
+    def summands(self) -> tuple[Limits, ...]:
+        """Itself, with the budget as its one limit."""
+        width = self.ranges[1] - self.base
+        linear = np.divide(1.0, self.deviation * self.gamma, out=0 * width, where=width > 0)[None]
+        return (Limits.of(self.base, width, linear, 0 * linear),)
+
+    def prices_for(self, weights: Floats) -> BudgetPrices:
+        """One price serves all weights."""
+        return self.outer_budget
+
+    def corners(self, only_highest: bool) -> Floats | None:
+        """Some tasks overrun in full, and one more with what is left of the budget."""
+        varying = np.flatnonzero(self.deviation).tolist()
+        whole, part = divmod(min(self.gamma, len(varying)), 1)
+        sizes = range(int(whole) * only_highest, int(whole) + 1)
+        count = sum(math.comb(len(varying), size) for size in sizes) * (len(varying) if part else 1)
+        if count > _MOST_CORNERS or not self.outer_budget.has_whole_caps:
+            return None
+        steps = []
+        for chosen in (each for size in sizes for each in combinations(varying, size)):
+            step = np.isin(np.arange(self.n), chosen).astype(float)
+            lasts = set(varying).difference(chosen) if part and len(chosen) == whole else ()
+            steps += [step + unit_vector(self.n, last, part) for last in sorted(lasts)]
+            steps += [] if lasts and only_highest else [step]
+        return np.asarray(self.base + self.deviation * np.array(steps))
+
     @property
     def work(self) -> float:
         """That of one sort."""
@@ -66,14 +97,8 @@ class Budgeted(Region):
         return self.outer_budget.supports(directions) if self.outer_budget.has_whole_caps else None
 
     def argmax(self, direction: Floats) -> Floats:
-        """A fractional knapsack: the budget goes to the largest gains first."""
-        gains = direction * self.deviation
-        useful = np.flatnonzero(gains > 0)
-        order = useful[np.argsort(-gains[useful], kind="stable")]
-        caps = self.cap[order]
-        point = self.base.copy()
-        point[order] += self.deviation[order] * np.clip(self.gamma - caps.cumsum() + caps, 0, caps)
-        return point
+        """A fractional knapsack."""
+        return self.outer_budget.argmax(direction)
 
     def support_expression(self, direction: cp.Expression) -> cp.Expression:
         """The sum of the largest gains, unless some caps are partial."""

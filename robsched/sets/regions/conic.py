@@ -16,12 +16,17 @@ from robsched.common.tolerances import CONIC_TOLERANCE as CONIC_TOLERANCE
 from robsched.errors import NumericalTrouble, RobschedError
 from robsched.sets.regions.budgeted import budget_region
 from robsched.sets.regions.cones import in_dual_cone
+from robsched.sets.regions.limits import Limits
 from robsched.sets.regions.region import Dual, Evidence, Region
+from robsched.sets.regions.separation import limits_in
 from robsched.solvers.clock import Clock
 from robsched.solvers.conditioning import conditioned, has_far_sides
 from robsched.solvers.convex import ConvexSolver
 from robsched.solvers.program import Program, unit_vector
 from robsched.solvers.scip import solve_mixed_integer
+
+_FEW_TASKS = 16
+"""With so few, a solve is quicker than finding a formula would be."""
 
 
 class Unbounded(RobschedError):
@@ -165,8 +170,37 @@ class Conic(OneProgram):
                 return lower, upper
         return self.ranges
 
+    @cached_property
+    def summands(self) -> tuple[Limits, ...]:
+        """Exact ones, if its constraints are separable."""
+        return self._exact_summands or (self.enclosure,)
+
+    @cached_property
+    def _exact_summands(self) -> tuple[Limits, ...]:
+        limits = limits_in(self.program, self.n)
+        return () if limits is None else limits.apart()
+
+    @cached_property
+    def _has_formula(self) -> bool:
+        """Whether long durations have a closed form, and a solve would take longer."""
+        summands = self._exact_summands if self.n > _FEW_TASKS else ()
+        return bool(summands) and all(each.has_one_price for each in summands)
+
+    @property
+    def work(self) -> float:
+        """That of a solve, or of a search for each summand's price."""
+        if self._has_formula:
+            return len(self.summands) * (0.4 if self.is_polyhedral else 3) + self.n / 300
+        return super().work
+
     def argmax(self, direction: Floats) -> Floats:
-        """One solve. Raises `Unbounded` if there is no maximum."""
+        """One solve, or a formula. Raises `Unbounded` if there is no maximum."""
+        if direction.min() >= 0 and self._has_formula:
+            longest = np.empty(self.n)
+            for each in self.summands:
+                weights = direction[each.tasks]
+                longest[each.tasks] = each.prices_for(weights).argmax(weights)
+            return longest
         if (point := self._argmin(-direction)) is None:
             raise Unbounded(direction)
         return point[: self.n]

@@ -1,7 +1,7 @@
 """An affine image of regions that are one program each."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cvxpy as cp
@@ -10,6 +10,7 @@ from scipy import sparse
 
 from robsched.common.arrays import Floats
 from robsched.sets.regions.conic import OneProgram
+from robsched.sets.regions.limits import Limits
 from robsched.sets.regions.region import Dual, Region
 from robsched.solvers.program import Program, ProgramBuilder, entries_of
 
@@ -52,6 +53,28 @@ class Image(OneProgram):
     def _terms(self) -> Iterator[tuple[sparse.csr_array, Region]]:
         return zip(self.maps, self.sources, strict=True)
 
+    @property
+    def work(self) -> float:
+        """That of the sources, and of the maps."""
+        return sum(0.5 + source.work for source in self.sources)
+
+    @cached_property
+    def summands(self) -> tuple[Limits, ...]:
+        """Those of the sources, as the maps carry them over to the tasks."""
+        constant = [Limits.at(self.offset)] if self.offset.any() else []
+        return (*constant, *(each for term in self._terms for each in self._carried(*term)))
+
+    def _carried(self, matrix: sparse.csr_array, source: Region) -> list[Limits]:
+        if keeps_tasks_apart(matrix) and matrix.nnz == source.n:
+            columns = matrix.tocsc()
+            return [
+                each.stretched(columns.indices[each.tasks], columns.data[each.tasks])
+                for each in source.summands
+            ]
+        around = Image(0 * self.offset, (matrix,), (source,)).enclosure
+        corners = source.corners(only_highest=bool((matrix.data >= 0).all()))
+        return [replace(around, vertices=None if corners is None else corners @ matrix.T)]
+
     def argmax(self, direction: Floats) -> Floats:
         """Each source answers the direction as its map pulls it back."""
         moves = (matrix @ source.argmax(direction @ matrix) for matrix, source in self._terms)
@@ -90,3 +113,9 @@ class Image(OneProgram):
         """The image of a sample of each source, which need not be uniform."""
         moves = (source.sample(count, rng) @ matrix.T for matrix, source in self._terms)
         return np.asarray(self.offset + sum(moves))
+
+
+def keeps_tasks_apart(matrix: sparse.csr_array) -> bool:
+    """Whether the map only selects, reorders and stretches coordinates."""
+    one_each = np.diff(matrix.indptr).max() <= 1 and len(set(matrix.indices)) == matrix.nnz
+    return bool(one_each and (matrix.data > 0).all())

@@ -5,15 +5,19 @@ For weights y ≥ 0 and any price θ ≥ 0,
     support(y) ≤ θ · budget + Σ charges(y, θ).
 
 That is weak duality for the one constraint that ties the tasks together. So any price gives a true
-promise, and a method can work task by task on the charges.
+promise, and a method can work task by task on the charges. Several constraints are priced in fixed
+ratios, which makes them one.
 """
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import optimize
 
-from robsched.common.arrays import Floats
+from robsched.common.arrays import Floats, Ints
+from robsched.common.tolerances import CANCELLATION
 
 _NEARBY = np.array([0, 1, -1, 2, -2, 4, -4, 7, -7, 12, -12, 20, -20, 32, -32])
 """Steps away from a best price: all the small ones, and a few large."""
@@ -34,19 +38,31 @@ class Prices(ABC):
         """Each task's term. It never rises with the price. A column of prices gives a row each."""
 
     @abstractmethod
+    def best(self, weights: Floats) -> float:
+        """The price that bounds the support of these weights most tightly."""
+
+    def support(self, weights: Floats) -> float:
+        """The bound at the best price."""
+        price = self.best(weights)
+        return price * self.budget + float(self.charges(weights, price).sum())
+
     def dearest(self, weights: Floats) -> float:
         """A price above which none is better, for these weights or any lower ones."""
+        return 2 * self.best(weights)
 
-    @abstractmethod
     def ladder(self, weights: Floats, count: int) -> tuple[Floats, Floats]:
         """At most so many rising prices, each with the lowest price that it stands for.
 
-        Between them they cover the best price for every subset of the tasks.
+        Between them they cover the best price for every subset of the tasks. The steps are finer
+        at low prices, where the charges change fastest.
         """
+        prices = self.best(weights) * np.linspace(0, 1, count + 1) ** 1.5
+        return prices[1:], prices[:-1]
 
-    @abstractmethod
     def near(self, weights: Floats, share: Floats) -> Floats:
-        """A fixed number of prices, most of them near the best for this share of the weights."""
+        """A fixed number of prices, in steps of 5% around the best for a share of the weights."""
+        with_one_more = np.sqrt(share**2 + weights**2 / len(weights))
+        return np.asarray(self.best(with_one_more) * 1.05**_NEARBY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +75,23 @@ class BudgetPrices(Prices):
         """A task overruns in full wherever that gains more than the price."""
         gains = np.maximum(weights * self.deviation - price, 0.0)
         return np.asarray(weights * self.base + np.minimum(self.cap, self.budget) * gains)
+
+    def best(self, weights: Floats) -> float:
+        """The gain at which the budget runs out."""
+        gains = weights * self.deviation
+        order = np.argsort(-gains, kind="stable")
+        last = np.searchsorted(self.cap[order].cumsum(), self.budget, side="right")
+        return float(np.append(gains[order], 0.0)[last])
+
+    def argmax(self, weights: Floats) -> Floats:
+        """A fractional knapsack: the budget goes to the largest gains first."""
+        gains = weights * self.deviation
+        useful = np.flatnonzero(gains > 0)
+        order = useful[np.argsort(-gains[useful], kind="stable")]
+        caps = self.cap[order]
+        point = self.base.copy()
+        point[order] += self.deviation[order] * np.clip(self.budget - caps.cumsum() + caps, 0, caps)
+        return point
 
     def dearest(self, weights: Floats) -> float:
         """At the largest gain, nothing overruns."""
@@ -98,25 +131,87 @@ class BudgetPrices(Prices):
 
 @dataclass(frozen=True, eq=False)
 class BallPrices(Prices):
-    """Overruns that add at most √(variance @ y²), the least of θ + variance @ y² / 4θ."""
+    """Overruns e ≤ deviation, with linear @ e + square @ e² ≤ budget."""
 
-    variance: Floats
+    linear: Floats
+    square: Floats
+
+    def _overruns(self, weights: Floats, price: Floats | float) -> Floats:
+        """Each task overruns until more would cost what it gains."""
+        gain = np.maximum(weights - price * self.linear, 0.0)
+        steepness = 2 * price * self.square
+        in_full = np.where(gain > 0, self.deviation, 0 * steepness)
+        return np.asarray(np.divide(gain, steepness, out=in_full, where=gain < steepness * in_full))
 
     def charges(self, weights: Floats, price: Floats | float) -> Floats:
-        """A task pays for its part of the variance, or else for its whole range."""
-        spread = weights * self.variance / np.where(price, 4 * price, np.nan)
-        return np.asarray(weights * (self.base + np.fmin(self.deviation, spread)))
+        """What a task's best overrun gains, less what it costs."""
+        overruns = self._overruns(weights, price)
+        rate = weights - price * (self.linear + self.square * overruns)
+        return np.asarray(weights * self.base + rate * overruns)
+
+    def _use(self, overruns: Floats) -> float:
+        return float(overruns @ (self.linear + self.square * overruns))
+
+    def best(self, weights: Floats) -> float:
+        """The price at which the overruns just use up the budget."""
+
+        def excess(price: float) -> float:
+            return self._use(self._overruns(weights, price)) - self.budget
+
+        if excess(0.0) <= 0:
+            return 0.0
+        # At this price the whole budget costs more than all the overruns gain.
+        highest = 2 * float(weights @ self.deviation) / self.budget
+        return float(optimize.brentq(excess, 0.0, highest, xtol=np.finfo(float).tiny, disp=False))
+
+    def argmax(self, weights: Floats) -> Floats:
+        """The overruns at the best price. Any that jump at that price share what budget is left."""
+        price = self.best(weights)
+        less = self._overruns(weights, price * (1 + CANCELLATION))
+        more = self._overruns(weights, price * (1 - CANCELLATION))
+        jump = self._use(more) - self._use(less)
+        share = (self.budget - self._use(less)) / jump if jump > 0 else 0.0
+        return self.base + less + min(max(share, 0.0), 1.0) * (more - less)
+
+    @cached_property
+    def variance(self) -> Floats | None:
+        """With which the overruns add at most √(variance @ y²), if every one has a square."""
+        if (self.deviation[self.square == 0] > 0).any():
+            return None
+        return self.budget / np.where(self.square > 0, self.square, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class SummedPrices(Prices):
+    """Those of a sum of sets, each on some of the tasks, with its price in a fixed ratio."""
+
+    summands: tuple[tuple[Ints, Prices, float], ...]
+
+    @classmethod
+    def of(cls, summands: list[tuple[Ints, Prices]], weights: Floats) -> "SummedPrices":
+        """With the ratios that are best for these weights."""
+        rated = [(tasks, each, each.best(weights[tasks])) for tasks, each in summands]
+        base = np.zeros(len(weights))
+        deviation = np.zeros(len(weights))
+        for tasks, each in summands:
+            base[tasks] += each.base
+            deviation[tasks] += each.deviation
+        budget = sum(each.budget * ratio for _, each, ratio in rated)
+        return cls(base, deviation, budget, False, tuple(rated))
+
+    def charges(self, weights: Floats, price: Floats | float) -> Floats:
+        """The sum of the summands' charges."""
+        total = np.zeros(np.broadcast_shapes(np.shape(weights), np.shape(price)))
+        for tasks, each, ratio in self.summands:
+            total[..., tasks] += each.charges(weights[..., tasks], ratio * price)
+        return total
+
+    def best(self, weights: Floats) -> float:
+        """The price that pays as much as the summands' own best prices do."""
+        paid = sum(each.budget * each.best(weights[tasks]) for tasks, each, _ in self.summands)
+        return paid / self.budget if self.budget else 0.0
 
     def dearest(self, weights: Floats) -> float:
-        """Twice the best price for all the weights."""
-        return float(np.sqrt(self.variance @ weights**2))
-
-    def ladder(self, weights: Floats, count: int) -> tuple[Floats, Floats]:
-        """Steps that are finer at low prices, where the charges change fastest."""
-        prices = self.dearest(weights) / 2 * np.linspace(0, 1, count + 1) ** 1.5
-        return prices[1:], prices[:-1]
-
-    def near(self, weights: Floats, share: Floats) -> Floats:
-        """Steps of 5% around the best price for the share with one more task."""
-        norm = np.sqrt((share**2 + weights**2 / len(weights)) @ self.variance)
-        return np.asarray(norm / 2 * 1.05**_NEARBY)
+        """Likewise for the summands' dearest prices."""
+        paid = sum(each.budget * each.dearest(weights[tasks]) for tasks, each, _ in self.summands)
+        return paid / self.budget if self.budget else 0.0

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cvxpy as cp
@@ -12,6 +12,7 @@ from scipy import sparse
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import CANCELLATION, FAR, NEARLY, TIE
 from robsched.sets.regions.cones import constraints_of
+from robsched.sets.regions.limits import Limits, inner_prices_of, prices_of
 from robsched.sets.regions.prices import BudgetPrices, Prices
 from robsched.solvers import cvx
 from robsched.solvers.program import Program, unit_vector
@@ -100,6 +101,13 @@ class Region(ABC):
         """Listed points among which every convex function has its maximum, if there are any."""
         return None
 
+    def corners(self, only_highest: bool) -> Floats | None:
+        """Its vertices if they are few, even where it is better known by a formula.
+
+        With `only_highest`, those that lie below another may be left out.
+        """
+        return self.vertices
+
     @property
     def normalised(self) -> "Region":
         """The same points, in the kind of region that says the most about them."""
@@ -121,10 +129,39 @@ class Region(ABC):
         spent = max(float(direction @ (self.argmax(direction) - lower)), 0.0)
         return BudgetPrices(lower, widths, spent, False, direction * (upper - lower))
 
+    @cached_property
+    def summands(self) -> tuple[Limits, ...]:
+        """Their supports add up to its own for any y ≥ 0, or to more where they are not exact."""
+        return (self.enclosure,)
+
     @property
+    def enclosure(self) -> Limits:
+        """What is known of any region: how far the overruns go, in number and in total."""
+        lower, upper = self.box
+        budget = self.outer_budget
+        heaviest = self.heaviest()
+        counted = np.divide(1.0, budget.deviation, out=0 * lower, where=upper > lower)
+        rooms = np.array([budget.budget, heaviest.sum() - lower.sum()])
+        rooms = np.maximum(rooms, CANCELLATION * np.array([1.0, self.scale]))
+        linear = np.array([counted, np.ones(self.n)]) / rooms[:, None]
+        around = Limits.of(lower, upper - lower, linear, 0 * linear)
+        return replace(around, heaviest=heaviest, vertices=self.vertices)
+
+    def prices_for(self, weights: Floats) -> Prices:
+        """A bound on its support that is a sum over the tasks, and tightest for these weights."""
+        return prices_of(self.summands, weights)
+
+    @cached_property
     def prices(self) -> Prices:
-        """The tightest known bound on its support that is a sum over the tasks."""
-        return self.outer_budget
+        """Those for the total duration, which weighs most in any makespan."""
+        return self.prices_for(np.ones(self.n))
+
+    @cached_property
+    def inner_prices(self) -> tuple[Prices, ...]:
+        """Exact prices of sets inside it, on which a lower bound can rest."""
+        if self.prices.is_exact:
+            return (self.prices,)
+        return tuple(inner_prices_of(self.summands, self.n))
 
     @property
     def work(self) -> float:

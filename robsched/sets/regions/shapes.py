@@ -1,7 +1,7 @@
 """Convex regions whose support has a closed form: the ellipsoid and the convex hull."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cvxpy as cp
@@ -11,8 +11,8 @@ from scipy import sparse
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import CANCELLATION, THIN
 from robsched.sets.regions.conic import OneProgram
+from robsched.sets.regions.limits import Limits
 from robsched.sets.regions.points import Vertices
-from robsched.sets.regions.prices import BallPrices
 from robsched.sets.regions.region import Dual
 from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Cone, Program, unit_vector
@@ -47,12 +47,14 @@ class Ellipsoidal(OneProgram):
         return self.center - reach, self.center + reach
 
     @cached_property
-    def prices(self) -> BallPrices:
+    def summands(self) -> tuple[Limits, ...]:
         """Exact if each axis moves one task only. Else the axes' sizes bound the covariances."""
         sizes = abs(self.axes)
-        is_upright = bool(np.bincount(self.axes.indices, minlength=1).max() <= 1)
-        reach = self.ranges[1] - self.center
-        return BallPrices(self.center, reach, 1.0, is_upright, sizes @ sizes.sum(axis=0))
+        variance = sizes @ sizes.sum(axis=0)
+        square = np.divide(1.0, variance, out=0 * variance, where=variance > 0)[None]
+        ball = Limits.of(self.center, self.ranges[1] - self.center, 0 * square, square)
+        is_upright = np.bincount(self.axes.indices, minlength=1).max() <= 1
+        return (ball if is_upright else replace(ball, heaviest=self.heaviest()),)
 
     @property
     def work(self) -> float:

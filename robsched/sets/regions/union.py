@@ -9,9 +9,13 @@ import numpy as np
 
 from robsched.common.arrays import Floats
 from robsched.sets.regions.points import Points
+from robsched.sets.regions.prices import Prices
 from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Program, unit_vector
+
+_MOST_INNER = 4
+"""Parts that give inner sets. Each costs a bound its time again."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +61,17 @@ class Union(Region):
     def box(self) -> tuple[Floats, Floats]:
         """The box around the parts' boxes."""
         return _around([part.box for part in self.parts])
+
+    @property
+    def work(self) -> float:
+        """That of all the parts."""
+        return sum(part.work for part in self.parts)
+
+    @cached_property
+    def inner_prices(self) -> tuple[Prices, ...]:
+        """Those of the parts, the heaviest first."""
+        parts = sorted(self.parts, key=lambda part: -part.heaviest().sum())
+        return tuple(each for part in parts[:_MOST_INNER] for each in part.inner_prices)
 
     def argmax(self, direction: Floats) -> Floats:
         """The best of the parts' points."""

@@ -9,12 +9,13 @@ from robsched.algorithms.core.kernels.moves import uniform
 from robsched.common.arrays import Bools, Floats, Ints
 
 _ROWS = "Tuple((i8[::1], i8[::1], f8[::1], f8[::1], f8[::1]))"
-_LOADS = "Tuple((f8[:, :, ::1], f8[:, ::1], i8[::1], f8))"
+_LOADS = "Tuple((i8[::1], i8[::1], f8[:, :, ::1], f8[:, :, ::1], i8[:, ::1], i8[::1]))"
 Rows = tuple[Ints, Ints, Floats, Floats, Floats]
 """A matrix by columns, one for each unit and bin; then each row's level and its penalty."""
-Loads = tuple[Floats, Floats, Ints, float]
-"""Weights by unit, piece and option; their sums; each piece's machine; and a sign. A piece's load
-is the sign times the least of its sums."""
+Loads = tuple[Ints, Ints, Floats, Floats, Ints, Ints]
+"""As in `allocation.tables.Tables`."""
+Worst = tuple[Floats, Floats]
+"""By piece, what each summand adds to its load, and each part's load. A last row is for trials."""
 
 
 @helper
@@ -34,11 +35,48 @@ def _move(rows: Rows, pieces: int, old: int, new: int) -> tuple[float, int]:
     return change, broken
 
 
+@helper
+def _shifted(
+    loads: Loads, worst: Worst, t: int, one: int, other: int, way: int, keeps: bool
+) -> float:
+    """Piece t's load when unit `one` comes and `other` goes, or the reverse if `way` is -1."""
+    first, summand_of, table, sums, summands, _ = loads
+    adds, parts = worst
+    row = t if keeps else len(parts) - 1
+    for part in range(parts.shape[1]):
+        parts[row, part] = parts[t, part]
+    mine = first[one]
+    theirs = first[other]
+    blank = len(table) - 1
+    while mine < first[one + 1] or theirs < first[other + 1]:
+        coming = mine if mine < first[one + 1] else blank
+        going = theirs if theirs < first[other + 1] else blank
+        k = min(summand_of[coming], summand_of[going])
+        coming = coming if summand_of[coming] == k else blank
+        going = going if summand_of[going] == k else blank
+        mine += coming != blank
+        theirs += going != blank
+        least = np.inf
+        for i in range(summands[k, 0]):
+            least = min(least, sums[t, k, i] + way * (table[coming, t, i] - table[going, t, i]))
+        parts[row, summands[k, 2]] += summands[k, 1] * least - adds[t, k]
+        if keeps:
+            adds[t, k] = summands[k, 1] * least
+            for i in range(summands[k, 0]):
+                sums[t, k, i] += way * (table[coming, t, i] - table[going, t, i])
+    load = -np.inf
+    for part in range(parts.shape[1]):
+        load = max(load, parts[row, part])
+    return load
+
+
 @compiled(
-    f"void({_LOADS}, {_ROWS}, i8, b1[:, ::1], i8[:, ::1], f8[::1], i8[::1], f8, f8, i8)",
+    f"void({_LOADS}, UniTuple(f8[:, ::1], 2), {_ROWS}, "
+    "i8, b1[:, ::1], i8[:, ::1], f8[::1], i8[::1], f8, f8, i8)",
 )
 def anneal(
     loads: Loads,
+    worst: Worst,
     rows: Rows,
     costs: int,
     allowed: Bools,
@@ -54,11 +92,11 @@ def anneal(
     Piece t is its load plus row t. The largest of the first `costs` pieces is the cost, which is
     smoothed by `blur`. The other pieces and rows must not exceed 0.
     """
-    table, sums, machine, sign = loads
+    machine = loads[5]
     level = rows[3]
     penalty = rows[4]
-    units, pieces, options = table.shape
-    bins = allowed.shape[1]
+    pieces = len(machine)
+    units, bins = allowed.shape
     bin_of = state[0]
     load = np.zeros(pieces)
     energy = np.inf
@@ -66,7 +104,7 @@ def anneal(
     for row in range(pieces, len(level)):
         broken += level[row] > 0
     for t in range(pieces):
-        load[t] = sign * sums[t].min()
+        load[t] = worst[1][t].max()
     trial = load.copy()
     for step in range(steps):
         # The first step moves nothing, and so finds the energy.
@@ -86,17 +124,14 @@ def anneal(
             second = _move(rows, pieces, other * bins + there, other * bins + here)
             change += second[0]
             more += second[1]
+        partner = other if swaps else units
         top = -np.inf
         excess = 0.0
         for t in range(pieces):
             trial[t] = load[t]
             way = int(machine[t] == there) - int(machine[t] == here)
             if way:
-                least = np.inf
-                for i in range(options):
-                    gain = table[one, t, i] - swaps * table[other, t, i]
-                    least = min(least, sums[t, i] + way * gain)
-                trial[t] = sign * least
+                trial[t] = _shifted(loads, worst, t, one, partner, way, False)
             if t < costs:
                 top = max(top, trial[t] + level[t])
             else:
@@ -116,8 +151,8 @@ def anneal(
         for t in range(pieces):
             load[t] = trial[t]
             way = int(machine[t] == there) - int(machine[t] == here)
-            for i in range(options if way else 0):
-                sums[t, i] += way * (table[one, t, i] - swaps * table[other, t, i])
+            if way:
+                _shifted(loads, worst, t, one, partner, way, True)
         energy = new
         broken += more
         bin_of[one] = there

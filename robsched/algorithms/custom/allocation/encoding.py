@@ -8,7 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize, sparse
 
-from robsched.algorithms.allocation.annealing import Landscape, has_tables
+from robsched.algorithms.allocation.annealing import Landscape
+from robsched.algorithms.allocation.tables import has_tables
 from robsched.algorithms.custom.allocation.structure import Structure
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from robsched.algorithms.allocation.annealing import MOST_POINTS
+from robsched.algorithms.allocation.tables import MOST_POINTS
 from robsched.algorithms.custom.allocation.short_rows import joined
 from robsched.algorithms.formulations.counterpart import Counterpart
 from robsched.algorithms.formulations.formulation import Formulation, swaps_in

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robsched.algorithms.allocation.annealing import HEATS, MOST_POINTS, annealed
+from robsched.algorithms.allocation.annealing import HEATS, annealed
+from robsched.algorithms.allocation.tables import MOST_POINTS
 from robsched.algorithms.custom.allocation.encoding import Encoding
 from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import PRECISION, REAL_GAIN, VIOLATION
