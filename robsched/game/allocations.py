@@ -32,11 +32,15 @@ def sequences_in(values: Values, order: Sequence[int] = ()) -> Sequences:
 
 
 def continued(sequences: Sequences, position: Position) -> Sequences | None:
-    """The same plan with the started tasks where they are, unless that could exceed a capacity."""
+    """The same plan with the started tasks where they are, unless that could exceed a limit."""
     if position.rules.has_resources and sequences.finished & ~position.finished:
         return None
     if not position.starts:
         return sequences
+    if sequences.modes is not None and any(
+        position.modes[task] != sequences.modes[task] for task, _, _ in position.starts
+    ):
+        return None
     held = position.machine_of()
     arcs = sequences.arcs(position.rules)
     after = sequences.after
@@ -47,14 +51,17 @@ def continued(sequences: Sequences, position: Position) -> Sequences | None:
             return None
     order = [task for task, _, _ in position.starts], sequences.order[~is_started[sequences.order]]
     machine_of = np.where(is_started, held, sequences.machine_of)
-    return Sequences(
-        machine_of, np.concatenate(order), after[~is_started[after[:, 1]]], position.finished
-    )
+    after = after[~is_started[after[:, 1]]]
+    return Sequences(machine_of, np.concatenate(order), after, position.finished, sequences.modes)
 
 
 def key_of(values: Values) -> bytes:
     """Equal for equal values."""
     arrays = [value for label, value in values.items() if label != SEQUENCES]
     if (sequences := values.get(SEQUENCES)) is not None:
-        arrays += [sequences.order, sequences.after]
+        arrays += [
+            sequences.order,
+            sequences.after,
+            () if sequences.modes is None else sequences.modes,
+        ]
     return b"".join(np.asarray(array).tobytes() for array in arrays)

@@ -23,6 +23,8 @@ ALLOCATION = "x"
 """The label of `s.x`. Any other variable's label is made of its stage and its name."""
 SEQUENCES = "_sequences"
 """The label of the `Sequences` that are decided with `s.x` where times matter."""
+USED = "_used"
+"""The label of `s.used`, which no stage decides: it follows from the modes."""
 
 Values = Mapping[str, Any]
 
@@ -61,6 +63,11 @@ class Formula:
     def reads_times(self) -> bool:
         """Whether `s.start` or `s.end` is in it, so that the order of the tasks can matter."""
         return any(leaf is not self.symbols.d for leaf in self._parameters)
+
+    @property
+    def reads_stock(self) -> bool:
+        """Whether `s.used` is in it, so that the modes matter."""
+        return USED in self.variables
 
     @property
     def is_uncertain(self) -> bool:

@@ -17,7 +17,7 @@ from robsched.game.moves import Finish, Move, Reveal, Start
 from robsched.game.payoff import Payoff
 from robsched.game.position import NONE, Position, mask_of, members
 from robsched.game.recognition import is_largest_load, is_last_end
-from robsched.game.starting import listed_starts, ready_tasks, usable_machines
+from robsched.game.starting import listed_starts, modes_of, ready_tasks, usable_machines
 from robsched.game.symbols import Symbols
 from robsched.game.traces import Traces
 from robsched.game.tracing import Trace
@@ -35,7 +35,7 @@ from robsched.game.turns import (
 from robsched.sets.base import UncertaintySet, region_of
 from robsched.sets.regions.region import Region
 from robsched.shops.sequences import Sequences
-from robsched.shops.shop import Shop, machine_names, rules_of
+from robsched.shops.shop import Shop, machine_names, rules_of, stock_names
 
 _MOST_MACHINES_TO_DRAIN = 8
 
@@ -68,7 +68,10 @@ class Game:
         self.machines = rules.machines
         self.machine_names = machine_names(shop, self.n)
         self.task_names = Names("task", uncertainty.tasks, self.n)
-        longest = float((np.abs(self.region.box).max(axis=0) * rules.pace_range[0]).max())
+        pace = rules.pace_range[0] * (
+            1 if rules.modes is None else rules.modes.most(rules.modes.scale)
+        )
+        longest = float((np.abs(self.region.box).max(axis=0) * pace).max())
         self.usual_pace = longest / self.region.scale or 1.0
         """What turns a tolerance on durations into one on times. No slow machine blunts it."""
         self.tie = self.region.tie * self.usual_pace
@@ -79,6 +82,7 @@ class Game:
             self.region.scale,
             self.is_nonnegative,
             rules.has_own_machines,
+            stock_names(shop),
         )
         self.traces = Traces(uncertainty, self.symbols, self.moves, waits=not rules.is_plain)
         self.facts = Facts(rules, self.moves, self.traces.blind)
@@ -133,7 +137,8 @@ class Game:
                 node = node._replace(position=node.position.start(reply))
             case Ordering():
                 kept = tuple(task for task in node.queue if task not in turn.tasks)
-                node = _fed(node._replace(queue=kept + tuple(reply)))
+                position = node.position.in_modes(modes_of(reply))
+                node = _fed(node._replace(position=position, queue=kept + tuple(reply)))
             case Deciding():
                 node = node._replace(values={**node.values, **reply}, pending={})
             case Finishing():
@@ -196,6 +201,7 @@ class Game:
 
     def under_list(self, node: Node, order: Sequence[int]) -> Turn:
         """The rest of a game that plays lists, when the waiting tasks follow this list."""
+        node = node._replace(position=node.position.in_modes(modes_of(order)))
         return self.turn(_fed(node._replace(queue=tuple(order), cost=self.facts.cost)))
 
     def payoff(self, node: Node) -> Payoff:
@@ -215,9 +221,10 @@ class Game:
         requirements = () if is_met else node.requirements
         payoff = Payoff(cost, requirements, position, node.values, self.region.box, kind)
         if SEQUENCES not in node.values and payoff.reads_waiting_times:
-            reader = next(formula for formula in payoff.formulas if formula.reads_times)
+            reader = next(each for each in payoff.formulas if each.reads_times or each.reads_stock)
+            what = "s.end or s.start of" if reader.reads_times else "s.used, but there is"
             raise RobschedError(
-                f"{reader.move!r} uses s.end or s.start of a task that is never started or listed. "
+                f"{reader.move!r} uses {what} a task that is never started or listed. "
                 "Dispatch every task with repeat=True or rs.Order, or allocate the rest with s.x "
                 "after the last rs.Start and rs.Finish."
             )
@@ -322,9 +329,10 @@ class Game:
             return False
         if self.facts.flow == "adaptive":
             return True
-        if position.next_moment is not None and self.traces.has_memory:
+        has_only_ends = position.next_moment is None and self.rules.links is None
+        if not has_only_ends and self.traces.has_memory:
             return False
-        key = (node.scope, position.finished, node.round, position.next_moment is None)
+        key = (node.scope, position.finished, node.round, has_only_ends)
         if key not in self._drains:
             running = position.running
             self._drains[key] = len(running) <= _MOST_MACHINES_TO_DRAIN and all(

@@ -39,10 +39,14 @@ class Knowledge:
         """The time of the latest event."""
         return self.position.time_of(self.position.last, self.begins, self.durations)
 
+    @cached_property
+    def _lengths(self) -> dict[int, tuple[float, float]]:
+        return dict(zip(self.position.running, self.position.running_lengths(), strict=True))
+
     def work_done(self, task: int) -> float:
-        """How much of its duration a running task has behind it."""
-        pace = self.position.rules.pace_on(self.position.busy.index(task), task)
-        return float((self.now - self.begins[task]) / pace)
+        """How much of its duration a running task has behind it; NaN if its mode needs none."""
+        fixed, pace = self._lengths[task]
+        return float((self.now - self.begins[task] - fixed) / pace) if pace else np.nan
 
     @cached_property
     def _longer_than(self) -> Floats:
@@ -51,7 +55,8 @@ class Knowledge:
             if self.position.outlasting >> task & 1:
                 elapsed[task] = self.work_done(task)
         # At a low speed, what is a tie in durations is none in time, and must rule out no scenario.
-        has_speeds = isinstance(self.prior, Points) and self.position.rules.speeds.size > 1
+        rules = self.position.rules
+        has_speeds = isinstance(self.prior, Points) and (rules.speeds.size > 1 or bool(rules.modes))
         return elapsed - 2 * self.prior.tie if has_speeds else elapsed
 
     def no_shorter(self, region: Region) -> Region | None:
@@ -61,7 +66,7 @@ class Knowledge:
 
     def as_it_went(self) -> "Knowledge":
         """With the finished tasks at their real durations, where the region holds longer ones."""
-        is_open = ~flags_of(self.position.finished, self.prior.n)
+        is_open = ~flags_of(self.position.finished & self.position.known, self.prior.n)
         seen = np.where(is_open, 0.0, self.durations)
         rest = sparse.diags_array(1.0 * is_open, format="csr")
         rest.eliminate_zeros()

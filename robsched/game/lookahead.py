@@ -110,7 +110,12 @@ def count_replies(turn: Turn) -> int:
             seatings = 1 if turn.is_symmetric else math.perm(len(turn.machines), count)
             return math.comb(len(turn.tasks), count) * seatings
         case Ordering():
-            return math.perm(len(turn.tasks), max(len(turn.tasks) - turn.together, 0))
+            modes = turn.position.rules.modes
+            choices = (
+                [] if modes is None else modes.is_allowed[list(turn.tasks)].sum(axis=1).tolist()
+            )
+            orders = math.perm(len(turn.tasks), max(len(turn.tasks) - turn.together, 0))
+            return orders * math.prod(choices)
         case Finishing():
             return len(turn.position.upcoming)
     return 1

@@ -9,8 +9,8 @@ import numpy as np
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import VIOLATION
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Pieces, Requirement, Values
-from robsched.game.position import Affine, Position, allocation_matrix, members
+from robsched.game.formulas import ALLOCATION, SEQUENCES, USED, Formula, Pieces, Requirement, Values
+from robsched.game.position import NONE, Affine, Position, allocation_matrix, members
 from robsched.game.symbols import DURATIONS_AND_TIMES
 from robsched.game.timing import MOST_PATHS, Timing
 from robsched.sets.terms import TooManyPieces
@@ -45,16 +45,20 @@ class Payoff:
 
     @cached_property
     def values(self) -> Values:
-        """The decided variables, with `s.x` read off the machines if no stage decided it."""
-        if ALLOCATION in self.decided or ALLOCATION not in self.cost.variables:
-            return self.decided
+        """The decided variables, with `s.used`, and with `s.x` even if no stage decided it."""
+        decided = self.decided
+        if (modes := self.position.rules.modes) is not None:
+            spending = modes.of(modes.spending, self.timing.modes)
+            decided = {**decided, USED: spending[self.timing.machine_of != NONE].sum(axis=0)}
+        if ALLOCATION in decided or ALLOCATION not in self.cost.variables:
+            return decided
         if self.position.waiting:
             raise RobschedError(
                 f"{self.cost.move!r} uses s.x, but no stage decides it. Add a stage that "
                 "constrains it, such as [cp.sum(s.x, axis=0) == 1]."
             )
         placed = allocation_matrix(self.position.machine_of(), len(self.position.busy))
-        return {**self.decided, ALLOCATION: placed}
+        return {**decided, ALLOCATION: placed}
 
     @cached_property
     def timing(self) -> Timing:
@@ -69,11 +73,11 @@ class Payoff:
 
     @cached_property
     def reads_waiting_times(self) -> bool:
-        """Whether the start or the end of a task that has not started can matter."""
+        """Whether the start, the end or the mode of a task that has not started can matter."""
         if self.makespan or not self.position.waiting:
             return self.makespan == "last end" and bool(self.position.waiting)
         waiting = list(members(self.position.waiting))
-        return any(formula.reads_times_of(waiting) for formula in self.formulas)
+        return any(each.reads_stock or each.reads_times_of(waiting) for each in self.formulas)
 
     @property
     def is_monotone(self) -> bool:
@@ -92,6 +96,10 @@ class Payoff:
             return [[(0.0, [(task, 1.0) for task in tasks])] for tasks in shares]
         if self.makespan and not position.waiting:
             instants = position.instants()
+            if (links := position.rules.links) is not None:
+                tails = enumerate(links.tails.tolist())
+                ends = [[(instants[task][0] + tail, instants[task][1])] for task, tail in tails]
+                return self._possibly_greatest(ends)
             latest = position.running or [position.last]
             return [
                 [instants[task]] for task in (latest if latest[0] >= 0 else instants) if task >= 0
@@ -159,12 +167,10 @@ class Payoff:
         return found
 
     def _expanded(self, pieces: Pieces) -> list[Least]:
-        on_start = pieces.on_start + pieces.on_end
-        on_d = pieces.on_d + (pieces.on_end * self.timing.pace if pieces.on_end.any() else 0.0)
         found: list[Least] = []
-        for piece in zip(pieces.offset.tolist(), on_d, on_start, strict=True):
+        for piece in zip(*self.timing.folded(pieces), strict=True):
             found += self.timing.expand(*piece)
-            if len(found) > len(on_d) + MOST_PATHS:
+            if len(found) > len(pieces.offset) + MOST_PATHS:
                 raise TooManyPieces("The plan has too many paths to list.")
         return found
 

@@ -1,20 +1,22 @@
 """Where the tasks are. Times are not stored: each is a sum of durations along a chain."""
 
 import bisect
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from robsched.common.arrays import Bools, Floats, Ints
+from robsched.game.lags import Anchored, Lags
+from robsched.shops.modes import Picks
 from robsched.shops.rules import Rules
 from robsched.solvers.program import Entries
 
 NONE = -1
 MOMENT = -1
 """In an event, the shop's next release or available time."""
-Pairs = tuple[tuple[int, int], ...]
-"""(task, machine) pairs."""
+Pairs = tuple[tuple[int, ...], ...]
+"""(task, machine) pairs. In a shop with modes, each has the task's mode as a third entry."""
 Affine = tuple[float, Entries]
 """A constant, and a coefficient for some durations."""
 
@@ -43,7 +45,8 @@ def flags_of(mask: int, n: int) -> Bools:
 class Position(NamedTuple):
     """The sets of tasks here are bit masks.
 
-    An instant is named by the task that ends then, or by ~k for `clocks[k]`. So NONE is time 0.
+    An instant is named by the task whose work ends then, by n + k where the lag of link k runs out,
+    or by ~k for `clocks[k]`. So NONE is time 0.
     """
 
     rules: Rules
@@ -53,14 +56,18 @@ class Position(NamedTuple):
     starts: tuple[tuple[int, int, int], ...] = ()
     """In the order of starting: the task, its machine, and the instant."""
     finished: int = 0
+    """Those whose work is done."""
     known: int = 0
-    """Finished or revealed."""
+    """Revealed, or finished in a time that told the duration."""
     last: int = NONE
     """The instant that is now."""
     outlasting: int = 0
     """The tasks that were seen to run on past now."""
     clocks: tuple[float, ...] = (0.0,)
     """The fixed times that have been reached, in rising order."""
+    modes: tuple[int, ...] = ()
+    """Each task's mode, or NONE while that is open. It is empty until the first is picked."""
+    lags: Lags = Lags()
 
     @classmethod
     def empty(cls, rules: Rules) -> "Position":
@@ -91,35 +98,93 @@ class Position(NamedTuple):
         return moments[passed] if passed < len(moments) else None
 
     @property
+    def lag_events(self) -> list[int]:
+        """The instants at which the lags that are under way will run out."""
+        return [self.n + link for link in self.lags.ticking]
+
+    @property
     def upcoming(self) -> list[int]:
-        """All that can happen next: MOMENT if there is one, and the running tasks."""
-        return self.running if self.next_moment is None else [MOMENT, *self.running]
+        """All that can happen next: MOMENT if there is one, the running tasks, and the lags."""
+        events = self.running + self.lag_events if self.lags.ticking else self.running
+        return events if self.next_moment is None else [MOMENT, *events]
+
+    @property
+    def picks(self) -> tuple[int, ...]:
+        """`modes`, with an entry for each task."""
+        return self.modes or (NONE,) * self.n
 
     @property
     def has_begun(self) -> bool:
         """Whether anything has started, been revealed or been waited for."""
         return bool(self.starts or self.known or self.last != NONE)
 
+    def in_modes(self, picks: Picks | None) -> "Position":
+        """The position once these modes are fixed, for the tasks that have none yet."""
+        if picks is None or self.rules.modes is None:
+            return self
+        modes = (
+            int(new) if old == NONE else old for old, new in zip(self.picks, picks, strict=True)
+        )
+        return self._replace(modes=tuple(modes))
+
+    def with_open_modes(self) -> "Position":
+        """The position in which no waiting task has a mode yet."""
+        modes = (NONE if self.waiting >> task & 1 else mode for task, mode in enumerate(self.modes))
+        return self._replace(modes=tuple(modes))
+
     def start(self, pairs: Pairs) -> "Position":
         """The position after these tasks start now on these machines. Nothing is checked."""
+        rules = self.rules
         busy = list(self.busy)
         waiting = self.waiting
-        for task, machine in pairs:
-            busy[machine] = task
-            waiting ^= 1 << task
-        starts = self.starts + tuple((task, machine, self.last) for task, machine in pairs)
-        return Position(self.rules, tuple(busy), waiting, starts, *self[4:])
+        modes = self.modes
+        lags = self.lags
+        if rules.links is not None:
+            by_task = {pair[0]: pair for pair in pairs}
+            pairs = tuple(map(by_task.__getitem__, rules.links.together_in_order(list(by_task))))
+            lags = lags.after_starts(rules.links, by_task, self.anchored(self.last))
+        if rules.modes is not None and pairs:
+            picked = {task: mode for task, _, mode in pairs}
+            modes = tuple(picked.get(task, mode) for task, mode in enumerate(self.picks))
+        for pair in pairs:
+            busy[pair[1]] = pair[0]
+            waiting ^= 1 << pair[0]
+        starts = self.starts + tuple([(pair[0], pair[1], self.last) for pair in pairs])
+        return Position(rules, tuple(busy), waiting, starts, *self[4:-2], modes, lags)
 
-    def finish(self, event: tuple[int, ...]) -> "Position":
-        """These happen together, in the order of `upcoming`. The first of them sets the clock."""
+    def finish(self, event: tuple[int, ...], instant: int | None = None) -> "Position":
+        """These happen together, in the order of `upcoming`.
+
+        The first of them sets the clock, unless another instant is given.
+        """
         if event[0] == MOMENT:
             assert self.next_moment is not None
             return (self.finish(event[1:]) if event[1:] else self).reach(self.next_moment)
-        ended = mask_of(event)
+        rules = self.rules
+        now = event[0] if instant is None else instant
+        told = ended = mask_of(event)
+        lags = self.lags
+        if rules.links is not None:
+            told = ended = ended & (1 << self.n) - 1
+            run_out = [each - self.n for each in event if each >= self.n]
+            lags = lags.after_event(rules.links, ended, run_out, self.anchored(now))
+        if rules.modes is not None:
+            told = mask_of(task for task in members(ended) if self.length_of(task)[1])
         busy = tuple(NONE if task in event else task for task in self.busy)
         outlasting = mask_of(task for task in busy if task != NONE)
-        seen = self.finished | ended, self.known | ended, event[0], outlasting
-        return Position(self.rules, busy, self.waiting, self.starts, *seen, self.clocks)
+        seen = self.finished | ended, self.known | told, now, outlasting
+        return Position(
+            rules, busy, self.waiting, self.starts, *seen, self.clocks, self.modes, lags
+        )
+
+    def without_links_from(self, tasks: int) -> "Position":
+        """The position in which the tasks of this mask, which are never run, hold up nothing."""
+        if (links := self.rules.links) is None or not tasks:
+            return self
+        dropped = [link for task in members(tasks) for link in links.out_of[task]]
+        return self._replace(
+            lags=self.lags.after_event(links, 0, dropped, self.anchored(self.last))
+        )
 
     def reach(self, time: float) -> "Position":
         """It is now this time, and the running tasks run on."""
@@ -138,13 +203,59 @@ class Position(NamedTuple):
             machines[task] = machine
         return machines
 
-    def instants(self) -> dict[int, Affine]:
-        """The time of every instant: the fixed ones, and the end of each started task."""
-        times: dict[int, Affine] = {~k: (time, []) for k, time in enumerate(self.clocks)}
-        pace = self.rules.pace_on
+    def latest_tasks(self) -> dict[int, int]:
+        """For each machine that has had a task, the last one that it started."""
+        return {machine: task for task, machine, _ in self.starts}
+
+    def length_of(self, task: int) -> tuple[float, float]:
+        """A started task's fixed time and pace, as in `Rules.length_on`."""
+        earlier = reversed(self.starts)
+        machine = next(k for each, k, _ in earlier if each == task)
+        others = (each for each, k, _ in earlier if k == machine)
+        previous = NONE if self.rules.setups is None else next(others, NONE)
+        return self.rules.length_on(machine, task, previous, self.modes[task] if self.modes else 0)
+
+    def running_lengths(self) -> list[tuple[float, float]]:
+        """The same for each of the `running` tasks."""
+        if self.rules.setups is None and self.rules.modes is None:
+            return [(0.0, self.rules.pace_on(k, j)) for k, j in enumerate(self.busy) if j != NONE]
+        return list(map(self.length_of, self.running))
+
+    def _lengths(self) -> Iterator[tuple[int, int, float, float]]:
+        """In the order of starting: the task, the instant, and its fixed time and pace."""
+        rules = self.rules
+        if rules.setups is None and rules.modes is None:
+            pace = rules.pace_on
+            return ((task, instant, 0.0, pace(k, task)) for task, k, instant in self.starts)
+        return self._lengths_in_turn()
+
+    def _lengths_in_turn(self) -> Iterator[tuple[int, int, float, float]]:
+        latest: dict[int, int] = {}
+        picks = self.picks
         for task, machine, instant in self.starts:
+            previous = latest.get(machine, NONE)
+            yield task, instant, *self.rules.length_on(machine, task, previous, picks[task])
+            latest[machine] = task
+
+    def anchored(self, instant: int) -> Anchored:
+        """An instant as a task's or a fixed one, and a delay after that."""
+        return (instant, 0.0) if instant < self.n else self.lags.due(instant - self.n)
+
+    def _lag_instants(self) -> dict[int, Anchored]:
+        return {self.n + link: time for link, time in self.lags.begun}
+
+    def instants(self) -> dict[int, Affine]:
+        """The time of every instant: the fixed ones, the started tasks' and the lags'."""
+        times: dict[int, Affine] = {~k: (time, []) for k, time in enumerate(self.clocks)}
+        lags = self._lag_instants()
+        for task, instant, fixed, pace in self._lengths():
+            if instant in lags:
+                instant, delay = lags[instant]
+                fixed += delay
             offset, chain = times[instant]
-            times[task] = offset, [*chain, (task, pace(machine, task))]
+            times[task] = offset + fixed, [*chain, (task, pace)] if pace else chain
+        for instant, (anchor, delay) in lags.items():
+            times[instant] = times[anchor][0] + delay, times[anchor][1]
         return times
 
     def times_of(self, upcoming: Iterable[int]) -> list[Affine]:
@@ -153,23 +264,30 @@ class Position(NamedTuple):
         moment = self.next_moment or 0.0
         return [(moment, []) if each == MOMENT else instants[each] for each in upcoming]
 
+    def clock_events(self, begins: Floats, durations: Floats) -> dict[int, float]:
+        """The upcoming events that are no task's end, with their times."""
+        moment = {} if self.next_moment is None else {MOMENT: self.next_moment}
+        return moment | {each: self.time_of(each, begins, durations) for each in self.lag_events}
+
     def begins(self, durations: Floats) -> Floats:
         """Each task's start time, NaN while it waits. Only finished durations are read."""
         begins = [np.nan] * self.n
         lengths = durations.tolist()
         times = {~k: time for k, time in enumerate(self.clocks)}
-        pace = self.rules.pace_on
-        for task, machine, instant in self.starts:
-            begins[task] = times[instant]
-            times[task] = begins[task] + lengths[task] * pace(machine, task)
+        lags = self._lag_instants()
+        for task, instant, fixed, pace in self._lengths():
+            anchor, delay = lags.get(instant, (instant, 0.0))
+            begins[task] = times[anchor] + delay
+            times[task] = begins[task] + fixed + (lengths[task] * pace if pace else 0.0)
         return np.array(begins)
 
     def time_of(self, instant: int, begins: Floats, durations: Floats) -> float:
         """An instant as a number, given the start times and the durations."""
-        if instant < 0:
-            return self.clocks[~instant]
-        machine = next(k for task, k, _ in reversed(self.starts) if task == instant)
-        return float(begins[instant] + durations[instant] * self.rules.pace_on(machine, instant))
+        anchor, delay = self.anchored(instant)
+        if anchor < 0:
+            return self.clocks[~anchor] + delay
+        fixed, pace = self.length_of(anchor)
+        return float(begins[anchor] + fixed + (durations[anchor] * pace if pace else 0.0)) + delay
 
 
 def lead(early: Affine, late: Affine) -> Affine:

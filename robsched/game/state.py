@@ -85,6 +85,8 @@ class State:
         The times at which the tasks start and end.
     x
         The boolean machines × n allocation, in which started tasks are held on their machines.
+    used
+        In a shop with a stock: by resource, the units that are spent in all.
     """
 
     n: int
@@ -97,6 +99,7 @@ class State:
     start: cp.Expression
     end: cp.Expression
     x: cp.Variable
+    used: cp.Expression
 
     _makespan: Callable[[], cp.Expression]
 
@@ -132,7 +135,10 @@ def makespan(s: State) -> cp.Expression:
 
 def missing(name: str, own: Iterable[str]) -> RobschedError:
     """For an attribute that the state lacks. `own` are those that stages have set."""
-    known = [*(each for each in State.__annotations__ if each[0] != "_"), *own]
+    if name == "used":
+        text = "The state has no 'used': the shop has no stock=, and no earlier stage has set it."
+        return error_like(AttributeError, text)
+    known = [*(each for each in State.__annotations__ if each[0] != "_" and each != "used"), *own]
     meant = next((each for each, words in _OTHER_WORDS.items() if name in words), name)
     advice = did_you_mean(meant, known, form="s.{}") or f" It has {', '.join(known)}."
     text = f"The state has no {name!r}: no earlier stage has set it.{advice}"

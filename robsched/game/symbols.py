@@ -70,9 +70,13 @@ class Allocation(_ByName, cp.Variable):  # type: ignore[misc]
     """One boolean for each machine and task."""
 
 
+class Spending(_ByName, cp.Variable):  # type: ignore[misc]
+    """One number for each resource that is used up."""
+
+
 @dataclass(frozen=True, eq=False)
 class Symbols:
-    """The `s.d`, `s.start`, `s.end` and `s.x` of one game."""
+    """The `s.d`, `s.start`, `s.end`, `s.x` and `s.used` of one game."""
 
     d: Times
     start: Times
@@ -80,10 +84,18 @@ class Symbols:
     x: Allocation
     scale: float
     """The longest possible duration."""
+    used: Spending | None
+    """None in a shop without a stock."""
 
     @classmethod
     def of(
-        cls, tasks: Names, machines: Names, scale: float, is_nonnegative: bool, are_own: bool
+        cls,
+        tasks: Names,
+        machines: Names,
+        scale: float,
+        is_nonnegative: bool,
+        are_own: bool,
+        stocks: Names,
     ) -> "Symbols":
         """`are_own` says that each task has a machine of its own."""
         n = len(tasks.names)
@@ -94,7 +106,10 @@ class Symbols:
         kind = "nonneg" if are_own and n > MOST_OWN_MACHINES else "boolean"
         x = Allocation((len(machines.names), n), name="x", **{kind: True})
         x.axes = machines, tasks
-        return cls(d, start, end, x, scale)
+        used = Spending(len(stocks.names), name="used", nonneg=True) if stocks.names else None
+        if used is not None:
+            used.axes = (stocks,)
+        return cls(d, start, end, x, scale, used)
 
     @property
     def uncertain(self) -> tuple[Times, Times, Times]:

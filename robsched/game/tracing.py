@@ -12,7 +12,7 @@ from robsched.common.arrays import Task
 from robsched.common.inputs import refuse_mapping
 from robsched.common.mistakes import explaining
 from robsched.errors import RobschedError, has_place
-from robsched.game.formulas import ALLOCATION, Formula, Requirement
+from robsched.game.formulas import ALLOCATION, USED, Formula, Requirement
 from robsched.game.moves import Finish, Move, Start
 from robsched.game.position import mask_of, members
 from robsched.game.results import sorted_out
@@ -69,6 +69,11 @@ class Tracer:
         self._tasks = symbols.d.axes[0]
         self._given = {"n": n, "machines": machines, "tasks": shown_names(self._tasks.names)}
         self._given |= {"d": symbols.d, "end": symbols.end, "x": symbols.x}
+        self._shared = {id(symbols.x): (ALLOCATION, symbols.x)}
+        """The variables that belong to the game, with their labels."""
+        if symbols.used is not None:
+            self._given["used"] = symbols.used
+            self._shared[id(symbols.used)] = USED, symbols.used
         self._given["_makespan"] = lambda: symbols.last_end if waits else symbols.largest_load
         self._shapes = (
             f"s.x is machines × tasks, here {machines} × {n}. s.d, s.start and s.end have {n} "
@@ -189,7 +194,7 @@ class Tracer:
         inner = [variable for constraint in constraints for variable in _variables(constraint)]
         found += [(f"_{number}", variable) for number, variable in enumerate(inner)]
         variables = {}
-        taken = {id(self._symbols.x), *scope.labels}
+        taken = {*self._shared, *scope.labels}
         for name, variable in sorted(found, key=lambda pair: pair[0].startswith("_")):
             if id(variable) not in taken:
                 taken.add(id(variable))
@@ -221,15 +226,15 @@ class Tracer:
         return cvx.substitute(tree, swaps) if swaps else tree
 
     def _labelled(self, move: Move, scope: Scope, tree: Any) -> dict[str, cp.Variable]:
-        x = self._symbols.x
+        labels = scope.labels | self._shared
         found = _variables(tree)
         for variable in found:
-            if variable is not x and id(variable) not in scope.labels:
+            if id(variable) not in labels:
                 raise UndecidedVariable(
                     f"{move.name!r} uses the variable {variable}, which no stage decides. "
                     "Set it on s in a stage."
                 )
-        return dict((ALLOCATION, x) if each is x else scope.labels[id(each)] for each in found)
+        return dict(labels[id(each)] for each in found)
 
     def _formula(self, move: Move, scope: Scope, expression: cp.Expression) -> Formula:
         variables = self._labelled(move, scope, expression)

@@ -10,8 +10,8 @@ import cvxpy as cp
 
 from robsched.game.formulas import ALLOCATION, Formula, Requirement, Values
 from robsched.game.payoff import Payoff
-from robsched.game.position import Affine, Pairs, Position, lead
-from robsched.game.starting import ways_to_start
+from robsched.game.position import NONE, Affine, Pairs, Position, lead
+from robsched.game.starting import Listed, ways_to_start
 from robsched.game.tracing import Scope
 from robsched.shops.graph import every_order
 
@@ -101,7 +101,16 @@ class Dispatching(Turn):
 
     def allows(self, pairs: Pairs) -> bool:
         """Whether these pairs are a legal reply, found without listing the replies."""
-        chosen = dict(pairs)
+        chosen = {pair[0]: pair[1] for pair in pairs}
+        position = self.position
+        if (modes := position.rules.modes) is not None:
+            picked = {task: mode for task, _, mode in pairs}
+            position = position.in_modes([picked.get(task, NONE) for task in range(position.n)])
+            are_known = all(
+                mode in modes.options(j, self.position.picks) for j, mode in picked.items()
+            )
+            if not are_known or modes.completed(position.picks) is None:
+                return False
 
         def seats_of(task: int, free: list[int]) -> list[int]:
             """Hold a chosen task to its machine, and let any other try them all."""
@@ -109,7 +118,7 @@ class Dispatching(Turn):
             return seats if task not in chosen else [chosen[task]] * (chosen[task] in seats)
 
         tasks = [*chosen, *(() if self.may_wait else sorted(set(self.tasks) - chosen.keys()))]
-        greedy = ways_to_start(self.position, tasks, seats_of, list(self.machines), False)
+        greedy = ways_to_start(position, tasks, seats_of, list(self.machines), False)
         is_offered = chosen.keys() <= set(self.tasks) and (
             pairs or self.may_pass or not self.may_wait
         )
@@ -144,13 +153,22 @@ class Dispatching(Turn):
         seats = [k for k in rules.fastest_first(task, free) if allowed is None or allowed[k, task]]
         if not one_of_a_kind or len(seats) < 2:
             return seats
-        lowest = {rules.kinds[machine]: machine for machine in reversed(seats)}
-        return [machine for machine in seats if lowest[rules.kinds[machine]] == machine]
+        lowest = {self._kinds[machine]: machine for machine in reversed(seats)}
+        return [machine for machine in seats if lowest[self._kinds[machine]] == machine]
+
+    @cached_property
+    def _kinds(self) -> Sequence[object]:
+        """Equal for idle machines that are interchangeable."""
+        rules = self.position.rules
+        if rules.setups is None:
+            return rules.kinds
+        families = {k: rules.setups.family[j] for k, j in self.position.latest_tasks().items()}
+        return [(kind, families.get(machine)) for machine, kind in enumerate(rules.kinds)]
 
 
 @dataclass(eq=False)
 class Ordering(Turn):
-    """The scheduler replies with a list."""
+    """The scheduler replies with a list, which fixes the modes of its tasks too."""
 
     tasks: tuple[int, ...]
     symmetry: Symmetry
@@ -164,7 +182,13 @@ class Ordering(Turn):
     def replies(self, order: Sequence[int] | None = None) -> Iterator[tuple[int, ...]]:
         """Every list that respects precedence and is worth trying, `order` first."""
         tasks = _among(order, self.tasks)
-        if len(arcs := self.position.rules.arcs):
+        if (modes := self.position.rules.modes) is None:
+            return self._orders(tasks)
+        picks = self.position.picks
+        return (Listed(o, m) for o in self._orders(tasks) for m in modes.every_choice(picks, tasks))
+
+    def _orders(self, tasks: Sequence[int]) -> Iterator[tuple[int, ...]]:
+        if len(arcs := self.position.rules.list_order):
             yield from every_order(arcs, self.position.n, tasks)
             return
         for first in itertools.combinations(tasks, min(self.together, len(tasks))):
@@ -180,7 +204,7 @@ class Deciding(Turn):
 
 @dataclass(eq=False)
 class Finishing(Turn):
-    """Nature replies with what happens next: some running tasks end, or the next moment comes."""
+    """Nature replies with what happens next: some tasks end, or a moment or a lag's end comes."""
 
     def events(self) -> Iterator[tuple[int, ...]]:
         """Every group of upcoming events that could come next together, single ones first."""

@@ -41,8 +41,11 @@ class Dispatcher:
 
     @property
     def next_event(self) -> float | None:
-        """The next release or `available` time, or None. Call `advance` then, if nothing ends."""
-        return None if self.done else self._run.position.next_moment
+        """The next release or `available` time, or end of a lag; or None.
+
+        Call `advance` then, if nothing ends.
+        """
+        return None if self.done or self._run.next_time == np.inf else self._run.next_time
 
     @property
     def awaiting(self) -> tuple[Task, ...]:
@@ -80,12 +83,7 @@ class Dispatcher:
             if index not in self._running:
                 raise RobschedError(f"Task {task!r} cannot finish, as it has not started.")
         now = self._time(at, "at")
-        run = self._run
-        pace = run.game.rules.pace_on
-        begins = run.witness.begins
-        run.pass_time(
-            now, {j: max(now - begins[j], 0.0) / pace(self._running[j], j) for j in indices}
-        )
+        self._run.pass_time(now, {j: self._run.duration_of(j, now) for j in indices})
         self._now = now
         for index in indices:
             del self._running[index]
@@ -139,7 +137,7 @@ class Dispatcher:
     def _hand_out(self) -> Starts:
         while self._run.awaited and not self.awaiting:
             self._run.reveal({task: self._shown[task] for task in members(self._run.awaited)})
-        pairs = self._run.new_starts()
+        pairs = [(pair[0], pair[1]) for pair in self._run.new_starts()]
         self._running |= dict(pairs)
         return self._named(pairs)
 

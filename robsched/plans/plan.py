@@ -25,6 +25,7 @@ from robsched.plans.schedule import Schedule, by_name
 from robsched.plans.storage import write_plan
 from robsched.sets.base import unit_of
 from robsched.shops.sequences import Sequences
+from robsched.shops.shop import mode_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,6 +101,11 @@ class Plan(tables.Tabular):
         if sequences is None or not (self._game.rules.has_resources or len(sequences.after)):
             return None
         return _extra_precedence(sequences, self._tasks)
+
+    @property
+    def modes(self) -> dict[Task, Hashable] | None:
+        """The mode of each task that has modes, or None if the plan picks some of them later."""
+        return _named_modes(self, self._tasks)
 
     @cached_property
     def _sequences(self) -> Sequences | None:
@@ -210,6 +216,9 @@ class Plan(tables.Tabular):
                 rows += tables.shortened(
                     part, tables.MOST_ROWS if most and part is waits else most or len(part)
                 )
+        if modes := self.modes:
+            picked = [f"{label(task)}: {label(mode)}" for task, mode in modes.items()]
+            rows.append(("modes", listed(picked)))
         for name, value in by_name(run.values).items():
             if name != ALLOCATION:
                 rows.append((name, listed([tables.number(each) for each in np.ravel(value)])))
@@ -254,6 +263,18 @@ def terms_of(
         [shares[machine] for machine in machines],
         _extra_precedence(sequences, renamed),
     )
+
+
+def _named_modes(plan: Plan, tasks: Sequence[Task]) -> dict[Task, Hashable] | None:
+    game = plan._game
+    if not (names := mode_names(game.shop, game.task_names)):
+        return None
+    sequences = plan._sequences
+    picks = plan._run().position.in_modes(None if sequences is None else sequences.modes).picks
+    is_run = np.ones(game.n, bool) if sequences is None else sequences.machine_of != NONE
+    if any(picks[task] == NONE for task in names if is_run[task]):
+        return None
+    return {tasks[j]: names[j].names[picks[j]] for j in sorted(names) if is_run[j]}
 
 
 def _shares(sequences: Sequences, game: Game, tasks: Sequence[Task]) -> dict[Hashable, list[Task]]:

@@ -62,6 +62,7 @@ class RollingRun(Run):
     def _try_afresh(self, position: Position, engaged: tuple[int, ...], limit: float) -> bool:
         """Solve again from `position`, and switch to the new plan if that keeps `limit`."""
         game = self.game
+        position = position.with_open_modes()
         knowledge = self.knowledge(position)
         is_early = self.witness.is_early
         if self.witness.is_outside or not knowledge.is_possible:
@@ -145,7 +146,10 @@ class RollingRun(Run):
         if not (may_wait and facts.is_regular) or isinstance(self.policy, Searching):
             return False
         position = self._with_due_tasks()
-        for pair in itertools.islice(single_starts(position, self.policy.order), _MOST_TRIES):
+        if game.rules.modes is not None and not self.policy.modes:
+            return False
+        pairs = single_starts(position.in_modes(self.policy.modes or None), self.policy.order)
+        for pair in itertools.islice(pairs, _MOST_TRIES):
             knowledge = self.knowledge(position.start((pair,)))
             if self.witness.is_outside or not knowledge.is_possible:
                 break

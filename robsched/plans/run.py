@@ -27,8 +27,8 @@ from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.payoff import Payoff
-from robsched.game.position import MOMENT, Pairs, Position, members
-from robsched.game.starting import Following
+from robsched.game.position import MOMENT, NONE, Pairs, Position, mask_of, members
+from robsched.game.starting import Following, listed
 from robsched.game.symbols import DURATIONS_AND_TIMES
 from robsched.game.turns import Deciding, Dispatching, End, Ordering, Revealing, Turn
 from robsched.plans import replanning
@@ -107,6 +107,19 @@ class Run:
         region = knowledge.region if knowledge.is_possible else self.game.region
         return completed(position, region, Clock(), sequences.order.tolist(), sequences.machine_of)
 
+    @property
+    def next_time(self) -> float:
+        """When the next moment comes or a lag runs out, whichever is sooner; else infinity."""
+        return min(self._clock_events().values(), default=np.inf)
+
+    def _clock_events(self) -> dict[int, float]:
+        return self.position.clock_events(self.witness.begins, self.witness.durations)
+
+    def duration_of(self, task: int, end: float) -> float:
+        """Of a running task that ends at this time. It is NaN if its mode takes a fixed time."""
+        fixed, pace = self.position.length_of(task)
+        return float(max(end - self.witness.begins[task], 0.0) - fixed) / pace if pace else np.nan
+
     def new_starts(self) -> Pairs:
         """The pairs to start now, each given once."""
         if self.awaited:
@@ -125,28 +138,58 @@ class Run:
         self._move_to(self.game.play(self.turn))
         self._advance()
 
-    def finish(self, durations: dict[int, float], is_a_moment: bool = False) -> None:
-        """These tasks have just ended together, or the shop's next moment has come, or both."""
-        event = tuple(
-            each
-            for each in self.position.upcoming
-            if each in durations or (each == MOMENT and is_a_moment)
-        )
+    def finish(self, durations: dict[int, float], until: float = -np.inf) -> None:
+        """These tasks have just ended, along with the moment and the lags that are due by then."""
+        times = self._clock_events()
+        upcoming = self.position.upcoming
+        event = tuple(j for j in upcoming if j in durations or times.get(j, np.inf) <= until)
         self._go_on(durations, event, self.position.finish(event))
 
     def pass_time(self, time: float, durations: dict[int, float]) -> None:
-        """It is now `time`, which may be past some moments, and these tasks have just ended."""
-        while (moment := self.position.next_moment) is not None and moment < time - self.game.tie:
+        """It is now `time`, which may be past some events, and these tasks have just ended."""
+        tie = self.game.tie
+        while (moment := self.next_time) < time - tie:
             ahead = self._copy()
-            ahead.finish({}, is_a_moment=True)
+            ahead.finish({}, moment + tie)
             if ahead.new_starts():
+                self._is_off_time(time, durations)
                 return self._catch_up(time, durations)
-            self.finish({}, is_a_moment=True)
-        while durations or (moment is not None and moment <= time + self.game.tie):
-            self.finish(durations, moment is not None and moment <= time + self.game.tie)
+            self.finish({}, moment + tie)
+        if self._is_off_time(time, durations):
+            self._go_on(durations, None, self._position_at(time, durations))
             durations = {}
-            moment = self.position.next_moment
+        while durations or self.next_time <= time + tie:
+            self.finish(durations, time + tie)
+            durations = {}
         return None
+
+    def _is_off_time(self, time: float, durations: dict[int, float]) -> bool:
+        """Whether a task that takes a fixed time has not kept to it. That may end the promise."""
+        is_off = False
+        for task in self.position.running if self.game.rules.modes else ():
+            fixed, pace = self.position.length_of(task)
+            late = 0.0 if pace else time - self.witness.begins[task] - fixed
+            if late > self.game.tie or (task in durations and late < -self.game.tie):
+                is_off |= task in durations
+                if late > 0 or not (self._keeps_its_course and self._is_monotone()):
+                    name = self.game.names(1 << task)
+                    self.witness.give_up(f"task {name} did not take the fixed time of its mode")
+        return is_off
+
+    def _position_at(self, time: float, durations: dict[int, float]) -> Position:
+        """After the lags that have run out unheeded, and these tasks' ends at `time`."""
+        position = self.position
+        while lags := [
+            (at, each)
+            for each, at in position.clock_events(
+                self.witness.begins, self.witness.durations
+            ).items()
+            if each != MOMENT and at <= time + self.game.tie
+        ]:
+            position = position.finish((min(lags)[1],))
+        ended = tuple(task for task in position.running if task in durations)
+        position = position.reach(time)
+        return position.finish(ended, position.last) if ended else position
 
     def wait_until(self, time: float) -> None:
         """It is now `time`, and no task has ended."""
@@ -164,13 +207,10 @@ class Run:
             return False
         position = self.position
         begins = self.witness.begins
-        pace = self.game.rules.pace_on
-        ends = {j: begins[j] + d[j] * pace(k, j) for k, j in enumerate(position.busy) if j >= 0}
-        moment = np.inf if position.next_moment is None else position.next_moment
-        soonest = min([moment, *ends.values()]) + self.game.tie
-        self.finish(
-            {j: float(d[j]) for j, end in ends.items() if end <= soonest}, moment <= soonest
-        )
+        lengths = zip(position.running, position.running_lengths(), strict=True)
+        ends = {j: begins[j] + fixed + d[j] * pace for j, (fixed, pace) in lengths}
+        soonest = min([self.next_time, *ends.values()]) + self.game.tie
+        self.finish({j: float(d[j]) for j, end in ends.items() if end <= soonest}, soonest)
         return True
 
     def current_promise(self) -> float:
@@ -202,16 +242,15 @@ class Run:
             and facts.costs_only_times
         ):
             problem = Problem.of(facts, self.turn, knowledge, may_skip_tasks=False)
-            return worst_case(problem, self.turn.node.queue, clock).promise
+            return worst_case(
+                problem, listed(self.turn.node.queue, self.position.modes), clock
+            ).promise
         return np.inf
 
     def _catch_up(self, time: float, durations: dict[int, float]) -> None:
         """Some task should have started before now, so the promise must be found anew."""
-        ended = tuple(task for task in self.position.running if task in durations)
         self._promise = self._announced = np.inf
-        self._go_on(
-            durations, None, (self.position.finish(ended) if ended else self.position).reach(time)
-        )
+        self._go_on(durations, None, self._position_at(time, durations))
         self._stamp()
         self._promise = min(self._promise, self._afresh())
         self.witness.adopt(self.position, tracks_rows=isinstance(self.policy, Searching))
@@ -223,7 +262,8 @@ class Run:
     def _go_on(
         self, durations: dict[int, float], event: tuple[int, ...] | None, position: Position
     ) -> None:
-        self.witness.see(durations, self.turn, event, position, self._is_monotone)
+        told = {task: d for task, d in durations.items() if self.position.length_of(task)[1]}
+        self.witness.see(told, self.turn, event, position, self._is_monotone)
         if isinstance(self.turn, End):
             self.position = position
         else:
@@ -281,6 +321,8 @@ class Run:
             and (sequences := self.fixed_plan())
         ):
             self._following = Following(self.game.rules, sequences)
+            left_out = mask_of(np.flatnonzero(sequences.machine_of == NONE).tolist())
+            self.position = self.position.without_links_from(left_out)
         if self._keeps_its_course:
             self._stamp()
             self.witness.cover(self.position)
@@ -293,9 +335,8 @@ class Run:
         if isinstance(self.policy, ByList) or is_by_priority:
             waiting = set(members(node.position.waiting))
             self.listing = self.policy.order
-            self._move_to(
-                game.under_list(node, [task for task in self.policy.order if task in waiting])
-            )
+            order = (task for task in self.policy.order if task in waiting)
+            self._move_to(game.under_list(node, listed(order, self.policy.modes)))
         elif isinstance(self.policy, ByAllocation) and not game.facts.never_idles:
             sequences = continued(self.policy.sequences, node.position)
             assert sequences is not None

@@ -27,6 +27,7 @@ from robsched.game.allocations import values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
 from robsched.game.position import mask_of, members
+from robsched.game.starting import Listed
 from robsched.sets.base import UncertaintySet, in_unit, unit_of
 from robsched.sets.saved import describe_set, restore_set
 from robsched.shops.graph import as_arcs
@@ -34,7 +35,7 @@ from robsched.shops.sequences import Sequences
 from robsched.shops.shop import Shop, arguments_of, as_shop, rules_of, shop_from
 
 FORMAT = "robsched plan"
-VERSION = 2
+VERSION = 3
 SHOP = "_robsched_shop"
 """The attribute in which a model keeps its shop, out of the way of a subclass's own."""
 _RULES = {
@@ -45,6 +46,7 @@ _RULES = {
     "sequences": BySequences,
 }
 """The kinds of policy, by their names in a file."""
+_LISTED = "_list and modes"
 MOST_BYTES = 200_000_000
 
 
@@ -117,7 +119,8 @@ def write_plan(
         "policy": {
             "rule": next(name for name, kind in _RULES.items() if type(policy) is kind),
             "order": policy.order,
-            "opening": [_values(r) if isinstance(r, Mapping) else r for r in policy.opening],
+            "modes": policy.modes,
+            "opening": list(map(_reply, policy.opening)),
             "fallbacks": list(map(_values, policy.fallbacks)),
         },
         "worst_case": worst_case.tolist(),
@@ -185,7 +188,7 @@ def _saved(document: dict[str, Any]) -> Saved:
     stored = document["policy"]
     model = document["model"]
 
-    # Version 1 has no shop, no note and no sequences.
+    # Version 1 has no shop, no note and no sequences. Version 2 has no modes.
     shop = machines if document.get("shop") is None else shop_from(decode(document["shop"]))
     rules = rules_of(as_shop(shop), uncertainty.tasks, uncertainty.n)
 
@@ -203,6 +206,7 @@ def _saved(document: dict[str, Any]) -> Saved:
                         order,
                         as_arcs(value["after"]),
                         mask_of(range(rules.n)[j] for j in value["finished"]),
+                        None if rules.modes is None else np.array(value["modes"], int),
                     ),
                     rules,
                 )
@@ -217,14 +221,15 @@ def _saved(document: dict[str, Any]) -> Saved:
     def reply(data: Any) -> Reply:
         """A decision, a list of tasks, or the pairs to start."""
         if isinstance(data, dict):
-            return values(data)
+            return Listed(*data[_LISTED]) if _LISTED in data else values(data)
         return tuple(tuple(item) if isinstance(item, list) else item for item in data)
 
     opening = tuple(map(reply, stored["opening"]))
     fallbacks = tuple(map(values, stored["fallbacks"]))
     if stored["rule"] not in _RULES:
         raise ValueError(f"unknown rule {stored['rule']!r}")
-    policy = _RULES[stored["rule"]](opening, tuple(stored["order"]), fallbacks)
+    modes = tuple(stored.get("modes", ()))
+    policy = _RULES[stored["rule"]](opening, tuple(stored["order"]), fallbacks, modes)
     if len(set(policy.order).intersection(range(uncertainty.n))) < len(policy.order):
         raise ValueError("its order is not one of the tasks")
     best = Found(
@@ -247,6 +252,12 @@ def _saved(document: dict[str, Any]) -> Saved:
     )
 
 
+def _reply(reply: Reply) -> Any:
+    if isinstance(reply, Listed):
+        return {_LISTED: [list(reply), reply.modes]}
+    return _values(reply) if isinstance(reply, Mapping) else reply
+
+
 def _values(values: Values) -> dict[str, Any]:
     """The allocation is stored as each machine's tasks, unless the sequences imply it."""
     stored = {k: encode(value) for k, value in values.items() if k not in (ALLOCATION, SEQUENCES)}
@@ -256,6 +267,7 @@ def _values(values: Values) -> dict[str, Any]:
             "order": sequences.order.tolist(),
             "after": sequences.after.tolist(),
             "finished": members(sequences.finished),
+            "modes": None if sequences.modes is None else sequences.modes.tolist(),
         }
     elif ALLOCATION in values:
         stored[ALLOCATION] = [np.flatnonzero(row).tolist() for row in values[ALLOCATION]]

@@ -10,6 +10,10 @@ from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import CANCELLATION
 from robsched.errors import RobschedError
 from robsched.shops.graph import as_arcs, predecessors_in
+from robsched.shops.links import SS, Linking
+from robsched.shops.modes import Modes, Picks
+from robsched.shops.setups import Setups
+from robsched.shops.timing import TimingGraph
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +21,7 @@ class Rules:
     """A shop's constraints. Every field but `capacity` is a rule that a method may support."""
 
     arcs: Ints
-    """(before, after) pairs, with no cycle and none twice."""
+    """(before, after) pairs, with no cycle and none twice. They include those that links imply."""
     release: Floats
     available: Floats
     speeds: Floats = field(metadata={"neutral": 1})
@@ -25,9 +29,13 @@ class Rules:
     eligibility: Bools = field(metadata={"neutral": True})
     capacity: Floats
     demand: Floats
-    """Tasks × resources."""
+    """Tasks × resources. With modes, it is the least that any of them holds."""
     has_own_machines: bool = False
     """Whether task j has machine j to itself. No array of machines × tasks fits in memory then."""
+    links: Linking | None = field(default=None, metadata={"neutral": None})
+    setups: Setups | None = field(default=None, metadata={"neutral": None})
+    modes: Modes | None = field(default=None, metadata={"neutral": None})
+    """With the stock. A mode may make a task shorter than its duration."""
 
     @classmethod
     def plain(cls, n: int, machines: int) -> "Rules":
@@ -80,6 +88,8 @@ class Rules:
     @cached_property
     def are_machines_alike(self) -> bool:
         """Whether every machine may run every task, equally fast and from the same time."""
+        if self.setups is not None:
+            return False  # They differ by what they ran last.
         same = (self.speeds == self.speeds[0]).all() and (self.available == self.available[0]).all()
         return bool(same and self.eligibility.all() and not self.has_own_machines)
 
@@ -88,13 +98,26 @@ class Rules:
         """Whether no shorter task delays another in a list, as no choice of a machine matters."""
         if self.has_own_machines:
             return True
+        if self.setups is not None:
+            return not self.offers_a_choice
         pools = np.unique(self.eligibility, axis=1)
         return bool(np.array_equal(*self.pace_range) and (pools.sum(axis=1) <= 1).all())
 
     @cached_property
     def has_resources(self) -> bool:
         """Whether any task demands a resource, so that the capacities matter."""
-        return bool(self.demand.any())
+        return bool(self.most_demand.any())
+
+    @cached_property
+    def most_demand(self) -> Floats:
+        """Tasks × resources: the most that any mode holds."""
+        return self.demand if self.modes is None else self.modes.most(self.modes.demand)
+
+    def demand_in(self, modes: Picks | None) -> Floats:
+        """Tasks × resources, in these modes."""
+        if self.modes is None or modes is None:
+            return self.demand
+        return self.modes.of(self.modes.demand, modes)
 
     @cached_property
     def room(self) -> Floats:
@@ -114,6 +137,31 @@ class Rules:
         """For each task, those that must end directly before it."""
         return predecessors_in(self.arcs, self.n)
 
+    @cached_property
+    def start_order(self) -> Ints:
+        """The pairs of which the later cannot start before the earlier has."""
+        if self.links is None:
+            return self.arcs
+        given = self.links.given
+        return np.concatenate([self.arcs, given.pairs[given.kinds == SS]])
+
+    @cached_property
+    def list_order(self) -> Ints:
+        """The pairs that a list must have in order, which are linked in any way."""
+        if self.links is None:
+            return self.arcs
+        return np.concatenate([self.start_order, self.links.holds.pairs])
+
+    def linked(self, graph: TimingGraph, is_run: Bools | None = None) -> TimingGraph:
+        """A graph of the tasks, with the links among those that are run."""
+        if self.links is None:
+            return graph
+        waits, holds = (
+            each if is_run is None else each.where(is_run[each.pairs].all(axis=1))
+            for each in (self.links.waits, self.links.holds)
+        )
+        return graph.with_waits(waits).with_holds(holds)
+
     def machines_for(self, task: int) -> list[int]:
         """Those that may run the task, in rising order."""
         return sorted(self.fastest_first(task, range(self.machines)))
@@ -132,11 +180,11 @@ class Rules:
 
     @cached_property
     def kinds(self) -> list[int]:
-        """For each machine, the lowest one with the same speeds and the same eligible tasks."""
+        """For each machine, the lowest one with the same speeds, eligible tasks and setups."""
         if self.has_own_machines:
             return list(range(self.machines))
         lowest: dict[tuple[bytes, ...], int] = {}
-        tables = self.speeds, self.eligibility
+        tables = [self.speeds, self.eligibility, *([self.setups.times] if self.setups else [])]
         return [
             lowest.setdefault(tuple(table[k % len(table)].tobytes() for table in tables), k)
             for k in range(self.machines)
@@ -149,8 +197,58 @@ class Rules:
         is_own = machine_of == np.arange(self.machines)[:, None]
         return replace(self, eligibility=np.where(machine_of < 0, self.eligibility, is_own))
 
+    def in_modes(self, picks: Picks | None) -> "Rules":
+        """The shop in which each task that has a mode here has no other."""
+        if self.modes is None or picks is None:
+            return self
+        return replace(self, modes=self.modes.pinned(picks), demand=self.demand_in(picks))
+
+    def length_on(self, machine: int, task: int, previous: int, mode: int) -> tuple[float, float]:
+        """A task holds its machine for a fixed time, and a pace times its duration: those two.
+
+        `previous` is what the machine ran last, and negative for nothing.
+        """
+        pace = self.pace_on(machine, task)
+        fixed = 0.0 if self.setups is None else self.setups.before(machine, previous, task)
+        if (modes := self.modes) is None:
+            return fixed, pace
+        assert mode >= 0
+        return fixed + pace * modes.extra.item(task, mode), pace * modes.scale.item(task, mode)
+
+    def lengths(self, machine_of: Ints, order: Ints, picks: Picks | None) -> tuple[Floats, Floats]:
+        """The same for all tasks, if each machine runs its own in this order. With none, 0."""
+        pace = self.pace(machine_of)
+        fixed = 0 * pace if self.setups is None else self.setups.along(machine_of, order)
+        if (modes := self.modes) is None:
+            return fixed, pace
+        assert picks is not None and (np.asarray(picks)[machine_of >= 0] >= 0).all()
+        return fixed + pace * modes.of(modes.extra, picks), pace * modes.of(modes.scale, picks)
+
+    @cached_property
+    def shortest(self) -> tuple[Floats, Floats]:
+        """A fixed time and a pace that each task takes at the least, on any machine in any mode."""
+        pace = self.pace_range[0]
+        if (modes := self.modes) is None:
+            return 0 * pace, pace
+        return pace * modes.least(modes.extra), pace * modes.least(modes.scale)
+
+    @cached_property
+    def longest(self) -> tuple[Floats, Floats]:
+        """The same at the most."""
+        pace = self.pace_range[1]
+        fixed = 0 * pace if self.setups is None else self.setups.longest
+        if (modes := self.modes) is None:
+            return fixed, pace
+        return fixed + pace * modes.most(modes.extra), pace * modes.most(modes.scale)
+
+    @cached_property
+    def fixed_horizon(self) -> float:
+        """No task ends later than this plus ``longest[1] @ d``, even after waits."""
+        lags = 0.0 if self.links is None else self.links.given.lags.sum()
+        return float(max(self.moments, default=0.0) + lags + self.longest[0].sum())
+
     def pace_on(self, machine: int, task: int) -> float:
-        """The time that one unit of the task's duration takes on this machine."""
+        """The time that one unit of the task's duration takes on this machine, by its speed."""
         row = self._paces[machine % len(self._paces)]
         return row[task % len(row)]
 

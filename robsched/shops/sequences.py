@@ -7,6 +7,7 @@ import numpy as np
 from robsched.common.arrays import Floats, Ints
 from robsched.shops.graph import as_arcs
 from robsched.shops.rules import Rules
+from robsched.shops.setups import in_turn
 from robsched.shops.timing import TimingGraph
 
 SEQUENCED_RULES = frozenset(
@@ -30,14 +31,13 @@ class Sequences:
     """Extra (before, after) pairs, which keep the resources within their capacities."""
     finished: int = 0
     """The bit mask of the tasks that had ended when this was planned, and so got no such pairs."""
+    modes: Ints | None = None
+    """Each task's mode, in a shop that has them."""
 
     def arcs(self, rules: Rules) -> Ints:
-        """All the waits: of the shop, of the machines and of the resources."""
+        """All the waits for a task's work: of the shop, of the machines and of the resources."""
         rules.require(SEQUENCED_RULES, "fixed sequences")
-        grouped = self.order[np.argsort(self.machine_of[self.order], kind="stable")]
-        in_turn = np.column_stack([grouped[:-1], grouped[1:]])
-        in_turn = in_turn[self.machine_of[grouped[:-1]] == self.machine_of[grouped[1:]]]
-        arcs = np.concatenate([rules.arcs, in_turn, self.after])
+        arcs = np.concatenate([rules.arcs, in_turn(self.machine_of, self.order), self.after])
         return np.asarray(arcs[(self.machine_of[arcs] >= 0).all(axis=1)])
 
     def earliest(self, rules: Rules) -> Floats:
@@ -47,6 +47,6 @@ class Sequences:
 
     def timing(self, rules: Rules) -> TimingGraph:
         """The plan as a graph, which gives its times under any durations."""
-        return TimingGraph(
-            self.arcs(rules), self.order, self.earliest(rules), rules.pace(self.machine_of)
-        )
+        fixed, pace = rules.lengths(self.machine_of, self.order, self.modes)
+        graph = TimingGraph(self.arcs(rules), self.order, self.earliest(rules), pace, fixed)
+        return rules.linked(graph, self.machine_of >= 0)

@@ -9,16 +9,14 @@ import numpy as np
 from robsched.common import inputs, tables
 from robsched.common.arrays import Ints, Task
 from robsched.common.mistakes import checking_keywords
-from robsched.common.names import Entries, Names
+from robsched.common.names import Names
 from robsched.errors import RobschedError
 from robsched.places import Place, place_of
-from robsched.shops import arguments
+from robsched.shops import arguments, resources, rule_arguments
 from robsched.shops.display import network_of, shop_rows
-from robsched.shops.entries import (
-    entries,
-    items,
-)
+from robsched.shops.entries import entries, items
 from robsched.shops.graph import as_arcs, cycle_in
+from robsched.shops.links import FS, Linking
 from robsched.shops.rules import Rules
 
 if TYPE_CHECKING:
@@ -31,7 +29,7 @@ class Shop:
     """What may run where, and when. It goes wherever a number of machines goes, and never changes.
 
     Each rule is a sequence in order, a mapping, or pandas data. What a mapping leaves out has no
-    predecessor, time 0, speed 1, every machine and no demand.
+    predecessor, time 0, speed 1, every machine, no demand, no setup and one mode.
 
     Parameters
     ----------
@@ -50,7 +48,22 @@ class Shop:
     capacity
         By resource: the units that there are.
     demand
-        By task, then by resource: the units that it holds while it runs.
+        By task, then by resource: the units that it holds while it runs, or spends as it starts.
+    links
+        Rows of (before, after, kind, lag). The later task starts at least `lag` after the earlier
+        one's end ("FS") or start ("SS"), or counts as ended no sooner than that after its end
+        ("FF").
+    setup
+        The time that a machine spends before a task, by the task that it ran last: a number, a
+        table of from × to, or one table a machine.
+    family
+        By task: its family. The tables of `setup` then go by family, and a number is for a change
+        of family.
+    modes
+        By task: its ways of running, by name or in order. Each is a mapping with any of `scale`,
+        `extra` and `demand`. A duration d becomes extra + scale · d.
+    stock
+        By resource that is used up: the units that there are.
     """
 
     __slots__ = ("_given", "_place")
@@ -69,6 +82,11 @@ class Shop:
         eligible: Any = None,
         capacity: Any = None,
         demand: Any = None,
+        links: Any = None,
+        setup: Any = None,
+        family: Any = None,
+        modes: Any = None,
+        stock: Any = None,
     ) -> None:
         rules = {
             "after": (after, "task", arguments.predecessors),
@@ -78,13 +96,20 @@ class Shop:
             "eligible": (eligible, "task", arguments.eligible),
             "capacity": (capacity, "resource", arguments.capacity),
             "demand": (demand, "task", arguments.demand),
+            "family": (family, "task", rule_arguments.family),
+            "modes": (modes, "task", rule_arguments.modes),
+            "stock": (stock, "resource", rule_arguments.stock),
         }
         given: dict[str, Any] = {"machines": arguments.machines(machines)}
         for name, (data, kind, clean) in rules.items():
             if data is not None:
                 given[name] = entries(data, name, kind, clean)
+        if links is not None:
+            given["links"] = rule_arguments.links(links)
+        if setup is not None:
+            given["setup"] = rule_arguments.setup(setup)
         if machines is None and (
-            named := sorted(given.keys() & {"available", "speed", "eligible"})
+            named := sorted(given.keys() & {"available", "speed", "eligible", "setup"})
         ):
             raise RobschedError(f"{named[0]} needs machines: give their number or their names.")
         object.__setattr__(self, "_given", given)
@@ -120,12 +145,15 @@ class Shop:
         count = len(machines) if isinstance(machines, tuple) else machines
         counts = {
             "arc": sum(len(names) for _, names in items(given.get("after", ()))),
+            "link": len(given.get("links", ())),
             "release time": sum(time > 0 for _, time in items(given.get("release", ()))),
             "resource": len(given.get("capacity", ())),
+            "stock": len(given.get("stock", ())),
         }
         parts = ["unlimited machines" if count is None else f"{count} machine{'s' * (count > 1)}"]
         parts += [f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count]
         nouns = {"available": "available times", "speed": "speeds", "eligible": "eligibility"}
+        nouns |= {"setup": "setups", "modes": "modes"}
         return f"Shop({', '.join(parts + [noun for name, noun in nouns.items() if name in given])})"
 
     def __str__(self) -> str:
@@ -168,9 +196,22 @@ def machine_names(shop: Shop, n: int) -> Names:
 
 
 def resource_names(shop: Shop) -> Names:
-    """The shop's resources, which have names if `capacity` is a mapping."""
-    capacity = shop._given.get("capacity", ())
-    return Names("resource", tuple(capacity) if isinstance(capacity, dict) else None, len(capacity))
+    """The shop's resources that have a capacity."""
+    return resources.names_of(shop._given, "capacity")
+
+
+def stock_names(shop: Shop) -> Names:
+    """The shop's resources that are used up."""
+    return resources.names_of(shop._given, "stock")
+
+
+def mode_names(shop: Shop, tasks: Names) -> dict[int, Names]:
+    """The modes of each task that has been given some."""
+    return {
+        task: Names("mode", tuple(ways) if isinstance(ways, dict) else None, len(ways))
+        for task, ways in tasks.each(shop._given.get("modes", {}), "modes")
+        if ways
+    }
 
 
 def rules_of(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
@@ -185,7 +226,6 @@ def rules_of(shop: Shop, names: Sequence[Task] | None, n: int) -> Rules:
 def _rules(shop: Shop, tasks: Names, n: int) -> Rules:
     given = shop._given
     machines = machine_names(shop, n)
-    resources = resource_names(shop)
     count = len(machines.names)
 
     def each(rule: str, owners: Names) -> Iterable[tuple[int, Any]]:
@@ -204,7 +244,11 @@ def _rules(shop: Shop, tasks: Names, n: int) -> Rules:
         for task, before in each("after", tasks)
         for name in before
     }
-    _refuse_cycle(arcs := as_arcs(sorted(pairs)), tasks.names)
+    links = rule_arguments.links_of(given.get("links", ()), tasks)
+    is_arc = (links.kinds == FS) & (links.lags == 0)
+    arcs = as_arcs(sorted(pairs.union(map(tuple, links.pairs[is_arc].tolist()))))
+    _refuse_cycle(given, np.concatenate([arcs, links.pairs]), tasks.names)
+    linking = None if is_arc.all() else Linking(n, links.where(~is_arc), arcs)
 
     is_by_task = any(not isinstance(row, float) for _, row in each("speed", machines))
     speeds = np.ones((count if "speed" in given else 1, n if is_by_task else 1))
@@ -222,69 +266,46 @@ def _rules(shop: Shop, tasks: Names, n: int) -> Rules:
             eligibility[:, task] = False
             eligibility[[machines.index(name, what) for name in allowed], task] = True
 
-    demand = np.zeros((n, len(resources.names)))
-    for task, row in each("demand", tasks):
-        for resource, units in _demands(given, tasks.names[task], row, resources):
-            demand[task, resource] = units
-
-    times = filled("release", tasks), filled("available", machines)
-    capacity = filled("capacity", resources)
-    return Rules(arcs, *times, speeds, eligibility, capacity, demand, shop.machines is None)
+    capacity, demand, modes = resources.resources_of(given, tasks)
+    return Rules(
+        arcs if linking is None else linking.implied_arcs,
+        filled("release", tasks),
+        filled("available", machines),
+        speeds,
+        eligibility,
+        capacity,
+        demand,
+        shop.machines is None,
+        linking,
+        rule_arguments.setups_of(given, tasks, machines),
+        modes,
+    )
 
 
 def _check_alone(shop: Shop) -> None:
     """Refuse at once what is wrong whatever the tasks are."""
     given = shop._given
-    if isinstance(after := given.get("after"), dict):
-        index = {name: place for place, name in enumerate(after)}
-        pairs = [(index[one], index[task]) for task in after for one in after[task] if one in index]
-        _refuse_cycle(as_arcs(pairs), list(after))
+    after = given["after"] if isinstance(given.get("after"), dict) else {}
+    named = [(one, task) for task in after for one in after[task]]
+    named += [link[:2] for link in given.get("links", ())]
+    names = list(dict.fromkeys([*after, *(name for pair in named for name in pair)]))
+    index = {name: place for place, name in enumerate(names)}
+    _refuse_cycle(given, as_arcs((index[one], index[task]) for one, task in named), names)
     machines = machine_names(shop, 0)
     for rule in ("available", "speed"):
         list(machines.each(given.get(rule, {}), rule))
     for task, allowed in items(given.get("eligible", ())):
         for name in allowed or ():
             machines.index(name, f"eligible, for task {task!r},")
-    resources = resource_names(shop)
-    for task, row in items(given.get("demand", ())):
-        _demands(given, task, row, resources)
+    resources.check_demands(given)
 
 
-def _demands(
-    given: dict[str, Any], task: Task, row: Entries | float, resources: Names
-) -> list[tuple[int, float]]:
-    """The resources that one task holds, and their units."""
-    what = f"The demand of task {task!r}"
-    if isinstance(row, float):
-        row = (row,) if row else {}
-    if isinstance(row, dict):
-        row = {name: units for name, units in row.items() if units}
-    if not resources.names and any(units for _, units in items(row)):
-        name = next(name for name, units in items(row) if units)
-        raise RobschedError(
-            f"{what} is for the resource {name!r}, which has no capacity. Give it one in capacity=."
-        )
-    try:
-        demands = list(resources.each(row, what)) if resources.names else []
-    except RobschedError as error:
-        raise RobschedError(
-            f"{error} Each resource needs a capacity, and demand goes by task first."
-        ) from None
-    for resource, units in demands:
-        if units > (capacity := given["capacity"][resources.names[resource]]):
-            raise RobschedError(
-                f"{what} for the resource {resources.names[resource]!r} is {units:g}, above its "
-                f"capacity of {capacity:g}. Raise the capacity, or lower the demand."
-            )
-    return demands
-
-
-def _refuse_cycle(arcs: Ints, names: Sequence[Task]) -> None:
+def _refuse_cycle(given: dict[str, Any], arcs: Ints, names: Sequence[Task]) -> None:
     if cycle := cycle_in(arcs):
-        raise RobschedError(
-            f"after has a cycle, so none of these can start: {ring(cycle, names)}. "
-            "Drop one of its links."
-        )
+        fault = "after has a cycle, so none of these can start"
+        if given.get("links"):
+            fault = "There is a cycle through the links"
+        raise RobschedError(f"{fault}: {ring(cycle, names)}. Drop one of its links.")
 
 
 def ring(cycle: list[int], names: Sequence[Task]) -> str:

@@ -119,7 +119,7 @@ def test_plans_of_format_1_still_open(name, model, promise, first):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda text: text.replace('"version":1', '"version":3'), "version 3.*newer"),
+        (lambda text: text.replace('"version":1', '"version":4'), "version 4.*newer"),
         (lambda text: text[:200], "damaged"),
         (lambda text: "[1]", "not a saved"),
         (lambda text: text.replace('"Adaptive"', '"os.system"'), "custom model"),

@@ -8,13 +8,15 @@ from typing import Self
 from robsched.game.allocations import continued, sequences_in, values_of
 from robsched.game.formulas import Values
 from robsched.game.position import Pairs
-from robsched.game.starting import Following, listed_starts
+from robsched.game.starting import Following, listed, listed_starts, modes_of
 from robsched.game.turns import Deciding, Dispatching, Ordering, Turn
 from robsched.shops.sequences import Sequences
 
 Reply = Pairs | tuple[int, ...] | Values
 Listing = tuple[int, ...]
-"""The waiting tasks, in an order that respects the shop's precedence. None overtakes another."""
+"""The waiting tasks, in an order that respects the shop's precedence. None overtakes another.
+
+In a shop with modes it is a `Listed`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +29,19 @@ class Policy:
     """Which tasks go first, wherever nothing else decides it."""
     fallbacks: tuple[Values, ...] = ()
     """Values for later variables that are known to keep the promise."""
+    modes: tuple[int, ...] = ()
+    """Each task's mode, where the policy fixes them all."""
+
+    @property
+    def listing(self) -> Listing:
+        """Its order, with the modes that it fixes."""
+        return listed(self.order, self.modes)
 
     def follow(self, turn: Dispatching | Ordering) -> Reply:
         """The reply that it gives without a search."""
+        if self.modes:
+            node = turn.node._replace(position=turn.position.in_modes(self.modes))
+            turn = replace(turn, node=node, children={})
         replies: Iterator[Reply] = turn.replies(self.order)
         return next(replies)
 
@@ -55,7 +67,7 @@ class ByList(Policy):
         """The head of the list, as far as it can start."""
         if isinstance(turn, Ordering):
             return super().follow(turn)
-        position = turn.position
+        position = turn.position.in_modes(self.modes or None)
         return listed_starts(position, (j for j in self.order if position.waiting >> j & 1))
 
 
@@ -100,10 +112,12 @@ def as_policy(plan: AnyPlan, turn: Turn) -> Policy:
     rules = turn.position.rules
     if isinstance(plan, tuple):
         # Where no task ever has to wait, none can overtake.
-        return (ByList if rules.in_force else ByPriority)(order=plan).opened_at(turn)
+        kind = ByList if rules.in_force else ByPriority
+        return kind(order=tuple(plan), modes=modes_of(plan) or ()).opened_at(turn)
     if isinstance(plan, Sequences):
         order = tuple(plan.order.tolist())
-        return ByAllocation((), order, (values_of(plan, rules),)).opened_at(turn)
+        modes = () if plan.modes is None else tuple(plan.modes.tolist())
+        return ByAllocation((), order, (values_of(plan, rules),), modes).opened_at(turn)
     if isinstance(plan, list):
         return Searching(fallbacks=tuple(values_of(each, rules) for each in plan))
     return plan

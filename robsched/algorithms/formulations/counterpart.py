@@ -10,7 +10,7 @@ from robsched.algorithms.formulations.formulation import Bindings, Formulation
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import FEASIBILITY, PRECISION
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
+from robsched.game.formulas import ALLOCATION, SEQUENCES, USED, Values
 from robsched.game.game import Game
 from robsched.game.lookahead import closing, past_decision
 from robsched.game.observations import Rows, observations
@@ -72,12 +72,10 @@ class Counterpart:
         values: dict[str, Any] = {
             label: np.asarray(point[self.where[each.id]] + 0.0)
             for label, each in bindings.items()
-            if label != SEQUENCES
+            if label not in (SEQUENCES, USED)
         }
         if order := bindings.get(SEQUENCES):
-            values[SEQUENCES] = order.sequences(
-                values[ALLOCATION], point[self.where[order.before.id]]
-            )
+            values[SEQUENCES] = order.sequences(lambda variable: point[self.where[variable.id]])
         return values
 
     def promise_at(self, point: Floats, tolerance: float) -> float:

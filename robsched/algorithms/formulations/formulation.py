@@ -10,10 +10,10 @@ import numpy as np
 from robsched.algorithms.formulations.ordering import Precedences
 from robsched.common.arrays import Floats, Ints
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Requirement, Values
+from robsched.game.formulas import ALLOCATION, SEQUENCES, USED, Formula, Requirement, Values
 from robsched.game.game import Game
 from robsched.game.payoff import Payoff, slope_of
-from robsched.game.position import NONE, allocation_matrix
+from robsched.game.position import NONE, Affine, allocation_matrix
 from robsched.game.symbols import TIMES
 from robsched.game.timing import Timing
 from robsched.game.turns import Node
@@ -64,6 +64,8 @@ class Formulation:
         if orders:
             x = bindings[ALLOCATION]
             bindings[SEQUENCES] = Precedences(node.position, x, self._add, self.constraints)
+            if (used := bindings[SEQUENCES].used) is not None:
+                bindings[USED] = used
         return bindings
 
     def switches(self, count: int) -> list[tuple[cp.Variable, cp.Variable]]:
@@ -99,9 +101,12 @@ class Formulation:
         self, requirements: Sequence[Requirement], bindings: Bindings, decided: Values
     ) -> None:
         """Add those constraints on the stand-ins that have no durations in them."""
+        known = {**decided, **bindings}
         for requirement in requirements:
-            if not requirement.is_uncertain and requirement.variables.keys() & bindings.keys():
-                swaps = swaps_in(requirement, {**decided, **bindings})
+            labels = requirement.variables.keys()
+            is_settled = USED not in labels or USED in known
+            if not requirement.is_uncertain and labels & bindings.keys() and is_settled:
+                swaps = swaps_in(requirement, known)
                 self.constraints.append(cvx.substitute(requirement.constraint, swaps))
 
     def compile(self, first: cp.Variable | None = None) -> tuple[Program, dict[int, Ints]]:
@@ -198,9 +203,7 @@ class Formulation:
             return [cvx.substitute(formula.expression, swaps)]
         if not isinstance(durations, Region):
             return [at(durations)]
-        waits = formula.reads_times and (
-            isinstance(ends, Precedences) or ends.sequences is not None
-        )
+        waits = formula.reads_times and (isinstance(ends, Precedences) or not ends.is_affine)
         rows = durations.scenarios
         if rows is not None and (len(rows) == 1 or waits or not formula.has_few_pieces):
             return [at(np.maximum(row, 0) if self.game.is_nonnegative else row) for row in rows]
@@ -212,7 +215,7 @@ class Formulation:
             if leaf:
                 assert isinstance(ends, Timing)
                 constant, matrix = _affine_starts(ends)
-                offset = offset + bound(slope) @ constant
+                offset = offset + bound(slope) @ (constant + ends.lengths[0] * (leaf == 2))
                 slopes.append(bound(slope) @ (matrix + np.diag(ends.pace) * (leaf == 2)))
             else:
                 slopes.append(bound(slope))
@@ -244,9 +247,17 @@ def _times(formula: Formula, source: Timing | Precedences, d: Any) -> tuple[Any,
     if not isinstance(d, cp.Expression):
         starts, ends = source.at(d[None])
         return starts[0], ends[0]
-    sums = [[at + slope_of(on, d.size) @ d for at, on in paths] for paths in source.paths]
-    start = cp.hstack([each[0] if len(each) == 1 else cp.maximum(*each) for each in sums])
-    return start, start + cp.multiply(source.pace, d)
+
+    def latest(paths: list[Affine]) -> cp.Expression:
+        """The greatest of these sums."""
+        sums = [at + slope_of(on, d.size) @ d for at, on in paths]
+        return sums[0] if len(sums) == 1 else cp.maximum(*sums)
+
+    start = cp.hstack(list(map(latest, source.paths)))
+    end = start + source.lengths[0] + cp.multiply(source.pace, d)
+    if held := source.held_ends:
+        end = cp.hstack([latest(held[j]) if j in held else end[j] for j in range(d.size)])
+    return start, end
 
 
 def _affine_starts(timing: Timing) -> tuple[Floats, Floats]:

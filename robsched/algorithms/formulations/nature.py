@@ -48,9 +48,10 @@ class Nature:
     def events(self, turn: Finishing, clock: Clock) -> list[Conditions]:
         """Each event, the sums that it makes zero, and those that it makes positive."""
         position = turn.position
-        key = position.busy, position.starts, position.clocks
+        key = position.busy, position.starts, position.clocks, position.modes, position.lags
         if key not in self._events:
-            singles = self.avoids_ties and all(self.varies)
+            has_fixed_times = position.rules.links or position.rules.modes
+            singles = self.avoids_ties and all(self.varies) and not has_fixed_times
             found = []
             for event in [(each,) for each in position.upcoming] if singles else turn.events():
                 if len(event) > 1:

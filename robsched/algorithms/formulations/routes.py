@@ -64,7 +64,7 @@ def route_of(game: Game, turn: Deciding, is_finite: bool, is_first: bool) -> Rou
 def needs_generation(rest: Closing, region: Region) -> bool:
     """Whether the worst case has no dual that is small enough to write down."""
     payoff = rest.payoff
-    waits = rest.orders or payoff.timing.sequences is not None
+    waits = rest.orders or not payoff.timing.is_affine
     formulas = [each for each in payoff.formulas if each.is_uncertain]
     has_dual = all(each.has_few_pieces and not (waits and each.reads_times) for each in formulas)
     is_few = region.scenarios is not None and (

@@ -19,6 +19,7 @@ from robsched.game.formulas import Values
 from robsched.game.game import Game
 from robsched.game.observations import Rows, observations
 from robsched.game.position import MOMENT, Affine
+from robsched.game.starting import modes_of
 from robsched.game.turns import Deciding, Dispatching, End, Finishing, Ordering, Revealing, Turn
 from robsched.sets.regions.algebra import hold_in_parts
 from robsched.sets.regions.points import Points
@@ -110,11 +111,12 @@ class Tree:
     ) -> Iterator[tuple[str, Turn]]:
         if isinstance(turn, Dispatching):
             for pairs in turn.replies():
-                name = "_".join(f"{task}on{machine}" for task, machine in pairs)
+                name = "_".join(f"{task}on{'in'.join(map(str, rest))}" for task, *rest in pairs)
                 yield f"start{name}", self.game.child(turn, pairs)
         elif isinstance(turn, Ordering):
             for order in turn.replies():
-                yield f"list{'_'.join(map(str, order))}", self.game.child(turn, order)
+                words = [*order, *(f"in{mode}" for mode in modes_of(order) or ())]
+                yield f"list{'_'.join(map(str, words))}", self.game.child(turn, order)
         elif route_of(self.game, turn, self.nature is None, False) == "enumeration":
             for number, values in enumerate(all_decisions(self.game, turn, self.clock)):
                 yield f"plan{number}", self.game.play(turn, values)
