@@ -6,6 +6,7 @@ Quick plans and bounds come first, so that a solve can stop at any time, and exa
 from robsched.algorithms.allocation import splits
 from robsched.algorithms.bounds.costs import bound_cost
 from robsched.algorithms.bounds.hindsight import bound_by_hindsight, climb_with_hindsight
+from robsched.algorithms.bounds.pinned import order_bottlenecks
 from robsched.algorithms.bounds.shop import bound_makespan
 from robsched.algorithms.core.job import GameJob, Job
 from robsched.algorithms.core.kernels import load_kernels
@@ -38,6 +39,7 @@ ON_PROBLEMS: tuple[Method[Job], ...] = (
     splits.uneven_split,
     splits.bound_by_knapsacks,
     first_plans.relaxation,
+    order_bottlenecks,
     improve_list,
     lists_for_cost,
     improve_sequences,
