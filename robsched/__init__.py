@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from robsched import study
     from robsched.analysis.backtesting import backtest
     from robsched.analysis.comparison import compare
+    from robsched.analysis.sweeping import sweep
     from robsched.errors import OutsideSetWarning, RobschedError
     from robsched.files.reading import read, read_history, read_shop
     from robsched.game.moves import Finish, Order, Reveal, Start
@@ -76,6 +77,7 @@ _HOMES = {
     "read_shop": "files.reading",
     "robust": "sets.duality",
     "stage": "models.declaration",
+    "sweep": "analysis.sweeping",
     "worst_case": "sets.duality",
 }
 
@@ -120,6 +122,7 @@ __all__ = [
     "robust",
     "stage",
     "study",
+    "sweep",
     "worst_case",
 ]
 

@@ -57,6 +57,7 @@ def build_parser() -> ArgumentParser:
     backtest.add_argument(
         "--train", type=int, metavar="K", help="runs to fit to (default: two thirds)"
     )
+    backtest.add_argument("--plot", metavar="OUT.png", help="draw the runs beside the promise")
     backtest.add_argument("--replan", action="store_true", help="solve again at each completion")
 
     study = command("study", "Repeat one of the paper's numerical studies.")
@@ -115,6 +116,12 @@ def _add_problem(command: ArgumentParser, name: str) -> None:
         default=1.0,
         metavar="C",
         help="the share of past runs to hold (default: 1)",
+    )
+    add(
+        "--confidence",
+        type=float,
+        metavar="P",
+        help="widen a history's set, so that the promise holds on this share of new runs: 0.9",
     )
     if name != "backtest":
         add("--overrun", metavar="50%", help="for one duration a task: how far each may overrun")

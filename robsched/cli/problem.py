@@ -45,8 +45,12 @@ def read_problem(options: Namespace) -> tuple[UncertaintySet, Any, Account]:
     """Return the set, the shop or else the number of machines, and what was read."""
     source: Source = options.source
     times = durations_of(source, options.tasks)
-    uncertainty = set_of(source, times, options.kind, options.gamma, options.coverage)
-    return uncertainty, *read_shop(options, times)
+    return _set(options, source, times), *read_shop(options, times)
+
+
+def _set(options: Namespace, source: Source, times: Estimates | History) -> UncertaintySet:
+    sizes = options.gamma, options.coverage, options.confidence
+    return set_of(source, times, options.kind, *sizes)
 
 
 def check_problem(options: Namespace, source: Source) -> None:
@@ -56,7 +60,7 @@ def check_problem(options: Namespace, source: Source) -> None:
     if options.command == "solve":
         source = with_dates_read(options, source)
     times = durations_of(source, vars(options).get("tasks"))
-    set_of(source, times, options.kind, options.gamma, options.coverage)
+    _set(options, source, times)
     with naming(source.name):
         shop_of(source, times, options.machines)
 

@@ -33,13 +33,22 @@ def set_of(
     kind: str | None,
     gamma: float | None,
     coverage: float,
+    confidence: float | None,
 ) -> UncertaintySet:
     """Build the set that estimates describe, or fit one to a history, in the files' unit."""
     with naming(source.name):
+        if isinstance(times, Estimates) and confidence is not None:
+            raise RobschedError(
+                "confidence (--confidence) needs a history of runs, and the file gives estimates. "
+                "To choose how cautious the promise is, pass gamma (--gamma)"
+            )
         if isinstance(times, Estimates):
             return in_unit(_estimated_set(times, kind, gamma, coverage), source.report.unit)
         kind = "budget" if kind is None else kind
-        fitted = fit(times.values, kind, coverage=coverage, gamma=gamma, tasks=times.tasks.names)
+        tasks = times.tasks.names
+        fitted = fit(
+            times.values, kind, coverage=coverage, gamma=gamma, tasks=tasks, confidence=confidence
+        )
         return in_unit(fitted, source.report.unit)
 
 

@@ -43,6 +43,7 @@ def read(
     hours_per_day: float | None = None,
     tasks: Tasks | None = None,
     overrun: float | str | None = None,
+    confidence: float | None = None,
 ) -> UncertaintySet:
     """Read an uncertainty set from estimates or from a history of runs.
 
@@ -82,6 +83,8 @@ def read(
     overrun
         For a file with one duration a task: the share by which each may overrun, as 0.5 or "50%".
         The file then counts as estimates.
+    confidence
+        For a history: the share of new runs on which a promise should hold, as for `fit`.
 
     Returns
     -------
@@ -102,7 +105,7 @@ def read(
 
     def use(source: Source) -> UncertaintySet:
         """Make the set."""
-        return set_of(source, durations_of(source, tasks), kind, gamma, coverage)
+        return set_of(source, durations_of(source, tasks), kind, gamma, coverage, confidence)
 
     source, uncertainty = _read(path, Options(*how, overrun=overrun), use)
     _warn_without_shop(source)

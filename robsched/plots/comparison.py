@@ -1,4 +1,4 @@
-"""The picture of several policies' promises."""
+"""The picture of several promises side by side."""
 
 from typing import TYPE_CHECKING
 
@@ -16,21 +16,40 @@ if TYPE_CHECKING:
 def plot_comparison(
     comparison: "pd.DataFrame", ax: "Axes | None" = None, *, unit: str | None = None
 ) -> "Axes":
-    """Draw each policy's promise, and its lower bound.
+    """Draw promises with their lower bounds, or beside the days that they were tried on.
 
     Parameters
     ----------
     comparison
-        What `compare` returned.
+        What `compare`, `sweep` or `backtest` returned.
     ax
         Where to draw; by default a new figure.
     unit
         The cost's unit. For the built-in policies, it is by default that of the set's file.
     """
+    from robsched.plots import trends
+
+    pictures = (
+        ({"policy", "promise", "bound", "gap"}, _plot_policies),
+        ({"value", "promise", "bound"}, trends.plot_sweep),
+        (
+            {"run", "promise", "held", "makespan", "hindsight", "longest_first"},
+            trends.plot_backtest,
+        ),
+    )
+    for columns, plot in pictures:
+        if columns <= set(getattr(comparison, "columns", ())):
+            if comparison.empty and plot is not _plot_policies:
+                raise RobschedError("The table has no rows to draw.")
+            return plot(comparison, ax, unit or comparison.attrs.get("unit"))
+    raise RobschedError(
+        "plot_comparison takes the table that rs.compare, rs.sweep or rs.backtest returns."
+    )
+
+
+def _plot_policies(comparison: "pd.DataFrame", ax: "Axes | None", unit: str | None) -> "Axes":
     from robsched.plots import style, text
 
-    if not {"policy", "promise", "bound", "gap"} <= set(getattr(comparison, "columns", ())):
-        raise RobschedError("plot_comparison takes the table that rs.compare returns.")
     ax = style.axes_for(ax, 520, 85 + 26 * len(comparison))
     places = np.arange(len(comparison))
     promises = comparison["promise"].to_numpy(float)
@@ -43,7 +62,6 @@ def plot_comparison(
     names = [text.fitted(name, 0.35 * style.size_of(ax)[0], 9) for name in comparison["policy"]]
     ax.set_yticks(places, names, **text.literal(names, 9))
     ax.set(ylim=(len(places) - 0.4, -0.6))
-    unit = unit or comparison.attrs.get("unit")
     style.label_axis(ax.xaxis, "worst-case cost", unit, style.size_of(ax)[0])
     style.space_ticks(ax, max(most, -least))
     style.legend_below(ax, [bars, *marks])

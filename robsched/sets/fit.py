@@ -18,6 +18,7 @@ from robsched.sets.box import Box
 from robsched.sets.budget import Budget
 from robsched.sets.ellipsoid import Ellipsoid
 from robsched.sets.hull import Hull
+from robsched.sets.margins import margins
 from robsched.sets.scenarios import Scenarios
 
 KINDS = ("budget", "box", "ellipsoid", "hull", "scenarios")
@@ -31,6 +32,7 @@ def fit(
     coverage: float = 1.0,
     gamma: float | None = None,
     tasks: Iterable[Task] | None = None,
+    confidence: float | None = None,
 ) -> UncertaintySet:
     """Fit a set that holds the past runs, and no negative durations.
 
@@ -55,6 +57,9 @@ def fit(
         typical run, and it need not hold the past runs.
     tasks
         The tasks' names. By default they are a DataFrame's column labels.
+    confidence
+        Widen a budget, a box or an ellipsoid, so that a plan's promise holds on about this share
+        of new runs, or more. The margin follows from it and from the number of runs.
 
     Returns
     -------
@@ -72,7 +77,47 @@ def fit(
             f"coverage (--coverage) must be above 0 and at most 1; got {coverage!r}."
         )
     runs, names = _complete_runs(history, tasks)
-    return in_unit(_fitted(runs, names, kind, float(share), gamma), unit_in(history))
+    if confidence is None:
+        return in_unit(_fitted(runs, names, kind, float(share), gamma), unit_in(history))
+    if gamma is not None or share != 1:
+        other = "coverage (--coverage)" if gamma is None else "gamma (--gamma)"
+        raise RobschedError(
+            f"confidence (--confidence) and {other} both say how large the set is. Give one."
+        )
+    return in_unit(_widened(runs, names, kind, _checked(confidence)), unit_in(history))
+
+
+def _checked(confidence: float) -> float:
+    share = inputs.array(confidence, "confidence")
+    if share.ndim or not 0 < share < 1:
+        raise RobschedError(
+            "confidence (--confidence) must be a share above 0 and below 1, such as 0.9; "
+            f"got {confidence!r}."
+        )
+    return float(share)
+
+
+def _widened(runs: Floats, names: inputs.Names, kind: str, confidence: float) -> UncertaintySet:
+    """The set that holds every run, with a margin on each task and on what ties them together."""
+    if kind in ("hull", "scenarios"):
+        raise RobschedError(
+            f"The kind {kind!r} allows only for what has happened, so it cannot have a confidence "
+            "(--confidence). Take the kind (--set) 'budget', 'box' or 'ellipsoid'."
+        )
+    if len(runs) < 2:
+        raise RobschedError(
+            "confidence (--confidence) needs two or more runs, to see how much they vary; the "
+            "history has one."
+        )
+    least = runs.min(axis=0)
+    margin = margins(runs, confidence)
+    if kind == "box":
+        return Box(least, runs.max(axis=0) + margin, tasks=names)
+    if kind == "ellipsoid":
+        return _fit_ellipsoid(runs, len(runs), names, margin)
+    used = _budgets_used(runs)
+    gamma = min(used.max() + margins(used[:, None], confidence)[0], runs.shape[1])
+    return Budget(least, np.ptp(runs, axis=0) + margin, float(gamma), tasks=names)
 
 
 def _fitted(
@@ -130,17 +175,24 @@ def _complete_runs(history: Any, tasks: Iterable[Task] | None) -> tuple[Floats, 
 
 def _fit_budget(runs: Floats, count: int, names: inputs.Names) -> Budget:
     # A budget set has no points below nominal, so only the least duration lets it hold each run.
-    least = runs.min(axis=0)
+    gamma = float(np.sort(_budgets_used(runs))[count - 1])
+    return Budget(runs.min(axis=0), np.ptp(runs, axis=0), gamma, tasks=names)
+
+
+def _budgets_used(runs: Floats) -> Floats:
     spread = np.ptp(runs, axis=0)
-    used = ((runs - least) / np.where(spread > 0, spread, 1)).sum(axis=1)
-    return Budget(least, spread, float(np.sort(used)[count - 1]), tasks=names)
+    return np.asarray(((runs - runs.min(axis=0)) / np.where(spread > 0, spread, 1)).sum(axis=1))
 
 
-def _fit_ellipsoid(runs: Floats, count: int, names: inputs.Names) -> UncertaintySet:
+def _fit_ellipsoid(
+    runs: Floats, count: int, names: inputs.Names, margin: Floats | float = 0.0
+) -> UncertaintySet:
     varies = np.ptp(runs, axis=0) > 0
     center = np.where(varies, runs.mean(axis=0), runs[0])
     axes = np.where(varies, runs.std(axis=0), 0.0)
     scores = (runs - center) / np.where(axes > 0, axes, 1)
+    # A unit of the radius moves each task by one standard deviation.
+    further = float((margin / np.where(axes > 0, axes, 1)).max())
     # With no more runs than tasks, the covariance is flat, and no new run would lie in the set.
     if len(runs) > varies.sum() > 1:
         shrinkage = varies.sum() / (varies.sum() + len(runs))
@@ -148,14 +200,14 @@ def _fit_ellipsoid(runs: Floats, count: int, names: inputs.Names) -> Uncertainty
         root = np.linalg.cholesky(correlation + shrinkage * np.eye(len(center)))
         axes = axes[:, None] * root
         scores = np.linalg.solve(root, scores.T).T
-    distances = np.linalg.norm(scores, axis=1)
+    distances = np.linalg.norm(scores, axis=1) + further
     radius = float(np.sort(distances)[count - 1])
     ellipsoid = Ellipsoid(center, axes, radius, tasks=names)
     # Full coverage decides on the cut, so that each lower coverage gives a subset.
     if Ellipsoid(center, axes, distances.max()).ranges()[0].min() >= 0:
         return ellipsoid
     inside = runs[distances <= radius]
-    box = Box(inside.min(axis=0), inside.max(axis=0), tasks=names)
+    box = Box(inside.min(axis=0), inside.max(axis=0) + margin, tasks=names)
     if (inside == inside[0]).all():
         return box
     cut = ellipsoid & box
