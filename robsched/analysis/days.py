@@ -43,7 +43,7 @@ def whole_days(
     repeats = np.zeros((len(days), max(map(len, days)), len(tasks)))
     for day, rows in zip(repeats, days, strict=True):
         day[: len(rows)] = -np.sort(-values[rows], axis=0)
-    is_used = repeats.any(axis=0)
+    is_used = repeats.max(axis=0) > 0
     is_used[0] = True
     names = [(tasks[task], repeat + 1) for repeat, task in np.argwhere(is_used).tolist()]
     return repeats[:, is_used], list(names)

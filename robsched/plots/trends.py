@@ -80,7 +80,8 @@ def _line(ax: "Axes", places: Floats, costs: Any, label: str, form: str, **look:
     """What is not finite is left out."""
     heights = np.asarray(costs, float)
     heights = np.where(np.isfinite(heights), heights, np.nan)
-    return ax.plot(places, heights, form, label=label, **({"markersize": 5} | look))[0]
+    look.setdefault("markersize", 5)
+    return ax.plot(places, heights, form, label=label, **look)[0]
 
 
 def _name_places(ax: "Axes", labels: Sequence[object]) -> None:
