@@ -29,6 +29,10 @@ def _factors(a, b, groups):
     return rs.as_set(rs.Budget(a, 0.3 * b, 2) + (0.7 * b * groups).T @ common)
 
 
+def _mixing(b, groups):
+    return b[:, None] * np.linalg.cholesky(0.7 * np.eye(len(b)) + 0.3 * groups.T @ groups)
+
+
 def _runs(a, b, count):
     rng = np.random.default_rng(0)
     return a + b * (rng.random((count, len(a))) + rng.random((count, 1))) / 2
@@ -41,7 +45,7 @@ EXACT = {
     "groups and budget": lambda a, b, g: _by_group(a, b, g) & rs.Budget(a, b, 3),
     "total": lambda a, b, g: _box(a, b) & rs.Polyhedron([np.ones(len(a))], [(a + b / 4).sum()]),
     "ball": lambda a, b, g: _box(a, b) & rs.Ellipsoid(a, b, 1.5),
-    "ball off centre": lambda a, b, g: _box(a, b) & rs.Ellipsoid(a + b * (g[0] - 0.5) / 2, b, 2),
+    "ball off centre": lambda a, b, g: _box(a, b) & rs.Ellipsoid(a + b * (g[0] - 0.1) / 3, b, 2),
     "ball and budget": lambda a, b, g: rs.Budget(a, b, 3) & rs.Ellipsoid(a, b, 1.2),
     "stacked": _stacked,
     "norm": _written(lambda u, g: [u >= 0, u <= 1, cp.norm(u) <= 1.5]),
@@ -55,11 +59,13 @@ SETS = EXACT | {
     "union": lambda a, b, g: rs.Budget(a, b, 2) | rs.Budget(1.1 * a, b / 2, 1),
     "hull": lambda a, b, g: rs.Hull(_runs(a, b, 60)),
     "fitted": lambda a, b, g: rs.fit(_runs(a, b, 3 * len(a)), "ellipsoid"),
+    "correlated": lambda a, b, g: rs.Ellipsoid(a + b / 2, _mixing(b, g) / 4, 1.5),
+    "box and correlated": lambda a, b, g: _box(a, b) & rs.Ellipsoid(a, _mixing(b, g - 0.2), 1.5),
     "ordered": _written(lambda u, g: [u >= 0, u <= 1, u[1:] - u[:-1] <= 0.3, cp.sum(u) <= 3]),
     "bends apart": _written(
         lambda u, g: [u >= 0, u <= 1, cp.sum(cp.pos(u - 0.5)) <= 1, cp.sum(u) <= 3]
     ),
-    "centres apart": lambda a, b, g: rs.Budget(a, b, 3) & rs.Ellipsoid(a + b / 4, b, 1.2),
+    "centres apart": lambda a, b, g: rs.Budget(a, b, 3) & rs.Ellipsoid(a + b / 20, b, 1.2),
     "between totals": _written(lambda u, g: [u >= 0, u <= 1, cp.sum(u) <= 3, cp.sum(u) >= 2]),
 }
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from robsched.algorithms import driver
+from robsched.algorithms.allocation import splits
 from robsched.algorithms.bounds.shop import makespan_bounds
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import GameJob
@@ -78,7 +79,21 @@ def solve(job: GameJob, improve: Callable[[GameJob], object]) -> None:
         return
     else:
         job.best = Found(note=_NO_CHOICE)
+    _bound_on_corners(job)
     _raise_bound(job, relaxed)
+
+
+def _bound_on_corners(job: GameJob) -> None:
+    """The knapsack bound needs only the corners, but there nature cannot keep events apart."""
+    problem = job.problem
+    knapsacks = splits.bound_by_knapsacks
+    is_true = job.game.possible.spans_relaxed and knapsacks.supports.covers(problem)
+    if is_true and (effort := knapsacks.effort(job)):
+        # Tasks that take no time end in any number at one event.
+        at_once = problem.rules.machines + int((problem.region.box[0] <= problem.region.tie).sum())
+        clock = job.clock.with_overtime(effort.overtime).limited(effort.work)
+        bound = splits.bound_on_splits(problem, clock, problem.rounds * at_once)
+        driver.record(job, Found(bound=bound))
 
 
 def _raise_bound(job: GameJob, relaxed: float) -> None:

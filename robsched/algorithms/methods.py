@@ -5,7 +5,8 @@ Quick plans and bounds come first, so that a solve can stop at any time, and exa
 
 from robsched.algorithms.allocation import splits
 from robsched.algorithms.bounds.costs import bound_cost
-from robsched.algorithms.bounds.hindsight import bound_by_hindsight, climb_with_hindsight
+from robsched.algorithms.bounds.hard_points import climb_with_hindsight
+from robsched.algorithms.bounds.hindsight import bound_by_hindsight
 from robsched.algorithms.bounds.pinned import order_bottlenecks
 from robsched.algorithms.bounds.shop import bound_makespan
 from robsched.algorithms.core.job import GameJob, Job

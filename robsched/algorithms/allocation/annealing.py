@@ -6,7 +6,14 @@ import numpy as np
 from scipy import sparse
 
 from robsched.algorithms.allocation.incumbent import Split
-from robsched.algorithms.allocation.tables import MOST_POINTS, Tables, has_tables
+from robsched.algorithms.allocation.tables import (
+    MOST_POINTS,
+    Guide,
+    Tables,
+    guide_of,
+    has_tables,
+    rough_guides,
+)
 from robsched.algorithms.core.kernels import load_kernels
 from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import FEASIBILITY
@@ -57,14 +64,19 @@ def anneal_split(split: Split, region: Region, paces: Floats, clock: Clock) -> N
     rows = sparse.csc_array((machines, allowed.size)), np.zeros(machines)
     pieces = np.arange(machines), paces, machines
     land = Landscape(region, np.argsort(ranked), allowed, *pieces, *rows)
-    work = clock.work_left() / len(HEATS)
-    # The more tasks a machine has, the further a split is from one of another shape.
-    for seed, hot in enumerate(np.array(HEATS) * max(np.sqrt(n / machines) / 6, 1.0)):
+    runs: list[tuple[Guide | None, float]] = [(guide_of(region), hot) for hot in HEATS]
+    if not has_tables(region):
+        # Rough guides find the shape of a split, and points near it then tell the truth.
+        runs = [*((each, HEATS[0]) for each in rough_guides(region)), *runs[:2], (None, HEATS[2])]
+    for seed, (guide, heat) in enumerate(runs):
         if split.machine_of is None or split.is_settled or clock.expired():
             return
-        is_local = seed > 0 and not has_tables(region)
-        points = _points_near(region, split.machine_of, paces, clock) if is_local else np.empty(0)
-        machine_of = annealed(land, split.machine_of, points, work, hot, clock, seed)[0]
+        seen = guide or _points_near(region, split.machine_of, paces, clock)
+        work = max(clock.work_left(), 1.0) / (len(runs) - seed)
+        # The more tasks a machine has, the further a split is from one of another shape.
+        hot = heat * max(np.sqrt(n / machines) / 6, 1.0)
+        machine_of = _annealed(land, split.machine_of, seen, work, hot, clock, seed)[0]
+        clock.expired(machines * region.work)
         split.offer_on(region, machine_of, machines, paces)
 
 
@@ -90,13 +102,28 @@ def annealed(
     `points` has some hard durations for each piece, or none. `hot` is relative to what one move
     changes.
     """
+    is_by_points = len(points) and not has_tables(land.region)
+    guide = points if is_by_points else guide_of(land.region)
+    return _annealed(land, bin_of, guide, work, hot, clock, seed)
+
+
+def _annealed(
+    land: Landscape,
+    bin_of: Ints,
+    guide: Guide | Floats,
+    work: float,
+    hot: float,
+    clock: Clock,
+    seed: int,
+) -> tuple[Ints, bool]:
     anneal = load_kernels("allocation.annealing", clock).anneal
     pieces = len(land.machine)
     units, bins = land.allowed.shape
     state = np.zeros((2, units), np.int64)
     state[0, land.unit_of] = bin_of
     state[:] = np.where(land.allowed[np.arange(units), state[0]], state[0], land.allowed.argmax(1))
-    tables = Tables(land.region, land.unit_of, land.machine, land.weights, bin_of, points)
+    tables = Tables(guide, land.unit_of, land.machine, land.weights, bin_of)
+    clock.expired(tables.work)
     sizes = abs(land.rows).sum(axis=1) / np.maximum((land.rows != 0).sum(axis=1), 1)
     sizes[:pieces] += tables.sizes
     unit = float(sizes[: land.costs].mean()) or 1.0

@@ -40,7 +40,7 @@ def offer_greedy(split: Split, region: Region, pinned: Ints, machines: int, cloc
     waiting = np.flatnonzero(pinned == NONE)
     waiting = waiting[np.argsort((lower - upper)[waiting], kind="stable")]
     for _ in range(6):
-        if clock.expired(machines / 4):
+        if clock.expired(machines * max(region.work, 0.25)):
             break
         loads = loads_of(pinned, weights, machines)
         rooms = np.maximum(weights.sum() / machines - loads, 0.0)
@@ -59,7 +59,7 @@ def rebalance(split: Split, region: Region, pinned: Ints, machines: int, clock: 
     machine_of = split.machine_of.copy()
     loads, points = worst_points(region, machine_of, machines)
     for _ in range(20 * machines + 200):
-        if split.is_settled or clock.expired(2.0):
+        if split.is_settled or clock.expired(1.0):
             return
         top = int(loads.argmax())
         for other, give, take in _exchanges(machine_of, pinned, loads, points, top):
@@ -68,6 +68,7 @@ def rebalance(split: Split, region: Region, pinned: Ints, machines: int, clock: 
             trial[take] = top
             shares = np.array([trial == top, trial == other], dtype=float)
             worst = np.array([region.argmax(share) for share in shares])
+            clock.expired(2 * region.work)
             pair = (shares * worst).sum(axis=1)
             if pair.max() < loads[top] * (1 - PRECISION):
                 machine_of = trial

@@ -16,6 +16,8 @@ from robsched.sets.regions.region import Region
 from robsched.solvers.clock import Clock
 
 _ENTRIES_PER_WORK = 2_000
+MOST_INNER_SETS = 2
+"""Those that a first guess ranks highest get the search for prices."""
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ def knapsack_bound(region: Region, paces: Floats, clock: Clock, spared: int = 0)
     with a row for each machine. The bound still holds if any `spared` of the tasks are kept from
     overrunning.
     """
-    inner = region.inner_prices
+    inner = list(region.inner_prices)
+    if len(inner) > MOST_INNER_SETS:
+        inner = sorted(inner, key=lambda each: -_guess(each, paces))[:MOST_INNER_SETS]
     bound = 0.0
     for done, prices in enumerate(inner):
         if not done or not clock.expired():
@@ -57,6 +61,15 @@ def knapsack_bound(region: Region, paces: Floats, clock: Clock, spared: int = 0)
                 bound, _bound_on(prices, paces, clock.share(1 / (len(inner) - done)), spared)
             )
     return bound
+
+
+def _guess(inner: Prices, paces: Floats) -> float:
+    """The load of a machine that has its share of each task, and the set to itself."""
+    fastest = paces.min(axis=0) * np.ones(len(inner.base))
+    machines = (fastest / paces).max(axis=1).sum()
+    steps = inner.ladder(fastest, _SETTINGS.few_options)[0]
+    charges = inner.charges(fastest, steps[:, None]).sum(axis=1)
+    return float((inner.budget * steps + charges / machines).min())
 
 
 def _bound_on(inner: Prices, paces: Floats, clock: Clock, spared: int) -> float:

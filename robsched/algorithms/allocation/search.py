@@ -57,7 +57,7 @@ def allocate(
     waiting = int((pinned == NONE).sum())
     if waiting > _FEW and split.cutoff == np.inf:
         offer_greedy(split, region, pinned, machines, clock)
-        rebalance(split, region, pinned, machines, clock)
+        rebalance(split, region, pinned, machines, clock.share(0.2))
         if waiting == region.n and waiting * machines <= MOST_TO_ANNEAL:
             _narrow(split, region, machines, clock)
     elif split.limit == np.inf or not waiting:
@@ -65,7 +65,9 @@ def allocate(
     if not waiting:
         return split.exhaust()
     clock.spend(1.0)
-    if waiting > _MOST_TASKS:
+    # Worst points come one at a time, and among so many splits they never run out.
+    needs_points = not isinstance(region, Budgeted) and region.vertices is None
+    if waiting > _MOST_TASKS or (needs_points and waiting * np.log2(machines) > 2 * MOST_BITS):
         raise LimitReached
     # Each empty machine is the twin of the empty one before it.
     empty = [machine for machine in range(machines) if machine not in pinned]
@@ -120,4 +122,4 @@ def _split_on_points(split: Split, region: Region, pinned: Ints, twins: Ints, cl
         split.offer(machine_of, float(loads.max()))
         if not (rows == points[loads.argmax()]).all(axis=1).any():
             rows = np.vstack([rows[:1], rows[1:][-_MOST_ROWS:], points[loads.argmax()]])
-        clock.spend(machines)
+        clock.spend(machines * max(region.work, 1.0))

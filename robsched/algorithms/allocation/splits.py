@@ -10,7 +10,7 @@ import numpy as np
 from robsched.algorithms.allocation.annealing import anneal_split
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import Split, worst_points
-from robsched.algorithms.allocation.knapsacks import knapsack_bound
+from robsched.algorithms.allocation.knapsacks import MOST_INNER_SETS, knapsack_bound
 from robsched.algorithms.allocation.known_durations import best_split_within
 from robsched.algorithms.allocation.search import (
     MOST_BITS,
@@ -24,6 +24,7 @@ from robsched.algorithms.core.layout import layout_of
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
 from robsched.algorithms.core.policy import AnyPlan
 from robsched.algorithms.core.problem import PROGRESS, Problem
+from robsched.algorithms.core.relaxations import DELAYING_RULES
 from robsched.algorithms.evaluate.priority import first_sequences
 from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.common.arrays import Floats, Ints
@@ -33,7 +34,7 @@ from robsched.game.position import NONE, Position, machines_in, members
 from robsched.game.timing import Timing
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
-from robsched.solvers.clock import LimitReached
+from robsched.solvers.clock import Clock, LimitReached
 
 _MOST_KNOWN_TASKS = 100
 """Past so many known durations, a search for the best split has no chance of ending."""
@@ -120,25 +121,33 @@ def uneven_split(job: Job) -> Findings:
 def _effort_to_bound(job: Job) -> Effort | None:
     problem = job.problem
     is_useful = problem.flow == "static" or problem.rounds <= _MOST_ROUNDS < problem.waiting
+    if problem.flow == "static" and not problem.in_force.issubset(_UNEVEN):
+        return None  # Its relaxation is a split, and passes this bound on.
     is_sized = problem.balances_loads or problem.rules.n * problem.rules.machines <= MOST_TO_ANNEAL
     if is_useful and is_sized and problem.rules.offers_a_choice and problem.region.inner_prices:
-        return Effort(work=2_500.0 * len(problem.region.inner_prices), overtime=_OVERTIME / 2)
+        return Effort(
+            work=2_500.0 * min(len(problem.region.inner_prices), MOST_INNER_SETS),
+            overtime=_OVERTIME / 2,
+        )
     return None
 
 
-@method(
-    "knapsack bound", Gives.BOUND, Supports(_UNEVEN, flows=("static", "rounds")), _effort_to_bound
-)
+_FIXED_AT_LAST = Supports(DELAYING_RULES, flows=("static", "rounds"))
+
+
+@method("knapsack bound", Gives.BOUND, _FIXED_AT_LAST, _effort_to_bound)
 def bound_by_knapsacks(job: Job) -> Findings:
     """Nature has its whole budget for each machine of a split, and no split escapes that.
 
     Where some events are seen first, nature lets those tasks end on time. That costs it their own
     overruns and none of the budget, and then the split is fixed.
     """
-    problem = job.problem
-    yield Found(
-        bound=knapsack_bound(problem.region, _paces(problem.rules), job.clock, problem.rounds)
-    )
+    yield Found(bound=bound_on_splits(job.problem, job.clock, job.problem.rounds))
+
+
+def bound_on_splits(problem: Problem, clock: Clock, spared: int) -> float:
+    """The knapsack bound, if so many tasks are seen to end before the split is fixed."""
+    return knapsack_bound(problem.region, _paces(problem.rules), clock, spared)
 
 
 early_knapsacks = replace(

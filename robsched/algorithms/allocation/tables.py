@@ -1,6 +1,7 @@
 """Worst loads as tables, which annealing updates in a few additions when a task moves."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,13 +16,37 @@ MOST_POINTS = 48
 """Each move adds up a piece's load at every point, so it is valued at no more than these."""
 _MOST_PARTS = 6
 """Of a union. Each takes as long as a set of its own."""
+_MOST_FAMILIES = 2
+"""Of a summand's limits. Each takes a run of its own."""
+
+Guide = list[Sequence[Limits]]
+"""A union's parts, each with its summands: a region, or one around it that annealing goes by."""
+
+
+def guide_of(region: Region) -> Guide:
+    """The nearest to the region itself."""
+    parts = parts_of(region)
+    return [part.summands for part in (parts if len(parts) <= _MOST_PARTS else [region])]
+
+
+def rough_guides(region: Region) -> Iterator[Guide]:
+    """Sets around it that keep one family of limits, and so have exact tables."""
+
+    def families(summand: Limits) -> list[tuple[Limits, ...]]:
+        if summand.vertices is not None or len(summand.linear) <= 1:
+            return [(summand,)]
+        return list(itertools.islice(summand.families(), _MOST_FAMILIES))
+
+    choices = [list(map(families, part)) for part in guide_of(region)]
+    for k in range(_MOST_FAMILIES * any(len(each) > 1 for part in choices for each in part)):
+        yield [[one for each in part for one in each[k % len(each)]] for part in choices]
 
 
 def has_tables(region: Region) -> bool:
     """Whether annealing sees worst loads nearly as they are, and not only roughly."""
     parts = parts_of(region)
     return len(parts) <= _MOST_PARTS and all(
-        each.is_exact if each.vertices is None else len(each.vertices) <= MOST_POINTS
+        each.has_one_price if each.vertices is None else len(each.vertices) <= MOST_POINTS
         for part in parts
         for each in part.summands
     )
@@ -60,16 +85,6 @@ class _Options:
         return cls(summand.tasks, np.array(slopes), np.array(constants), 1, part)
 
 
-def _options(region: Region, weights: Floats, shares: Floats, points: Floats) -> Iterator[_Options]:
-    if len(points) and not has_tables(region):
-        yield _Options.at(np.arange(region.n), weights, points, 0)
-        return
-    parts = parts_of(region)
-    for number, part in enumerate(parts if len(parts) <= _MOST_PARTS else [region]):
-        for each in part.summands:
-            yield _Options.of(each, weights[:, each.tasks], shares[:, each.tasks], number)
-
-
 class Tables:
     """A piece's load is the worst over a union's parts, each of which adds up its summands.
 
@@ -78,15 +93,25 @@ class Tables:
 
     def __init__(
         self,
-        region: Region,
+        guide: Guide | Floats,
         unit_of: Ints,
         machine: Ints,
         weights: Floats,
         bin_of: Ints,
-        points: Floats,
     ) -> None:
-        """They are tight near these bins. Where the region has none, they go by any `points`."""
-        options = list(_options(region, weights, weights * (bin_of == machine[:, None]), points))
+        """They are tight near these bins. In place of a guide, each piece may have some points."""
+        self.work = 0.0
+        """About what they took to make."""
+        if isinstance(guide, np.ndarray):
+            options = [_Options.at(np.arange(len(bin_of)), weights, guide, 0)]
+        else:
+            shares = weights * (bin_of == machine[:, None])
+            options = [
+                _Options.of(each, weights[:, each.tasks], shares[:, each.tasks], number)
+                for number, part in enumerate(guide)
+                for each in part
+            ]
+            self.work = len(machine) * sum(each.work for part in guide for each in part)
         count = len(options)
         self._machine = machine
         self._summands = np.array(

@@ -10,6 +10,7 @@ from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.layout import can_afford
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.algorithms.evaluate.pricing import cheapest
+from robsched.algorithms.evaluate.rising_prices import worst_at_rising_prices
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION
 from robsched.sets.regions.budgeted import Budgeted, budget_levels, loose_caps
@@ -34,7 +35,12 @@ def worst_length(network: LongestPaths, region: Region, clock: Clock) -> Found[N
         if part.vertices is not None:
             return worst_row(part.vertices, network.makespan_at, network.work, clock)
         exact = _on_budget(network, part, clock) if isinstance(part, Budgeted) else None
-        return exact or _path_by_path(network, part, clock)
+        if (found := exact or _path_by_path(network, part, clock)).is_settled:
+            return found
+        other = worst_at_rising_prices(network, part, clock)
+        assert found.suspect is not None and other.suspect is not None
+        suspect = max(found.suspect, other.suspect, key=network.makespan_at)
+        return Found(None, min(found.promise, other.promise), suspect)
 
     padded = network.makespan_at(region.box[1])
     return worst_part(region, on_part, padded, 10 * network.work, clock)
@@ -92,7 +98,7 @@ def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[
     lengths = prices.charges(pace, price)
     worst = _along(network, region, network.longest_path(lengths))
     if not can_afford(clock, 40 * network.work):
-        return replace(worst, promise=max(ceiling, worst.promise))
+        return Found(None, max(ceiling, worst.promise), worst.suspect)
     spent = 0.0
     for length, path in network.paths(lengths):
         ceiling = length + price * prices.budget
@@ -100,7 +106,7 @@ def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[
             break
         work = 1 + 3 * network.work + len(path) / 40
         if (spent := spent + work) > _WORK_ON_PATHS or not can_afford(clock, work, spent / work):
-            return replace(worst, promise=ceiling)
+            return Found(None, ceiling, worst.suspect)
         worst = max(worst, _along(network, region, path), key=lambda one: one.promise)
     return worst
 
@@ -108,4 +114,4 @@ def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[
 def _along(network: LongestPaths, region: Region, path: Ints | list[int]) -> Found[Never]:
     """The point that is worst for one path, and the longest path there."""
     point = region.argmax(network.direction(path))
-    return Found(None, network.makespan_at(point), point)
+    return Found(None, network.makespan_at(point), point, is_settled=True)

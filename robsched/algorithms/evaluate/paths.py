@@ -42,12 +42,13 @@ class LongestPaths:
         """What one pass over the graph costs, in a clock's units."""
         return 0.2 + (3 * len(self.task) + len(self.graph[1])) / _STEPS_PER_WORK
 
-    def _by_node(self, lengths: Floats) -> Floats:
+    def by_node(self, lengths: Floats) -> Floats:
+        """The nodes' lengths, from the tasks'."""
         return np.append(lengths, 0.0)[self.task]
 
     def ends(self, lengths: Floats) -> Floats:
         """The length of the longest path that ends with each node."""
-        return np.asarray(self.loops.path_ends(*self.graph, self.earliest, self._by_node(lengths)))
+        return np.asarray(self.loops.path_ends(*self.graph, self.earliest, self.by_node(lengths)))
 
     def length(self, lengths: Floats) -> float:
         """The makespan."""
@@ -63,9 +64,9 @@ class LongestPaths:
 
     def worst_path(self, levels: Floats, *budget: Floats) -> Ints:
         """The same on a budget set, given as base, deviation and cap. See `budget_levels`."""
-        by_node = map(self._by_node, budget)
+        lengths = map(self.by_node, budget)
         return np.asarray(
-            self.loops.worst_budget_path(*self.graph, self.earliest, *by_node, levels)
+            self.loops.worst_budget_path(*self.graph, self.earliest, *lengths, levels)
         )
 
     def direction(self, path: Ints | list[int]) -> Floats:
@@ -76,7 +77,7 @@ class LongestPaths:
         """Every path that no other contains at an end, with its length, the longest first."""
         first, before = (part.tolist() for part in self.graph)
         ends = self.ends(lengths).tolist()
-        own = self._by_node(lengths).tolist()
+        own = self.by_node(lengths).tolist()
         earliest = self.earliest.tolist()
         reached = self.ends(0 * lengths).tolist()
         # A candidate is a node, with the first `count` nodes of an earlier path behind it.

@@ -52,6 +52,10 @@ class OneProgram(Region):
         least, most = evidence.limits()
         return Conic.nonempty(self.n, program.within(*self.box).within(least - slack, most + slack))
 
+    @cached_property
+    def _limits(self) -> tuple[Limits | None, bool]:
+        return limits_in(next(self.programs()), self.n)
+
 
 @dataclass(frozen=True, eq=False)
 class Conic(OneProgram):
@@ -173,25 +177,21 @@ class Conic(OneProgram):
     @cached_property
     def summands(self) -> tuple[Limits, ...]:
         """Exact ones, if its constraints are separable."""
-        return self._exact_summands or (self.enclosure,)
-
-    @cached_property
-    def _exact_summands(self) -> tuple[Limits, ...]:
-        limits = limits_in(self.program, self.n)
-        return () if limits is None else limits.apart()
+        limits, is_exact = self._limits
+        return limits.apart() if limits and is_exact else (replace(self.enclosure, inside=limits),)
 
     @cached_property
     def _has_formula(self) -> bool:
         """Whether long durations have a closed form, and a solve would take longer."""
-        summands = self._exact_summands if self.n > _FEW_TASKS else ()
-        return bool(summands) and all(each.has_one_price for each in summands)
+        is_exact = self.n > _FEW_TASKS and self._limits[1]
+        return is_exact and all(each.has_one_price for each in self.summands)
 
     @property
     def work(self) -> float:
         """That of a solve, or of a search for each summand's price."""
         if self._has_formula:
             return len(self.summands) * (0.4 if self.is_polyhedral else 3) + self.n / 300
-        return super().work
+        return super().work + int(self.program.matrix.nnz) / (200 if self.is_polyhedral else 20)
 
     def argmax(self, direction: Floats) -> Floats:
         """One solve, or a formula. Raises `Unbounded` if there is no maximum."""

@@ -5,7 +5,7 @@ are such a sum exactly, and any other lies below one.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,8 @@ from robsched.sets.regions.prices import BallPrices, BudgetPrices, Prices, Summe
 
 _CHORDS = 8
 """A square is cut into so many lines while the ratios of prices are sought. Any are valid."""
+_SHARES = (1.0, 0.7, 0.5, 0.25, 0.1)
+"""Of the widths, in inner sets. Shorter ones suit machines with more tasks."""
 _MOST_ALONE = 3
 """Among more summands, one alone has too little of the uncertainty to give a good inner set."""
 
@@ -36,6 +38,8 @@ class Limits:
     """Where the limits only enclose the summand: a true point of it, with the greatest total."""
     vertices: Floats | None = None
     """True points of it, among which every y ≥ 0 has its maximum, if those are listed."""
+    inside: "Limits | None" = None
+    """Where the limits only enclose the summand: exact ones of a set within it, if any is known."""
 
     @classmethod
     def of(cls, base: Floats, width: Floats, linear: Floats, square: Floats) -> "Limits":
@@ -74,6 +78,20 @@ class Limits:
         of_task = np.where(np.isin(of_task, of_limit), of_task, -1)
         return tuple(self._on(of_task == label, of_limit == label) for label in np.unique(of_task))
 
+    def families(self) -> Iterator[tuple["Limits", ...]]:
+        """Sets around it with one price a summand. Each keeps some limits that share no task."""
+        touches = self.linear + self.square > 0
+        left = np.argsort(-touches.sum(axis=1), kind="stable").tolist()
+        while left:
+            is_kept = np.zeros(len(touches), bool)
+            is_limited = np.zeros(len(self.tasks), bool)
+            for limit in left:
+                if not is_limited[touches[limit]].any():
+                    is_kept[limit] = True
+                    is_limited |= touches[limit]
+            left = [limit for limit in left if not is_kept[limit]]
+            yield self._on(np.ones(len(self.tasks), bool), is_kept).apart()
+
     def _on(self, tasks: Bools, limits: Bools) -> "Limits":
         cells = np.ix_(limits, tasks)
         box = self.base[tasks], self.width[tasks]
@@ -89,6 +107,7 @@ class Limits:
             self.square / factors**2,
             None if self.heaviest is None else self.heaviest * factors,
             None if self.vertices is None else self.vertices * factors,
+            self.inside and self.inside.stretched(tasks, factors),
         )
 
     def prices_for(self, weights: Floats) -> BudgetPrices | BallPrices:
@@ -96,7 +115,16 @@ class Limits:
         if len(self.linear) <= 1:
             return self._own_prices
         ratios = self._ratios(weights)
-        return self._priced(ratios @ self.linear, ratios @ self.square, False)
+        ratios /= ratios.sum()
+        return replace(
+            self._priced(ratios @ self.linear, ratios @ self.square, False), ratios=ratios
+        )
+
+    @property
+    def work(self) -> float:
+        """What `prices_for` and the search for a best price cost, in a clock's units."""
+        size = len(self.tasks) * (_CHORDS if self.square.any() else 1)
+        return 1 + 3 * self.square.any() + (20 + size / 30) * (len(self.linear) > 1)
 
     @cached_property
     def _own_prices(self) -> BudgetPrices | BallPrices:
@@ -110,10 +138,10 @@ class Limits:
         caps = np.where(uses > unit * (1 - CANCELLATION), 1.0, uses / unit)
         deviation = np.divide(self.width, caps, out=0 * caps, where=caps > 0)
         base = self.base + self.width * (caps == 0)
-        return BudgetPrices(base, deviation, min(1 / unit, float(caps.sum())), is_exact, caps)
+        return BudgetPrices(base, deviation, 1 / unit if caps.any() else 0.0, is_exact, caps)
 
     def _ratios(self, weights: Floats) -> Floats:
-        """The limits' shadow prices, which add up to 1."""
+        """The limits' shadow prices."""
         gains = weights * self.width
         count = _CHORDS if self.square.any() else 1
         ends = np.arange(1.0, 2 * count, 2)[:, None] * self.width / count
@@ -126,8 +154,7 @@ class Limits:
         )
         ratios = -found.ineqlin.marginals if found.success else np.zeros(len(slopes))
         # A limit that is slack for these weights still has a say for others.
-        ratios = np.maximum(ratios, (ratios.max() or 1.0) / FAR)
-        return np.asarray(ratios / ratios.sum())
+        return np.asarray(np.maximum(ratios, (ratios.max() or 1.0) / FAR))
 
     @property
     def hard_point(self) -> Floats:
@@ -139,14 +166,23 @@ class Limits:
         used = self.linear @ overruns + self.square @ overruns**2
         return np.asarray(self.base + overruns / used.max(initial=1.0))
 
-    @property
-    def narrowest(self) -> tuple[Floats, Floats]:
-        """The linear and square terms of one limit that implies all the others."""
-        linear = self.linear.max(axis=0, initial=0.0)
-        if len(self.linear) == 1 or self.square.any(axis=1).all():
-            return linear, self.square.max(axis=0, initial=0.0)
-        # A chord lies above its square.
-        return (self.linear + self.square * self.width).max(axis=0), 0 * linear
+    @cached_property
+    def narrowed(self) -> tuple["Limits", ...]:
+        """Sets inside it, each with a single limit that implies all the others."""
+        if not self.is_exact:
+            return self.inside.narrowed if self.inside else ()
+        if len(self.linear) <= 1:
+            return (self,)
+        if self.square.any(axis=1).all():
+            return (self._under(self.width, self.linear, self.square),)
+        # A chord lies above its square, and the nearer to it the shorter the widths are.
+        widths = (self.width * share for share in (_SHARES if self.square.any() else [1.0]))
+        merged = [self._under(w, self.linear + self.square * w, 0 * self.square) for w in widths]
+        return tuple(merged[: 1 + np.argmax([each.hard_point.sum() for each in merged])])
+
+    def _under(self, width: Floats, linear: Floats, square: Floats) -> "Limits":
+        uses = linear.max(axis=0)[None], square.max(axis=0)[None]
+        return replace(Limits.of(self.base, width, *uses), tasks=self.tasks)
 
 
 def prices_of(summands: Sequence[Limits], weights: Floats) -> Prices:
@@ -163,7 +199,7 @@ def inner_prices_of(summands: Sequence[Limits], n: int) -> Iterator[Prices]:
 
     Each summand keeps its own limit then, as it has only a part of the shared one.
     """
-    varying = [each for each in summands if each.is_exact and len(each.linear)]
+    varying = [each for each in summands if len(each.linear) and each.narrowed]
     apart = []
     is_taken = np.zeros(n, bool)
     for each in sorted(varying, key=lambda each: -each.width.sum()):
@@ -172,10 +208,19 @@ def inner_prices_of(summands: Sequence[Limits], n: int) -> Iterator[Prices]:
             apart.append(each)
     alone = [[each] for each in varying if [each] != apart and len(varying) <= _MOST_ALONE]
     for moving in [apart, *alone] if apart else []:
-        base, width, linear, square = np.zeros((4, n))
+        still = np.zeros(n)
         for each in summands:
-            base[each.tasks] += each.base if each in moving else each.hard_point
-        for each in moving:
-            width[each.tasks] = each.width
-            linear[each.tasks], square[each.tasks] = each.narrowest
-        yield Limits.of(base, width, linear[None], square[None]).prices_for(np.ones(n))
+            still[each.tasks] += 0.0 if each in moving else each.hard_point
+        for k in range(max(len(each.narrowed) for each in moving)):
+            yield _sharing([each.narrowed[k % len(each.narrowed)] for each in moving], still)
+
+
+def _sharing(summands: list[Limits], offset: Floats) -> Prices:
+    """Of summands that share no task, and have at most one limit each."""
+    base, width, linear, square = np.zeros((4, len(offset)))
+    for each in summands:
+        base[each.tasks] = each.base
+        width[each.tasks] = each.width
+        linear[each.tasks] = each.linear.sum(axis=0)
+        square[each.tasks] = each.square.sum(axis=0)
+    return Limits.of(offset + base, width, linear[None], square[None]).prices_for(width)

@@ -10,7 +10,7 @@ ratios, which makes them one.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -32,6 +32,11 @@ class Prices(ABC):
     budget: float
     is_exact: bool
     """Whether the best price gives the support itself, so that lower bounds can rest on it."""
+    ratios: Floats = field(default_factory=lambda: np.ones(1), kw_only=True)
+    """The share of what is paid that goes to each of the set's limits.
+
+    No charge rises when more is paid for every one of them, whatever the ratios.
+    """
 
     @abstractmethod
     def charges(self, weights: Floats, price: Floats | float) -> Floats:
@@ -197,7 +202,8 @@ class SummedPrices(Prices):
             base[tasks] += each.base
             deviation[tasks] += each.deviation
         budget = sum(each.budget * ratio for _, each, ratio in rated)
-        return cls(base, deviation, budget, False, tuple(rated))
+        paid = np.concatenate([each.budget * ratio * each.ratios for _, each, ratio in rated])
+        return cls(base, deviation, budget, False, tuple(rated), ratios=paid / (budget or 1.0))
 
     def charges(self, weights: Floats, price: Floats | float) -> Floats:
         """The sum of the summands' charges."""

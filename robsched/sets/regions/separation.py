@@ -1,197 +1,89 @@
-"""Finds the separable limits in a set's program, however its constraints were spelled."""
+"""Finds separable limits in a set's program: its own, or else those of a set inside it."""
+
+from contextlib import suppress
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
-from robsched.common.arrays import Bools, Floats, Ints
+from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION, ROUNDING
+from robsched.sets.regions.elimination import MOST_CELLS, Ball, Entangled, OnTasks, Slacks, require
 from robsched.sets.regions.limits import Limits
 from robsched.solvers.program import Program
 
-_MOST_CELLS = 2_000_000
-"""Limits times tasks."""
+
+def limits_in(program: Program, n: int) -> tuple[Limits | None, bool]:
+    """Limits whose points are in the program's set, and whether all others lie below those."""
+    if not program.integers and all(cone.kind == "soc" for cone in program.cones):
+        with suppress(Entangled):
+            return _separated(Slacks(program, n).on_tasks())
+    return None, False
 
 
-class _Entangled(Exception):
-    """The set is no box with separable limits, or its spelling hides that."""
+def _separated(form: OnTasks) -> tuple[Limits, bool]:
+    """Each limit is a share of its room at the base. What would free room is ignored."""
+    base, is_one_turn = _base(form)
+    width = form.upper - base
+    rows = form.rows * (width > 0)
+    linear = list(rows.clip(0))
+    square = list(0 * rows)
+    # A row that no overrun uses needs no room, if only the base meets it.
+    left = form.sides - form.rows @ base
+    is_idle = (rows <= 0).all(axis=1) & (left >= -CANCELLATION * np.abs(form.rows) @ np.abs(base))
+    rooms = list(np.where(is_idle, 1.0, left))
+    for axes, shift, radius in form.balls:
+        at_base = axes @ base + shift
+        linear.append(np.maximum(2 * at_base @ axes, 0.0))
+        square.append(_squares_above(axes))
+        rooms.append(radius**2 - at_base @ at_base)
+    room = np.array(rooms)[:, None]
+    require(room > 0)
+    uses = [np.reshape(each, (-1, len(base))) / room for each in (linear, square)]
+    require((width < np.inf) | np.any(uses, axis=(0, 1)))
+    is_upright = all(_is_upright(ball.axes) for ball in form.balls)
+    return Limits.of(base, width, *uses), bool(is_one_turn and is_upright and (rows >= 0).all())
 
 
-def limits_in(program: Program, n: int) -> Limits | None:
-    """Limits on the first n columns, whose points lie in the program and above all its others."""
-    if program.integers or any(cone.kind != "soc" for cone in program.cones):
-        return None
-    try:
-        return _Slacks(program, n).limits()
-    except _Entangled:
-        return None
+def _base(form: OnTasks) -> tuple[Floats, bool]:
+    """Where every limit has begun to rise, and whether they all begin there."""
+    tasks, places = map(np.concatenate, zip(form.turns, *map(_centre, form.balls), strict=True))
+    places = np.minimum(places, form.upper[tasks])
+    base = np.where(np.isin(np.arange(len(form.upper)), tasks), form.lower, form.upper)
+    np.maximum.at(base, tasks, places)
+    require(np.isfinite(base))
+    rounding = ROUNDING * np.abs(base).max()
+    require(base <= form.upper + rounding)
+    base = np.minimum(base, form.upper)
+    is_one_turn = bool((np.maximum(places, form.own_lower[tasks]) >= base[tasks] - rounding).all())
+    # A floor on a total, for one, is met by raising all the tasks alike.
+    width = np.where(form.upper < np.inf, form.upper - base, 0.0)
+    rates = -form.rows @ width
+    shortfalls = (form.rows @ base - form.sides)[rates > 0] / rates[rates > 0]
+    share = shortfalls.max(initial=0.0)
+    require(share <= 1)
+    return base + share * width, is_one_turn and not share
 
 
-def _require(holds: Bools | np.bool_ | bool) -> None:
-    if not np.all(holds):
-        raise _Entangled
+def _is_upright(axes: sparse.csr_array) -> bool:
+    return bool(np.diff(axes.indptr).max() <= 1)
 
 
-class _Slacks:
-    """The program as `matrix @ z + constant`, which is 0, then at least 0, then in the cones.
+def _centre(ball: Ball) -> tuple[Ints, Floats]:
+    """The tasks that a ball limits, and their durations at its centre."""
+    squares = ball.axes.power(2).sum(axis=0)
+    tasks = np.flatnonzero(squares)
+    if _is_upright(ball.axes):
+        return tasks, -(ball.shift @ ball.axes)[tasks] / squares[tasks]
+    require(ball.axes.shape[0] * len(tasks) <= MOST_CELLS)
+    return tasks, linalg.lstsq(ball.axes[:, tasks].toarray(), -ball.shift, lapack_driver="gelsy")[0]
 
-    Helper columns are replaced one kind at a time, until only the tasks are left.
-    """
 
-    def __init__(self, program: Program, n: int) -> None:
-        matrix, self.constant, equalities, inequalities = program.standard_form()
-        self.matrix = sparse.csr_array(-matrix)
-        self.matrix.eliminate_zeros()
-        self.n = n
-        rows = np.arange(len(self.constant))
-        self.is_equal = rows < equalities
-        self.is_linear = rows < equalities + inequalities
-        sizes = [len(cone.offset) for cone in program.cones]
-        ends = equalities + inequalities + np.cumsum([0, *sizes])
-        self.cones = list(map(slice, ends[:-1], ends[1:]))
-
-    @property
-    def _sizes(self) -> Ints:
-        return np.asarray(np.diff(self.matrix.indptr))
-
-    def _helpers(self) -> tuple[Ints, Ints, Floats]:
-        """The rows, columns and values of the helper columns' entries."""
-        entries = self.matrix.tocoo()
-        kept = entries.col >= self.n
-        return entries.row[kept], entries.col[kept], entries.data[kept]
-
-    def _solve_for(self, rows: Ints, columns: Ints, values: Floats) -> bool:
-        """Replace each column by what makes its first row 0. No row has another helper."""
-        columns, first = np.unique(columns, return_index=True)
-        rows = rows[first]
-        shares = self.matrix[:, columns] @ sparse.diags_array(1 / values[first])
-        sizes = abs(self.matrix) + abs(shares) @ abs(self.matrix[rows])
-        matrix = self.matrix - shares @ self.matrix[rows]
-        constant = self.constant - shares @ self.constant[rows]
-        size = np.abs(self.constant) + abs(shares) @ np.abs(self.constant[rows])
-        self.matrix = sparse.csr_array(matrix.multiply(abs(matrix) > CANCELLATION * sizes))
-        self.matrix.eliminate_zeros()
-        self.constant = np.where(np.abs(constant) > CANCELLATION * size, constant, 0.0)
-        return bool(len(columns))
-
-    def _drop_defined(self) -> bool:
-        """An equation with one helper defines it."""
-        rows, columns, values = self._helpers()
-        kept = self.is_equal[rows] & (np.bincount(rows, minlength=1)[rows] == 1)
-        return self._solve_for(rows[kept], columns[kept], values[kept])
-
-    def _drop_loosening(self) -> bool:
-        """A helper that only makes room, such as a norm's, is as large as its own bound allows."""
-        rows, columns, values = self._helpers()
-        is_cap = (values < 0) & (self._sizes[rows] == 1) & self.is_linear[rows]
-        is_cap &= ~self.is_equal[rows]
-        tightens = self.is_equal[rows] | (self.is_linear[rows] & (values < 0) & ~is_cap)
-        is_free = np.bincount(columns, tightens, self.matrix.shape[1]) == 0
-        for cone in self.cones:
-            head = self.matrix[[cone.start]].toarray()[0]
-            tail = np.sqrt(self.matrix[cone][1:].power(2).sum(axis=0))
-            is_free &= head >= tail * (1 - CANCELLATION)
-        caps = np.flatnonzero(is_cap & is_free[columns])
-        caps = caps[np.argsort(self.constant[rows[caps]] / -values[caps], kind="stable")]
-        return self._solve_for(rows[caps], columns[caps], values[caps])
-
-    def _drop_bends(self) -> tuple[Ints, Floats]:
-        """A helper above a few lines in one task, such as |d - a|, becomes the one that rises.
-
-        Returns those tasks, and the duration at which each such line takes over.
-        """
-        rows, columns, values = self._helpers()
-        _require(self.is_linear[rows] & ~self.is_equal[rows])
-        is_floor = values > 0
-        _require(np.bincount(rows, minlength=1)[rows[is_floor]] == 1)
-        rows = rows[is_floor]
-        columns = columns[is_floor]
-        values = values[is_floor]
-        _require(self._sizes[rows] <= 2)
-        on_tasks = self.matrix[rows][:, : self.n]
-        tasks = (on_tasks != 0) @ np.arange(self.n)
-        slopes = -on_tasks.sum(axis=1) / values
-        heights = -self.constant[rows] / values
-        rising = np.flatnonzero(slopes > 0)
-        _require(np.bincount(columns[rising], minlength=self.matrix.shape[1])[columns] == 1)
-        own = np.zeros(self.matrix.shape[1], int)
-        own[columns[rising]] = rising
-        line = own[columns]
-        _require((tasks == tasks[line]) | (slopes == 0))
-        crossings = np.full(len(rows), -np.inf)
-        np.divide(heights - heights[line], slopes[line] - slopes, out=crossings, where=slopes <= 0)
-        np.maximum.at(crossings, line, crossings.copy())
-        self._solve_for(rows[rising], columns[rising], values[rising])
-        _require(not len(self._helpers()[0]))
-        return tasks[rising], crossings[rising]
-
-    def _bounds(self) -> tuple[Floats, Floats]:
-        """What the rows with a single task say of it."""
-        entries = self.matrix.tocoo()
-        kept = (
-            (self._sizes == 1)[entries.row] & self.is_linear[entries.row] & (entries.col < self.n)
-        )
-        rows, tasks, values = (each[kept] for each in (entries.row, entries.col, entries.data))
-        levels = -self.constant[rows] / values
-        lower = np.full(self.n, -np.inf)
-        upper = np.full(self.n, np.inf)
-        np.maximum.at(lower, tasks, np.where((values > 0) | self.is_equal[rows], levels, -np.inf))
-        np.minimum.at(upper, tasks, np.where((values < 0) | self.is_equal[rows], levels, np.inf))
-        return lower, upper
-
-    def _used_directly(self) -> Ints:
-        """The tasks that stand in a shared row themselves, and not through a bend."""
-        rows, _, values = self._helpers()
-        is_shared = self.is_linear & (self._sizes > 1)
-        is_shared[rows[values > 0]] = False
-        return np.unique(self.matrix[is_shared][:, : self.n].indices)
-
-    def _ball(self, cone: slice) -> tuple[sparse.csr_array, Floats, float]:
-        """The cone as ‖axes @ d + shift‖ ≤ radius, with at most one task in each row."""
-        _require(self._sizes[cone.start] == 0 and self._sizes[cone].max() <= 1)
-        return self.matrix[cone][1:, : self.n], self.constant[cone][1:], self.constant[cone.start]
-
-    def limits(self) -> Limits:
-        """The base is where the limits begin to rise, which must be one place for all of them."""
-        while self._drop_defined() or self._drop_loosening():
-            pass
-        lower = self._bounds()[0]
-        direct = self._used_directly()
-        turns = [(direct, lower[direct]), self._drop_bends()]
-        least, upper = self._bounds()
-        balls = list(map(self._ball, self.cones))
-        for axes, shift, _ in balls:
-            squares = axes.power(2).sum(axis=0)
-            inside = np.flatnonzero(squares)
-            turns.append((inside, -(shift @ axes)[inside] / squares[inside]))
-        tasks, places = map(np.concatenate, zip(*turns, strict=True))
-        places = np.minimum(np.maximum(places, lower[tasks]), upper[tasks])
-        base = upper.copy()
-        np.minimum.at(base, tasks, places)
-        _require(np.isfinite(base))
-        rounding = ROUNDING * np.abs(base).max()
-        _require(places <= base[tasks] + rounding)
-        _require(least <= base + rounding)
-        return self._above(base, upper - base, balls)
-
-    def _above(
-        self, base: Floats, width: Floats, balls: list[tuple[sparse.csr_array, Floats, float]]
-    ) -> Limits:
-        """The shared rows and the balls, each as a share of the room that it has at the base."""
-        is_shared = self.is_linear & (self._sizes > 1)
-        _require(~self.is_equal[is_shared])
-        _require((is_shared.sum() + len(balls)) * self.n <= _MOST_CELLS)
-        rows = self.matrix[is_shared][:, : self.n].toarray()
-        linear = list(-rows * (width > 0))
-        _require(np.array(linear) >= 0)
-        square = list(0 * rows)
-        rooms = list(self.constant[is_shared] + rows @ base)
-        for axes, shift, radius in balls:
-            at_base = axes @ base + shift
-            linear.append(np.maximum(2 * at_base @ axes, 0.0))
-            square.append(axes.power(2).sum(axis=0))
-            rooms.append(radius**2 - at_base @ at_base)
-        room = np.array(rooms)[:, None]
-        _require(room > 0)
-        uses = [np.reshape(each, (-1, self.n)) / room for each in (linear, square)]
-        _require((width < np.inf) | np.any(uses, axis=(0, 1)))
-        return Limits.of(base, width, *uses)
+def _squares_above(axes: sparse.csr_array) -> Floats:
+    """Weights with ‖axes @ e‖² ≤ weights @ e² for every e ≥ 0, and equal if it is upright."""
+    squares = np.asarray(axes.power(2).sum(axis=0))
+    if _is_upright(axes):
+        return squares
+    directions = axes[:, squares > 0].toarray() / np.sqrt(squares[squares > 0])
+    cosines = directions.T @ directions
+    largest = min(np.linalg.eigvalsh(each)[-1] for each in (cosines, cosines.clip(0)))
+    return np.asarray(largest * squares)

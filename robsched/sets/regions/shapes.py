@@ -53,8 +53,9 @@ class Ellipsoidal(OneProgram):
         variance = sizes @ sizes.sum(axis=0)
         square = np.divide(1.0, variance, out=0 * variance, where=variance > 0)[None]
         ball = Limits.of(self.center, self.ranges[1] - self.center, 0 * square, square)
-        is_upright = np.bincount(self.axes.indices, minlength=1).max() <= 1
-        return (ball if is_upright else replace(ball, heaviest=self.heaviest()),)
+        if np.bincount(self.axes.indices, minlength=1).max() <= 1:
+            return (ball,)
+        return (replace(ball, heaviest=self.heaviest(), inside=self._limits[0]),)
 
     @property
     def work(self) -> float:

@@ -14,8 +14,8 @@ from robsched.sets.regions.region import Dual, Evidence, Region
 from robsched.solvers.cvx import opaque
 from robsched.solvers.program import Program, unit_vector
 
-_MOST_INNER = 4
-"""Parts that give inner sets. Each costs a bound its time again."""
+_MOST_INNER = 8
+"""Parts that give inner sets. A sum of sets may have thousands."""
 
 
 @dataclass(frozen=True, eq=False)

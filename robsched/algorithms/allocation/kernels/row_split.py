@@ -62,6 +62,7 @@ def split_rows(
         if worst >= limit:
             continue
         # Judge each machine in a row of its own; every task left costs at least its least there.
+        steps -= machines * (rows + n - depth)
         total = 0.0
         for j in range(machines):
             top = -1.0
