@@ -134,17 +134,20 @@ class Payoff:
                     costs[row] = np.inf
         return costs
 
-    def costs_at(self, rows: Floats, starts: Floats, ends: Floats) -> Floats:
-        """The cost alone, at these durations and times."""
+    def costs_at(
+        self, rows: Floats, starts: Floats, ends: Floats, values: Values | None = None
+    ) -> Floats:
+        """The cost alone, at these durations and times, and by default at the play's values."""
         cost = self.cost
         data = (rows, starts, ends)
         if self.makespan:
             return np.asarray(ends.max(axis=1))
         if not cost.variables and cost.is_piecewise:
             return cost.maxima({}).at(np.hstack(data))
+        values = values or self.values
         if len(rows) > 1 and cost.has_few_pieces:
-            return cost.pieces(self.values).at(*data)
-        return np.array([cost.value(self.values, *at)[0] for at in zip(*data, strict=True)])
+            return cost.pieces(values).at(*data)
+        return np.array([cost.value(values, *at)[0] for at in zip(*data, strict=True)])
 
     @cached_property
     def _has_few_excesses(self) -> bool:

@@ -32,6 +32,10 @@ class Links(NamedTuple):
         columns = *self.pairs.T.tolist(), self.kinds.tolist(), self.lags.tolist()
         return list(zip(*columns, strict=True))
 
+    def joined(self, other: "Links") -> "Links":
+        """The rows of both."""
+        return Links._make(map(np.concatenate, zip(self, other, strict=True)))
+
     def where(self, index: Any) -> "Links":
         """The rows that a mask or some indices select."""
         return Links(self.pairs[index], self.kinds[index], self.lags[index])

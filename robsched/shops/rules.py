@@ -10,7 +10,7 @@ from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import CANCELLATION
 from robsched.errors import RobschedError
 from robsched.shops.graph import as_arcs, predecessors_in
-from robsched.shops.links import SS, Linking
+from robsched.shops.links import NO_LINKS, SS, Linking, Links
 from robsched.shops.modes import Modes, Picks
 from robsched.shops.setups import Setups
 from robsched.shops.timing import TimingGraph
@@ -152,15 +152,17 @@ class Rules:
             return self.arcs
         return np.concatenate([self.start_order, self.links.holds.pairs])
 
-    def linked(self, graph: TimingGraph, is_run: Bools | None = None) -> TimingGraph:
-        """A graph of the tasks, with the links among those that are run."""
+    def linked(
+        self, graph: TimingGraph, is_run: Bools | None = None, further: Links = NO_LINKS
+    ) -> TimingGraph:
+        """A graph of the tasks, with the links among those that are run, and any further waits."""
         if self.links is None:
-            return graph
+            return graph.with_waits(further)
         waits, holds = (
             each if is_run is None else each.where(is_run[each.pairs].all(axis=1))
             for each in (self.links.waits, self.links.holds)
         )
-        return graph.with_waits(waits).with_holds(holds)
+        return graph.with_waits(waits.joined(further)).with_holds(holds)
 
     def machines_for(self, task: int) -> list[int]:
         """Those that may run the task, in rising order."""
@@ -240,6 +242,13 @@ class Rules:
         if (modes := self.modes) is None:
             return fixed, pace
         return fixed + pace * modes.most(modes.extra), pace * modes.most(modes.scale)
+
+    @cached_property
+    def fixed_times(self) -> Floats:
+        """All the moments, lags and setups that there are."""
+        lags = () if self.links is None else self.links.given.lags
+        setups = () if self.setups is None else np.unique(self.setups.times)
+        return np.concatenate([self.moments, lags, setups])
 
     @cached_property
     def fixed_horizon(self) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from robsched.common.arrays import Floats, Ints
 from robsched.shops.graph import as_arcs
+from robsched.shops.links import NO_LINKS, Links
 from robsched.shops.rules import Rules
 from robsched.shops.setups import in_turn
 from robsched.shops.timing import TimingGraph
@@ -45,8 +46,8 @@ class Sequences:
         ready = np.maximum(rules.release, rules.available[self.machine_of])
         return np.where(self.machine_of < 0, 0.0, ready)
 
-    def timing(self, rules: Rules) -> TimingGraph:
+    def timing(self, rules: Rules, further: Links = NO_LINKS) -> TimingGraph:
         """The plan as a graph, which gives its times under any durations."""
         fixed, pace = rules.lengths(self.machine_of, self.order, self.modes)
         graph = TimingGraph(self.arcs(rules), self.order, self.earliest(rules), pace, fixed)
-        return rules.linked(graph, self.machine_of >= 0)
+        return rules.linked(graph, self.machine_of >= 0, further)

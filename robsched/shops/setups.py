@@ -46,6 +46,15 @@ class Setups:
         least = np.where(self._can_follow, self.times, np.inf).min(axis=(0, 1))
         return np.asarray(np.nan_to_num(least, posinf=0.0)[self.family])
 
+    def least_in_all(self, machines: int) -> float:
+        """A sum of setups that no plan gets below. Each family's first task follows another's."""
+        entering = np.where(np.eye(self.times.shape[1]), np.inf, self.times).min(axis=(0, 1))
+        setups = self.shortest.copy()
+        families, firsts = np.unique(self.family, return_index=True)
+        if len(families) > 1:
+            setups[firsts] = entering[families]
+        return float(np.sort(setups)[:-machines].sum())
+
     @cached_property
     def _can_follow(self) -> Floats:
         """From × to. A family with a single task never follows itself."""

@@ -70,7 +70,7 @@ class TimingGraph:
     def with_waits(self, waits: Links) -> "TimingGraph":
         """The graph in which each later node also starts a lag after an end or a start.
 
-        Each lag is a node. A node whose start is waited for gets a gate, which does its waiting.
+        A lag is a node. A node whose start is waited for gets a gate, which does its waiting.
         """
         if not len(waits.lags):
             return self
@@ -79,20 +79,25 @@ class TimingGraph:
         gated = np.unique(first[waits.kinds == SS])
         gate = np.arange(size)
         gate[gated] = size + np.arange(len(gated))
-        lags = size + len(gated) + np.arange(len(first))
+        sources = np.where(waits.kinds == SS, gate[first], first)
+        is_lagged = waits.lags > 0
+        lags = waits.lags[is_lagged]
+        last = sources.copy()
+        last[is_lagged] = size + len(gated) + np.arange(len(lags))
         arcs = [
             (self.arcs[:, 0], gate[self.arcs[:, 1]]),
             (gate[gated], gated),
-            (np.where(waits.kinds == SS, gate[first], first), lags),
-            (lags, gate[then]),
+            (sources[is_lagged], last[is_lagged]),
+            (last, gate[then]),
         ]
         place = 3 * np.argsort(self.order)
+        places = place, place[gated] - 1, place[then[is_lagged]] - 2
         return replace(
             self,
             arcs=np.concatenate(list(map(np.column_stack, arcs))),
-            order=np.argsort(np.concatenate([place, place[gated] - 1, place[then] - 2])),
-            earliest=np.concatenate([self.earliest, self.earliest[gated], 0 * waits.lags]),
-            fixed=np.concatenate([self.fixed * np.ones(size), 0 * gated, waits.lags]),
+            order=np.argsort(np.concatenate(places)),
+            earliest=np.concatenate([self.earliest, self.earliest[gated], 0 * lags]),
+            fixed=np.concatenate([self.fixed * np.ones(size), 0 * gated, lags]),
         )
 
     def with_holds(self, holds: Links) -> "TimingGraph":

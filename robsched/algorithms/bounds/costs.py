@@ -9,6 +9,7 @@ import numpy as np
 from robsched.algorithms.bounds.deadlines import floor_at
 from robsched.algorithms.bounds.relaxed_shop import RelaxedShop
 from robsched.algorithms.bounds.time_prices import TimePrices
+from robsched.algorithms.core.fixed_modes import FixedModes
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, Job
 from robsched.algorithms.core.layout import LAID_OUT_RULES
@@ -47,6 +48,17 @@ def cost_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
 
     Those of a static problem hold only for fixed sequences.
     """
+    rules = problem.rules
+    if rules.modes is not None:
+        least = FixedModes(problem, problem.position.picks)
+        if least.keeps_the_cost and problem.cost and problem.cost.rises_with(slice(rules.n, None)):
+            yield from cost_bounds(least.problem, clock)
+        return
+    ends_later = rules.setups is not None or (
+        rules.links is not None and len(rules.links.holds.lags)
+    )
+    if ends_later and not (problem.cost and problem.cost.rises_with(slice(2 * rules.n, None))):
+        return  # The bounds take each end to be as soon after its start as the work allows.
     best = -np.inf
     for bound in _Bounds(problem, clock).each():
         if bound > best:
@@ -63,7 +75,7 @@ class _Bounds:
         self.cost = self.task_costs.cost
         self.shop = RelaxedShop(rules, clock)
         self.n = rules.n
-        are_apart = not (len(rules.arcs) or rules.has_resources)
+        are_apart = not (len(rules.list_order) or rules.has_resources)
         # The cost of fixed sequences is then convex, so no mixture of points is worse than all.
         never_waits = are_apart and not rules.release.any()
         is_convex = never_waits or self.cost.rises_with(slice(rules.n, None))
@@ -216,7 +228,10 @@ def _effort(job: Job) -> Effort:
     return Effort(share=0.3) if job.problem.waiting > FEW_TASKS else Effort(work=20.0)
 
 
-@method("cost bounds", Gives.BOUND, Supports(LAID_OUT_RULES, [Cost.PIECEWISE], ALL_FLOWS), _effort)
+_SHOPS = Supports({*LAID_OUT_RULES, "modes"}, [Cost.PIECEWISE], ALL_FLOWS)
+
+
+@method("cost bounds", Gives.BOUND, _SHOPS, _effort)
 def bound_cost(job: Job) -> Findings:
     """No policy beats a relaxation of the cost at some hard durations."""
     return cost_bounds(job.problem, job.clock)

@@ -21,8 +21,9 @@ class RelaxedShop:
         self.fastest, self.slowest = rules.pace_range
         opens = np.where(rules.eligibility, rules.available[:, None], np.inf).min(axis=0)
         earliest = np.maximum(rules.release, opens)
-        self.timing = TimingGraph(rules.arcs, topological(rules, clock), earliest, self.fastest)
-        """The shop with no limit on machines or resources."""
+        graph = TimingGraph(rules.arcs, topological(rules, clock), earliest, self.fastest)
+        self.timing = rules.linked(graph)
+        """The shop with no setups, and no limit on machines or resources."""
         self.pools = [pool for pool in pools_of(layout_of(rules), self.fastest) if pool.share.any()]
         self.shares = np.array([pool.share for pool in self.pools]).reshape(-1, rules.n)
         self.work = 1 + rules.n / 500 + (rules.n + len(rules.arcs)) / 200 * bool(len(rules.arcs))
@@ -40,4 +41,4 @@ class RelaxedShop:
 
     def horizon(self, point: Floats) -> float:
         """The latest end. A scheduler waits only while an event is still to come."""
-        return float(max(self.rules.moments, default=0.0) + self.slowest @ point)
+        return float(self.rules.fixed_horizon + self.slowest @ point)

@@ -8,6 +8,7 @@ import numpy as np
 
 from robsched.algorithms.bounds.hindsight import bound_by_hindsight
 from robsched.algorithms.bounds.relaxed_shop import RelaxedShop
+from robsched.algorithms.core.fixed_modes import FixedModes
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.grid import common_step
 from robsched.algorithms.core.job import Findings, Job
@@ -20,7 +21,6 @@ from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import TIE
 from robsched.sets.regions.union import parts_of
-from robsched.shops.timing import TimingGraph
 from robsched.solvers.clock import Clock
 
 _ANCESTORS_IN_ALL = 1_000_000
@@ -38,6 +38,11 @@ _CLIMBS = 4
 
 def makespan_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
     """Rising bounds, each with the point of the region that proves it. It stops with the clock."""
+    if problem.rules.modes is not None:
+        least = FixedModes(problem, problem.position.picks)
+        for found in makespan_bounds(least.problem, clock):
+            yield Found(suspect=least.restore(found.suspect), bound=found.bound)
+        return
     best = -np.inf
     for found in _Bounds(problem, clock).each():
         if found.bound > best:
@@ -54,9 +59,8 @@ class _Bounds:
         self.shop = RelaxedShop(problem.rules, clock)
         self.pace = self.shop.fastest
         timing = self.shop.timing
-        mirrored = TimingGraph(timing.arcs[:, ::-1], timing.order[::-1], 0 * self.pace, self.pace)
         self.forwards = LongestPaths.of(timing, clock)
-        self.backwards = LongestPaths.of(mirrored, clock)
+        self.backwards = LongestPaths.of(timing.reversed(), clock)
         self.loops = load_kernels("bounds.heads", clock)
 
     def each(self) -> Iterator[Found[Never]]:
@@ -66,13 +70,20 @@ class _Bounds:
         path = worst_length(self.forwards, region, clock.limited(_WORK_ON_PATH)).suspect
         assert path is not None
         quick = [(self.forwards.makespan_at(path), path)]
+        earliest = self.shop.timing.earliest[: region.n]
         for pool in self.shop.pools:
             point = region.argmax(pool.share)
             tasks = pool.share > 0
             loads = (pool.share * point)[tasks]
-            quick.append((pool.span(self.shop.timing.earliest[tasks], loads, 0 * loads), point))
+            quick.append((pool.span(earliest[tasks], loads, 0 * loads), point))
             if not can_afford(clock, 1 + 2 * self.forwards.work, len(quick)):
                 break
+        if (setups := self.shop.rules.setups) is not None:
+            # Setups take the time of whichever machines are used, and so count in full for some.
+            rates = self.shop.rates
+            point = region.argmax(self.pace)
+            lost = rates.min() * setups.least_in_all(len(rates))
+            quick.append(((self.pace @ point + lost) / rates.sum(), point))
         bounds, points = zip(*sorted(quick, key=lambda pair: -pair[0]), strict=True)
         yield Found(suspect=points[0], bound=bounds[0])
         vertices = (part.vertices for part in parts_of(region) if part.vertices is not None)
@@ -95,8 +106,9 @@ class _Bounds:
         backwards = forwards and self.heads(self.backwards, point, clock)
         if forwards is None or backwards is None:
             return None
-        heads = forwards[0]
-        tails = backwards[0]
+        n = len(point)
+        heads = forwards[0][:n]
+        tails = backwards[0][:n]
         through = heads + self.pace * point + tails
         bound = float(through.max())
         group = np.array([through.argmax()])
@@ -115,16 +127,16 @@ class _Bounds:
                     bound = span
                     group = some
                     weights = pool.share
-        direction = np.zeros(len(point))
+        direction = np.zeros(n)
         direction[group] = weights[group]
         for times, reasons in (forwards, backwards):
             task = group[times[group].argmin()]
             while reasons[task, 0] >= 0:
                 other, which = reasons[task]
-                if which < 0:
+                if which < 0 and other < n:
                     direction[other] += self.pace[other]
-                elif not clock.expired(self.forwards.work):
-                    is_between = (times >= times[other]) & (times < times[task])
+                elif which >= 0 and not clock.expired(self.forwards.work):
+                    is_between = ((times >= times[other]) & (times < times[task]))[:n]
                     direction += self.shop.shares[which] * is_between
                 task = other
         return bound, direction
@@ -132,14 +144,15 @@ class _Bounds:
     def heads(
         self, network: LongestPaths, point: Floats, clock: Clock
     ) -> tuple[Floats, Ints] | None:
-        """By task: how soon it can start, and the ancestor and pool that are the reason."""
-        n = len(point)
-        order = network.task
+        """By node: how soon it can start, and the ancestor and pool that are the reason."""
+        n = len(network.task)
+        timing = self.shop.timing
+        order = timing.order if network is self.forwards else timing.order[::-1]
         heads = network.earliest.copy()
         reasons = np.full((n, 2), -1)
         data = (
-            (self.pace * point)[order],
-            (self.shop.shares * point).T[order].copy(),
+            timing.lengths(point[None])[order, 0],
+            np.pad((self.shop.shares * point).T, ((0, 1), (0, 0)))[network.task].copy(),
             heads,
             reasons,
         )
@@ -156,13 +169,13 @@ class _Bounds:
         return heads[np.argsort(order)], reasons[np.argsort(order)]
 
     def rounded(self, bound: float, point: Floats) -> float:
-        """Some best schedule ends at a sum of lengths and a release or available time."""
+        """Some best schedule ends at a sum of lengths and of the shop's fixed times."""
         rules = self.shop.rules
         paces = self.pace[:, None] if np.array_equal(*rules.pace_range) else layout_of(rules).paces
         if paces.shape[1] * rules.n > _MOST_LENGTHS:
             return bound
         lengths = np.where(paces < np.inf, paces, 0.0) * point[:, None]
-        step = common_step(np.concatenate([lengths.ravel(), rules.moments]))
+        step = common_step(np.append(lengths, rules.fixed_times))
         return max(bound, step * float(np.ceil(bound / step * (1 - TIE)))) if step else bound
 
 
@@ -171,7 +184,7 @@ def _effort(job: Job) -> Effort | None:
     return None if bound_by_hindsight.supports.covers(job.problem) else Effort(share=0.25)
 
 
-@method("shop bounds", Gives.BOUND, Supports(LAID_OUT_RULES, flows=ALL_FLOWS), _effort)
+@method("shop bounds", Gives.BOUND, Supports({*LAID_OUT_RULES, "modes"}, flows=ALL_FLOWS), _effort)
 def bound_makespan(job: Job) -> Findings:
     """No policy beats the worst path, nor the worst load on the machines or on a resource."""
     return makespan_bounds(job.problem, job.clock)

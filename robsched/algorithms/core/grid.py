@@ -32,20 +32,31 @@ def common_step(values: Floats) -> float:
 def whole_units(rules: Rules) -> tuple[Ints, Ints]:
     """The capacities and demands of the resources that can run short, as whole numbers.
 
-    Tasks that fit by these fit in the shop.
+    Tasks that fit by these fit in the shop. With modes, the demands are each task's least.
     """
-    scarce = np.flatnonzero(rules.demand.sum(axis=0) > rules.room)
+    capacity, demand = units_by_mode(rules)
+    if rules.modes is not None:
+        demand = np.where(rules.modes.is_allowed[:, :, None], demand, capacity)
+    return capacity, demand.min(axis=1)
+
+
+def units_by_mode(rules: Rules) -> tuple[Ints, Ints]:
+    """The same with demands of tasks × modes × resources."""
+    table = rules.demand[:, None]
+    if rules.modes is not None:
+        table = rules.modes.demand * rules.modes.is_allowed[:, :, None]
+    scarce = np.flatnonzero(rules.most_demand.sum(axis=0) > rules.room)
     capacity = np.empty(len(scarce), np.int64)
-    demand = np.empty((rules.n, len(scarce)), np.int64)
+    demand = np.empty((*table.shape[:2], len(scarce)), np.int64)
     for column, resource in enumerate(scarce):
-        amounts = rules.demand[:, resource]
+        amounts = table[:, :, resource]
         if step := common_step(amounts):
             units = (amounts / step).round()
             room = rules.capacity[resource] / step * (1 + CANCELLATION / 2)
             capacity[column] = max(room, units.max())
-            demand[:, column] = units
+            demand[:, :, column] = units
         else:
             units = np.ceil(amounts / rules.room[resource] * _FINE_UNITS)
             capacity[column] = _FINE_UNITS
-            demand[:, column] = units
+            demand[:, :, column] = units
     return capacity, demand

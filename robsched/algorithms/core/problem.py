@@ -23,6 +23,8 @@ IDLE_TIME = "idle time"
 """In mid-run, a machine may have stood idle, so that its load does not say when it comes free."""
 OPTIONAL_TASKS = "optional tasks"
 """The model's own moves may leave a task out."""
+MODE_COSTS = "mode costs"
+"""The modes add to the cost, as `Problem.mode_costs` says."""
 
 
 class Cost(Enum):
@@ -57,6 +59,8 @@ class Problem:
     """What has happened so far, if anything has."""
     further_rules: frozenset[str] = frozenset()
     """Those that are not the shop's, such as `PROGRESS`."""
+    mode_costs: Floats | None = None
+    """Tasks × modes: what each adds to the cost."""
 
     @classmethod
     def of(cls, facts: Facts, turn: Turn, knowledge: Knowledge, may_skip_tasks: bool) -> "Problem":

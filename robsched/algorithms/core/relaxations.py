@@ -5,7 +5,9 @@ from dataclasses import replace
 from robsched.algorithms.core.problem import Problem
 from robsched.shops.rules import Rules
 
-DELAYING_RULES = frozenset({"arcs", "release", "available", "demand", "eligibility", "speeds"})
+DELAYING_RULES = frozenset(
+    {"arcs", "release", "available", "demand", "eligibility", "speeds", "links", "setups"}
+)
 """Those with which no task ends sooner than its machine's load up to it."""
 
 

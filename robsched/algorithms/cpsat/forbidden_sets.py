@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from robsched.algorithms.core.layout import Layout
-from robsched.common.arrays import Bools
+from robsched.common.arrays import Bools, Ints
 from robsched.common.tolerances import CANCELLATION
 from robsched.solvers.clock import Clock
 
@@ -14,11 +13,9 @@ _MOST_CELLS = 12_000_000
 
 
 def forbidden_sets(
-    layout: Layout, is_free: Bools, clock: Clock
+    capacity: Ints, demand: Ints, is_free: Bools, clock: Clock
 ) -> tuple[list[tuple[int, ...]], bool]:
     """The smallest ones, and whether that is all. is_free[i, j] says that i < j are unordered."""
-    capacity = layout.capacity
-    demand = layout.demand
     n = len(is_free)
     found: dict[tuple[int, ...], None] = {}
     # A group grows by later tasks that use one resource, until it no longer fits.

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robsched.algorithms.core.grid import common_step
+from robsched.algorithms.core.grid import common_step, units_by_mode
 from robsched.algorithms.core.layout import layout_of
 from robsched.algorithms.cpsat.forbidden_sets import forbidden_sets
 from robsched.algorithms.cpsat.layers import Layers
@@ -40,6 +40,8 @@ class Conflicts:
     def __init__(self, rules: Rules, clock: Clock) -> None:
         self.layout = layout_of(rules)
         self.clock = clock
+        self.capacity, self.demand = units_by_mode(rules)
+        """The demands are tasks × modes × resources. Without modes, each task has one."""
         n = rules.n
         is_after = np.array([flags_of(mask, n) for mask in ancestors_in(rules.arcs, n)])
         self.is_free = np.triu(~(is_after | is_after.T), 1)
@@ -50,8 +52,11 @@ class Conflicts:
 
     @cached_property
     def on_resources(self) -> tuple[list[tuple[int, ...]], bool]:
-        """The forbidden sets, and whether those are all."""
-        return forbidden_sets(self.layout, self.is_free, self.clock)
+        """The forbidden sets, and whether those are all. A member is task · modes + mode."""
+        n, modes, resources = self.demand.shape
+        is_free = np.repeat(np.repeat(self.is_free, modes, axis=0), modes, axis=1)
+        demand = self.demand.reshape(n * modes, resources)
+        return forbidden_sets(self.capacity, demand, is_free, self.clock)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +74,15 @@ class LayeredShop:
         rules = self.rules
         paces = self.conflicts.layout.paces
         paces = rules.pace_range[0][:, None] if np.array_equal(*rules.pace_range) else paces
-        lengths = [
-            np.nan_to_num(paces, posinf=0) * each[:, None] for _, _, each in self.layers.links
-        ]
-        return common_step(np.append(lengths, rules.moments))
+        lengths = [self._times(paces, each) for _, _, each in self.layers.links]
+        return common_step(np.append(lengths, rules.fixed_times))
+
+    def _times(self, paces: Floats, durations: Floats) -> Floats:
+        modes = self.rules.modes
+        by_mode = (
+            durations[:, None] if modes is None else modes.durations(durations) * modes.is_allowed
+        )
+        return np.asarray(np.nan_to_num(paces, posinf=0)[:, :, None] * by_mode[:, None])
 
     @cached_property
     def orders_pairs(self) -> bool:
@@ -80,7 +90,9 @@ class LayeredShop:
 
         On a fine grid that also keeps the solver from trying one start after another.
         """
-        is_simple = len(self.layers.links) == 1 and self.layers.own[0].all()
+        fixed, pace = self.rules.shortest
+        is_simple = len(self.layers.links) == 1 and bool((fixed + pace * self.layers.own[0]).all())
+        is_simple = is_simple and self.rules.setups is None
         return self.conflicts.are_few and not (
             is_simple and self._grid * _LIMITS.coarse_steps > self.horizon
         )
@@ -110,8 +122,8 @@ class LayeredShop:
         return self.rules.are_machines_alike and not self.orders_pairs
 
     def lengths(self, durations: Floats) -> Ints:
-        """Tasks × machines, in steps."""
-        return self.whole(np.nan_to_num(self.paces, posinf=0) * durations[:, None])
+        """Tasks × machines × modes, in steps."""
+        return self.whole(self._times(self.paces, durations))
 
     def whole(self, times: Floats) -> Ints:
         """Times in steps, rounded down. Those far past the horizon are cut short."""
@@ -130,31 +142,41 @@ class LayeredShop:
         )
 
     def resources(self) -> list[tuple[int, Ints]]:
-        """Each capacity and its demands, rounded so that whatever fits still does."""
-        layout = self.conflicts.layout
-        rules = self.rules
-        coarse = layout.capacity // _LIMITS.units + 1
-        pool = [(rules.machines, np.ones(rules.n, np.int64))] * self.is_pooled
-        return [
-            *zip((layout.capacity // coarse).tolist(), (layout.demand // coarse).T, strict=True),
-            *pool,
-        ]
+        """Each capacity and its demands by mode, rounded so that whatever fits still does."""
+        capacity = self.conflicts.capacity
+        demand = self.conflicts.demand
+        coarse = capacity // _LIMITS.units + 1
+        pool = [(self.rules.machines, np.ones(demand.shape[:2], np.int64))] * self.is_pooled
+        by_resource = np.moveaxis(demand // coarse, 2, 0)
+        return [*zip((capacity // coarse).tolist(), by_resource, strict=True), *pool]
+
+    def stocks(self) -> list[tuple[int, Ints]]:
+        """The same for the resources that are used up."""
+        modes = self.rules.modes
+        found = []
+        for stock, room in enumerate([] if modes is None else modes.room.tolist()):
+            assert modes is not None
+            spending = modes.spending[:, :, stock] * modes.is_allowed
+            step = common_step(spending) or room / _LIMITS.units or 1.0
+            units = np.floor(spending / step * (1 + CANCELLATION / 4)).astype(np.int64)
+            found.append((int(min(room / step * (1 + CANCELLATION), units.sum())), units))
+        return found
 
     def plan(
-        self, starts: Ints, ends: Ints, machine_of: Ints, pairs: Ints, clock: Clock
+        self, starts: Ints, ends: Ints, ways: Ints, pairs: Ints, clock: Clock
     ) -> Sequences | None:
-        """The sequences of a solution: its tasks' times, and the pairs that it puts in order."""
+        """The sequences of a solution: its tasks' times, machines and modes, and its pairs."""
         rules = self.rules
-        order = np.array(in_order(rules.arcs, rules.n, np.lexsort((ends, starts))))
-        machine_of = np.arange(rules.n) if rules.has_own_machines else machine_of
+        order = np.array(in_order(rules.start_order, rules.n, np.lexsort((ends, starts))))
+        machine_of = np.arange(rules.n) if rules.has_own_machines else ways[:, 0]
+        modes = None if rules.modes is None else ways[:, 1]
+        if rules.modes is not None and (rules.modes.used(ways[:, 1]) > rules.modes.room).any():
+            return None
         if self.orders_all:
             # Tasks of no length may be put in a ring, which any order breaks at no cost.
             after = order[np.sort(np.argsort(order)[pairs], axis=1)]
-            return Sequences(
-                machine_of, order, after[machine_of[after[:, 0]] != machine_of[after[:, 1]]]
-            )
-        scheme = SerialScheme(
-            self.conflicts.layout, Columns(np.column_stack(self.layers.own)), clock
-        )
+            after = after[machine_of[after[:, 0]] != machine_of[after[:, 1]]]
+            return Sequences(machine_of, order, after, modes=modes)
+        scheme = SerialScheme.of(rules, Columns(np.column_stack(self.layers.own)), clock, modes)
         is_placed = scheme.place(order, None if self.is_pooled else machine_of)
         return scheme.sequences(order) if is_placed else None

@@ -23,6 +23,8 @@ class _Settings:
     """With more, building and presolving the model takes longer than a usual solve."""
     choices: int = 3000
     """The same for the pairs of a task and a machine, where machines differ."""
+    successions: int = 6000
+    """The same for a machine and two tasks that may follow each other on it, given setups."""
     tasks_to_prove: int = 60
     """Up to so many, a proof is likely."""
     patience: float = 40_000.0
@@ -32,6 +34,7 @@ class _Settings:
 _SETTINGS = _Settings()
 _MODELLED = Supports(
     {"arcs", "release", "available", "speeds", "eligibility", "demand", "has_own_machines"}
+    | {"links", "setups", "modes"}
 )
 
 
@@ -56,6 +59,8 @@ def _would_help(job: Job) -> bool:
         < rules.n
         <= (_SETTINGS.tasks if _is_best_fixed(problem) else _SETTINGS.tasks_to_prove)
     ):
+        return False
+    if rules.setups is not None and rules.machines * rules.n**2 > _SETTINGS.successions:
         return False
     choices = sum(len(rules.machines_for(task)) for task in range(rules.n))
     return rules.are_machines_alike or choices <= _SETTINGS.choices

@@ -30,7 +30,7 @@ def relaxations(
     rules = problem.rules
     region = problem.region
     conflicts = Conflicts(rules, clock)
-    fastest = rules.pace_range[0]
+    fastest = rules.shortest[1]
     most = _MOST_STARTS // rules.n if conflicts.are_few else 1
     start = plans[0].plan
     horizon = plans[0].promise

@@ -75,8 +75,9 @@ def crude_promise(job: GameJob) -> Findings:
     assert problem is not None
     rules = job.game.rules
     policy = _Follower(job).policy()
-    horizon = max((*rules.moments, job.turn.position.clocks[-1]))
-    latest = np.full(rules.n, horizon + job.problem.region.support(rules.pace_range[1]))
+    overdue = max(job.turn.position.clocks[-1] - max(rules.moments, default=0.0), 0.0)
+    horizon = rules.fixed_horizon + overdue
+    latest = np.full(rules.n, horizon + job.problem.region.support(rules.longest[1]))
     clock = job.clock.with_overtime(0.1)
     yield Found(policy, promise_between(problem, latest, None, clock), note=CRUDE)
     are_free = job.facts.costs_only_times and (rules.has_own_machines or rules.are_machines_alike)
@@ -190,7 +191,13 @@ class _Follower:
             raise LimitReached
         position = turn.position
         payoff = rest.payoff
-        key = position.starts, payoff.cost, payoff.requirements, rest.orders and position[4:]
+        key = (
+            position.starts,
+            position.modes,
+            payoff.cost,
+            payoff.requirements,
+            rest.orders and position[4:],
+        )
         if key not in self.decisions:
             clock = self.clock.limited(_SOME_WORK / 4)
             evaluator = replace(evaluator_for(self.job), clock=clock, gap=0.0)

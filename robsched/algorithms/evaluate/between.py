@@ -19,7 +19,7 @@ def promise_between(problem: Problem, delay: Floats, shares: Floats | None, cloc
     region = problem.region
     if problem.cost is None:
         return float(np.max(delay + (0 if shares is None else list(map(region.support, shares)))))
-    own = sparse.diags_array(problem.rules.pace_range[0], format="csr")
+    own = sparse.diags_array(problem.rules.shortest[1], format="csr")
     latest = sparse.csr_array((n, n) if shares is None else shares)
     layers = []
     for layer in problem.cost.layers:

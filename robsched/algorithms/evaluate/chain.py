@@ -4,6 +4,7 @@ The *level* is the mean time at which the machines come free, weighted by their 
 starts above it. While all machines are busy, a task raises it by its light charge. Otherwise the
 list waited for a release, or for a predecessor that pays its heavy charge, and all but a few of the
 tasks since then are over. The bounds on the earlier ends limit the start and the level as well.
+A lag is waited for like a predecessor, and each task is charged its longest setup.
 """
 
 from typing import Any
@@ -28,7 +29,15 @@ _STEPS_PER_WORK = 60_000
 
 def has_certificate(rules: Rules) -> bool:
     """Whether the argument holds: any machine may run any task, and no resource is scarce."""
-    is_known = rules.in_force <= {"arcs", "release", "available", "speeds", "demand"}
+    is_known = rules.in_force <= {
+        "arcs",
+        "release",
+        "available",
+        "speeds",
+        "demand",
+        "links",
+        "setups",
+    }
     return is_known and not layout_of(rules).capacity.size
 
 
@@ -47,6 +56,12 @@ class ChainCertificate:
         rates = (layout.paces.min(axis=1, keepdims=True) / layout.paces).mean(axis=0)
         self.light = (layout.paces * rates).max(axis=1) / rates.sum() * np.ones(n)
         self.heavy = layout.paces.max(axis=1) * np.ones(n)
+        self.setups = np.zeros(n)
+        if len(layout.setups):
+            self.setups = layout.setups.max(axis=(0, 1))[layout.family]
+        self.weight = float(rates.max() / rates.sum())
+        """Of the machine that counts the most in the level."""
+        self.tails = layout.tails if len(layout.tails) else np.zeros(n)
         self.backlog = layout.release.copy()
         self.at_zero = layout.available @ rates / rates.sum()
         for k in np.flatnonzero(layout.available):
@@ -59,10 +74,14 @@ class ChainCertificate:
     def chain(self, light: Floats, heavy: Floats, is_convex: bool = False) -> tuple[Any, ...]:
         """The kernels' data, for these charges."""
         layout = self.layout
+        light = light + self.weight * self.setups
         thresholds = np.append(0.0, np.sort(light)[self.ranks]).clip(0)
-        tasks = np.column_stack([layout.release, self.backlog, light, heavy])
+        tasks = np.column_stack(
+            [layout.release, self.backlog, light, heavy + self.setups, self.tails]
+        )
         machines = np.zeros((2, 0)) if is_convex else self.machines
-        return *layout[:2], tasks, thresholds, machines, self.at_zero, len(layout.available)
+        data = tasks, thresholds, machines, self.at_zero, len(layout.available)
+        return *layout[:2], *data, layout.lags, layout.is_from_start
 
     def priced(self, prices: Prices, price: float) -> tuple[Any, ...]:
         """The kernels' data, with the set's budget at this price."""
@@ -90,4 +109,23 @@ class ChainCertificate:
             return value
 
         price = cheapest(prices, total, self.heavy, self.clock, 1 + self.work)[1]
-        return float(ends.max()), price
+        return float((ends + self.tails[order]).max()), price
+
+    def by_runs(self, order: Ints, region: Region) -> float:
+        """A promise with setups and no waits: in a run of one family, a machine changes once."""
+        layout = self.layout
+        family = layout.family[order]
+        places = np.arange(len(order))
+        run_begins = np.maximum.accumulate(places * (np.diff(family, prepend=-1) != 0))
+        within = np.diagonal(layout.setups, axis1=1, axis2=2).max(axis=0)[family]
+        is_early = places - run_begins < len(layout.available)
+        setups = self.weight * np.where(is_early, self.setups[order], within)
+        prices = region.prices
+
+        def total(price: float) -> float:
+            """The latest end, where no task starts above the level."""
+            light = prices.charges(self.light, price)[order] + setups
+            heavy = (prices.charges(self.heavy, price) + self.setups)[order]
+            return float(self.at_zero + (light.cumsum() - light + heavy).max())
+
+        return cheapest(prices, total, self.heavy, self.clock, 1 + self.work)[0]

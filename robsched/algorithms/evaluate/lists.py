@@ -8,6 +8,7 @@ from typing import Never
 import numpy as np
 from scipy.sparse import csgraph
 
+from robsched.algorithms.core.fixed_modes import FixedModes
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.kernels import load_kernels
 from robsched.algorithms.core.layout import Layout, can_afford, layout_of
@@ -22,22 +23,29 @@ from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION
 from robsched.sets.regions.prices import Prices
 from robsched.sets.regions.region import Region
+from robsched.shops.links import SS, Links
 from robsched.shops.rules import Rules
-from robsched.shops.timing import TimingGraph
 from robsched.solvers.clock import Clock
 
 _STEPS_PER_WORK = 30_000
 
 
-def worst_in_shop(problem: Problem, order: Sequence[int], clock: Clock) -> Found[Never]:
-    """For a list of all the tasks. It is exact on scenarios, and safe on any region."""
-    listed = ListInShop(problem.rules, order, clock)
+def worst_in_shop(
+    problem: Problem, order: Sequence[int], clock: Clock, modes: FixedModes | None = None
+) -> Found[Never]:
+    """For a list of all the tasks. It is exact on scenarios, and safe on any region.
+
+    `modes` is only for a cost that reads the durations, and so cannot do without its modes.
+    """
+    listed = ListInShop(problem.rules if modes is None else modes.rules, order, clock)
     region = problem.region
-    latest = listed.latest_ends(region.box[1] * problem.rules.pace_range[1])
+    extra, scale = (0.0, 1.0) if modes is None else modes.stretch
+    latest = listed.latest_ends((extra + scale * region.box[1]) * listed.slowest)
 
     def cost_at(row: Floats) -> float:
         """The cost of the list's run under these durations."""
-        return float(problem.cost_at(np.append(row, listed.times(row, region.tie))[None])[0])
+        times = listed.times(extra + scale * row, region.tie)
+        return float(problem.cost_at(np.append(row, times)[None])[0])
 
     if problem.kind_of_cost is not Cost.MAKESPAN:
         exact: Found[Never] = Found()
@@ -73,22 +81,29 @@ class ListInShop:
         pool = _pools(self.layout)
         self.pool_end = np.bincount(pool).cumsum()[pool]
         self.slots = self.layout.available[np.lexsort((self.layout.available, pool))]
-        self.is_monotone = rules.are_lists_monotone
+        self.is_monotone = rules.are_lists_monotone and rules.setups is None
+        self.setups = rules.longest[0]
+        """Each task's longest."""
 
     def latest_ends(self, lengths: Floats) -> Floats:
         """Ends that hold for these lengths and all shorter ones, whichever machines run them."""
+        return self._counted(self._work_ends(lengths + self.setups))
+
+    def _work_ends(self, lengths: Floats) -> Floats:
         data = self.order, lengths, self.pool_end, self.slots
         return np.asarray(self.loops.bound_ends(tuple(self.layout), *data))
 
+    def _counted(self, work_ends: Floats) -> Floats:
+        return work_ends if self.rules.links is None else self.rules.links.ends(work_ends)
+
     def times(self, point: Floats, tie: float) -> Floats:
         """The starts and the ends under these durations. Events within `tie` happen together."""
-        if not self.is_monotone:
-            return np.asarray(
-                self.loops.run_list(tuple(self.layout), self.order, np.array(point), tie)
-            )
-        lengths = point * self.slowest
-        ends = self.latest_ends(lengths)
-        return np.array([ends - lengths, ends])
+        if self.is_monotone:
+            ends = self._work_ends(lengths := point * self.slowest)
+            starts = ends - lengths
+        else:
+            starts, ends = self.loops.run_list(tuple(self.layout), self.order, np.array(point), tie)
+        return np.array([starts, self._counted(ends)])
 
     def priced(self, prices: Prices) -> tuple[float, float]:
         """A promise and its price. Time beyond the charges delays the ends by at most its sum."""
@@ -114,6 +129,8 @@ class ListInShop:
                 certified = worst_row(rows, at_row, 0.2 + self.work, self.clock).promise
             else:
                 certified = certificate.over(self.order, region)[0]
+            if {"setups"} <= self.rules.in_force <= {"setups", "speeds", "available"}:
+                certified = min(certified, certificate.by_runs(self.order, region))
             promise = min(promise, certified)
         if self.is_monotone and (network := self._network(prices.charges(self.slowest, price))):
             found = worst_length(network, region, self.clock)
@@ -133,14 +150,10 @@ class ListInShop:
         scheme = SerialScheme(self.layout, Columns((lengths / pace)[:, None].copy()), self.clock)
         if not can_afford(self.clock, 4 * self.work) or not scheme.place(order):
             return None
-        sequences = scheme.sequences(order)
-        starts = n + order
-        in_turn = np.column_stack([np.append(starts, starts[:-1]), np.append(order, starts[1:])])
-        arcs = np.concatenate([sequences.arcs(rules) + np.array([0, n]), in_turn])
-        earliest = np.append(np.zeros(n), sequences.earliest(rules))
-        return LongestPaths.of(
-            TimingGraph(arcs, np.column_stack([starts, order]).ravel(), earliest, pace), self.clock
+        in_turn = Links(
+            np.column_stack([order[:-1], order[1:]]), np.full(n - 1, SS), np.zeros(n - 1)
         )
+        return LongestPaths.of(scheme.sequences(order).timing(rules, in_turn), self.clock)
 
 
 def _pools(layout: Layout) -> Ints:

@@ -5,63 +5,75 @@ from collections.abc import Sequence
 import numpy as np
 
 from robsched.algorithms.core.kernels import load_kernels
-from robsched.algorithms.core.layout import graph_of, layout_of
+from robsched.algorithms.core.layout import graph_of
 from robsched.algorithms.core.policy import Listing
 from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.evaluate.mode_choice import first_modes
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.algorithms.evaluate.placing import Columns, SerialScheme
 from robsched.common.arrays import Floats, Ints
+from robsched.game.starting import listed
 from robsched.shops.graph import in_order
+from robsched.shops.links import SS
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 from robsched.shops.timing import TimingGraph
 from robsched.solvers.clock import Clock
 
 
-def first_sequences(problem: Problem, clock: Clock, preferred: Sequence[int] = ()) -> Sequences:
+def first_sequences(
+    problem: Problem, clock: Clock, preferred: Sequence[int] = (), modes: Ints | None = None
+) -> Sequences:
     """Place the tasks one by one: in the order preferred, as far as precedence allows.
 
     A task waits only for such earlier ones as it has to, at a point of the region and at the
     longest durations. So a task that has started keeps the start that is given as its release.
     """
-    scheme, order = _prepared(problem, clock)
+    rules = problem.rules
+    scheme, order = _prepared(problem, clock, modes, bool(len(preferred)))
     if len(preferred):
-        scheme = SerialScheme(scheme.layout, scheme.columns, clock, window=len(order))
-        order = np.array(in_order(problem.rules.arcs, len(order), [*preferred, *order.tolist()]))
+        order = np.array(in_order(rules.start_order, len(order), [*preferred, *order.tolist()]))
     if scheme.place(order):
         return scheme.sequences(order)
     # Out of time: any machines will do, and the tasks that need a resource run one at a time.
-    rules = problem.rules
     paces = scheme.layout.paces
     if rules.has_own_machines or rules.are_machines_alike:
         machine_of = np.argsort(order) % rules.machines if paces.size else np.arange(rules.n)
     else:
         machine_of = paces.argmin(axis=1) * np.ones(rules.n, np.int64)
     users = order[scheme.layout.demand[order].any(axis=1)]
-    return Sequences(machine_of, order, np.column_stack([users[:-1], users[1:]]))
+    after = np.column_stack([users[:-1], users[1:]])
+    return Sequences(machine_of, order, after, modes=scheme.modes)
 
 
-def first_list(problem: Problem, clock: Clock) -> Listing:
+def first_list(problem: Problem, clock: Clock, modes: Ints | None = None) -> Listing:
     """The priority rule's tasks, in the order in which the serial scheme starts them."""
-    scheme, order = _prepared(problem, clock)
-    return tuple((scheme.by_start(order) if scheme.place(order) else order).tolist())
+    rules = problem.rules
+    scheme, order = _prepared(problem, clock, modes, False)
+    order = scheme.by_start(order) if scheme.place(order) else order
+    tasks = order.tolist() if rules.links is None else in_order(rules.list_order, rules.n, order)
+    return listed(tasks, scheme.modes)
 
 
 def topological(rules: Rules, clock: Clock) -> Ints:
     """The tasks with each behind its predecessors, and otherwise by index."""
-    if not len(rules.arcs):
+    if not len(rules.list_order):
         return np.arange(rules.n)  # So that no kernel is compiled for it.
     return _dispatched(rules, clock, *np.zeros((4, rules.n)))
 
 
 def tails_of(rules: Rules, lengths: Floats, clock: Clock, least: Floats | None = None) -> Floats:
     """The longest path that begins with each task. One that ends with j adds least[j]."""
-    backwards = topological(rules, clock)[::-1]
-    tails = np.empty(rules.n)
-    least = np.zeros(rules.n) if least is None else least
-    reversed_shop = TimingGraph(rules.arcs[:, ::-1], backwards, least, lengths)
-    tails[backwards] = LongestPaths.of(reversed_shop, clock).ends(lengths)
-    return tails
+    n = rules.n
+    graph = TimingGraph(rules.arcs, topological(rules, clock), np.zeros(n), lengths)
+    backwards = rules.linked(graph).reversed()
+    backwards.earliest[:n] = 0.0 if least is None else least
+    tails = np.empty(len(backwards.order))
+    tails[backwards.order] = LongestPaths.of(backwards, clock).ends(lengths)
+    if rules.links is not None:  # A path that leaves by a task's start passes by its node.
+        for first, then, kind, lag in rules.links.waits.rows()[::-1]:
+            tails[first] = max(tails[first], (kind == SS) * (lag + tails[then]))
+    return tails[:n]
 
 
 def by_priority(
@@ -81,12 +93,16 @@ def by_priority(
 
 
 def _dispatched(rules: Rules, clock: Clock, *by_task: Floats) -> Ints:
-    successors = graph_of(rules.arcs[:, ::-1], rules.n)
+    successors = graph_of(rules.list_order[:, ::-1], rules.n)
     return np.asarray(load_kernels("evaluate.placing", clock).dispatch(*successors, *by_task))
 
 
-def _prepared(problem: Problem, clock: Clock) -> tuple[SerialScheme, Ints]:
+def _prepared(
+    problem: Problem, clock: Clock, modes: Ints | None, looks_far: bool
+) -> tuple[SerialScheme, Ints]:
     region = problem.region
-    points = np.column_stack([region.heaviest(), region.box[1]]).clip(0)
-    order = by_priority(problem.rules, points.mean(axis=1), clock)
-    return SerialScheme(layout_of(problem.rules), Columns(points), clock), order
+    rules = problem.rules
+    columns = Columns(np.column_stack([region.heaviest(), region.box[1]]).clip(0))
+    modes = first_modes(problem) if modes is None else modes
+    scheme = SerialScheme.of(rules, columns, clock, modes, rules.n if looks_far else None)
+    return scheme, by_priority(rules, scheme.columns.base.mean(axis=1), clock)

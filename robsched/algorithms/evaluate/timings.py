@@ -16,6 +16,7 @@ from robsched.solvers.clock import Clock
 
 _PRICES = 24
 """Prices of the budget at which the times are bounded. Each gives a valid box."""
+_TIME_ZERO = -1
 _LONGEST_WINDOW = 16
 """Each further start in a window costs a pass over the list, and saves ever less."""
 
@@ -35,10 +36,14 @@ class PlanTimes(Reach, ABC):
         """The true starts. For fixed sequences those bounds are exact."""
         return self.latest(rows)
 
+    def ends(self, starts: Floats, rows: Floats) -> Floats:
+        """The ends that follow from these starts and durations."""
+        return starts + self.pace * rows
+
     def at(self, rows: Floats) -> Floats:
         """The durations, the starts and the ends, side by side."""
         starts = self.starts(rows)
-        return np.hstack([rows, starts, starts + self.pace * rows])
+        return np.hstack([rows, starts, self.ends(starts, rows)])
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
@@ -49,11 +54,11 @@ class PlanTimes(Reach, ABC):
         prices = np.quantile(gains, 1 - np.linspace(0, 1, _PRICES) ** 2)[:, None]
         rows = budget.base + np.maximum(gains - prices, 0) / np.where(self.pace, self.pace, 1)
         starts = self.latest(rows) + self.share * budget.budget * prices
-        ends = starts + self.pace * rows + (1 - self.share) * prices
+        ends = self.ends(starts, rows) + (1 - self.share) * prices
         # Nor is it longer than at the base by more than all the overruns.
         padded = self.latest(budget.base[None]) + self.share * self.pace.max() * self.overrun
         starts = np.vstack([starts, padded])
-        ends = np.vstack([ends, padded + self.pace * self.region.box[1]])
+        ends = np.vstack([ends, self.ends(padded, self.region.box[1][None])])
         latest = np.concatenate([self.region.box[1], starts.min(axis=0), ends.min(axis=0)])
         return lower, np.maximum(np.minimum(upper, latest), lower)
 
@@ -164,7 +169,7 @@ class ListTimes(Chains):
 
 
 class Waits(PlanTimes):
-    """Sequences in which a start is the latest of several times."""
+    """Sequences in which a start is the latest of several times, or a task takes a fixed time."""
 
     is_linear = False
 
@@ -172,20 +177,37 @@ class Waits(PlanTimes):
         super().__init__(region)
         self._graph = graph
         self.pace = graph.pace
+        self._fixed = graph.fixed * np.ones(len(graph.order))
+        self._last_node = np.arange(len(graph.order))[graph.last_node][: region.n]
+        self._held = set(np.flatnonzero(self._last_node >= region.n).tolist())
 
     def latest(self, rows: Floats) -> Floats:
         """The graph's longest paths."""
         return self._graph.times(rows)[0]
 
+    def ends(self, starts: Floats, rows: Floats) -> Floats:
+        """An end that links hold up is the latest of several."""
+        work_ends = starts + self._fixed[: self.region.n] + self.pace * rows
+        ends = work_ends.copy()
+        for task in self._held:
+            sources = self._sources[self._last_node[task]]
+            delays = [work_ends[:, j] + delay for j, delay in sources.items() if j != _TIME_ZERO]
+            ends[:, task] = np.max(delays, axis=0)
+        return np.asarray(ends)
+
     def direction(self, slope: Floats, point: Floats) -> Floats:
         """Weights flow back along the waits that are critical at this point."""
-        on_durations, on_starts, on_ends = np.split(slope.copy(), 3)
-        ends = self._graph.times(point[None])[1][0].tolist()
-        for task in self._graph.order[::-1].tolist():
-            last = max(self._graph.predecessors[task], key=ends.__getitem__, default=None)
-            if last is not None and ends[last] >= self._graph.earliest[task]:
-                on_ends[last] += on_starts[task] + on_ends[task]
-        return np.asarray(on_durations + self.pace * on_ends)
+        graph = self._graph
+        n = self.region.n
+        on_durations, on_starts, on_counted = np.split(slope, 3)
+        on_starts = np.pad(on_starts, (0, len(graph.order) - n))
+        on_ends = np.bincount(self._last_node, on_counted, len(graph.order))
+        ends = graph.node_times(point[None])[1][:, 0].tolist()
+        for node in graph.order[::-1].tolist():
+            last = max(graph.predecessors[node], key=ends.__getitem__, default=None)
+            if last is not None and ends[last] >= graph.earliest[node]:
+                on_ends[last] += on_starts[node] + on_ends[node]
+        return np.asarray(on_durations + self.pace * on_ends[:n])
 
     def highest(
         self, offset: Floats, matrix: sparse.csr_array, clock: Clock, each: bool = True
@@ -196,15 +218,48 @@ class Waits(PlanTimes):
     def recurrence(self) -> list[tuple[int, list[Option]]]:
         """A start is the latest of its predecessors' ends and its earliest time."""
         n = self.region.n
+
+        def after_work(task: int, delay: float) -> Option:
+            """The end of a task's work plus a delay, from its start."""
+            return delay + self._fixed[task], [(n + task, 1.0), (task, self.pace[task])]
+
+        def options(node: int, from_starts: bool) -> list[Option]:
+            """All that a node's start is the latest of."""
+            found: list[Option] = []
+            for task, delay in self._sources[node].items():
+                if task == _TIME_ZERO:
+                    found.append((delay, []))
+                elif from_starts or task in self._held:
+                    found.append(after_work(task, delay))
+                else:
+                    found.append((delay, [(2 * n + task, 1.0)]))
+            return found
+
         steps = []
-        for task in self._graph.order.tolist():
-            options = [(0.0, [(2 * n + i, 1.0)]) for i in set(self._graph.predecessors[task])]
-            steps += [(n + task, [*options, (self._graph.earliest[task], [])]), self._ends(task)]
-        return steps
+        for task in (node for node in self._graph.order.tolist() if node < n):
+            steps.append((n + task, options(task, False)))
+            steps += [] if task in self._held else [(2 * n + task, [after_work(task, 0.0)])]
+        return steps + [(2 * n + j, options(self._last_node[j], True)) for j in sorted(self._held)]
+
+    @cached_property
+    def _sources(self) -> list[dict[int, float]]:
+        """For each node, how long after some tasks' work it starts, at the earliest."""
+        graph = self._graph
+        sources: list[dict[int, float]] = [{} for _ in graph.order]
+        for node in graph.order.tolist():
+            own = sources[node]
+            for first in set(graph.predecessors[node]):
+                is_task = first < self.region.n
+                for task, delay in [(first, 0.0)] if is_task else sources[first].items():
+                    own[task] = max(own.get(task, 0.0), delay + self._fixed[first] * (not is_task))
+            own[_TIME_ZERO] = max(own.get(_TIME_ZERO, 0.0), graph.earliest[node])
+        return sources
 
 
 def times_of(region: Region, graph: TimingGraph) -> PlanTimes:
     """Chains, unless some task may have to wait for more than the one before it in its chain."""
+    if not graph.has_only_durations:
+        return Waits(region, graph)
     chains = []
     chain_of: dict[int, list[int]] = {}
     for task in graph.order.tolist():

@@ -6,6 +6,7 @@ from typing import Any, Never, TypeVar
 
 import numpy as np
 
+from robsched.algorithms.core.fixed_modes import FixedModes
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.method import ALL_FLOWS, Supports
 from robsched.algorithms.core.normal_form import normal_form
@@ -17,7 +18,7 @@ from robsched.algorithms.evaluate.lists import worst_in_shop
 from robsched.algorithms.evaluate.makespan import worst_length
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.algorithms.evaluate.timings import ListTimes, times_of
-from robsched.game.starting import listed_starts
+from robsched.game.starting import listed_starts, modes_of
 from robsched.game.timing import Timing
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
@@ -42,7 +43,11 @@ def worst_case(
         found = worst_of_graph(problem, timing.graph, clock, work)
     else:
         found = _worst_of_list(problem, plan, clock, work)
-    return Found(plan, found.promise, found.suspect)
+    promise = found.promise
+    if problem.mode_costs is not None:
+        picks = plan.modes if isinstance(plan, Sequences) else modes_of(plan)
+        promise += float(problem.mode_costs[np.arange(problem.rules.n), picks].sum())
+    return Found(plan, promise, found.suspect)
 
 
 def worst_of_graph(problem: Problem, graph: TimingGraph, clock: Clock, work: float) -> Found[Never]:
@@ -59,6 +64,8 @@ def worst_of_graph(problem: Problem, graph: TimingGraph, clock: Clock, work: flo
 
 
 def _worst_of_list(problem: Problem, order: Listing, clock: Clock, work: float) -> Found[Any]:
+    if problem.rules.modes is not None:
+        return _worst_in_modes(problem, order, clock, work)
     form = normal_form(_as_list_meets_it(problem, order))
     problem = form.problem
     if problem.balances_loads:
@@ -70,6 +77,17 @@ def _worst_of_list(problem: Problem, order: Listing, clock: Clock, work: float) 
         started = [task for task, _, _ in problem.position.starts]
         found = worst_in_shop(problem.from_time_zero(), [*started, *order], clock)
     return form.restore(found)
+
+
+def _worst_in_modes(problem: Problem, order: Listing, clock: Clock, work: float) -> Found[Any]:
+    position = problem.position.in_modes(modes_of(order))
+    assert min(position.picks) >= 0
+    fixed = FixedModes(problem.from_time_zero(), position.picks)
+    whole = *(task for task, _, _ in position.starts), *order
+    if not fixed.keeps_the_cost:
+        return worst_in_shop(fixed.original, whole, clock, fixed)
+    found = _worst_of_list(fixed.problem, whole, clock, work)
+    return replace(found, suspect=fixed.restore(found.suspect))
 
 
 def _as_list_meets_it(problem: Problem, order: Listing) -> Problem:

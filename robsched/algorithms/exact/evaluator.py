@@ -160,7 +160,8 @@ def size_of_cost(game: Game, play: Callable[[], list[Turn]] | None = None) -> fl
     region = game.region
     reach = np.abs(region.box).max(axis=0)
     if game.facts.is_makespan:
-        lengths = game.rules.pace_range[0] * np.array([reach, region.box[0]])
+        fixed, pace = game.rules.shortest
+        lengths = fixed + pace * np.array([reach, region.box[0]])
         return max(float(lengths[0].max()), float(lengths[1].sum()) / game.machines) or 1.0
     cost = (
         game.facts.cost

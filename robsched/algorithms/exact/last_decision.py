@@ -31,7 +31,7 @@ from robsched.common.arrays import Floats
 from robsched.common.tolerances import FEASIBILITY, KEPT, OPTIMAL, VIOLATION
 from robsched.errors import NumericalTrouble
 from robsched.game.allocations import continued, sequences_in, values_of
-from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
+from robsched.game.formulas import ALLOCATION, SEQUENCES, USED, Values
 from robsched.game.game import Game
 from robsched.game.lookahead import Closing, closing
 from robsched.game.position import NONE, allocation_matrix, machines_in
@@ -68,7 +68,7 @@ def is_free_allocation(game: Game, turn: Deciding) -> bool:
     if game.facts.flow == "own" and not game.traces.is_allocation(rest.payoff.requirements):
         return False
     if rest.orders:
-        return rest.is_final and not cost.variables and cost.rises_with(TIMES)
+        return rest.is_final and cost.variables.keys() <= {USED} and cost.rises_with(TIMES)
     return game.facts.balances_loads or (game.rules.are_machines_alike and is_largest_load(cost))
 
 

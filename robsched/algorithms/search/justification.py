@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robsched.algorithms.core.layout import graph_of
+from robsched.algorithms.core.layout import mirrored
 from robsched.algorithms.evaluate.placing import SerialScheme
 from robsched.algorithms.evaluate.priority import by_priority, tails_of
 from robsched.common.arrays import Ints
+from robsched.shops.graph import in_order
 from robsched.shops.rules import Rules
 
 
@@ -19,9 +20,7 @@ def justified(
     layout = scheme.layout
     columns = scheme.columns
     clock = scheme.clock
-    first, before = graph_of(rules.arcs[:, ::-1], rules.n)
-    mirrored = layout._replace(first=first, before=before, release=0 * layout.release)
-    backwards = SerialScheme(mirrored._replace(available=0 * layout.available), columns, clock)
+    backwards = SerialScheme(mirrored(layout), columns, clock)
     durations = columns.base.mean(axis=1) + (columns.overrun / 2 if len(columns.overrun) else 0.0)
     tails = tails_of(rules, durations * rules.pace_range[0], clock)
     for tries in itertools.count():
@@ -33,6 +32,8 @@ def justified(
             backwards.place(order)
             clock.spend(1 + rules.n / 400)
             order = backwards.last_first(order)
+            if rules.links is not None:  # A task may end before one that it has to start after.
+                order = np.array(in_order(rules.list_order, rules.n, order))
             work = work - 2 - 2 * scheme.work
         if work < 0 and tries >= 2:
             return

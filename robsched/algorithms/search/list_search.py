@@ -106,7 +106,18 @@ class _ListSearch:
         else:
             empty = np.zeros((0, 0))
             rows, tie = self.rows()
-            no_chain = (*listed.layout[:2], empty, np.zeros(0), empty, 0.0, 0), empty, empty
+            layout = listed.layout
+            blank = (
+                *layout[:2],
+                empty,
+                np.zeros(0),
+                empty,
+                0.0,
+                0,
+                layout.lags,
+                layout.is_from_start,
+            )
+            no_chain = blank, empty, empty
             goal = (*no_chain, self.packed(rows, tie))
             step = (1 + len(rows)) * listed.work
             order = self.annealed(self.order, goal, work, step)
@@ -123,7 +134,8 @@ class _ListSearch:
         slowest = self.problem.rules.pace_range[1]
         listed = ListInShop(self.problem.rules, self.order, self.clock)
         if (scenarios := region.scenarios) is None:
-            return self.prices.charges(slowest, listed.priced(self.prices)[1])[None], 0.0
+            charges = self.prices.charges(slowest, listed.priced(self.prices)[1])
+            return (charges + listed.setups)[None], 0.0
         values = []
         for row in scenarios:
             self.clock.spend(0.2 + listed.work)

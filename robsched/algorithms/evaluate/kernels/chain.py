@@ -3,13 +3,14 @@
 import numpy as np
 
 from robsched.algorithms.core.kernels.jit import compiled
-from robsched.common.arrays import Floats, Ints
+from robsched.common.arrays import Bools, Floats, Ints
 
-CHAIN = "Tuple((i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1], f8, i8))"
-Chain = tuple[Ints, Ints, Floats, Floats, Floats, float, int]
-"""The graph; by task, its release, its level then, and its light and heavy charges; rising
+CHAIN = "Tuple((i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1], f8, i8, f8[::1], b1[::1]))"
+Chain = tuple[Ints, Ints, Floats, Floats, Floats, float, int, Floats, Bools]
+"""The graph; by task, its release, its level then, its light and heavy charges and its tail; rising
 thresholds for the light ones; the machines' available times and weights, each rising, or none to
-keep the certificate convex; the level at time 0; and the number of machines."""
+keep the certificate convex; the level at time 0; the number of machines; and the arcs' lags, as
+in a `Layout`."""
 
 
 @compiled("f8(f8[:, ::1], f8[::1], i8, i8, i8)")
@@ -51,7 +52,7 @@ def certify(
     A row of `table` bounds a place's start, its level and its end. Those of `excess` add up by how
     much the light charges exceed each threshold. The slots are the latest ends so far.
     """
-    first, before, tasks, thresholds, machines, at_zero, m = chain
+    first, before, tasks, thresholds, machines, at_zero, m, lags, is_from_start = chain
     slots = machines[0].copy()
     last = 0.0
     for at in range(len(order)):
@@ -68,6 +69,16 @@ def certify(
                 level = max(level, min(waited, _level(slots, machines, release, 1)))
             for arc in range(first[j], first[j + 1]):
                 there = place_of[before[arc]]
+                if len(lags) and lags[arc] > 0:
+                    # While a lag runs, the earlier task's machine may take another.
+                    is_over = not is_from_start[arc]
+                    due = table[there, 2 if is_over else 0] + lags[arc]
+                    start = max(start, due)
+                    waited = table[there, 1] + lags[arc] + is_over * tasks[before[arc], 3]
+                    waited += _largest(excess, thresholds, there + is_over, at, m - 1)
+                    level = max(level, min(waited, _level(slots, machines, due, 1)))
+                if len(lags) and (lags[arc] > 0 or is_from_start[arc]):
+                    continue
                 start = max(start, table[there, 2])
                 waited = table[there, 1] + tasks[before[arc], 3]
                 if waited + max(m - 2, 0) * thresholds[-1] > level:
@@ -81,7 +92,7 @@ def certify(
                 excess[at + 1, t] = excess[at, t] + max(light - thresholds[t], 0.0)
         end = table[at, 2]
         k = 0
-        last = max(last, end)
+        last = max(last, end + tasks[order[at], 4])
         if len(slots) and end > slots[0] and (at >= begin or end > table[begin - 1, 0]):
             while k + 1 < len(slots) and slots[k + 1] < end:
                 slots[k] = slots[k + 1]

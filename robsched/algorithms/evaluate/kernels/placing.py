@@ -11,21 +11,30 @@ import heapq
 
 import numpy as np
 
-from robsched.algorithms.core.kernels.jit import compiled
+from robsched.algorithms.core.kernels.jit import compiled, helper
 from robsched.common.arrays import Bools, Floats, Ints
 
 LAYOUT = "i8[::1], i8[::1], f8[::1], f8[::1], f8[:, ::1], i8[::1], i8[:, ::1]"
-SHOP = f"Tuple(({LAYOUT}))"
+SHOP = f"Tuple(({LAYOUT}, f8[::1], b1[::1], f8[::1], f8[:, :, ::1], i8[::1]))"
 PLACED = "Tuple((f8[:, ::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], i8[::1]))"
-SCRATCH = "Tuple((f8[::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[:, ::1], b1[::1], i8))"
+SCRATCH = "Tuple((f8[::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[:, ::1], b1[::1], i8, f8))"
 
-Shop = tuple[Ints, Ints, Floats, Floats, Floats, Ints, Ints]
+Shop = tuple[Ints, Ints, Floats, Floats, Floats, Ints, Ints, Floats, Bools, Floats, Floats, Ints]
 Placed = tuple[Floats, Floats, Ints, Ints, Ints, Ints]
 """Starts, ends, machines, each task's forerunner on its machine, and a graph of who hands
 resources to each place in the order. Row n of the ends is time 0, and then each machine has one."""
-Scratch = tuple[Floats, Ints, Ints, Ints, Ints, Bools, int]
+Scratch = tuple[Floats, Ints, Ints, Ints, Ints, Bools, int, float]
 """The sum of each row of ends; each machine's last row; for each resource a queue of its holders,
-their units, and its two ends; and last, how far into a queue to look."""
+their units, and its two ends; how far into a queue to look; and how many times a setup counts in
+the choice of a machine."""
+
+
+@helper
+def setup_before(setups: Floats, family: Ints, machine: int, previous: int, task: int) -> float:
+    """It is 0 in a shop without setups, and where `previous` is no task."""
+    if previous < 0 or previous >= len(family):
+        return 0.0
+    return float(setups[machine if len(setups) > 1 else 0, family[previous], family[task]])
 
 
 @compiled(f"void({SHOP}, f8[:, ::1], f8[::1], i8[::1], i8[::1], {PLACED}, {SCRATCH}, i8, i8)")
@@ -41,9 +50,10 @@ def place(
     end: int,
 ) -> None:
     """Place order[begin:end], each on its `pinned` machine unless that is negative."""
-    first, before, release, available, paces, capacity, demand = shop
+    first, before, release, available, paces, capacity, demand = shop[:7]
+    lags, is_from_start, _, setups, family = shop[7:]
     starts, ends, machine_of, forerunner, first_giver, givers = placed
-    key, last, holder, units, queue, is_counted, window = scratch
+    key, last, holder, units, queue, is_counted, window, aversion = scratch
     n, width = base.shape
     if begin == 0:
         for k in range(len(available)):
@@ -62,6 +72,11 @@ def place(
             starts[j, c] = release[j]
         for arc in range(first[j], first[j + 1]):
             i = before[arc]
+            if len(lags):
+                for c in range(width):
+                    time = starts[i, c] if is_from_start[arc] else ends[i, c]
+                    starts[j, c] = max(starts[j, c], time + lags[arc])
+                continue
             for c in range(width):
                 starts[j, c] = max(starts[j, c], ends[i, c])
 
@@ -94,6 +109,7 @@ def place(
             queue[r, 2] = max(h, min(queue[r, 0] + window, queue[r, 1]))
 
         pace = 1.0
+        setup = 0.0
         row = j if len(paces) > 1 else 0
         machine = pinned[j]
         if len(available) and machine < 0:
@@ -110,7 +126,7 @@ def place(
                     paces[row, k] < np.inf
                     and max(key[i], ready) + paces[row, k] * length <= soonest
                 ):
-                    total = 0.0
+                    total = aversion * width * setup_before(setups, family, k, i, j)
                     for c in range(width):
                         total += max(starts[j, c], ends[i, c])
                     total += paces[row, k] * length
@@ -121,6 +137,7 @@ def place(
         if len(available):
             i = last[machine]
             pace = paces[row, machine]
+            setup = setup_before(setups, family, machine, i, j)
             machine_of[j] = machine
             forerunner[j] = i
             last[machine] = j
@@ -132,7 +149,7 @@ def place(
             start = starts[j, c]
             if c and len(overrun):
                 start = max(start, starts[j, c - 1] + pace * overrun[j])
-            ends[j, c] = start + pace * base[j, c]
+            ends[j, c] = start + setup + pace * base[j, c]
             total += ends[j, c]
         key[j] = total
 

@@ -20,14 +20,15 @@ rows of durations instead, for `run_list`."""
 @compiled(f"f8({ROWS}, i8[::1], f8)")
 def _worst_row(rows: Rows, order: Ints, too_late: float) -> float:
     shop, lengths, pool_end, slots, tie = rows
+    tails = shop[9]
     worst = 0.0
     for row in range(len(lengths)):
         if tie > 0:
             ends = run_list(shop, order, lengths[row], tie)[1]
         else:
             ends = bound_ends(shop, order, lengths[row], pool_end, slots)
-        for end in ends:
-            worst = max(worst, end)
+        for j in range(len(ends)):
+            worst = max(worst, ends[j] + (tails[j] if len(tails) else 0.0))
         if worst > too_late:
             break
     return worst

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from robsched.algorithms.core.kernels.jit import compiled
+from robsched.algorithms.core.kernels.jit import compiled, helper
 from robsched.algorithms.core.kernels.moves import shift, uniform
 from robsched.algorithms.evaluate.kernels.placing import (
     PLACED,
@@ -14,26 +14,39 @@ from robsched.algorithms.evaluate.kernels.placing import (
     Scratch,
     Shop,
     place,
+    setup_before,
 )
 from robsched.algorithms.search.kernels.costs import COST, FlatCost, evaluate
-from robsched.common.arrays import Floats, Ints
+from robsched.common.arrays import Bools, Floats, Ints
 
 GOAL = f"Tuple((f8[::1], f8, {COST}))"
 Goal = tuple[Floats, float, FlatCost]
 """What each column adds to its value, the part of the last overrun that the budget lacks, and the
 cost. With no links that is the makespan."""
 
-ORDER, PINNED, BEST_ORDER, BEST_PINNED, BY_START, MACHINE, FORERUNNER, PATH = range(8)
-"""The rows of the state."""
+_TABLES = "f8[:, :, ::1], f8[:, ::1], i8[:, :, ::1], f8[:, :, ::1], b1[:, ::1], f8[:, ::1], f8[::1]"
+MODES = f"Tuple(({_TABLES}))"
+ModeTables = tuple[Floats, Floats, Ints, Floats, Bools, Floats, Floats]
+
+ORDER, PINNED, MODE, BEST_ORDER, BEST_PINNED, BEST_MODE = range(6)
+BY_START, MACHINE, FORERUNNER, PATH, ROWS = range(6, 11)
+"""The rows of the state, and their number."""
 _RESORTED = 0.8
 _CRITICAL = 0.5
 _REPINNED = 0.4
 """The shares of moves that sort the order by starts, take a critical task, and change a machine."""
+_REMODED = 0.35
+_BATCHED = 0.3
+"""Those that change a mode, and that put a task beside another of its family."""
 _FARTHEST = 256
+_TRIES = 8
+"""At drawing a task that suits a move."""
 
 
-@compiled(f"Tuple((f8, i8, i8))(f8[:, ::1], f8[::1], {PLACED}, {GOAL})")
-def judge(base: Floats, overrun: Floats, placed: Placed, goal: Goal) -> tuple[float, int, int]:
+@compiled(f"Tuple((f8, i8, i8))(f8[:, ::1], f8[::1], {PLACED}, {GOAL}, f8[::1])")
+def judge(
+    base: Floats, overrun: Floats, placed: Placed, goal: Goal, tails: Floats
+) -> tuple[float, int, int]:
     """The value of what was placed, and the last task and the column that decide it."""
     n, width = base.shape
     starts, ends = placed[:2]
@@ -53,8 +66,9 @@ def judge(base: Floats, overrun: Floats, placed: Placed, goal: Goal) -> tuple[fl
         value = 0.0
         last = 0
         for j in range(n):
-            if ends[j, c] >= value:
-                value = ends[j, c]
+            end = ends[j, c] + tails[j] if len(tails) else ends[j, c]
+            if end >= value:
+                value = end
                 last = j
         value = extra[c] + (values[-1, c] if len(cost[0]) else value)
         if value >= worst:
@@ -81,6 +95,8 @@ def critical_path(
     first = shop[0]
     before = shop[1]
     paces = shop[4]
+    lags = shop[7]
+    is_from_start = shop[8]
     n = len(base)
     starts, ends, machine_of, forerunner, handed, givers = placed
     path[0] = j
@@ -99,8 +115,12 @@ def critical_path(
                 ties += 1
                 found = givers[arc] if ties == 1 or uniform(seed) * ties < 1 else found
         for arc in range(first[j], first[j + 1]):
-            if ends[before[arc], c] == starts[j, c]:
-                found = ~before[arc]
+            i = before[arc]
+            time = ends[i, c]
+            if len(lags):
+                time = (starts[i, c] if is_from_start[arc] else time) + lags[arc]
+            if time == starts[j, c]:
+                found = ~i
         if found == n:
             return count
         path[count] = found
@@ -108,8 +128,45 @@ def critical_path(
         j = max(found, ~found)
 
 
+@helper
+def _pick(
+    tables: ModeTables, now: tuple[Floats, Floats, Ints, Floats, Ints], j: int, mode: int
+) -> None:
+    """Change a task's mode, with its columns and its demand, and the stock that is left."""
+    base, overrun, demand, left, mode_of = now
+    for c in range(base.shape[1]):
+        base[j, c] = tables[0][j, mode, c]
+    if len(overrun):
+        overrun[j] = tables[1][j, mode]
+    for r in range(demand.shape[1]):
+        demand[j, r] = tables[2][j, mode, r]
+    for s in range(len(left)):
+        left[s] += tables[3][j, mode_of[j], s] - tables[3][j, mode, s]
+    mode_of[j] = mode
+
+
+@helper
+def _other_mode(is_allowed: Bools, j: int, mode: int, draw: float) -> int:
+    """Another of the task's modes, if it has one."""
+    count = is_allowed.shape[1]
+    offset = int(draw * (count - 1))
+    for step in range(count - 1):
+        other = (mode + 1 + (offset + step) % (count - 1)) % count
+        if is_allowed[j, other]:
+            return int(other)
+    return mode
+
+
+@helper
+def _is_overspent(left: Floats) -> bool:
+    is_short = False
+    for units in left:
+        is_short |= units < 0
+    return is_short
+
+
 @compiled(
-    f"void({SHOP}, f8[:, ::1], f8[::1], {PLACED}, {SCRATCH}, {GOAL}, "
+    f"void({SHOP}, f8[:, ::1], f8[::1], {PLACED}, {SCRATCH}, {GOAL}, {MODES}, "
     "i8[:, ::1], f8[::1], i8[::1], f8, i8)"
 )
 def anneal(
@@ -119,16 +176,22 @@ def anneal(
     placed: Placed,
     scratch: Scratch,
     goal: Goal,
+    tables: ModeTables,
     state: Ints,
     best: Floats,
     seed: Ints,
     heat: float,
     steps: int,
 ) -> None:
-    """Try this many moves. The least value so far is best[0]."""
+    """Try this many moves. The least value so far is best[0].
+
+    With modes, `base`, `overrun` and the shop's demands are those of the state, and change with it.
+    """
     first = shop[0]
     before = shop[1]
     paces = shop[4]
+    tails, setups, family = shop[9:]
+    spending, is_allowed, costs, room = tables[3:]
     n, width = base.shape
     is_makespan = len(goal[2][0]) == 0
     starts = placed[0]
@@ -142,7 +205,12 @@ def anneal(
     place_of = np.empty(n, np.int64)
     leader = np.empty(n, np.int64)
     keys = np.empty(n)
-
+    mode_of = state[MODE]
+    left = room.copy()
+    for j in range(len(spending)):
+        for s in range(len(left)):
+            left[s] -= spending[j, mode_of[j], s]
+    now = base, overrun, shop[6], left, mode_of
     moves = np.zeros(n + 1, np.bool_)
     current = np.inf
     length = 0
@@ -153,6 +221,8 @@ def anneal(
             place_of[source[at]] = at
         repinned = 0
         was = pinned[0]
+        remoded = partner = -1
+        old_mode = partners_mode = 0
         if step:
             # The task is one that a machine or a resource holds up, or else any.
             k = 0
@@ -179,7 +249,32 @@ def anneal(
                 target = origin
                 origin = place_of[other]
             j = source[origin]
-            if machines and pinned[j] >= 0 and uniform(seed) < _REPINNED:
+            if len(is_allowed) and uniform(seed) < _REMODED:
+                remoded = j
+                old_mode = mode_of[j]
+                _pick(tables, now, j, _other_mode(is_allowed, j, old_mode, uniform(seed)))
+                target = origin if uniform(seed) < 0.7 else target
+                for _ in range(_TRIES):
+                    if not _is_overspent(left):
+                        break
+                    if partner >= 0:
+                        _pick(tables, now, partner, partners_mode)
+                    partner = int(uniform(seed) * n)
+                    partners_mode = mode_of[partner]
+                    other = _other_mode(is_allowed, partner, partners_mode, uniform(seed))
+                    _pick(tables, now, partner, other)
+            elif len(family) and pinned[j] >= 0 and uniform(seed) < _BATCHED:
+                for _ in range(_TRIES):
+                    other = int(uniform(seed) * n)
+                    machine = state[MACHINE, other]
+                    is_eligible = paces[j if len(paces) > 1 else 0, machine] < np.inf
+                    if family[other] == family[j] and other != j and is_eligible:
+                        repinned = j
+                        was = pinned[j]
+                        pinned[j] = machine
+                        target = place_of[other]
+                        break
+            elif machines and pinned[j] >= 0 and uniform(seed) < _REPINNED:
                 for _ in range(machines):
                     machine = (machine + 1) % machines
                     if machine != pinned[j] and paces[j if len(paces) > 1 else 0, machine] < np.inf:
@@ -196,11 +291,21 @@ def anneal(
                 )
             shift(first, before, leader, source, trial, moves, origin, target)
         place(shop, base, overrun, trial, pinned, placed, scratch, 0, n)
-        value, last, c = judge(base, overrun, placed, goal)
-        if value > current - heat * math.log(uniform(seed)):
+        value, last, c = judge(base, overrun, placed, goal, tails)
+        for j in range(len(costs)):
+            value += costs[j, mode_of[j]]
+        # A setup off the critical path still uses up room that a later move could use.
+        burden = value
+        for j in range(len(family) if is_makespan else 0):
+            burden += setup_before(setups, family, machine_of[j], placed[3][j], j) / machines
+        if burden > current - heat * math.log(uniform(seed)) or (step and _is_overspent(left)):
             pinned[repinned] = was
+            if partner >= 0:
+                _pick(tables, now, partner, partners_mode)
+            if remoded >= 0:
+                _pick(tables, now, remoded, old_mode)
             continue
-        current = value
+        current = burden
         for at in range(n):
             order[at] = j = trial[at]
             place_of[j] = at
@@ -220,3 +325,4 @@ def anneal(
             for j in range(n):
                 state[BEST_ORDER, j] = order[j]
                 state[BEST_PINNED, j] = pinned[j]
+                state[BEST_MODE, j] = mode_of[j]
