@@ -18,7 +18,8 @@ from robsched.algorithms.custom.allocation.method import search_neighbourhoods
 from robsched.algorithms.custom.bounds import bound_without_play
 from robsched.algorithms.exact import lists, narrowing, openings, searches
 from robsched.algorithms.exact.one_machine import search_orders
-from robsched.algorithms.search import first_plans
+from robsched.algorithms.exact.subsets import search_subsets
+from robsched.algorithms.search import first_plans, mode_search
 from robsched.algorithms.search.cost_lists import lists_for_cost
 from robsched.algorithms.search.cost_sequences import sequences_for_cost
 from robsched.algorithms.search.list_search import improve_list
@@ -37,6 +38,9 @@ ON_PROBLEMS: tuple[Method[Job], ...] = (
     first_plans.priority_rule,
     bound_makespan,
     bound_cost,
+    mode_search.blend_modes,
+    mode_search.solve_in_fixed_modes,
+    search_subsets,
     splits.uneven_split,
     splits.bound_by_knapsacks,
     first_plans.relaxation,

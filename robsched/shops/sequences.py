@@ -13,6 +13,7 @@ from robsched.shops.timing import TimingGraph
 
 SEQUENCED_RULES = frozenset(
     {"arcs", "release", "available", "speeds", "eligibility", "demand", "has_own_machines"}
+    | {"links", "setups", "modes"}
 )
 """The rules that fixed sequences keep to, wherever they are made, checked, continued or timed."""
 

@@ -76,7 +76,8 @@ def _on_budget(network: LongestPaths, region: Budgeted, clock: Clock) -> Found[N
     if network.length(padded) <= found.promise * (1 + CANCELLATION):
         return found
     is_partial = (region.cap < 1) & (region.cap > 0) & (region.deviation > 0)
-    most_partial = replace(network, earliest=0 * network.earliest).length(is_partial.astype(float))
+    bare = replace(network, earliest=0 * network.earliest, fixed=0 * network.fixed)
+    most_partial = bare.length(is_partial.astype(float))
     levels = budget_levels(region, round(most_partial), _MOST_CELLS // len(network.task))
     if levels is None:
         return None

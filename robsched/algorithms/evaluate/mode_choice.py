@@ -21,6 +21,10 @@ def first_modes(problem: Problem, start: Ints | None = None) -> Ints | None:
     rules = problem.rules
     if (modes := rules.modes) is None:
         return None
+    if start is not None:
+        is_allowed = modes.is_allowed[np.arange(rules.n), start].all()
+        if is_allowed and (modes.used(start) <= modes.room).all():
+            return start
     point = (problem.region.heaviest() + problem.region.box[1]).clip(0) / 2
     width = np.sqrt(rules.n) if rules.has_own_machines else rules.machines
     shares = 1 / width + (modes.demand / np.where(rules.room > 0, rules.room, 1.0)).sum(axis=2)

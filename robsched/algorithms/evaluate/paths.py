@@ -18,14 +18,19 @@ _STEPS_PER_WORK = 20_000
 
 @dataclass(frozen=True, eq=False)
 class LongestPaths:
-    """Its nodes are in topological order. Lengths are given by task, and already at their pace."""
+    """Its nodes are in topological order. Lengths are given by task, and already at their pace.
+
+    Each node takes its fixed time on top of that.
+    """
 
     graph: Graph
     earliest: Floats
     task: Ints
-    """Each node's task, or n for a node that takes no time."""
+    """Each node's task, or n for a node that is none."""
     pace: Floats
     """By task."""
+    fixed: Floats
+    """By node."""
     loops: ModuleType
 
     @classmethod
@@ -35,7 +40,8 @@ class LongestPaths:
         graph = graph_of(np.argsort(order)[timing.arcs], len(order))
         task = np.minimum(order, len(timing.pace))
         earliest = timing.earliest[order].astype(float)
-        return cls(graph, earliest, task, timing.pace, load_kernels("evaluate.paths", clock))
+        fixed = (timing.fixed * np.ones(len(order)))[order]
+        return cls(graph, earliest, task, timing.pace, fixed, load_kernels("evaluate.paths", clock))
 
     @property
     def work(self) -> float:
@@ -44,7 +50,10 @@ class LongestPaths:
 
     def by_node(self, lengths: Floats) -> Floats:
         """The nodes' lengths, from the tasks'."""
-        return np.append(lengths, 0.0)[self.task]
+        return self._spread(lengths) + self.fixed
+
+    def _spread(self, by_task: Floats) -> Floats:
+        return np.append(by_task, 0.0)[self.task]
 
     def ends(self, lengths: Floats) -> Floats:
         """The length of the longest path that ends with each node."""
@@ -62,9 +71,9 @@ class LongestPaths:
         """The nodes of a critical path, backwards."""
         return self.worst_path(np.zeros(1), lengths, 0 * lengths, 0 * lengths)
 
-    def worst_path(self, levels: Floats, *budget: Floats) -> Ints:
+    def worst_path(self, levels: Floats, base: Floats, *overruns: Floats) -> Ints:
         """The same on a budget set, given as base, deviation and cap. See `budget_levels`."""
-        lengths = map(self.by_node, budget)
+        lengths = self.by_node(base), *map(self._spread, overruns)
         return np.asarray(
             self.loops.worst_budget_path(*self.graph, self.earliest, *lengths, levels)
         )

@@ -11,15 +11,17 @@ from robsched.algorithms.core.job import Findings, Job
 from robsched.algorithms.core.layout import LAID_OUT_RULES
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
 from robsched.algorithms.core.policy import ByAllocation, Listing
-from robsched.algorithms.core.problem import IDLE_TIME, PROGRESS, Cost, Problem
+from robsched.algorithms.core.problem import IDLE_TIME, MODE_COSTS, PROGRESS, Cost, Problem
 from robsched.algorithms.core.relaxations import DELAYING_RULES, relaxation_of
 from robsched.algorithms.evaluate.lawler import lawler_list
+from robsched.algorithms.evaluate.mode_choice import first_modes
 from robsched.algorithms.evaluate.priority import first_list, first_sequences
 from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.common.arrays import Ints
 from robsched.game.allocations import continued
 from robsched.game.formulas import SEQUENCES
 from robsched.game.position import NONE, Position, members
+from robsched.game.starting import listed, modes_of
 from robsched.game.timing import resumed_rules
 from robsched.sets.regions.region import Region
 from robsched.shops.graph import as_arcs, in_order
@@ -31,7 +33,8 @@ _WORK_TO_RELAX = 30_000.0
 
 
 _ANY_MOMENT = Supports(
-    {*LAID_OUT_RULES, PROGRESS, IDLE_TIME}, (Cost.MAKESPAN, Cost.PIECEWISE, Cost.CURVED)
+    {*LAID_OUT_RULES, "modes", MODE_COSTS, PROGRESS, IDLE_TIME},
+    (Cost.MAKESPAN, Cost.PIECEWISE, Cost.CURVED),
 )
 
 
@@ -57,7 +60,7 @@ def given_plan(job: Job) -> Findings:
         ]:
             yield worst_case(problem, plan, job.clock.limited(_WORK_TO_VALUE))
     else:
-        yield _listed(job, previous.order)
+        yield _listed(job, previous.listing)
 
 
 def _effort_to_begin(job: Job) -> Effort | None:
@@ -116,8 +119,11 @@ def _listed(job: Job, order: Sequence[int]) -> Found[Listing]:
     position = job.problem.position
     waiting = set(members(position.waiting))
     started = [task for task, _, _ in position.starts]
-    ordered = in_order(position.rules.arcs, position.n, [*started, *order])
-    listing = tuple(task for task in ordered if task in waiting)
+    ordered = in_order(position.rules.list_order, position.n, [*started, *order])
+    wished = modes_of(order)
+    pinned = replace(job.problem, rules=job.problem.rules.in_modes(position.modes or None))
+    modes = first_modes(pinned, None if wished is None else np.array(wished))
+    listing = listed((task for task in ordered if task in waiting), modes)
     return worst_case(job.problem, listing, job.clock.limited(_WORK_TO_VALUE))
 
 
@@ -157,27 +163,31 @@ def completed(
         is_run = machine_of != NONE
         arcs = rules.arcs[is_run[rules.arcs].all(axis=1)]
         demand = rules.demand * is_run[:, None]
-        rules = replace(rules.pinned(machine_of), arcs=arcs, demand=demand)
+        modes = rules.modes and replace(
+            rules.modes, demand=rules.modes.demand * is_run[:, None, None]
+        )
+        rules = replace(rules.pinned(machine_of), arcs=arcs, demand=demand, modes=modes)
     preferred = list(dict.fromkeys([*started, *order]))
-    if rules.has_resources or machine_of is None:
+    if rules.has_resources or rules.modes is not None or machine_of is None:
         sequences = first_sequences(Problem(rules, region), clock, preferred)
         sequences = replace(
             sequences, machine_of=sequences.machine_of if machine_of is None else machine_of
         )
     else:
-        sequences = Sequences(machine_of, np.array(in_order(rules.arcs, rules.n, preferred)))
+        sequences = Sequences(machine_of, np.array(in_order(rules.start_order, rules.n, preferred)))
     return continued(sequences, position) or _one_at_a_time(sequences, position)
 
 
 def _one_at_a_time(sequences: Sequences, position: Position) -> Sequences:
     """For a run that has strayed so far that no task fits beside the running ones as planned."""
-    order = np.array(in_order(position.rules.arcs, position.n, [s[0] for s in position.starts]))
+    rules = position.rules
+    order = np.array(in_order(rules.start_order, rules.n, [s[0] for s in position.starts]))
     held = position.machine_of()
-    is_due = (held == NONE) & (sequences.machine_of != NONE) & position.rules.demand.any(axis=1)
+    is_due = (held == NONE) & (sequences.machine_of != NONE) & rules.most_demand.any(axis=1)
     holders = order[is_due[order]].tolist()
     after = [
         *itertools.pairwise(holders),
         *((j, k) for j in position.running for k in holders[:1]),
     ]
     machine_of = np.where(held == NONE, sequences.machine_of, held)
-    return Sequences(machine_of, order, as_arcs(after), position.finished)
+    return Sequences(machine_of, order, as_arcs(after), position.finished, sequences.modes)

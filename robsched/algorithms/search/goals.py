@@ -92,7 +92,8 @@ def _priced(region: Region, network: LongestPaths, clock: Clock) -> tuple[float,
     value, price = cheapest(
         prices, lambda price: network.length(prices.charges(pace, price)), pace, clock, network.work
     )
-    return value, prices.charges(pace, price) / pace, price * prices.budget
+    column = np.divide(prices.charges(pace, price), pace, out=region.box[1].copy(), where=pace > 0)
+    return value, column, price * prices.budget
 
 
 def flat_cost(cost: Maxima | None, columns: Floats) -> tuple[Any, ...]:
