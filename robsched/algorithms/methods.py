@@ -19,7 +19,7 @@ from robsched.algorithms.custom.bounds import bound_without_play
 from robsched.algorithms.exact import lists, narrowing, openings, searches
 from robsched.algorithms.exact.one_machine import search_orders
 from robsched.algorithms.exact.subsets import search_subsets
-from robsched.algorithms.search import first_plans, mode_search
+from robsched.algorithms.search import first_plans, mode_search, resuming
 from robsched.algorithms.search.cost_lists import lists_for_cost
 from robsched.algorithms.search.cost_sequences import sequences_for_cost
 from robsched.algorithms.search.list_search import improve_list
@@ -36,6 +36,9 @@ ON_PROBLEMS: tuple[Method[Job], ...] = (
     splits.good_split,
     climb_with_hindsight,
     first_plans.priority_rule,
+    resuming.bound_when_all_started,
+    resuming.relax_remainder,
+    resuming.solve_remainder,
     bound_makespan,
     bound_cost,
     mode_search.blend_modes,

@@ -27,8 +27,15 @@ class Names:
     def _takes_indices(self) -> bool:
         return not any(isinstance(name, numbers.Number) for name in self.names)
 
+    def __contains__(self, name: object) -> bool:
+        return self._find(name) is not None
+
     def index(self, name: Any, what: str = "") -> int:
         """Where this name stands, or this index if no name is a number. `what` gave it."""
+        index = self._find(name)
+        return self.refuse(name, what) if index is None else index
+
+    def _find(self, name: Any) -> int | None:
         with suppress(KeyError, TypeError):
             # True equals 1, but is more likely a part of a mask.
             if not isinstance(name, bool) or self.names[self._index[name]] is name:
@@ -36,7 +43,7 @@ class Names:
         is_index = isinstance(name, numbers.Integral) and not isinstance(name, bool)
         if is_index and self._takes_indices and 0 <= name < len(self.names):
             return int(name)
-        return self.refuse(name, what)
+        return None
 
     def refuse(self, name: object, what: str) -> NoReturn:
         """Say that there is no such name, and suggest the nearest."""

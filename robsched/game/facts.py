@@ -31,6 +31,8 @@ class Facts:
     moves: Sequence[Move]
     traces: Sequence[Trace | None]
     """Each move's trace, where it is the same at every state."""
+    has_begun: bool = False
+    """Whether the game begins in mid-run, so that machines may have stood idle already."""
 
     @cached_property
     def flow(self) -> Flow:
@@ -80,7 +82,8 @@ class Facts:
     @cached_property
     def never_idles(self) -> bool:
         """Whether the machines are alike and of speed 1, and none idles while it could work."""
-        return self.flow != "own" and self.rules.is_plain and not any(self._waits)
+        is_plain = self.rules.is_plain and not self.has_begun
+        return self.flow != "own" and is_plain and not any(self._waits)
 
     @cached_property
     def is_makespan(self) -> bool:

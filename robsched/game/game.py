@@ -14,6 +14,7 @@ from robsched.errors import RobschedError
 from robsched.game.facts import Facts
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Requirement
 from robsched.game.moves import Finish, Move, Reveal, Start
+from robsched.game.outset import Outset
 from robsched.game.payoff import Payoff
 from robsched.game.position import NONE, Position, mask_of, members
 from robsched.game.recognition import is_largest_load, is_last_end
@@ -34,8 +35,10 @@ from robsched.game.turns import (
 )
 from robsched.sets.base import UncertaintySet, region_of
 from robsched.sets.regions.region import Region
+from robsched.shops.progress import Progress
 from robsched.shops.sequences import Sequences
 from robsched.shops.shop import Shop, machine_names, rules_of, stock_names
+from robsched.shops.started import started_in
 
 _MOST_MACHINES_TO_DRAIN = 8
 
@@ -51,6 +54,7 @@ class Game:
         searches: bool = True,
         learnt: Symmetry | None = None,
         possible: Region | None = None,
+        progress: Progress | None = None,
     ) -> None:
         """Without `searches`, the game settles for the plans that come with a certificate."""
         self.uncertainty = uncertainty
@@ -58,16 +62,23 @@ class Game:
         self.moves = tuple(moves)
         self.n = uncertainty.n
         self.searches = searches
-        self.possible = possible or region_of(uncertainty).normalised
+        self.task_names = Names("task", uncertainty.tasks, self.n)
+        rules = rules_of(shop, uncertainty.tasks, self.n)
+        progress = progress or Progress()
+        self.outset = Outset.of(progress, started_in(progress, shop, rules, self.task_names), rules)
+        whole = region_of(uncertainty).normalised
+        possible, raised = (possible, None) if possible else self.outset.possible(whole)
+        self.possible = possible
         """The durations that can occur."""
+        self.raised = raised
+        """The true ones, where progress has left them too intricate, so that those are more."""
         listed = self.possible.listed()
         self.region = listed.relaxed
         """Those that the game is played on: the same, or more if they are too many to list."""
         self.is_relaxed = self.region is not listed
-        self.rules = rules = rules_of(shop, uncertainty.tasks, self.n)
+        self.rules = rules = self.outset.position.rules
         self.machines = rules.machines
         self.machine_names = machine_names(shop, self.n)
-        self.task_names = Names("task", uncertainty.tasks, self.n)
         pace = rules.pace_range[0] * (
             1 if rules.modes is None else rules.modes.most(rules.modes.scale)
         )
@@ -84,23 +95,31 @@ class Game:
             rules.has_own_machines,
             stock_names(shop),
         )
-        self.traces = Traces(uncertainty, self.symbols, self.moves, waits=not rules.is_plain)
-        self.facts = Facts(rules, self.moves, self.traces.blind)
+        has_begun = self.outset.position.has_begun
+        self.traces = Traces(uncertainty, self.symbols, self.moves, has_begun or not rules.is_plain)
+        self.facts = Facts(rules, self.moves, self.traces.blind, has_begun)
         self.symmetry = self.traces.symmetry
         if self.facts.flow == "static" and self.facts.is_makespan and self.region is listed:
             # The value is the same, and the methods for a budget are much the fastest.
             self.region = self.possible.relaxed
             self.is_relaxed = self.region is not self.possible
+        self.symmetry.machines_wait |= has_begun
         self.symmetry.learn(learnt or Symmetry())
         self._drains: dict[tuple[Any, ...], bool] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        rest = self.searches, self.symmetry, self.possible
+        rest = self.searches, self.symmetry, self.possible, self.outset.progress
         return Game, (self.uncertainty, self.shop, self.moves, *rest)
 
     def within(self, region: Region) -> "Game":
         """The same game on a part of its set."""
-        return Game(self.uncertainty, self.shop, self.moves, self.searches, possible=region)
+        rest = self.searches, None, region, self.outset.progress
+        return Game(self.uncertainty, self.shop, self.moves, *rest)
+
+    @cached_property
+    def whole(self) -> Region:
+        """The region of the set itself, whatever the progress has ruled out."""
+        return region_of(self.uncertainty).normalised.listed().relaxed
 
     @cached_property
     def last_end(self) -> Formula:
@@ -117,11 +136,11 @@ class Game:
     def reads_busy_times(self) -> bool:
         """Whether the moves so far read the loads, and each is the time that its machine works."""
         sees_loads = self.symmetry.sees_machines or self.symmetry.tells_machines_apart
-        return sees_loads and self.rules.is_plain
+        return sees_loads and self.rules.is_plain and not self.facts.has_begun
 
     def root(self, position: Position | None = None) -> Node:
-        """The node before the first move, with nothing started unless `position` says so."""
-        return Node(position or Position.empty(self.rules), self.traces.empty_scope)
+        """The node before the first move, at the outset unless `position` says otherwise."""
+        return Node(position or self.outset.position, self.traces.empty_scope)
 
     def child(self, turn: Turn, reply: Any) -> Turn:
         """Like `play`, but remembered for a search. The reply must be hashable."""
@@ -178,7 +197,10 @@ class Game:
                     raise RobschedError(_misplaced_cost(self.moves[-1], True))
                 node = node._replace(cost=cost)
             else:
-                hidden = self._chosen(trace, position, (1 << self.n) - 1) & ~position.known
+                hidden = self._chosen(trace, position, (1 << self.n) - 1)
+                if self.facts.flow == "hindsight":
+                    hidden |= mask_of(position.running)  # Or another policy could know more.
+                hidden &= ~position.known
                 finishes = trace.action is Finish and bool(position.upcoming)
                 if (finishes or hidden) and node.pending:
                     return self._deciding(node)

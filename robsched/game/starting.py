@@ -93,12 +93,17 @@ def usable_machines(position: Position) -> list[int]:
 
 def spare_capacity(position: Position) -> Floats:
     """The units of each resource that the running tasks leave free."""
+    return np.maximum(position.rules.room - held_capacity(position), 0.0)
+
+
+def held_capacity(position: Position) -> Floats:
+    """The units that they hold. Progress that followed no plan may exceed a capacity."""
     rules = position.rules
     running = position.running
     if rules.modes is None:
-        return np.asarray(rules.room - rules.demand[running].sum(axis=0))
+        return np.asarray(rules.demand[running].sum(axis=0))
     modes = [position.modes[task] for task in running]
-    return np.asarray(rules.room - rules.modes.demand[running, modes].sum(axis=0))
+    return np.asarray(rules.modes.demand[running, modes].sum(axis=0))
 
 
 def _fixed_mode(position: Position, task: int) -> tuple[tuple[int, ...], Floats]:

@@ -2,6 +2,7 @@
 
 import copy
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from robsched.errors import RobschedError
 from robsched.game.formulas import ALLOCATION, SEQUENCES
 from robsched.game.game import Game
 from robsched.game.lookahead import one_play
+from robsched.game.position import mask_of
+from robsched.game.starting import held_capacity
 from robsched.game.turns import Dispatching, Ordering
 from robsched.models import builtin
 from robsched.models.model import Model, frozen_game
@@ -40,7 +43,7 @@ def load(path: PathLike, model: type[Model] | Model | None = None) -> Plan:
     with blaming(path):
         Model.__init__(rebuilt, saved.uncertainty, saved.machines)
         vars(rebuilt).update(saved.attributes)
-    rebuilt, game = frozen_game(rebuilt)
+    rebuilt, game = frozen_game(rebuilt, saved.progress)
     changed = RobschedError(
         f"{saved.model} is not the model that {os.fspath(path)} was solved for, or the file is "
         "damaged. Solve it again."
@@ -89,7 +92,10 @@ def _check_opening(game: Game, policy: Policy | None) -> None:
     decided = [each for each in (*replies, *policy.fallbacks) if isinstance(each, dict)]
     for sequences in (each[SEQUENCES] for each in decided if SEQUENCES in each):
         names = game.task_names, game.machine_names, resource_names(game.shop)
-        check_sequences(sequences, game.rules, *names)
+        # Running tasks may exceed a capacity, and that is no fault of the plan.
+        is_overfull = (held_capacity(turn.position) > game.rules.room).any()
+        excused = sequences.finished | mask_of(turn.position.running) * bool(is_overfull)
+        check_sequences(replace(sequences, finished=excused), game.rules, *names)
         if game.facts.flow != "own" and (sequences.machine_of < 0).any():
             raise ValueError("it leaves a task out")
     for reply in replies:

@@ -10,7 +10,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from robsched.algorithms import discrete, driver
+from robsched.algorithms import discrete, driver, raised
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.core.policy import AnyPlan
@@ -32,6 +32,7 @@ from robsched.plans.plan import Plan
 from robsched.plans.storage import SHOP
 from robsched.sets.base import region_of, title_of
 from robsched.sets.expressions import as_set
+from robsched.shops.progress import Progress, read_progress
 from robsched.shops.shop import Shop, as_shop, rules_of
 from robsched.solvers.clock import Clock
 
@@ -72,6 +73,8 @@ class Model:
         start: Plan | None = None,
         gap: float | None = None,
         work: float | None = None,
+        progress: Any = None,
+        now: Any = None,
     ) -> Plan:
         """Find the plan with the lowest promise.
 
@@ -93,11 +96,17 @@ class Model:
         work
             A limit on steps, about 10,000 a second. With no time limit, the same work gives the
             same plan on every machine.
+        progress
+            A row for each task that has started: task, machine, start, and end, which is empty
+            while it runs. The plan goes on from there. `Dispatcher.progress` is such a table.
+        now
+            The present time, before which nothing else starts.
         """
         on_scip = _is_scip(method)
         wanted = None if gap is None else inputs.nonnegative(gap, "gap")
         steps = math.inf if work is None else inputs.nonnegative(work, "work", finite=False)
         count_workers(jobs)
+        so_far = read_progress(progress, now)
 
         def solve(job: GameJob) -> None:
             """Run the driver, from any earlier plan."""
@@ -109,7 +118,7 @@ class Model:
             driver.solve(job)
 
         with pointing_out(self):
-            return _plan(self, solve, inputs.time_limit(time_limit), steps)
+            return _plan(self, solve, inputs.time_limit(time_limit), steps, so_far)
 
     def evaluate(
         self,
@@ -140,7 +149,7 @@ class Model:
             own_plans.raise_bound(job)
 
         with pointing_out(self):
-            return _plan(self, evaluate, inputs.time_limit(time_limit), math.inf)
+            return _plan(self, evaluate, inputs.time_limit(time_limit), math.inf, Progress())
 
     def compile(self) -> Compiled:
         """The SCIP problem that ``method="scip"`` starts from."""
@@ -166,21 +175,23 @@ class Model:
         return tables.html_table(*model_table(self))
 
 
-def _plan(model: Model, improve: Callable[[GameJob], None], seconds: float, work: float) -> Plan:
+def _plan(
+    model: Model, improve: Callable[[GameJob], None], seconds: float, work: float, so_far: Progress
+) -> Plan:
     job = None
     may_stop = loses_bounds = False
     with status_line(lambda: _progress(job.best if job else Found(), loses_bounds)) as tick:
         clock = Clock(seconds, work, on_tick=tick)
         clock.has_plan = False
-        frozen, game = frozen_game(model)
+        frozen, game = frozen_game(model, so_far)
         if game.n <= _MOST_TASKS_FOR_KERNELS:
             load_common_kernels(clock)
         job = GameJob.at_start(game, clock)
-        loses_bounds = discrete.loses_bounds(job)
+        loses_bounds = discrete.loses_bounds(job) or raised.loses_bounds(job)
         began = time.monotonic()
         try:
             with clock.stopping_at_ctrl_c() as may_stop:
-                discrete.solve(job, improve)
+                raised.solve(job, improve)
                 if job.best.plan is None and job.best.bound == math.inf:
                     raise infeasibility(frozen, game, clock, time.monotonic() - began)
         except KeyboardInterrupt:
@@ -191,7 +202,7 @@ def _plan(model: Model, improve: Callable[[GameJob], None], seconds: float, work
     return Plan(frozen, game, driver.result_of(job))
 
 
-def frozen_game(model: Model) -> tuple[Model, Game]:
+def frozen_game(model: Model, progress: Progress | None = None) -> tuple[Model, Game]:
     """A copy of the model that later changes will not reach, and its game.
 
     CVXPY reads pandas data by position, so what is labelled by task is put in the tasks' order.
@@ -210,7 +221,8 @@ def frozen_game(model: Model) -> tuple[Model, Game]:
             elif (ordered := inputs.in_task_order(value, uncertainty.tasks)) is not None:
                 setattr(frozen, name, ordered)
     shop = frozen.machines if isinstance(frozen.machines, Shop) else getattr(frozen, SHOP, None)
-    game = Game(uncertainty, shop or as_shop(frozen.machines), moves_of(frozen), frozen._searches)
+    parts = uncertainty, shop or as_shop(frozen.machines), moves_of(frozen)
+    game = Game(*parts, frozen._searches, progress=progress)
     if frozen.machines not in (game.machines, shop):
         raise RobschedError(
             f"machines is {frozen.machines!r}, but the shop has {game.machines}. Make a new model."

@@ -23,7 +23,7 @@ from robsched.game.game import Game
 from robsched.game.lookahead import closing
 from robsched.game.position import NONE
 from robsched.game.symbols import TIMES
-from robsched.game.turns import Deciding, Dispatching, Ordering
+from robsched.game.turns import Deciding, Dispatching, Ordering, Turn
 from robsched.plans.plan import Plan, terms_of
 from robsched.plans.run import Run
 from robsched.sets.terms import TooManyPieces
@@ -90,7 +90,12 @@ def begin_from(job: GameJob, start: Plan) -> None:
     job.previous = Searching(order=tuple(order))
     with suppress(RobschedError):
         names = None if shares else [job.game.task_names.names[j] for j in order]
-        offer_own(job, own_plan(job.game, names, shares, after))
+        plan = own_plan(job.game, names, shares, after)
+        if job.facts.has_begun:
+            # The methods fit it to the tasks that have started.
+            job.previous = as_policy(plan, Turn(job.turn.node, job.turn.move))
+            return
+        offer_own(job, plan)
         job.previous = driver.result_of(job).plan or job.previous
 
 

@@ -1,15 +1,20 @@
 """A live run, in task names and clock times."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from robsched.common import inputs, tables
 from robsched.common.arrays import Task
 from robsched.errors import RobschedError
-from robsched.game.position import members
+from robsched.game.position import NONE, members
 from robsched.plans.run import Run
+from robsched.shops.progress import Progress, Row
+from robsched.shops.shop import mode_names
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Starts = list[tuple[Task, Hashable]]
 
@@ -17,9 +22,9 @@ Starts = list[tuple[Task, Hashable]]
 class Dispatcher:
     """Says what to start next as tasks really finish. `Plan.dispatcher` makes one.
 
-    Time runs from 0 at `start`, and a task is taken to start when it is handed out. If the
-    promise no longer applies, it warns once with `OutsideSetWarning` and goes on. A call that
-    raises `RobschedError` changes nothing.
+    Time runs from 0 at `start`, or from the `now` that the plan was solved for. A task is taken to
+    start when it is handed out. If the promise no longer applies, it warns once with
+    `OutsideSetWarning` and goes on. A call that raises `RobschedError` changes nothing.
     """
 
     def __init__(self, run: Run) -> None:
@@ -27,12 +32,41 @@ class Dispatcher:
         self._tasks = run.game.task_names
         self._now: float | None = None
         self._shown: dict[int, float] = {}
-        self._running: dict[int, int] = {}
+        outset = run.game.outset
+        self._running = {j: k for k, j in enumerate(outset.position.busy) if j != NONE}
+        self._rows = {row.task: row for row in map(self._named_as_here, outset.progress.rows)}
+        self._modes = mode_names(run.game.shop, self._tasks)
+
+    def _named_as_here(self, row: Row) -> Row:
+        """A running task gets the names that the run uses, whatever the table had."""
+        if not row.is_running:
+            return row
+        task = self._tasks.index(row.task)
+        ((name, machine),) = self._named([(task, self._running[task])])
+        return row._replace(task=name, machine=machine)
 
     @property
     def promise(self) -> float:
         """The promise given all that has been seen; infinite once it no longer applies."""
         return self._run.current_promise()
+
+    @property
+    def forecast(self) -> float:
+        """`promise` while that is finite, and then a proven bound on the plan in force.
+
+        It holds if the tasks still to end stay in the set, whatever the finished ones took.
+        """
+        return self._run.forecast()
+
+    @property
+    def now(self) -> float:
+        """The latest time that the run has been told of."""
+        return self._run.game.outset.progress.now if self._now is None else self._now
+
+    @property
+    def progress(self) -> "pd.DataFrame":
+        """A row for each task that has started, as `Model.solve` takes it along with `now`."""
+        return Progress(tuple(self._rows.values()), self.now).to_frame(bool(self._modes))
 
     @property
     def running(self) -> dict[Task, Hashable]:
@@ -65,7 +99,7 @@ class Dispatcher:
             raise RobschedError(
                 "This run has already started. Call plan.dispatcher() for a new one."
             )
-        self._now = 0.0
+        self._now = self.now
         return self._hand_out()
 
     def finish(self, *tasks: Task, at: float) -> Starts:
@@ -78,16 +112,39 @@ class Dispatcher:
         for place, (task, index) in enumerate(zip(tasks, indices, strict=True)):
             if index in indices[:place]:
                 raise RobschedError(f"Task {task!r} is given twice.")
-            if self._run.position.finished >> index & 1:
-                raise RobschedError(f"Task {task!r} has already finished; it cannot finish twice.")
-            if index not in self._running:
-                raise RobschedError(f"Task {task!r} cannot finish, as it has not started.")
+            self._require_running(task, "finish")
         now = self._time(at, "at")
         self._run.pass_time(now, {j: self._run.duration_of(j, now) for j in indices})
         self._now = now
         for index in indices:
             del self._running[index]
+            name = self._tasks.names[index]
+            self._rows[name] = self._rows[name]._replace(end=now)
         return self._hand_out()
+
+    def fail(self, task: Task, *, at: float) -> Starts:
+        """Report that a task stopped at time `at`; return the pairs to start now.
+
+        It runs again in full, at once and on the same machine, so it is among those. That ends the
+        promise, and `forecast` allows for it. To move it, solve without its row of `progress`.
+        """
+        now = self._time(at, "at")
+        self._require_running(task, "fail")
+        index = self._tasks.index(task)
+        self._run.wait_until(now)
+        self._run.restart(index, now)
+        self._now = now
+        name = self._tasks.names[index]
+        self._rows[name] = self._rows.pop(name)._replace(start=now)
+        return [*self._named([(index, self._running[index])]), *self._hand_out()]
+
+    def _require_running(self, task: Task, verb: str) -> None:
+        index = self._tasks.index(task)
+        if self._run.position.finished >> index & 1:
+            twice = " twice" * (verb == "finish")
+            raise RobschedError(f"Task {task!r} has already finished; it cannot {verb}{twice}.")
+        if index not in self._running:
+            raise RobschedError(f"Task {task!r} cannot {verb}, as it has not started.")
 
     def advance(self, to: float) -> Starts:
         """Let the clock reach `to` with no task ending; return the pairs to start now.
@@ -131,7 +188,7 @@ class Dispatcher:
                 raise RobschedError(f"The duration of task {task!r} cannot be {duration!r}.")
             shown[self._tasks.index(task)] = float(value)
         self._shown |= shown
-        self._now = self._now or 0.0
+        self._now = self.now
         return self._hand_out()
 
     def _hand_out(self) -> Starts:
@@ -139,7 +196,12 @@ class Dispatcher:
             self._run.reveal({task: self._shown[task] for task in members(self._run.awaited)})
         pairs = [(pair[0], pair[1]) for pair in self._run.new_starts()]
         self._running |= dict(pairs)
-        return self._named(pairs)
+        named = self._named(pairs)
+        for (index, _), (task, machine) in zip(pairs, named, strict=True):
+            modes = self._modes.get(index)
+            mode = modes and modes.names[self._run.position.modes[index]]
+            self._rows[task] = Row(task, machine, self.now, np.nan, mode)
+        return named
 
     def _named(self, pairs: Iterable[tuple[int, int]]) -> Starts:
         machines = self._run.game.machine_names.names

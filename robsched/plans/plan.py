@@ -132,7 +132,7 @@ class Plan(tables.Tabular):
         ----------
         d
             One duration a task, in order or by name. Where the promise may not cover them, the run
-            warns and goes on.
+            warns and goes on. The plan's progress overrules them.
         replan
             Solve again at each completion: the rolling horizon. It keeps the promise too.
         """
@@ -140,7 +140,7 @@ class Plan(tables.Tabular):
 
     def _simulate(self, d: ArrayLike | Mapping[Any, float], replan: bool, warns: bool) -> Schedule:
         game = self._game
-        durations = inputs.by_task(d, "d", game.uncertainty.tasks, game.n)
+        durations = game.outset.put_in(inputs.by_task(d, "d", game.uncertainty.tasks, game.n))
         if game.traces.schedules:
             inputs.require_at_least(
                 durations, -NEARLY * game.region.scale, game.uncertainty.tasks, "d is negative"
@@ -281,7 +281,7 @@ def _shares(sequences: Sequences, game: Game, tasks: Sequence[Task]) -> dict[Has
     machines = game.machine_names.names
     shares: dict[Hashable, list[Task]] = {machine: [] for machine in machines}
     for task in sequences.order.tolist():
-        if (machine := sequences.machine_of[task]) != NONE:
+        if (machine := sequences.machine_of[task]) != NONE and task not in game.outset.elsewhere:
             shares[machines[machine]].append(tasks[task])
     return shares
 

@@ -11,6 +11,7 @@ from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.core.policy import Policy
 from robsched.algorithms.driver import solve
+from robsched.algorithms.methods import ON_PROBLEMS
 from robsched.algorithms.search.first_plans import given_plan
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import OPTIMAL, SETTLED, TIE
@@ -22,6 +23,8 @@ from robsched.solvers.clock import Clock
 
 _WORK_TO_IMPROVE = 1_000.0
 _WORK_TO_REPLAN = 50_000.0
+_WORK_IN_A_SHOP = 100.0
+"""At each event of a run that is too large to search. Local searches use all that they get."""
 _FEW_TASKS = 8
 _FEW_IN_A_SHOP = 3
 
@@ -54,6 +57,17 @@ def keep_promise(
     return min(quick, sure, key=lambda best: best.promise)
 
 
+def settle_for(game: Game, turn: Turn, guess: Knowledge, policy: Policy) -> Found[Policy]:
+    """Outside the set: a reply that suits a guess. It is a fixed plan where the game has those.
+
+    Only of such a plan can a close forecast be proved.
+    """
+    facts = game.facts
+    if facts.flow == "adaptive" and facts.costs_only_times and facts.plays_lists:
+        return _solved(game, turn, guess, _WORK_TO_IMPROVE, previous=policy, searches=False)
+    return keep_promise(game, turn, guess, policy, np.inf)
+
+
 def plan_afresh(
     game: Game, turn: Turn, knowledge: Knowledge, policy: Policy, searches: bool
 ) -> Found[Policy]:
@@ -63,7 +77,18 @@ def plan_afresh(
     is_vast = game.n > _FEW_TASKS and waiting > _FEW_IN_A_SHOP and not game.facts.never_idles
     if is_vast and game.facts.flow == "adaptive" and not knowledge.region.is_finite:
         searches = False  # The search would spend its work and not end.
+    if is_vast and (not searches or waiting > _FEW_TASKS):
+        work = _WORK_IN_A_SHOP
     return _solved(game, turn, knowledge, work, previous=policy, searches=searches)
+
+
+def plan_for_outlook(game: Game, turn: Turn, outlook: Knowledge, policy: Policy) -> Found[Policy]:
+    """The same for durations beyond the game's own ranges, by which its searches prune."""
+    clock = Clock(work=_WORK_IN_A_SHOP)
+    job = GameJob(
+        game=game, turn=turn, knowledge=outlook, clock=clock, previous=policy, searches=False
+    )
+    return solve(job, lambda each: each in ON_PROBLEMS)
 
 
 def _solved(

@@ -10,13 +10,16 @@ from robsched.algorithms.core.kernels import load_kernels
 from robsched.algorithms.core.policy import Searching
 from robsched.algorithms.exact.strategies.on_budget import may_be_compiled
 from robsched.algorithms.methods import load_common_kernels
+from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.game.allocations import values_of
-from robsched.game.formulas import ALLOCATION, SEQUENCES
+from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
+from robsched.game.knowledge import Knowledge
 from robsched.game.position import NONE, Position, flags_of, mask_of, members
 from robsched.game.starting import Following, single_starts
 from robsched.game.turns import End, Ordering, Turn
 from robsched.plans import replanning
+from robsched.plans.forecast import worst_from_here
 from robsched.plans.run import Run
 from robsched.solvers.clock import Clock
 
@@ -24,9 +27,14 @@ _MOST_TRIES = 4
 
 
 class RollingRun(Run):
-    """Adopts each new plan that keeps the promise, and leaves no machine idle in vain."""
+    """Adopts each new plan that keeps the promise, and leaves no machine idle in vain.
+
+    Outside the set, a forecast takes the place of the promise, until an overrun refutes it.
+    """
 
     def __post_init__(self) -> None:
+        self._overruns: Floats | None = None
+        """By how much each task had passed its range, when that forecast was made."""
         super().__post_init__()
         load_common_kernels(Clock())  # Better to wait now than at a completion.
         if self.game.searches and may_be_compiled(self.game):
@@ -42,7 +50,49 @@ class RollingRun(Run):
     def _has_custom_loads(self) -> bool:
         return self.game.reads_busy_times and not self._is_free_to_move
 
+    @property
+    def _keeps_forecasts(self) -> bool:
+        """Whether new plans can be valued outside the set. If not, they only suit a guess."""
+        facts = self.game.facts
+        return facts.is_regular and (facts.plays_lists or facts.plays_sequences)
+
+    def wait_until(self, time: float) -> None:
+        """A running task may pass its range meanwhile."""
+        super().wait_until(time)
+        self._renew_forecast()
+
+    def restart(self, task: int, time: float) -> None:
+        """No earlier forecast allowed for the failure."""
+        super().restart(task, time)
+        self._overruns = None
+        self._renew_forecast()
+
+    def _renew_forecast(self) -> None:
+        if not (self.witness.is_outside and self._keeps_forecasts and self.position.waiting):
+            return
+        raised = self.witness.raised(self.position)
+        upper = raised.source.box[1]
+        overruns = raised.at(upper).clip(upper) - upper
+        is_refuted = self._overruns is None or (overruns > self._overruns + self.game.tie).any()
+        if is_refuted or self._promise == np.inf:
+            self._overruns = overruns
+            self._promise = super()._bound_in_force()
+
+    def _bound_in_force(self) -> float:
+        """While tasks wait, it has to cover every plan that may still be adopted."""
+        if not self.position.waiting or self.is_over:
+            return super()._bound_in_force()
+        if self._keeps_forecasts:
+            return max(self._promise, super()._bound_in_force())
+        outlook = self.witness.outlook(self.position, self._is_monotone())
+        return worst_from_here(self.game, outlook, None, None, self._kept_values)
+
+    @property
+    def _kept_values(self) -> Values:
+        return {k: value for k, value in self.values.items() if k not in (ALLOCATION, SEQUENCES)}
+
     def _react(self, position: Position) -> None:
+        self._renew_forecast()
         has_more = (
             self._following.has_more(position)
             if self._following
@@ -65,7 +115,10 @@ class RollingRun(Run):
         position = position.with_open_modes()
         knowledge = self.knowledge(position)
         is_early = self.witness.is_early
-        if self.witness.is_outside or not knowledge.is_possible:
+        is_forecast = self.witness.is_outside and self._keeps_forecasts
+        if is_forecast:
+            knowledge = self.witness.outlook(position, self._is_monotone())
+        elif self.witness.is_outside or not knowledge.is_possible:
             knowledge = replanning.best_guess(knowledge)
             limit = np.inf
         elif is_early and not game.facts.balances_loads:
@@ -76,7 +129,10 @@ class RollingRun(Run):
             turn = self._reopened(position, engaged)
             if turn is None:
                 return False
-            best = replanning.plan_afresh(game, turn, knowledge, self.policy, not is_early)
+            if is_forecast:
+                best = replanning.plan_for_outlook(game, turn, knowledge, self.policy)
+            else:
+                best = replanning.plan_afresh(game, turn, knowledge, self.policy, not is_early)
             is_kept = best.promise <= replanning.within(limit, game)
             if best.plan is not None and is_kept and game.traces.has_memory == had_memory:
                 self._promise = min(limit, best.promise)
@@ -88,13 +144,14 @@ class RollingRun(Run):
         """The turn to solve from. What was decided stays so, apart from where waiting tasks go."""
         game = self.game
         node = self.turn.node
-        kept = {k: value for k, value in self.values.items() if k not in (ALLOCATION, SEQUENCES)}
         start = (
             node._replace(position=position, queue=())
             if game.traces.has_memory
             else game.root(position)
         )
-        start = start._replace(values=kept, closed=self._closed(position), engaged=engaged)
+        start = start._replace(
+            values=self._kept_values, closed=self._closed(position), engaged=engaged
+        )
         if not game.traces.has_memory:
             return game.turn(start)
         # Starting anew would forget constraints and costs, so only the last choice is made again.
@@ -150,8 +207,8 @@ class RollingRun(Run):
             return False
         pairs = single_starts(position.in_modes(self.policy.modes or None), self.policy.order)
         for pair in itertools.islice(pairs, _MOST_TRIES):
-            knowledge = self.knowledge(position.start((pair,)))
-            if self.witness.is_outside or not knowledge.is_possible:
+            knowledge = self._to_value_on(position.start((pair,)))
+            if not knowledge.is_possible:
                 break
             turn = game.turn(game.root(knowledge.position))
             best = replanning.value_anew(game, turn, knowledge, self.policy)
@@ -159,6 +216,13 @@ class RollingRun(Run):
                 self._follow(best.plan, turn)
                 return True
         return False
+
+    def _to_value_on(self, position: Position) -> Knowledge:
+        """The durations for which a new plan has to keep the promise, or else the forecast."""
+        if self.witness.is_outside:
+            return self.witness.outlook(position, self._is_monotone())
+        knowledge = self.knowledge(position)
+        return knowledge.as_it_went() if self.witness.is_early else knowledge
 
     def _reallocate(self, task: int, machine: int) -> None:
         assert isinstance(self.turn, End) and self._following is not None

@@ -12,6 +12,7 @@ from robsched.algorithms.core.policy import (
     ByList,
     ByPriority,
     BySequences,
+    Listing,
     Policy,
     Reply,
     Searching,
@@ -32,11 +33,10 @@ from robsched.game.starting import Following, listed
 from robsched.game.symbols import DURATIONS_AND_TIMES
 from robsched.game.turns import Deciding, Dispatching, End, Ordering, Revealing, Turn
 from robsched.plans import replanning
+from robsched.plans.forecast import WORK_TO_VALUE, worst_from_here
 from robsched.plans.witness import Witness
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock
-
-_WORK_TO_VALUE = 300.0
 
 
 @dataclass(eq=False)
@@ -57,7 +57,7 @@ class Run:
     def __post_init__(self) -> None:
         self.witness = Witness(self.game, self.stays_inside, self.warns)
         self._promise = self._announced = self.first_promise
-        self._told = 0
+        self._told = len(self.game.outset.position.starts)
         self.listing: tuple[int, ...] | None = None
         self._follow(self.policy, self.game.turn(self.game.root()))
         self._advance()
@@ -197,6 +197,17 @@ class Run:
         self._stamp()
         self.witness.wait(self.position, time, self._is_monotone)
 
+    def restart(self, task: int, time: float) -> None:
+        """A running task has failed at the present `time`, and begins again in its place.
+
+        To the plan it is one task that takes longer, by what was lost.
+        """
+        pace = self.position.length_of(task)[1]
+        lost = (time - self.witness.begins[task]) / (pace or 1.0)
+        if lost > self.witness.lost[task]:
+            self.witness.lost[task] = lost
+            self.witness.give_up(f"task {self.game.names(1 << task)} failed, and runs again")
+
     def step(self, d: Floats) -> bool:
         """Let the next thing happen under the durations `d`, unless nothing is left."""
         self.new_starts()
@@ -220,6 +231,35 @@ class Run:
         self._announced = min(self._announced, self._promise_now())
         return self._announced
 
+    def forecast(self) -> float:
+        """The promise while that is finite, and then a bound for the plan in force."""
+        promise = self.current_promise()
+        return promise if promise < np.inf else self._bound_in_force()
+
+    @property
+    def course(self) -> Sequences | Listing | None:
+        """What the waiting tasks follow from here on, or None if the plan has yet to choose."""
+        node = self.turn.node
+        if self._following is not None:
+            return self._following.sequences
+        if node.cost is not None and len(node.queue) == self.position.waiting.bit_count():
+            return listed(node.queue, self.position.modes)
+        is_kept = self.game.facts.flow == "adaptive" or self._keeps_its_allocation
+        if isinstance(self.policy, ByAllocation) and is_kept:
+            return continued(self.policy.sequences, self.position)
+        return None
+
+    @property
+    def _keeps_its_allocation(self) -> bool:
+        """Whether a later stage takes it over as it is. Off the set, nothing better is proved."""
+        witness = self.witness
+        return isinstance(self.policy, BySequences) or witness.is_early or witness.is_outside
+
+    def _bound_in_force(self) -> float:
+        outlook = self.witness.outlook(self.position, self._is_monotone())
+        payoff = self.payoff if isinstance(self.turn, End) else None
+        return worst_from_here(self.game, outlook, self.course, payoff, self.values)
+
     def _promise_now(self) -> float:
         is_listed = self.game.facts.balances_loads and self.turn.node.queue and not self.awaited
         return (
@@ -231,7 +271,7 @@ class Run:
     def _afresh(self) -> float:
         """A promise for a fixed plan or a list, from what is known now."""
         knowledge = self.witness.covered(self.position, self._is_monotone)
-        clock = Clock(work=_WORK_TO_VALUE)
+        clock = Clock(work=WORK_TO_VALUE)
         facts = self.game.facts
         if knowledge.is_possible and isinstance(self.turn, End):
             return worst_payoff(self.payoff, knowledge.region, clock)[0]
@@ -374,7 +414,7 @@ class Run:
             else None
         )
         kept = None if sequences is None else values_of(sequences, self.game.rules)
-        if kept is not None and (isinstance(self.policy, BySequences) or self.witness.is_early):
+        if kept is not None and self._keeps_its_allocation:
             return kept
         best = self._solve_here(turn, must_succeed=kept is None)
         if kept is not None and not (
@@ -396,7 +436,7 @@ class Run:
                 self.game, turn, knowledge, self.policy, self._promise, must_succeed
             )
         for guess in (replanning.best_guess, replanning.nearest_possible):
-            best = replanning.keep_promise(self.game, turn, guess(knowledge), self.policy, np.inf)
+            best = replanning.settle_for(self.game, turn, guess(knowledge), self.policy)
             if best.plan is not None:
                 break
         return best

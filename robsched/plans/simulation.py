@@ -58,6 +58,8 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
         ]
         order = np.append(order, rest[np.argsort(starts[rest], kind="stable")])
     timeline = timeline_of(game, order, machine_of, starts, ends)
+    machines = dict(enumerate(game.machine_names.names[k] for k in machine_of.tolist()))
+    machines |= game.outset.elsewhere
     is_last_end = game.facts.is_makespan and game.facts.flow != "own"
     return Schedule(
         cost=float(ends.max() if is_last_end else payoff.at(d[None], KEPT)[0]),
@@ -65,7 +67,7 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
         values=by_name({} if game.facts.flow == "adaptive" else run.values),
         machines=game.machines,
         tasks=tuple(timeline.tasks),
-        machine=tuple(game.machine_names.names[k] for k in machine_of[order].tolist()),
+        machine=tuple(machines[task] for task in order.tolist()),
         start=starts[order],
         end=ends[order],
         _timeline=timeline,

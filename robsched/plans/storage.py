@@ -31,6 +31,7 @@ from robsched.game.starting import Listed
 from robsched.sets.base import UncertaintySet, in_unit, unit_of
 from robsched.sets.saved import describe_set, restore_set
 from robsched.shops.graph import as_arcs
+from robsched.shops.progress import Progress, read_progress
 from robsched.shops.sequences import Sequences
 from robsched.shops.shop import Shop, arguments_of, as_shop, rules_of, shop_from
 
@@ -64,6 +65,7 @@ class Saved:
     machines: int | Shop
     best: Found[Policy]
     worst_case: Floats
+    progress: Progress
 
 
 def outline(game: Game) -> list[Any]:
@@ -94,6 +96,8 @@ def write_plan(
         uncertainty = {key: encode(value) for key, value in describe_set(game.uncertainty).items()}
         shop = None if getattr(model, SHOP, None) is None else encode(arguments_of(game.shop))
         shares = allocation and encode([list(pair) for pair in allocation.items()])
+        progress = game.outset.progress
+        rows = encode(list(map(list, progress.rows)))
     except NotPlainData as error:
         raise RobschedError(f"Names of the type {error} cannot be saved. Use strings.") from None
     assert policy is not None
@@ -125,6 +129,8 @@ def write_plan(
         },
         "worst_case": worst_case.tolist(),
     }
+    if game.facts.has_begun or rows:
+        document |= {"progress": rows, "now": progress.now}
     text = json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n"
     if len(text) > MOST_BYTES:
         raise RobschedError(f"The plan takes over {MOST_BYTES:,} bytes, more than rs.load reads.")
@@ -249,6 +255,7 @@ def _saved(document: dict[str, Any]) -> Saved:
         machines=shop,
         best=best,
         worst_case=np.array(document["worst_case"], float).reshape(uncertainty.n),
+        progress=read_progress(decode(document.get("progress")), document.get("now")),
     )
 
 

@@ -23,7 +23,12 @@ def timeline_of(
     least = (game.region.ranges if game.n <= _MOST_TASKS_FOR_RANGES else game.region.box)[0]
     overrun = ends - starts - np.maximum(least, 0.0) * rules.pace(machine_of)
     ready = np.zeros(game.n)
-    lanes = (game.machine_names.names, rules.available)
+    elsewhere = game.outset.elsewhere
+    gone = list(dict.fromkeys(elsewhere.values()))
+    lane_of = machine_of.copy()
+    lane_of[list(elsewhere)] = [game.machines + gone.index(name) for name in elsewhere.values()]
+    labels = [*game.machine_names.names, *("?" if name is None else name for name in gone)]
+    lanes = (labels, np.append(rules.available, np.zeros(len(gone))))
     if rules.has_own_machines:
         ready = rules.release.copy()
         lanes = (tasks, np.zeros(len(order)))
@@ -45,7 +50,7 @@ def timeline_of(
         "task" if rules.has_own_machines else "machine",
         *lanes,
         tasks,
-        np.arange(len(order)) if rules.has_own_machines else machine_of[order],
+        np.arange(len(order)) if rules.has_own_machines else lane_of[order],
         starts[order],
         ends[order],
         np.where(overrun > OPTIMAL * game.region.scale, overrun, 0.0)[order],

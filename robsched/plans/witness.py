@@ -6,16 +6,19 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from robsched.common.tolerances import NEARLY
 from robsched.errors import OutsideSetWarning
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
 from robsched.game.observations import observations
-from robsched.game.position import Position
+from robsched.game.position import Position, flags_of
 from robsched.game.turns import Finishing, Revealing, Turn
 from robsched.places import depth_in_library
+from robsched.sets.regions.algebra import affine_image
 from robsched.sets.regions.points import Points
+from robsched.sets.regions.raised import Raised
 from robsched.sets.regions.region import Region
 
 
@@ -26,8 +29,11 @@ class Witness:
         self.game = game
         self._stays_inside = stays_inside
         self._warns = warns
-        self.durations = np.full(game.n, np.nan)
-        self.begins = np.full(game.n, np.nan)
+        self.durations = game.outset.durations.copy()
+        self.begins = game.outset.position.begins(self.durations)
+        self.lost = np.zeros(game.n)
+        """By task, the part of its duration that went into attempts that failed."""
+        self._waited_until = 0.0
         self.is_outside = False
         self.is_early = False
         """Whether the durations have left the set, but only by being shorter than a point of it."""
@@ -93,6 +99,7 @@ class Witness:
     def wait(self, position: Position, time: float, is_monotone: Callable[[], bool]) -> None:
         """The running tasks have lasted until `time`. That is no event, and may be their end."""
         known = self.knowledge(position)
+        self._waited_until = time
         if self.is_outside or not position.running or time <= known.now:
             return
         later = replace(self.knowledge(position.reach(time)), left=None)
@@ -105,6 +112,34 @@ class Witness:
         knowledge = self.knowledge(position)
         left = self._no_shorter(knowledge, is_monotone)
         return knowledge if left is None else replace(knowledge, left=left).as_it_went()
+
+    def raised(self, position: Position) -> Raised:
+        """The whole set, with the finished tasks' own times, and the running ones' so far.
+
+        It leaves out what was lost in failed attempts.
+        """
+        is_finished = flags_of(position.finished, position.n)
+        running = position.running
+        fixed, pace = np.reshape(position.running_lengths(), (-1, 2)).T
+        work_done = np.full(position.n, np.nan)
+        # A task that has not been handed out yet has no start, and so no work behind it.
+        elapsed = self.now(position) - self.begins[running] - fixed
+        work_done[running] = elapsed / np.where(pace > 0, pace, np.nan)
+        seen = np.where(is_finished, self.durations, np.nan)
+        return Raised(self.game.whole, seen - self.lost, work_done - self.lost)
+
+    def now(self, position: Position) -> float:
+        """The latest time that the run has been told of."""
+        return max(position.time_of(position.last, self.begins, self.durations), self._waited_until)
+
+    def outlook(self, position: Position, is_monotone: bool) -> Knowledge:
+        """What a forecast covers, once the durations have left the set."""
+        raised = self.raised(position)
+        region = raised.above() if is_monotone else raised.around()
+        if self.lost.any():
+            region = affine_image(self.lost, [sparse.eye_array(position.n, format="csr")], [region])
+        seen = self.durations.copy(), self.begins.copy()
+        return Knowledge(region, position, *seen, region)
 
     def _blame(self, task: int, deed: str) -> None:
         """Give up, because of what this task did."""

@@ -82,6 +82,15 @@ class Maxima:
             layers.append(replace(layer, matrix=matrix))
         return Maxima(tuple(layers))
 
+    def composed(self, offset: Floats, matrix: sparse.csr_array) -> "Maxima":
+        """The function of z, where this one's argument is ``offset + matrix @ z``."""
+        layers = []
+        for layer in self.layers:
+            own = layer.matrix[:, : self.width]
+            slopes = sparse.hstack([own @ matrix, layer.matrix[:, self.width :]], "csr")
+            layers.append(Layer(layer.offset + own @ offset, slopes, layer.owner))
+        return Maxima(tuple(layers))
+
     @cached_property
     def slopes(self) -> tuple[Floats, Floats]:
         """The least and the greatest slope that any piece has, in each entry of the argument."""

@@ -8,7 +8,7 @@ from robsched.algorithms.allocation.known_durations import best_split_within, ma
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, Job
 from robsched.algorithms.core.method import ALL_FLOWS, Effort, Gives, Supports, method
-from robsched.algorithms.core.problem import IDLE_TIME, PROGRESS, Problem
+from robsched.algorithms.core.problem import PROGRESS, Problem
 from robsched.solvers.clock import Clock
 
 _MOST_TASKS_TO_SEARCH = 60
@@ -52,7 +52,7 @@ def _effort(job: Job) -> Effort | None:
     return None if problem.position.finished and (is_split or not job.searches) else Effort()
 
 
-@method("hindsight bound", Gives.BOUND, Supports({PROGRESS, IDLE_TIME}, flows=ALL_FLOWS), _effort)
+@method("hindsight bound", Gives.BOUND, Supports({PROGRESS}, flows=ALL_FLOWS), _effort)
 def bound_by_hindsight(job: Job) -> Findings:
     """No policy beats the best split of some hard durations, made knowing them."""
     yield Found(bound=hindsight_bound(job.problem, job.clock))

@@ -116,7 +116,7 @@ class GameJob(Job):
     def at_start(cls, game: Game, clock: Clock, **options: Any) -> Self:
         """The job of playing a whole game."""
         turn = game.turn(game.root())
-        knowledge = Knowledge.of(game.region, turn.position)
+        knowledge = Knowledge.of(game.region, turn.position, game.outset.durations)
         return cls(game=game, turn=turn, knowledge=knowledge, clock=clock, **options)
 
     @property

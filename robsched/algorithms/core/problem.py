@@ -1,6 +1,6 @@
 """A scheduling problem as plain data, for the methods that need no game tree."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 
@@ -11,7 +11,6 @@ from robsched.game.facts import Facts, Flow
 from robsched.game.formulas import Formula
 from robsched.game.knowledge import Knowledge
 from robsched.game.position import NONE, Position
-from robsched.game.timing import resumed_rules
 from robsched.game.turns import Deciding, Turn
 from robsched.sets.maxima import Maxima
 from robsched.sets.regions.region import Region
@@ -133,17 +132,6 @@ class Problem:
         busy = np.array(self.position.busy)
         ends = self.progress.begins[busy] + rows[:, busy]
         return np.where(busy == NONE, self.progress.now, ends)
-
-    def from_time_zero(self) -> "Problem":
-        """A problem in which the started tasks are released when they started, on their machines.
-
-        Its plans begin with those tasks, and then have the same times as in this one.
-        """
-        if self.progress is None:
-            return self
-        rules = resumed_rules(self.position, np.maximum(self.region.heaviest(), 0.0))
-        further = self.further_rules - {PROGRESS, IDLE_TIME}
-        return replace(self, rules=rules, progress=None, further_rules=further)
 
     def cost_at(self, times: Floats) -> Floats:
         """The cost at each row of durations, starts and ends."""

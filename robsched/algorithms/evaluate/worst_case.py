@@ -12,14 +12,17 @@ from robsched.algorithms.core.method import ALL_FLOWS, Supports
 from robsched.algorithms.core.normal_form import normal_form
 from robsched.algorithms.core.policy import Listing
 from robsched.algorithms.core.problem import Cost, Problem
+from robsched.algorithms.core.remainder import Remainder
 from robsched.algorithms.evaluate.costs import THOROUGH, worst_cost
 from robsched.algorithms.evaluate.lawler import certify
+from robsched.algorithms.evaluate.list_ends import worst_by_ends
 from robsched.algorithms.evaluate.lists import worst_in_shop
 from robsched.algorithms.evaluate.makespan import worst_length
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.algorithms.evaluate.timings import ListTimes, times_of
 from robsched.game.starting import listed_starts, modes_of
 from robsched.game.timing import Timing
+from robsched.sets.regions.union import parts_of
 from robsched.shops.rules import Rules
 from robsched.shops.sequences import Sequences
 from robsched.shops.timing import TimingGraph
@@ -64,6 +67,8 @@ def worst_of_graph(problem: Problem, graph: TimingGraph, clock: Clock, work: flo
 
 
 def _worst_of_list(problem: Problem, order: Listing, clock: Clock, work: float) -> Found[Any]:
+    if problem.progress is not None and not problem.balances_loads:
+        return _worst_of_remainder(problem, order, clock, work)
     if problem.rules.modes is not None:
         return _worst_in_modes(problem, order, clock, work)
     form = normal_form(_as_list_meets_it(problem, order))
@@ -74,19 +79,42 @@ def _worst_of_list(problem: Problem, order: Listing, clock: Clock, work: float) 
         times = partial(ListTimes, order=order, machines=problem.rules.machines)
         found = worst_cost(problem.cost, problem.region, times, clock, work)
     else:
-        started = [task for task, _, _ in problem.position.starts]
-        found = worst_in_shop(problem.from_time_zero(), [*started, *order], clock)
+        found = worst_in_shop(problem, order, clock)
     return form.restore(found)
 
 
+def _worst_of_remainder(problem: Problem, order: Listing, clock: Clock, work: float) -> Found[Any]:
+    if not order:
+        graph = Timing(problem.position, None, problem.region.box).graph
+        return worst_of_graph(problem, graph, clock, work)
+    rest = Remainder.for_lists(problem)
+    left = rest.left
+    if problem.kind_of_cost is Cost.CURVED or not (left.is_in_order and left.keeps_all_ends):
+        return worst_by_ends(problem, order, clock)
+    listing = rest.list_here(order)
+    found = _worst_of_list(rest.listed, listing, clock, work)
+    promise = found.promise
+    if _allows_for_any_machine(rest.free):
+        promise = min(promise, _worst_of_list(rest.free, listing, clock, work).promise)
+    suspect = None if found.suspect is None else rest.point_there(found.suspect)
+    return Found(None, promise + rest.offset, suspect)
+
+
+def _allows_for_any_machine(problem: Problem) -> bool:
+    """Whether a list's promise would hold whichever of the idle machines each task took."""
+    rules = problem.rules
+    is_bounded = not any(part.is_finite for part in parts_of(problem.region))
+    is_free = rules.in_force.isdisjoint({"eligibility", "setups", "modes"})
+    return is_bounded and is_free and not rules.are_lists_monotone
+
+
 def _worst_in_modes(problem: Problem, order: Listing, clock: Clock, work: float) -> Found[Any]:
-    position = problem.position.in_modes(modes_of(order))
-    assert min(position.picks) >= 0
-    fixed = FixedModes(problem.from_time_zero(), position.picks)
-    whole = *(task for task, _, _ in position.starts), *order
+    picks = modes_of(order)
+    assert picks is not None and min(picks) >= 0
+    fixed = FixedModes(problem, picks)
     if not fixed.keeps_the_cost:
-        return worst_in_shop(fixed.original, whole, clock, fixed)
-    found = _worst_of_list(fixed.problem, whole, clock, work)
+        return worst_in_shop(problem, order, clock, fixed)
+    found = _worst_of_list(fixed.problem, tuple(order), clock, work)
     return replace(found, suspect=fixed.restore(found.suspect))
 
 

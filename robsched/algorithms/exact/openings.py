@@ -167,7 +167,7 @@ def _appraise_elsewhere(
 ) -> tuple[Found[Values], Symmetry]:
     """Also tells what it learnt of the machines: it may be alone in finding that they differ."""
     turn = game.turn(game.root()._replace(values=given))
-    knowledge = Knowledge.of(game.region, turn.position)
+    knowledge = Knowledge.of(game.region, turn.position, game.outset.durations)
     for reply in opening:
         turn = game.play(turn, reply)
     try:

@@ -217,9 +217,9 @@ class SequenceSearch:
     ) -> list[int]:
         """Unordered tasks that exceed a capacity, and would not with one fewer."""
         self.clock.spend(0.1)
-        if (spare < 0).any():
+        if self._is_short(demand, chosen, spare):
             for task in chosen.copy():
-                if (spare + demand[task] < 0).any():
+                if self._is_short(demand, [j for j in chosen if j != task], spare + demand[task]):
                     spare = spare + demand[task]
                     chosen.remove(task)
             return chosen
@@ -232,6 +232,12 @@ class SequenceSearch:
             ):
                 return conflict
         return []
+
+    def _is_short(self, demand: Floats, chosen: list[int], spare: Floats) -> bool:
+        """Whether a waiting task lacks a resource. What the running ones hold is a fact."""
+        if not (is_exceeded := spare < 0).any():
+            return False
+        return any(task in self.waiting and demand[task] @ is_exceeded for task in chosen)
 
     def _value(self, plan: _Partial, given: int) -> None:
         if not self._survives(self._bound(plan)):

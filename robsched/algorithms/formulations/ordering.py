@@ -9,6 +9,7 @@ import numpy as np
 from robsched.algorithms.formulations.lengths import Lengths
 from robsched.common.arrays import Floats, Ints
 from robsched.game.position import NONE, Position, machines_in, members
+from robsched.game.starting import held_capacity
 from robsched.sets.terms import gather
 from robsched.shops.graph import as_arcs, in_order
 from robsched.shops.links import NO_LINKS, SS
@@ -38,6 +39,8 @@ class Precedences:
         self.waiting = waiting = list(members(position.waiting))
         if len(waiting) > MOST_TASKS_TO_ORDER:
             raise LimitReached
+        if (held_capacity(position) > rules.room).any():
+            raise LimitReached  # No flow could supply the running tasks.
         unfinished = [*position.running, *waiting]
         self.pairs = pairs = as_arcs((i, j) for i in unfinished for j in waiting if i != j)
         index = {(i, j): place for place, (i, j) in enumerate(pairs.tolist())}
