@@ -96,6 +96,7 @@ def _add_problem(command: ArgumentParser, name: str) -> None:
         metavar="NAME=UNITS",
         help="of a resource, or of the one whose demands are in this column",
     )
+    add("--setup", metavar="TIME|FILE", help="a machine's changeover, or a table of from × to")
     if name != "compare":
         add("--policy", choices=_POLICIES, default="adaptive", help="default: adaptive")
     add = command.add_mutually_exclusive_group().add_argument

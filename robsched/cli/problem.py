@@ -62,7 +62,7 @@ def check_problem(options: Namespace, source: Source) -> None:
     times = durations_of(source, vars(options).get("tasks"))
     _set(options, source, times)
     with naming(source.name):
-        shop_of(source, times, options.machines)
+        shop_of(source, times, options.machines, options.setup)
 
 
 def read_shop(options: Namespace, times: Estimates | History) -> tuple[Any, Account]:
@@ -71,9 +71,10 @@ def read_shop(options: Namespace, times: Estimates | History) -> tuple[Any, Acco
     if options.machines is None and not source.sheets:
         raise RobschedError(f"--machines is required, as {source.name} describes no shop.")
     with naming(source.name):
-        shop = shop_of(source, times, options.machines)
+        shop = shop_of(source, times, options.machines, options.setup)
     source.report.warn()
-    return shop if source.sheets else options.machines, _account(source, shop, times)
+    has_rules = source.sheets or options.setup is not None
+    return shop if has_rules else options.machines, _account(source, shop, times)
 
 
 def _account(source: Source, shop: Shop, times: Estimates | History) -> Account:
@@ -84,4 +85,5 @@ def _account(source: Source, shop: Shop, times: Estimates | History) -> Account:
     tasks = len(times.tasks if isinstance(times, Estimates) else times.tasks.names)
     runs = len(source.times.values) if isinstance(source.times, History) else None
     links = sum(len(before) for _, before in items(arguments_of(shop).get("after", ())))
+    links += len(arguments_of(shop).get("links", ()))
     return Account(report.format, len(source.files), tasks, runs, links, report.unit, dict(columns))

@@ -90,7 +90,8 @@ def _read_shares(path: str) -> tuple[Shares, bool]:
 
 def _has_waits(shop: dict[str, Any]) -> bool:
     after = shop.get("after", ())
-    return any(after.values() if isinstance(after, dict) else after) or "capacity" in shop
+    has_arcs = any(after.values() if isinstance(after, dict) else after)
+    return has_arcs or "capacity" in shop or bool(shop.get("links"))
 
 
 def _shares(document: dict[str, Any]) -> Shares:

@@ -38,7 +38,7 @@ def reading(options: Namespace) -> Iterator[None]:
     settings = Options(**how, columns=columns, capacity=dict(options.capacity))
     with trying_advice(paths, settings, use):
         options.source = load(paths, settings)
-        inputs = [*options.source.files, vars(options).get("tasks") or "."]
+        inputs = [*options.source.files, vars(options).get("tasks") or ".", options.setup or "."]
         resolved = {Path(file).resolve() for file in inputs}
         for path in outputs:
             if path.resolve() in resolved:

@@ -128,7 +128,7 @@ def read_shop(
     tasks: Tasks | None = None,
     capacity: Mapping[str, float | str] | None = None,
 ) -> Shop:
-    """Read the shop that a file describes: its links, release times, machines and resources.
+    """Read the shop that a file describes: its links, release times, machines, resources, modes.
 
     Parameters
     ----------
@@ -148,7 +148,7 @@ def read_shop(
     Raises
     ------
     RobschedError
-        As for `read`, and if a link is not finish-to-start or has a lag.
+        As for `read`, and if a link is start-to-finish.
     """
     how = layout, decimal, unit, encoding, sheet, dates, columns, hours_per_day
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from robsched.files.limits import check_cells
 from robsched.files.refusals import Refusal, Way, by_column
@@ -69,6 +69,9 @@ class Table:
     """What the format means by rows of one name."""
     capacity: Mapping[str, float] = field(default_factory=dict)
     machines: Sequence[str] = ()
+    modes: Mapping[str, Any] = field(default_factory=dict)
+    stock: Mapping[str, float] = field(default_factory=dict)
+    """Both as `rs.Shop` takes them."""
 
     @property
     def names(self) -> list[str]:

@@ -14,6 +14,7 @@ from robsched.shops.sequences import Sequences
 
 PLAYED_RULES = frozenset(
     {"arcs", "release", "available", "speeds", "eligibility", "demand", "has_own_machines"}
+    | {"links", "setups", "modes"}
 )
 """The rules of a shop that the game's turns and times keep to."""
 _Started = tuple[tuple[int, ...], "_Started"] | None

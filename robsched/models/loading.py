@@ -15,14 +15,14 @@ from robsched.game.formulas import ALLOCATION, SEQUENCES
 from robsched.game.game import Game
 from robsched.game.lookahead import one_play
 from robsched.game.position import mask_of
-from robsched.game.starting import held_capacity
+from robsched.game.starting import held_capacity, modes_of
 from robsched.game.turns import Dispatching, Ordering
 from robsched.models import builtin
 from robsched.models.model import Model, frozen_game
 from robsched.plans.plan import Plan
 from robsched.plans.storage import Saved, blaming, outline, read_plan
-from robsched.shops.checks import check_sequences
-from robsched.shops.shop import resource_names
+from robsched.shops.checks import check_modes, check_sequences
+from robsched.shops.shop import resource_names, stock_names
 
 _BUILT_IN = {model.__name__: model for model in (*builtin.POLICIES.values(), builtin.Hindsight)}
 
@@ -90,6 +90,9 @@ def _check_opening(game: Game, policy: Policy | None) -> None:
     turn = game.turn(game.root())
     replies = list[Any](policy.opening)
     decided = [each for each in (*replies, *policy.fallbacks) if isinstance(each, dict)]
+    fixed = [each[SEQUENCES].modes for each in decided if SEQUENCES in each]
+    for picks in (*fixed, *filter(None, [policy.modes, *map(modes_of, replies)])):
+        check_modes(picks, game.rules, game.task_names, stock_names(game.shop))
     for sequences in (each[SEQUENCES] for each in decided if SEQUENCES in each):
         names = game.task_names, game.machine_names, resource_names(game.shop)
         # Running tasks may exceed a capacity, and that is no fault of the plan.

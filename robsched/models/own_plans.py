@@ -12,6 +12,7 @@ from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.core.method import Gives
 from robsched.algorithms.core.policy import BySequences, Listing, Policy, Searching, as_policy
 from robsched.algorithms.core.recursion import deep_recursion
+from robsched.algorithms.custom.spending import Spending, price_modes
 from robsched.algorithms.evaluate.payoffs import exact_worst_payoff, worst_payoff
 from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.algorithms.exact.evaluator import evaluator_for
@@ -22,14 +23,15 @@ from robsched.game.formulas import ALLOCATION
 from robsched.game.game import Game
 from robsched.game.lookahead import closing
 from robsched.game.position import NONE
+from robsched.game.starting import listed, modes_of
 from robsched.game.symbols import TIMES
 from robsched.game.turns import Deciding, Dispatching, Ordering, Turn
 from robsched.plans.plan import Plan, terms_of
 from robsched.plans.run import Run
 from robsched.sets.terms import TooManyPieces
-from robsched.shops.checks import check_sequences, listing_in, sequences_in
+from robsched.shops.checks import check_sequences, listing_in, modes_in, sequences_in
 from robsched.shops.sequences import Sequences
-from robsched.shops.shop import resource_names
+from robsched.shops.shop import mode_names, resource_names, stock_names
 from robsched.solvers.clock import LimitReached
 
 METHOD = "given plan"
@@ -38,16 +40,20 @@ _OVERTIME = 0.3
 _MOST_TASKS_TO_PLAY_OUT = 16
 
 
-def own_plan(game: Game, order: Any, allocation: Any, after: Any) -> tuple[int, ...] | Sequences:
+def own_plan(
+    game: Game, order: Any, allocation: Any, after: Any, modes: Any = None
+) -> tuple[int, ...] | Sequences:
     """The arguments of `Model.evaluate` as a list or as sequences, checked against the shop."""
+    named = mode_names(game.shop, game.task_names), stock_names(game.shop)
+    picks = modes_in(modes, game.rules, game.task_names, *named)
     if order is not None:
         if allocation is not None or after is not None:
             raise RobschedError("Give either an order, or an allocation and its extra precedence.")
-        return listing_in(order, game.rules, game.task_names)
+        return listed(listing_in(order, game.rules, game.task_names), picks)
     if allocation is None and after is None and not game.rules.has_own_machines:
         raise RobschedError("evaluate needs order= or allocation=.")
     names = game.task_names, game.machine_names
-    sequences = sequences_in(allocation, after, game.rules, *names)
+    sequences = replace(sequences_in(allocation, after, game.rules, *names), modes=picks)
     check_sequences(sequences, game.rules, *names, resource_names(game.shop))
     return sequences
 
@@ -58,9 +64,10 @@ def offer_own(job: GameJob, plan: tuple[int, ...] | Sequences) -> None:
     clock = job.clock.with_overtime(_OVERTIME, with_grace=False).limited(2 * _WORK)
     valuing = replace(job, clock=clock)
     with deep_recursion():
-        if isinstance(plan, Sequences):
+        found = _valued_with_stock(valuing, plan)
+        if found.plan is None and isinstance(plan, Sequences):
             found = _valued_sequences(valuing, plan)
-        else:
+        elif found.plan is None and isinstance(plan, tuple):
             found = _valued_list(valuing, plan)
     driver.record(job, replace(found, bound=-np.inf, method=METHOD))
     if job.best.plan is None:
@@ -75,7 +82,7 @@ def raise_bound(job: GameJob) -> None:
     """The model's bound, from as much of a solve as is quickly done."""
     solved = driver.solve(
         replace(job, clock=job.clock.limited(_WORK)),
-        lambda each: each.gives in (Gives.BOUND, Gives.PROOF) or each is relaxation,
+        lambda each: each.gives in (Gives.BOUND, Gives.PROOF) or each in (relaxation, price_modes),
     )
     driver.record(job, Found(bound=min(solved.bound, solved.promise)))
 
@@ -86,17 +93,38 @@ def begin_from(job: GameJob, start: Plan) -> None:
         raise RobschedError(
             f"start must be a plan, from solve, evaluate or rs.load; got {type(start).__name__}."
         )
-    order, shares, after = terms_of(start, job.game)
+    order, shares, after, modes = terms_of(start, job.game)
     job.previous = Searching(order=tuple(order))
     with suppress(RobschedError):
         names = None if shares else [job.game.task_names.names[j] for j in order]
-        plan = own_plan(job.game, names, shares, after)
+        plan = own_plan(job.game, names, shares, after, modes)
         if job.facts.has_begun:
             # The methods fit it to the tasks that have started.
             job.previous = as_policy(plan, Turn(job.turn.node, job.turn.move))
             return
         offer_own(job, plan)
         job.previous = driver.result_of(job).plan or job.previous
+
+
+def _following(sequences: Sequences, turn: Turn) -> Policy:
+    policy = as_policy(sequences, turn)
+    return BySequences(policy.opening, policy.order, policy.fallbacks, policy.modes)
+
+
+def _valued_with_stock(job: GameJob, plan: tuple[int, ...] | Sequences) -> Found[Policy]:
+    """For a model that reads `s.used`. The plan's modes make that a number."""
+    if job.game.symbols.used is None or not (spending := Spending(job)).applies:
+        return Found()
+    if isinstance(plan, Sequences):
+        _check_waits(job, plan)
+        if (plan.machine_of == NONE).any():
+            return Found()
+    if (found := spending.valued(plan)).plan is None:
+        return Found()
+    policy = (
+        _following(plan, job.turn) if isinstance(plan, Sequences) else as_policy(plan, job.turn)
+    )
+    return Found(policy, found.promise, found.suspect)
 
 
 def _valued_list(job: GameJob, order: Listing) -> Found[Policy]:
@@ -121,7 +149,7 @@ def _valued_list(job: GameJob, order: Listing) -> Found[Policy]:
         raise RobschedError("This model cannot play a list, since it may leave no machine idle.")
     if facts.flow == "adaptive" and not game.rules.is_plain:
         raise RobschedError("This model cannot play a list in a shop, since its cost reads s.x.")
-    job.previous = Searching(order=order)
+    job.previous = Searching(order=tuple(order), modes=modes_of(order) or ())
     followed = driver.solve(job, lambda each: each.name == "fixed order")
     listing = followed.plan and Run(game, followed.plan, followed.promise).listing
     together = job.turn.together if isinstance(job.turn, Ordering) else 0
@@ -138,7 +166,7 @@ def _check_waits(job: GameJob, sequences: Sequences) -> None:
     after = sequences.after
     if len(after) and rules.is_plain:
         raise RobschedError("This model cannot play after=, since on plain machines no task waits.")
-    idle = after[~(rules.demand[after].min(axis=1) > 0).any(axis=1)].tolist()
+    idle = after[~(rules.most_demand[after].min(axis=1) > 0).any(axis=1)].tolist()
     rest = closing(job.game, job.turn) if idle and isinstance(job.turn, Deciding) else None
     rises = all(f.rises_with(TIMES) for f in rest.payoff.formulas) if rest else job.facts.is_regular
     if idle and not rises:
@@ -164,7 +192,7 @@ def _valued_sequences(job: GameJob, sequences: Sequences) -> Found[Policy]:
             if facts.balances_loads
             else payoff
         )
-        policy = BySequences((), tuple(sequences.order.tolist()), (values,)).opened_at(turn)
+        policy = _following(sequences, turn)
         promise, suspect = worst_payoff(payoff, job.problem.region, job.clock)
         with suppress(LimitReached):
             promise, suspect = exact_worst_payoff(

@@ -240,8 +240,8 @@ def in_full(plan: Plan) -> str:
 
 def terms_of(
     plan: Plan, game: Game
-) -> tuple[list[int], list[list[Task]] | None, dict[Task, list[Task]] | None]:
-    """For another game on the same tasks: an order by its indices, and any allocation and waits."""
+) -> tuple[list[int], list[list[Task]] | None, dict[Task, list[Task]] | None, Any]:
+    """For another game on these tasks: an order by its indices; any allocation, waits and modes."""
     own = plan._game
     policy = plan._policy
     names = own.task_names.names
@@ -250,11 +250,12 @@ def terms_of(
     if not is_by_name and own.n != game.n:
         raise RobschedError(f"The tasks differ: start is a plan for {own.n}, and not {game.n}.")
     index = inputs.positions(theirs, names, "the model") if is_by_name else range(own.n)
+    renamed = [theirs[j] for j in index]
+    modes = _named_modes(plan, renamed)
     sequences = plan._sequences or (policy.sequences if isinstance(policy, ByAllocation) else None)
     if sequences is None:
         listing = dict.fromkeys([*(plan._run().listing or ()), *policy.order, *range(own.n)])
-        return [index[task] for task in listing], None, None
-    renamed = [theirs[j] for j in index]
+        return [index[task] for task in listing], None, None, modes
     shares = _shares(sequences, own, renamed)
     machines = game.machine_names.names if set(game.machine_names.names) == set(shares) else shares
     starts = sequences.timing(own.rules).times(own.region.box[1][None])[0][0, sequences.order]
@@ -262,6 +263,7 @@ def terms_of(
         [index[task] for task in sequences.order[np.argsort(starts, kind="stable")].tolist()],
         [shares[machine] for machine in machines],
         _extra_precedence(sequences, renamed),
+        modes,
     )
 
 

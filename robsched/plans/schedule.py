@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -68,6 +68,9 @@ class Schedule(tables.Tabular):
     ) -> "pd.DataFrame":
         """One row a task, with the columns task, machine, start, end and duration.
 
+        The duration is the time for which it held its machine. A shop with setups adds the column
+        setup, which is a part of that, and one with modes the column mode.
+
         Parameters
         ----------
         start
@@ -82,7 +85,9 @@ class Schedule(tables.Tabular):
 
         from robsched.common.calendars import calendar_of
 
-        frame = pd.DataFrame(self._rows(), columns=_COLUMNS)
+        frame = pd.DataFrame(self._rows(), columns=list(self._columns()))
+        if "mode" in frame:
+            frame["mode"] = pd.Series(self._columns()["mode"], dtype=object)
         unit = None if self._timeline is None else self._timeline.unit
         calendar = calendar_of(start, workweek, holidays, unit)
         if calendar is None:
@@ -143,25 +148,39 @@ class Schedule(tables.Tabular):
         calendar = calendar_of(start, workweek, holidays, unit)
         return plot_gantt(timeline, promise, note, unit, ax, calendar)
 
-    def _rows(self) -> list[tuple[Task, Hashable, float, float, float]]:
-        times = self.start.tolist(), self.end.tolist(), (self.end - self.start).tolist()
-        return list(zip(self.tasks, self.machine, *times, strict=True))
+    def _columns(self) -> dict[str, Sequence[Any]]:
+        line = self._timeline
+        durations = (self.end if line is None else line.end) - self.start
+        times = self.start.tolist(), self.end.tolist(), durations.tolist()
+        columns = dict[str, Sequence[Any]](
+            zip(_COLUMNS, (self.tasks, self.machine, *times), strict=True)
+        )
+        if line is not None and line.setup is not None:
+            columns["setup"] = line.setup.tolist()
+        if line is not None and line.modes is not None:
+            columns["mode"] = line.modes
+        return columns
+
+    def _rows(self) -> list[tuple[Any, ...]]:
+        return list(zip(*self._columns().values(), strict=True))
 
     def _table(self) -> tuple[str, tables.Row, list[tables.Row]]:
         facts = {"makespan": self.makespan, "cost": self.cost, "promise": self.promise}
         if np.isclose(self.cost, self.makespan, rtol=TIE, atol=0):
             del facts["cost"]
         title = "Schedule: " + ", ".join(f"{name} {tables.number(v)}" for name, v in facts.items())
-        rows = [(tables.brief(j), tables.brief(k), *times) for j, k, *times in self._rows()[:20]]
+        cells = {name: column[:20] for name, column in self._columns().items()}
+        for name in cells.keys() & {"task", "machine", "mode"}:
+            cells[name] = ["" if each is None else tables.brief(each) for each in cells[name]]
         columns = shown_columns(self)
-        shown = [[row[_COLUMNS.index(name)] for name in columns] for row in rows]
+        shown = list(zip(*(cells[name] for name in columns), strict=True))
         return title, columns, tables.shortened(shown, 20, len(self.tasks))
 
 
 def shown_columns(schedule: Schedule) -> list[str]:
     """The columns that mean something. In a project, each task has a machine of its own."""
     is_project = schedule._timeline is not None and schedule._timeline.lane_title == "task"
-    return [name for name in _COLUMNS if name != "machine" or not is_project]
+    return [name for name in schedule._columns() if name != "machine" or not is_project]
 
 
 def _as_text(cell: object) -> object:

@@ -57,7 +57,7 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
             ~np.isin(sequences.order, order) & (machine_of[sequences.order] != NONE)
         ]
         order = np.append(order, rest[np.argsort(starts[rest], kind="stable")])
-    timeline = timeline_of(game, order, machine_of, starts, ends)
+    timeline = timeline_of(game, order, payoff.timing, d)
     machines = dict(enumerate(game.machine_names.names[k] for k in machine_of.tolist()))
     machines |= game.outset.elsewhere
     is_last_end = game.facts.is_makespan and game.facts.flow != "own"

@@ -1,5 +1,6 @@
 """What a picture of a schedule needs to know of its shop and its set."""
 
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -7,21 +8,27 @@ import numpy as np
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import OPTIMAL
 from robsched.game.game import Game
+from robsched.game.timing import Timing
 from robsched.plots.timeline import Timeline
 from robsched.sets.base import unit_of
-from robsched.shops.shop import resource_names
+from robsched.shops.links import SS
+from robsched.shops.shop import mode_names, resource_names
 
 _MOST_TASKS_FOR_RANGES = 60  # Each may take two solves.
 
 
-def timeline_of(
-    game: Game, order: Ints, machine_of: Ints, starts: Floats, ends: Floats
-) -> Timeline:
-    """`order` holds the tasks that ran. The other arrays are by task."""
+def timeline_of(game: Game, order: Ints, timing: Timing, d: Floats) -> Timeline:
+    """`order` holds the tasks that ran, in the order of starting."""
     rules = game.rules
     tasks = [game.task_names.names[task] for task in order.tolist()]
     least = (game.region.ranges if game.n <= _MOST_TASKS_FOR_RANGES else game.region.box)[0]
-    overrun = ends - starts - np.maximum(least, 0.0) * rules.pace(machine_of)
+    machine_of = timing.machine_of
+    (starts,), (counted,) = timing.at(d[None])
+    fixed, pace = timing.lengths
+    ends = starts + (fixed + pace * d)
+    overrun = (d - np.maximum(least, 0.0)) * pace
+    modes = mode_names(game.shop, game.task_names)
+    picked = [modes[j].names[timing.modes[j]] if j in modes else None for j in order.tolist()]
     ready = np.zeros(game.n)
     elsewhere = game.outset.elsewhere
     gone = list(dict.fromkeys(elsewhere.values()))
@@ -33,11 +40,13 @@ def timeline_of(
         ready = rules.release.copy()
         lanes = (tasks, np.zeros(len(order)))
         np.maximum.at(ready, rules.arcs[:, 1], ends[rules.arcs[:, 0]])
+        for first, then, kind, lag in () if rules.links is None else rules.links.waits.rows():
+            ready[then] = max(ready[then], (starts if kind == SS else ends)[first] + lag)
     names = resource_names(game.shop).names
     resources = [
         (f"resource {name}" if isinstance(names, range) else str(name), capacity, demand[order])
         for name, capacity, demand in zip(
-            names, rules.capacity.tolist(), rules.demand.T, strict=True
+            names, rules.capacity.tolist(), rules.demand_in(timing.modes).T, strict=True
         )
         if demand.any()
     ]
@@ -59,13 +68,16 @@ def timeline_of(
         chain,
         resources,
         unit_of(game.uncertainty),
+        None if rules.setups is None else rules.setups.along(machine_of, order)[order],
+        None if rules.links is None else counted[order],
+        picked if modes else None,
     )
 
 
 def _critical_chain(
     game: Game, order: Ints, machine_of: Ints, starts: Floats, ends: Floats
 ) -> list[int]:
-    """Back from the last end, each time to a task that ended just as this one started.
+    """Back from the last end, each time to a task that held this one up until it started.
 
     The arrays and the result go by place in `order`.
     """
@@ -78,12 +90,24 @@ def _critical_chain(
         return (
             order[earlier] not in rules.predecessors[order[later]],
             machine_of[earlier] != machine_of[later],
-            not rules.demand[order[earlier]] @ rules.demand[order[later]],
+            not rules.most_demand[order[earlier]] @ rules.most_demand[order[later]],
         )
 
-    chain: list[int] = by_end[-1:].tolist()
+    links = rules.links
+    place_of = dict(zip(order.tolist(), range(len(order)), strict=True))
+    lagged = defaultdict[int, list[int]](list)
+    for one, other, kind, lag in () if links is None else links.waits.rows():
+        if one in place_of and other in place_of:
+            due = (starts if kind == SS else ends)[place_of[one]] + lag
+            lagged[place_of[other]] += [place_of[one]] * bool(
+                abs(due - starts[place_of[other]]) <= 2 * game.tie
+            )
+    tails = 0.0 if links is None else links.tails[order]
+    chain: list[int] = np.argsort(ends + tails, kind="stable")[-1:].tolist()
     for place in chain:  # It grows by each task's cause.
         first, last = np.searchsorted(times, starts[place] + 2 * game.tie * np.array([-1, 1]))
-        if causes := [each for each in by_end[first:last].tolist() if each < place]:
+        if causes := [
+            each for each in lagged[place] or by_end[first:last].tolist() if each < place
+        ]:
             chain.append(min(causes, key=partial(remoteness, place)))
     return chain

@@ -26,6 +26,7 @@ _MOST_TASK_LANES = 60
 _MOST_IDLE_LANES = 4
 _AMBER = "#f2b84b"
 _GREEN = "#7fbf9b"
+_LILAC = "#b9a3d0"
 
 
 def plot_gantt(
@@ -38,6 +39,13 @@ def plot_gantt(
 ) -> Axes:
     """Draw a schedule with its waits, overruns and resources, and the promise as a line."""
     line = replace(line, tasks=telling(line.tasks), machines=telling(line.machines))
+    if line.modes is not None:
+        pairs = zip(line.tasks, line.modes, strict=True)
+        labels = [
+            task if mode is None else f"{task} ({tables.brief(mode)})" for task, mode in pairs
+        ]
+        lanes_named = labels if line.lane_title == "task" else line.machines
+        line = replace(line, tasks=labels, machines=lanes_named)
     if line.lane_title == "task" and len(line.tasks) > _MOST_TASK_LANES:
         line = _packed(line)
     elif len(line.machines) - len(set(line.lane)) > _MOST_IDLE_LANES and len(line.tasks):
@@ -47,7 +55,7 @@ def plot_gantt(
     pitch = min(22 if line.lane_title == "task" else 56, _MOST_HEIGHT / lanes)
     depth = min(34, 250 / max(resources, 1))
     ax = style.axes_for(ax, _WIDTH, _MARGINS + max(pitch * lanes + depth * resources, 56))
-    makespan = float(line.end.max(initial=0.0))
+    makespan = float((line.end if line.counted is None else line.counted).max(initial=0.0))
     horizon = 1.02 * max(makespan, promise or 0.0) or 1.0
     chart = _Chart(ax, line, horizon, depth / pitch, 0.3 * style.size_of(ax)[0])
     ax.set(xlim=(0, chart.horizon), ylim=(chart.bottom, chart.top), ylabel=line.lane_title)
@@ -158,7 +166,7 @@ class _Chart:
         style.set_title(self.ax, title, room)
 
     def draw_tasks(self) -> None:
-        """A bar for each task, with its overrun in amber and the critical chain framed."""
+        """A bar for each task, with its setup and its overrun, and the critical chain framed."""
         line = self.timeline
         is_sparse = len(line.lane) <= 40 * len(line.machines) and len(line.machines) <= 70
         turn = np.empty(len(line.lane), int)
@@ -167,6 +175,24 @@ class _Chart:
             turn[:] = 1
         blues = [BLUES[each % 2] for each in turn]
         self._boxes(line.lane, line.start, line.end, facecolors=blues, linewidth=0)
+        if line.setup is not None:
+            has = line.setup > 0
+            begun = line.start + line.setup
+            self._boxes(
+                line.lane[has], line.start[has], begun[has], "setup", color=_LILAC, linewidth=0
+            )
+        if line.counted is not None:
+            held = line.counted - line.end > self.horizon / 1000
+            lanes = line.lane[held] + (self.half + 0.04)
+            self._boxes(
+                lanes,
+                line.end[held],
+                line.counted[held],
+                "end held by a link",
+                0.025,
+                color=GREY,
+                linewidth=0,
+            )
         late = line.overrun > 0
         due = line.end - line.overrun
         self._boxes(

@@ -21,6 +21,7 @@ class Timeline:
     lane: Ints
     start: Floats
     end: Floats
+    """Of its work."""
     overrun: Floats
     """The time taken beyond the least that the set allows."""
     release: Floats
@@ -30,6 +31,12 @@ class Timeline:
     resources: Sequence[tuple[str, float, Floats]]
     """Each one's name and capacity, and what each task holds of it."""
     unit: str | None = None
+    setup: Floats | None = None
+    """The first part of each task's time, in a shop that has setups."""
+    counted: Floats | None = None
+    """When each task counts as ended, where links may hold that up."""
+    modes: Sequence[Hashable | None] | None = None
+    """In a shop that has modes. A task without any has None."""
 
     @classmethod
     def plain(

@@ -35,6 +35,9 @@ CASES = Path(__file__).parent / "cases"
         ("align_benchmark.tsv 1", 95, "no links"),
         ("memory_units.csv 3 --capacity Memory=32", 17, ""),
         ("memory_units.csv 3 --capacity Memory=40960MB", 12, ""),
+        ("start_to_start.csv 4", 13, ""),
+        ("finish_to_finish.csv 3", 11, ""),
+        ("lead.csv 3", 11, "read as a start-to-start link from the likely duration"),
         ("percent_complete.csv 3", 23, "'% Complete' is left out, but records progress"),
     ],
 )
@@ -52,9 +55,6 @@ def test_the_promise(run, command, promise, warning):
         ("machine_rows.csv", "a flow shop or a job shop"),
         ("manifest.json", "dbt's manifest, which holds no durations. Pass run_results.json"),
         ("press_hours.csv", "a calendar of shifts"),
-        ("start_to_start.csv", "start-to-start link (SS)"),
-        ("finish_to_finish.csv", "finish-to-finish link (FF)"),
-        ("lead.csv", "As a plain link it is safe"),
     ],
 )
 def test_a_refusal_says_what_the_file_is(run, name, message):

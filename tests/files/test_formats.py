@@ -157,7 +157,13 @@ def test_what_is_not_read_is_refused_by_name(save, content, name, message):
         rs.read(save(content, name))
 
 
-def test_a_choice_of_modes_is_refused(save, sample):
-    text = sample("project.sm").read_text().replace("   2        1 ", "   2        3 ")
-    with pytest.raises(rs.RobschedError, match=r"job 2 of this multi-mode"):
-        rs.read_shop(save(text, "project.mm"))
+def test_a_project_with_modes_and_a_stock(save, sample):
+    text = sample("project.sm").read_text().replace("   2        1 ", "   2        2 ")
+    text = text.replace("R 2", "N 1").replace("    3    1\n", "    3    {}\n")
+    both = text.replace("4       2    0\n", "4       2    0\n         2     1       1    5\n")
+    for stock, mode, promise in ((6, 1, 7), (7, 2, 3)):
+        path = save(both.format(stock), "project.mm")
+        plan = rs.Static(rs.read(path, overrun=0), rs.read_shop(path)).solve()
+        assert (plan.modes["2"], plan.promise) == (mode, promise)
+    with pytest.raises(rs.RobschedError, match=r"job 2 is missing, or its numbers or its modes"):
+        rs.read_shop(save(text.format(7), "project.mm"))

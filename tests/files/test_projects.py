@@ -52,6 +52,36 @@ def test_links_as_people_type_them(save, ranges, rules, said, content):
     assert rules(path, 3) == {"machines": 3, "after": DIAMOND}
 
 
+@pytest.mark.parametrize(
+    ("header", "cells", "links", "warning"),
+    [
+        ("after", "1SS+2d", [("a", "SS", 2)], "count the rows"),
+        ("after", "b: FF 2", [("b", "FF", 2)], ""),
+        ("after", '"1FS+1 day,2FF"', [("a", "FS", 1), ("b", "FF", 0)], "count the rows"),
+        ("after", "a+4h", [("a", "FS", 0.5)], "A day is taken to be 8 hours"),
+        ("after", "1AA+1w", [("a", "SS", 5)], "a week 5 days"),
+        ("after", "1FS+50%", [("a", "FS", 3)], "share of the likely duration"),
+        ("after", "1FS-2 days", [("a", "SS", 4)], "negative lag"),
+        ("after", "1FS -150%", [("a", "SS", 0)], "negative lag"),
+        ("after", "1FF-1d", [("a", "SS", 3)], "negative lag"),
+        ("after,lag", "a,2", [("a", "FS", 2)], ""),
+        ("after,lag (hours)", "a,4", [("a", "FS", 0.5)], "8 hours"),
+        ("after,link type,lag", "a b,Start to Start,1;2", [("a", "SS", 1), ("b", "SS", 2)], ""),
+    ],
+)
+def test_links_of_every_kind(save, rules, said, header, cells, links, warning):
+    blank = "," * header.count(",")
+    text = f"task,duration,{header}\na,6 days,{blank}\nb,3 days,{blank}\nc,2 days,{cells}\n"
+    assert rules(save(text))["links"] == tuple((task, "c", *rest) for task, *rest in links)
+    assert warning in said() if warning else not said()
+
+
+def test_a_link_passes_through_a_task_that_is_left_out(save, rules):
+    text = "task,time,after\na,1,\nb,1,aSS+1\nc,1,b+2\nd,1,bFF\n"
+    found = rules(save(text), tasks=["a", "c"])
+    assert found["links"] == (("a", "c", "SS", 3),)
+
+
 def test_a_name_may_hold_a_separator(save, rules):
     text = 'task,time,after\n"cut, and dry",1,\nR&D,1,\nend,1,"R&D, cut, and dry"\n'
     assert rules(save(text))["after"] == {"end": ("R&D", "cut, and dry")}
@@ -60,14 +90,11 @@ def test_a_name_may_hold_a_separator(save, rules):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (diamond("1SS", "2"), r"row 3, column 'predecessors': '1SS' is a start-to-start link"),
-        (diamond("a", "b: FF 2"), "finish-to-finish"),
-        (diamond("a", "2SF"), "start-to-finish"),
-        (diamond("1FS+2 days", "2"), r"'1FS\+2 days' has a lag"),
-        (diamond("1FS -50%", "2"), "has a lag"),
-        (diamond("a+0.5d", "2"), "has a lag"),
-        ("task,time,after,lag\na,1,,0\nb,1,a,2\n", "row 3, column 'lag': '2' has a lag"),
-        ("task,time,after,link type\na,1,,\nb,1,a,Start to Start\n", "start-to-start"),
+        (diamond("a", "2SF"), r"row 5, column 'predecessors': '2SF' is a start-to-finish link"),
+        (diamond("1FS+2 days", "2"), "the unit of '2' is unclear.*--unit"),
+        ("task,time,after,link type\na,1,,\nb,1,a,Start to Finish\n", "start-to-finish"),
+        ("task,time,after,link type\na,1,,\nb,1,a,soon\n", "'soon' in column 'link type'"),
+        ("task,time,after,lag\na,1,,\nb,1,,\nc,1,a b,1;2;3\n", "for all the links or for each"),
         (diamond("a", "b,x"), "row 5, column 'predecessors': 'x' is not a task"),
         (diamond("0", "1,2"), "'0' is not a task"),
         (diamond("1", "23"), "'23' is not a task"),

@@ -14,7 +14,7 @@ from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, Job
 from robsched.algorithms.core.layout import LAID_OUT_RULES
 from robsched.algorithms.core.method import ALL_FLOWS, FEW_TASKS, Effort, Gives, Supports, method
-from robsched.algorithms.core.problem import Cost, Problem
+from robsched.algorithms.core.problem import MODE_COSTS, Cost, Problem
 from robsched.algorithms.evaluate.task_costs import task_costs_of
 from robsched.algorithms.evaluate.urgency import Urgency
 from robsched.common.arrays import Floats
@@ -52,7 +52,9 @@ def cost_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
     if rules.modes is not None:
         least = FixedModes(problem, problem.position.picks)
         if least.keeps_the_cost and problem.cost and problem.cost.rises_with(slice(rules.n, None)):
-            yield from cost_bounds(least.problem, clock)
+            yield from (
+                Found(bound=f.bound + least.cost) for f in cost_bounds(least.problem, clock)
+            )
         return
     ends_later = rules.setups is not None or (
         rules.links is not None and len(rules.links.holds.lags)
@@ -228,7 +230,7 @@ def _effort(job: Job) -> Effort:
     return Effort(share=0.3) if job.problem.waiting > FEW_TASKS else Effort(work=20.0)
 
 
-_SHOPS = Supports({*LAID_OUT_RULES, "modes"}, [Cost.PIECEWISE], ALL_FLOWS)
+_SHOPS = Supports({*LAID_OUT_RULES, "modes", MODE_COSTS}, [Cost.PIECEWISE], ALL_FLOWS)
 
 
 @method("cost bounds", Gives.BOUND, _SHOPS, _effort)

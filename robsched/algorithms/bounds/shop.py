@@ -15,7 +15,7 @@ from robsched.algorithms.core.job import Findings, Job
 from robsched.algorithms.core.kernels import load_kernels
 from robsched.algorithms.core.layout import LAID_OUT_RULES, can_afford, layout_of
 from robsched.algorithms.core.method import ALL_FLOWS, Effort, Gives, Supports, method
-from robsched.algorithms.core.problem import Problem
+from robsched.algorithms.core.problem import MODE_COSTS, Problem
 from robsched.algorithms.evaluate.makespan import worst_length
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.common.arrays import Floats, Ints
@@ -41,7 +41,7 @@ def makespan_bounds(problem: Problem, clock: Clock) -> Iterator[Found[Never]]:
     if problem.rules.modes is not None:
         least = FixedModes(problem, problem.position.picks)
         for found in makespan_bounds(least.problem, clock):
-            yield Found(suspect=least.restore(found.suspect), bound=found.bound)
+            yield Found(suspect=least.restore(found.suspect), bound=found.bound + least.cost)
         return
     best = -np.inf
     for found in _Bounds(problem, clock).each():
@@ -184,7 +184,12 @@ def _effort(job: Job) -> Effort | None:
     return None if bound_by_hindsight.supports.covers(job.problem) else Effort(share=0.25)
 
 
-@method("shop bounds", Gives.BOUND, Supports({*LAID_OUT_RULES, "modes"}, flows=ALL_FLOWS), _effort)
+@method(
+    "shop bounds",
+    Gives.BOUND,
+    Supports({*LAID_OUT_RULES, "modes", MODE_COSTS}, flows=ALL_FLOWS),
+    _effort,
+)
 def bound_makespan(job: Job) -> Findings:
     """No policy beats the worst path, nor the worst load on the machines or on a resource."""
     return makespan_bounds(job.problem, job.clock)

@@ -35,6 +35,13 @@ class FixedModes:
         return replace(rules, modes=None, demand=rules.demand_in(self.picks))
 
     @property
+    def cost(self) -> float:
+        """What the modes add to the cost."""
+        modes = self.original.rules.modes
+        costs = self.original.mode_costs
+        return 0.0 if modes is None or costs is None else float(modes.of(costs, self.picks).sum())
+
+    @property
     def keeps_the_cost(self) -> bool:
         """Whether the cost reads no duration, since those are not the same in `problem`."""
         if (cost := self.original.cost) is None:

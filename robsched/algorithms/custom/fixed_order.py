@@ -140,7 +140,7 @@ class _Follower:
         self.job = job
         self.game = job.game
         self.clock = job.clock.limited(_SOME_WORK)
-        self.rule = ByPriority(order=search_order(job))
+        self.rule = ByPriority(order=search_order(job), modes=job.previous.modes)
         self.decisions: dict[object, tuple[Values, float]] = {}
 
     def policy(self) -> Policy:

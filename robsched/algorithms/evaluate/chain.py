@@ -119,13 +119,20 @@ class ChainCertificate:
         run_begins = np.maximum.accumulate(places * (np.diff(family, prepend=-1) != 0))
         within = np.diagonal(layout.setups, axis1=1, axis2=2).max(axis=0)[family]
         is_early = places - run_begins < len(layout.available)
-        setups = self.weight * np.where(is_early, self.setups[order], within)
+        # A machine comes from a family that is earlier in the list.
+        first_place = np.full(layout.setups.shape[1], len(order))
+        np.minimum.at(first_place, family, places)
+        longest = layout.setups.max(axis=0)
+        entering = np.array(
+            [longest[first_place < at, own].max(initial=0.0) for at, own in enumerate(family)]
+        )
+        setups = self.weight * np.where(is_early, entering, within)
         prices = region.prices
 
         def total(price: float) -> float:
             """The latest end, where no task starts above the level."""
             light = prices.charges(self.light, price)[order] + setups
-            heavy = (prices.charges(self.heavy, price) + self.setups)[order]
+            heavy = prices.charges(self.heavy, price)[order] + entering
             return float(self.at_zero + (light.cumsum() - light + heavy).max())
 
         return cheapest(prices, total, self.heavy, self.clock, 1 + self.work)[0]

@@ -17,7 +17,9 @@ from robsched.algorithms.evaluate.chain import ChainCertificate, has_certificate
 from robsched.algorithms.evaluate.lists import ListInShop
 from robsched.algorithms.evaluate.priority import by_priority, first_list, tails_of
 from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.algorithms.search.batches import by_family
 from robsched.common.arrays import Floats, Ints
+from robsched.shops.graph import in_order
 from robsched.solvers.clock import Clock
 
 _MOST_ROWS = 32
@@ -44,6 +46,8 @@ def improve_list(job: Job) -> Findings:
     )
     yield search.best
     yield from search.by_rule()
+    if job.problem.rules.setups is not None:
+        yield from search.in_batches()
     for turn, work in SCHEDULE.rounds(job):
         yield from search.round(turn, work)
 
@@ -89,6 +93,12 @@ class _ListSearch:
         self.chained = min(orders, key=lambda order: certificate.value(chain, order))
         if self.chained is not self.order:
             yield from self.offer(self.chained)
+
+    def in_batches(self) -> Iterator[Found[Listing]]:
+        """A list that keeps each family together changes each machine over once a family."""
+        rules = self.problem.rules
+        for order in by_family(rules, self.order, self.clock):
+            yield from self.offer(np.array(in_order(rules.list_order, rules.n, order)))
 
     def round(self, turn: int, work: float) -> Iterator[Found[Listing]]:
         """Anneal on the promise that is ahead, and in every fourth round on the other."""

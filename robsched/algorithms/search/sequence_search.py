@@ -148,7 +148,7 @@ class _SequenceSearch:
         problem = self.problem
         scheme = self.scheme(goal_for(problem, self.plan, self.suspects, 3, self.clock)[0])
         durations = scheme.columns.base.mean(axis=1)
-        for order, pinned, scheme.aversion in batched(problem.rules, durations, self.clock):
+        for order, pinned, scheme.aversion in batched(problem, durations, self.clock):
             for found in self.offer(scheme, order, pinned, is_rough=True):
                 self.aversion = scheme.aversion
                 yield found

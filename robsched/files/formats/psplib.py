@@ -1,7 +1,8 @@
-"""Projects with resources: PSPLIB's own format (.sm) and Patterson's (.rcp)."""
+"""Projects with resources: PSPLIB's own format (.sm and .mm) and Patterson's (.rcp)."""
 
 import re
 from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
 from robsched.errors import RobschedError
@@ -23,7 +24,7 @@ def is_psplib(text: str) -> bool:
 
 
 def psplib_table(text: str) -> Table:
-    """Return a single-mode project, one row a job, with its links and demands."""
+    """Return a project, one row a job, with its links, its demands and any modes."""
     parts = re.split(_SECTIONS, text.upper())
     sections = {name[:3]: body for name, body in zip(parts[1::2], parts[2::2], strict=True)}
     if not sections.keys() >= {"PRE", "REQ", "RES"}:
@@ -32,27 +33,47 @@ def psplib_table(text: str) -> Table:
     resources = ["".join(pair) for pair in re.findall(r"\b([RND]) ?(\d+)", sections["RES"])]
     capacity = dict(zip(resources, limits.counts(len(resources)), strict=True))
     jobs = []
+    modes = {}
     for number in range(1, len(number_lines(sections["PRE"])) + 1):
-        job, modes, count = links.counts(3)
-        if modes != 1:
-            raise RobschedError(
-                f"job {job} of this multi-mode PSPLIB project has {modes} modes, and a shop cannot "
-                "express a choice of modes. Keep one for each job"
-            )
-        again, _, duration, *demands = requests.counts(3 + len(capacity))
-        if not job == again == number:
-            raise RobschedError(f"job {number} is missing, or its numbers are")
+        job, choices, count = links.counts(3)
+        again = requests.count()
+        ways = [requests.counts(2 + len(capacity)) for _ in range(choices)]
+        if not job == again == number or [way[0] for way in ways] != list(range(1, choices + 1)):
+            raise RobschedError(f"job {number} is missing, or its numbers or its modes are")
+        if not ways:
+            raise RobschedError(f"job {number} has no mode")
+        _, duration, *demands = next((way for way in ways if way[1]), ways[0])
         jobs.append(_Job(duration, demands, links.counts(count)))
+        modes[str(job)] = {
+            mode: {"scale": time / (duration or 1), "demand": _demand(capacity, units)}
+            for mode, time, *units in ways
+        }
     for numbers in (links, requests, limits):
         numbers.finish()
+    has_choice = any(len(ways) > 1 for ways in modes.values())
     for k, (name, units) in enumerate(capacity.items()):
-        if name[0] != "R" and sum(job.demands[k] for job in jobs) > units:
+        if not has_choice and name[0] != "R" and sum(job.demands[k] for job in jobs) > units:
             raise RobschedError(f"the jobs need more of the nonrenewable {name} than there is")
     projects = number_lines(sections.get("PRO", ""))
     if len(projects) > 1:
         raise RobschedError("the PSPLIB file holds several projects. Keep one")
     release = whole(projects[0][2]) if projects and len(projects[0]) > 2 else 0
-    return _project_table("PSPLIB project", jobs, capacity, release)
+    if not has_choice:
+        return _project_table("PSPLIB project", jobs, capacity, release)
+    # A job's duration is its first mode's. The others are multiples, and overrun in proportion.
+    held = {name: units for name, units in capacity.items() if name[0] != "N"}
+    is_held = [name in held for name in capacity]
+    jobs = [job._replace(demands=list(compress(job.demands, is_held))) for job in jobs]
+    limits_by_name = _demand(capacity, list(capacity.values()))
+    stock = {name: units for name, units in limits_by_name.items() if name not in held}
+    table = _project_table("PSPLIB project", jobs, held, release)
+    return replace(table, modes=modes, stock=stock)
+
+
+def _demand(resources: dict[str, int], amounts: list[int]) -> dict[str, int]:
+    """A doubly constrained resource, such as D1, is both held and used up."""
+    demand = dict(zip(resources, amounts, strict=True))
+    return demand | {f"{name} in all": units for name, units in demand.items() if name[0] == "D"}
 
 
 def patterson_table(lines: list[list[str]]) -> Table:

@@ -8,29 +8,17 @@ from robsched.errors import RobschedError
 from robsched.files.columns.ways import label_columns
 from robsched.files.columns.words import words_in
 from robsched.files.content.sheet import Sheet
-from robsched.files.limits import check_cells
 from robsched.files.refusals import Refusal, by_column
 from robsched.files.report import Report
-from robsched.files.rules.lists import LINK_TYPES, UnknownName, check_link, entries_in
-from robsched.files.table import LINKS, are_distinct, is_missing, listed, quoted
+from robsched.files.rules.lags import Written
+from robsched.files.rules.lists import Entry, UnknownName, entries_in, kind_of
+from robsched.files.table import LINKS, Table, are_distinct, is_missing, listed, quoted
 
-Pairs = set[tuple[int, int]]
-"""Rows, of which the first must end before the second starts."""
-
-
-def read_links(sheet: Sheet, report: Report) -> set[tuple[str, str]]:
-    """Return the (before, after) pairs of names. A summary row stands for all under it."""
-    _check_kinds(sheet)
-    links: set[tuple[str, str]] = set()
-    for first, then in _linked_rows(sheet, report):
-        earlier = sheet.tasks_in(first)
-        later = sheet.tasks_in(then)
-        check_cells(len(links) + len(earlier) * len(later))
-        links.update((one, other) for one in earlier for other in later)
-    return links
+_SPELT_OUT = re.compile(r"\b(finish|start)[ _-](?:to[ _-])?(finish|start)\b", re.I)
+_TERM = re.compile(r"(?:pr_)?(?P<type>[a-z]{2}\b)?[\s:]*(?P<lag>[+−-]?\s*\d.*)?", re.I)
 
 
-def _linked_rows(sheet: Sheet, report: Report) -> Pairs:
+def linked_rows(sheet: Sheet, report: Report) -> set[Written]:
     """Find the one column that all the links refer to, or else take each entry as it comes."""
     table = sheet.table
     keys = table.having("id") if "id" in table.stated and not table.format else []
@@ -64,7 +52,7 @@ def _linked_rows(sheet: Sheet, report: Report) -> Pairs:
     return _pairs(sheet, [*columns, sheet.names])
 
 
-def _pairs(sheet: Sheet, keys: list[list[str]]) -> Pairs:
+def _pairs(sheet: Sheet, keys: list[list[str]]) -> set[Written]:
     table = sheet.table
     pairs = set()
     exact = defaultdict[str, dict[str | int, int]](dict)
@@ -89,12 +77,15 @@ def _pairs(sheet: Sheet, keys: list[list[str]]) -> Pairs:
         for k, row in enumerate(table.rows):
             cell = row.cells[column]
             try:
-                for entry in entries_in("" if cell in none else cell, is_known):
+                entries = list(entries_in("" if cell in none else cell, is_known))
+                for (entry, kind, lag), lag_column in _qualified(entries, table, k, column):
                     other, *more = (exact.get(entry) or alike[_spelling(entry)]).values()
                     if more:
                         places = [table.rows[each].place for each in (other, *more)]
                         raise UnknownName(f"{quoted(entry)} may mean any of {listed(places)}")
-                    pairs.add((other, k) if table.roles[column] == "predecessors" else (k, other))
+                    ends = (other, k) if table.roles[column] == "predecessors" else (k, other)
+                    place = (lag, k, lag_column) if re.search("[1-9]", lag) else ()
+                    pairs.add(Written(*ends, kind or "FS", *place))
             except UnknownName as error:
                 others = dict.fromkeys(map(table.label, [0, *label_columns(table)]))
                 raise UnknownName(
@@ -112,20 +103,34 @@ def _spelling(name: str) -> str:
     return " ".join(re.sub(r"^#?0*(\d+)(?:\.0)?$", r"\1", name).casefold().split())
 
 
-def _check_kinds(sheet: Sheet) -> None:
-    """Check the columns that give the links' types and lags."""
-    table = sheet.table
-    spelt = {name or "finish-to-start": code for code, name in reversed(LINK_TYPES.items())}
-    for column in table.having("link"):
-        for row in table.rows:
-            cell = row.cells[column]
-            text = re.sub(
-                r"([a-z]+)[ _-](?:to[ _-])?([a-z]+)",
-                lambda m: spelt.get(f"{m[1]}-to-{m[2]}", m[0]),
-                cell.lower(),
+def _qualified(
+    entries: list[Entry], table: Table, row: int, column: int
+) -> list[tuple[Entry, int]]:
+    """Add what the columns of types and lags say, with the column of each lag.
+
+    Such a column goes with the nearest list on its left: for all its entries, or for each in turn.
+    """
+    lists = sorted(table.having("predecessors") or table.having("successors"))
+    found = [(entry, column) for entry in entries]
+    for other in table.having("link") if entries else ():
+        cell = table.rows[row].cells[other]
+        if max((c for c in lists if c < other), default=lists[0]) != column or is_missing(cell):
+            continue
+        coded = _SPELT_OUT.sub(lambda words: words[1][0] + words[2][0], cell)
+        parts = re.split(r"[;,|]" if len(entries) > 1 else ";", coded)
+        terms = [_TERM.fullmatch(part.strip()) for part in parts]
+        terms *= len(entries) if len(terms) == 1 else 1
+        for place, term in enumerate(terms):
+            kind = term and kind_of(cell, term["type"] or "")
+            if term is None or len(terms) != len(entries) or (term["type"] and not kind):
+                raise RobschedError(
+                    f"{quoted(cell)} in column {quoted(table.label(other))} is not a type or a "
+                    "lag, such as SS or 2d, for all the links or for each"
+                )
+            entry, source = found[place]
+            lag = entry.lag or term["lag"] or ""
+            found[place] = (
+                Entry(entry.task, entry.kind or kind or "", lag),
+                source if entry.lag else other,
             )
-            try:
-                for word in re.findall(r"[a-z]+|\d+", text.lower()):
-                    check_link(cell, word, word if word.isdecimal() else "")
-            except RobschedError as error:
-                raise RobschedError(f"{table.place(row, column)}: {error}") from None
+    return found

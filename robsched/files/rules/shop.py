@@ -1,6 +1,5 @@
 """The shop that some tables describe."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -13,32 +12,60 @@ from robsched.files.content.estimates import Estimates
 from robsched.files.content.history import History
 from robsched.files.content.omissions import DEADLINES
 from robsched.files.content.sheet import Sheet
-from robsched.files.graph import nearest
 from robsched.files.refusals import Refusal, by_column
-from robsched.files.rules.links import read_links
+from robsched.files.rules.lags import Link, among, links_of
+from robsched.files.rules.links import linked_rows
 from robsched.files.rules.machines import machine_rules
 from robsched.files.rules.resources import Demands, read_demands, with_capacities
+from robsched.files.rules.setups import setup_rules
 from robsched.files.source import Source
 from robsched.files.table import quoted
 from robsched.shops.shop import Shop
 
 
-def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
-    """Return the shop for the tasks of `times`. The links of all the files hold."""
-    given = Shop(machines).machines
-    report = source.report
-    if not source.sheets:
-        if source.options.capacity:
-            raise RobschedError("capacity (--capacity) names no column and no resource")
-        return Shop(given)
+def shop_of(
+    source: Source, times: Estimates | History, machines: Any, setup: str | None = None
+) -> Shop:
+    """Return the shop for the tasks of `times`. `setup` is a duration, or the path of a table."""
     tasks = times.tasks if isinstance(times, Estimates) else times.tasks.names
-    before = defaultdict(set)
+    given = Shop(machines).machines
+    if not source.sheets and source.options.capacity:
+        raise RobschedError("capacity (--capacity) names no column and no resource")
+    rules = _rules(source, times, tasks, given) if source.sheets else {"machines": given}
+    if setup is not None:
+        if not rules.get("machines"):
+            raise RobschedError("--setup needs --machines")
+        rules |= setup_rules(setup, source, tasks)
+    if isinstance(times, Estimates) and not times.are_named:
+        _number(rules, {task: k for k, task in enumerate(tasks)})
+    return Shop(**{name: rule for name, rule in rules.items() if rule})
+
+
+def _number(rules: dict[str, Any], index: dict[str, int]) -> None:
+    """Put the tasks' places for their names."""
+    rules["after"] = {t: [index[b] for b in before] for t, before in rules.get("after", {}).items()}
+    rules["links"] = [(index[i], index[j], *rest) for i, j, *rest in rules.get("links", ())]
+    for name in rules.keys() & {"after", "release", "demand", "eligible", "family"}:
+        rules[name] = {index[task]: value for task, value in rules[name].items()}
+
+
+def _rules(
+    source: Source, times: Estimates | History, tasks: list[str], given: Any
+) -> dict[str, Any]:
+    """Return the shop's arguments. The links of all the files hold."""
+    report = source.report
+    usual = (
+        times.nominal
+        if isinstance(times, Estimates)
+        else np.ma.masked_invalid(times.values).mean(0)
+    )
+    likely = dict(zip(tasks, np.ma.filled(usual, 0.0).tolist(), strict=True))
+    links = set[Link]()
     release = dict[str, float]()
     demands = Demands()
     kept = set(tasks)
     for sheet in source.sheets:
-        for first, then in read_links(sheet, report):
-            before[then].add(first)
+        links |= links_of(linked_rows(sheet, report), sheet, source, likely)
         release |= _releases(sheet, source)
         demands |= read_demands(sheet, report)
     if len(source.sheets) > 1 and any(each.table.having("machine") for each in source.sheets):
@@ -48,18 +75,22 @@ def shop_of(source: Source, times: Estimates | History, machines: Any) -> Shop:
             by_column("To do without them", "ignore", names[0]),
         )
     demands, capacity = with_capacities(demands, sheet, source.options.capacity or {}, report)
-    rules: dict[str, Any] = machine_rules(sheet, tasks, given) | {
-        "after": {task: found for task in tasks if (found := nearest(before, task, kept))},
+    after: dict[str, list[str]] = {}
+    others = []
+    for link in among(links, tasks):
+        if link[2:] == ("FS", 0.0):
+            after.setdefault(link.after, []).append(link.before)
+        else:
+            others.append(link)
+    return machine_rules(sheet, tasks, given) | {
+        "after": after,
+        "links": others,
         "release": {task: time for task, time in release.items() if task in kept},
         "demand": {task: held for task, held in demands.items() if task in kept},
         "capacity": capacity,
+        "modes": {task: ways for task, ways in sheet.table.modes.items() if task in kept},
+        "stock": sheet.table.stock,
     }
-    if isinstance(times, Estimates) and not times.are_named:
-        index = {task: k for k, task in enumerate(tasks)}
-        rules["after"] = {t: [index[b] for b in before] for t, before in rules["after"].items()}
-        for name in rules.keys() & {"after", "release", "demand", "eligible"}:
-            rules[name] = {index[task]: value for task, value in rules[name].items()}
-    return Shop(**{name: rule for name, rule in rules.items() if rule})
 
 
 def _releases(sheet: Sheet, source: Source) -> dict[str, float]:
