@@ -50,6 +50,8 @@ def loses_bounds(job: GameJob) -> bool:
     turn = job.turn
     if not game.is_relaxed:
         return False
+    if game.facts.is_regret:
+        return not game.possible.spans_relaxed  # Its bounds rest on corners alone.
     rest = closing(game, turn) if isinstance(turn, Deciding) else None
     if rest is None or not rest.is_final or not game.possible.spans_relaxed:
         return True

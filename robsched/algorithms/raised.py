@@ -33,7 +33,8 @@ def loses_bounds(job: GameJob) -> bool:
     source = raised.source
     is_whole = isinstance(source, Budgeted) and source.outer_budget.has_whole_caps
     is_whole = is_whole and source.outer_budget.budget % 1 == 0
-    return not (is_whole and job.facts.flow == "static" and job.facts.is_regular)
+    is_convex = job.facts.is_regular and not job.facts.is_regret
+    return not (is_whole and job.facts.flow == "static" and is_convex)
 
 
 def solve(job: GameJob, improve: Callable[[GameJob], object]) -> None:

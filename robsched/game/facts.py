@@ -75,6 +75,11 @@ class Facts:
         """The cost, where it is the same at every state."""
         return None if self.traces[-1] is None else self.traces[-1].cost
 
+    @property
+    def is_regret(self) -> bool:
+        """Whether what counts is the regret of `cost`. All other facts are of the cost itself."""
+        return self.traces[-1] is not None and self.traces[-1].is_regret
+
     @cached_property
     def _waits(self) -> list[bool]:
         return [trace.may_wait for trace in self.traces if trace and trace.action is Start]

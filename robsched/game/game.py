@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -99,7 +100,8 @@ class Game:
         self.traces = Traces(uncertainty, self.symbols, self.moves, has_begun or not rules.is_plain)
         self.facts = Facts(rules, self.moves, self.traces.blind, has_begun)
         self.symmetry = self.traces.symmetry
-        if self.facts.flow == "static" and self.facts.is_makespan and self.region is listed:
+        is_convex = self.facts.is_makespan and not self.facts.is_regret
+        if self.facts.flow == "static" and is_convex and self.region is listed:
             # The value is the same, and the methods for a budget are much the fastest.
             self.region = self.possible.relaxed
             self.is_relaxed = self.region is not self.possible
@@ -120,6 +122,15 @@ class Game:
     def whole(self) -> Region:
         """The region of the set itself, whatever the progress has ruled out."""
         return region_of(self.uncertainty).normalised.listed().relaxed
+
+    def without_regret(self) -> "Game":
+        """The game for the cost inside the regret. It has the same turns."""
+        *traces, last = self.facts.traces
+        plain = Game.__new__(Game)
+        vars(plain).update(vars(self))
+        plain.moves = *self.moves[:-1], self.moves[-1].without_regret()
+        plain.facts = replace(self.facts, traces=[*traces, last and replace(last, is_regret=False)])
+        return plain
 
     @cached_property
     def last_end(self) -> Formula:

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from robsched.errors import RobschedError
-from robsched.game.moves import Finish, Move, Order, Reveal, Start
+from robsched.game.moves import Finish, Move, Order, Regret, Reveal, Start
 from robsched.game.state import Indices
 from robsched.solvers.cvx import as_expression
 
@@ -25,6 +25,7 @@ _IN_ADVERSARY = _IN_EITHER | {
     np.ndarray: "Build the cost with @ and CVXPY's atoms, and not with NumPy.",
 }
 _IN_STAGE = _IN_EITHER | {
+    Regret: "rs.regret(...) is a cost, so return it from the last move, which takes @adversary.",
     set | dict | np.ndarray: "Return a list.",
     Indices | numbers.Integral | str: "Tasks go inside rs.Start(...) or rs.Order(...).",
     cp.Expression: "Compare it with <= or ==. Nature's moves and the cost take @adversary.",
@@ -45,6 +46,7 @@ def sorted_out(move: Move, result: object) -> tuple[Any, list[cp.Constraint], cp
     if not move.is_stage:
         if isinstance(result, Finish | Reveal):
             return result, [], None
+        result = result.cost if isinstance(result, Regret) else result
         if isinstance(result, cp.Expression | numbers.Real):
             cost = as_expression(result)
             if cost.size != 1:

@@ -7,7 +7,7 @@ from typing import Any
 
 from robsched.common.inputs import name_of
 from robsched.errors import RobschedError
-from robsched.game.formulas import ALLOCATION
+from robsched.game.formulas import ALLOCATION, USED
 from robsched.game.moves import Move, Order, Start
 from robsched.game.recognition import assigns_each_task, is_largest_load
 from robsched.game.source import never_constrains, sets_attribute
@@ -77,6 +77,8 @@ class Traces:
         with self._lock:
             if (trace := self._traces.get(key) or self._traces.get(key[:2])) is None:
                 trace = self._tracer.trace(move, *key[1:])
+                if trace.is_regret and self.blind[node.step] is None:
+                    raise _varying_regret(move, trace)
                 self._note(move, trace, node.scope)
                 varies = trace.read_state or (move.repeat != 1 and trace.scope is not node.scope)
                 self._traces[key if varies else key[:2]] = trace
@@ -108,3 +110,18 @@ class Traces:
                 f"duration {least[task]:g}, but {move.name!r} schedules it. "
                 "Intersect the set with an rs.Box."
             )
+
+
+def _varying_regret(move: Move, trace: Trace) -> RobschedError:
+    """Hindsight plans from the start, and has neither the model's variables nor its states."""
+    assert trace.cost is not None
+    own = [label for label in trace.cost.variables if label not in (ALLOCATION, USED)]
+    if own:
+        return RobschedError(
+            f"In {move.name!r}, rs.regret has the model's own variable s.{own[0].split('.', 1)[1]} "
+            "in it. Its cost may read only s.d, s.x, s.start and s.end."
+        )
+    return RobschedError(
+        f"In {move.name!r}, the cost in rs.regret must be the same in every play. It may read s.d, "
+        "s.x, s.end and data on self, and s.start unless an earlier move reads the state."
+    )

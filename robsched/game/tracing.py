@@ -13,7 +13,7 @@ from robsched.common.inputs import refuse_mapping
 from robsched.common.mistakes import explaining
 from robsched.errors import RobschedError, has_place
 from robsched.game.formulas import ALLOCATION, USED, Formula, Requirement
-from robsched.game.moves import Finish, Move, Start
+from robsched.game.moves import Finish, Move, Regret, Start
 from robsched.game.position import mask_of, members
 from robsched.game.results import sorted_out
 from robsched.game.state import Indices, State, missing
@@ -48,6 +48,8 @@ class Trace:
     cost: Formula | None = None
     read_state: bool = False
     may_wait: bool = False
+    is_regret: bool = False
+    """Whether what counts is `cost` less its least with hindsight."""
 
 
 class _Peeked(BaseException):
@@ -170,9 +172,8 @@ class Tracer:
         may_wait = isinstance(action, Start) and (
             self._waits if action.wait is None else action.wait
         )
-        return Trace(
-            scope, kind, tasks, tuple(requirements), variables, formula, bool(reads), bool(may_wait)
-        )
+        flags = bool(reads), bool(may_wait), isinstance(result, Regret)
+        return Trace(scope, kind, tasks, tuple(requirements), variables, formula, *flags)
 
     def _mask(self, move: Move, tasks: Iterable[Task]) -> int:
         if isinstance(tasks, str) or not isinstance(tasks, Iterable):

@@ -17,6 +17,7 @@ from robsched.algorithms.formulations.routes import (
     route_of,
 )
 from robsched.algorithms.formulations.tree import PROMISE, Tree
+from robsched.algorithms.regret.optima import check_regret
 from robsched.common.atomic import PathLike, replacing
 from robsched.errors import RobschedError
 from robsched.game.game import Game
@@ -84,6 +85,8 @@ def compile_game(game: Game) -> Compiled:
     clock = Clock()
     is_finite = region.is_finite
     game.rules.require(PLAYED_RULES, "any method")
+    if game.facts.is_regret:
+        check_regret(game, on_scip=True)
     check_tree_size(game, turn)
     check_solvable(game, one_play(game, turn), is_finite)
     if isinstance(turn, Revealing) and is_finite and region.is_convex:

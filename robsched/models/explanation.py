@@ -117,6 +117,8 @@ def _deed(game: Game, move: str, turns: list[Turn]) -> str:
             if game.facts.is_makespan or (game.reads_busy_times and is_largest_load(node.cost))
             else textwrap.shorten(str(node.cost), 200)
         )
+        if game.facts.is_regret:
+            cost = f"the regret: {cost}, less its least in this shop with the durations known"
         return f"nature picks the durations still open to maximise the cost, {cost}"
     deeds = []
     for turn in (turn for turn in turns if turn.move == move or isinstance(turn, Deciding)):

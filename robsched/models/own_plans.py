@@ -16,6 +16,7 @@ from robsched.algorithms.custom.spending import Spending, price_modes
 from robsched.algorithms.evaluate.payoffs import exact_worst_payoff, worst_payoff
 from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.algorithms.exact.evaluator import evaluator_for
+from robsched.algorithms.regret.methods import given_regret
 from robsched.algorithms.search.first_plans import relaxation
 from robsched.errors import NumericalTrouble, RobschedError
 from robsched.game.allocations import values_of
@@ -62,13 +63,16 @@ def offer_own(job: GameJob, plan: tuple[int, ...] | Sequences) -> None:
     """Raises `RobschedError` if the model cannot play it."""
     # Its value is worth a moment more than the limit allows.
     clock = job.clock.with_overtime(_OVERTIME, with_grace=False).limited(2 * _WORK)
-    valuing = replace(job, clock=clock)
+    game = job.game.without_regret() if job.facts.is_regret else job.game
+    valuing = replace(job, game=game, clock=clock)
     with deep_recursion():
         found = _valued_with_stock(valuing, plan)
         if found.plan is None and isinstance(plan, Sequences):
             found = _valued_sequences(valuing, plan)
         elif found.plan is None and isinstance(plan, tuple):
             found = _valued_list(valuing, plan)
+        if job.facts.is_regret:
+            found = given_regret(replace(job, clock=clock, solve_game=driver.solve), found, plan)
     driver.record(job, replace(found, bound=-np.inf, method=METHOD))
     if job.best.plan is None:
         raise RobschedError(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from robsched.algorithms import driver
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.policy import (
     ByAllocation,
@@ -20,6 +21,8 @@ from robsched.algorithms.core.policy import (
 from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.payoffs import worst_payoff
 from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.algorithms.regret.floors import constant_floor
+from robsched.algorithms.regret.optima import Optima
 from robsched.algorithms.search.first_plans import completed
 from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
@@ -258,7 +261,10 @@ class Run:
     def _bound_in_force(self) -> float:
         outlook = self.witness.outlook(self.position, self._is_monotone())
         payoff = self.payoff if isinstance(self.turn, End) else None
-        return worst_from_here(self.game, outlook, self.course, payoff, self.values)
+        worst = worst_from_here(self.game, outlook, self.course, payoff, self.values)
+        if self.game.facts.is_regret:
+            return worst - constant_floor(Optima(self.game, driver.solve), outlook.region, Clock())
+        return worst
 
     def _promise_now(self) -> float:
         is_listed = self.game.facts.balances_loads and self.turn.node.queue and not self.awaited
@@ -270,6 +276,8 @@ class Run:
 
     def _afresh(self) -> float:
         """A promise for a fixed plan or a list, from what is known now."""
+        if self.game.facts.is_regret:
+            return np.inf  # It would take a solve with hindsight.
         knowledge = self.witness.covered(self.position, self._is_monotone)
         clock = Clock(work=WORK_TO_VALUE)
         facts = self.game.facts
@@ -395,6 +403,8 @@ class Run:
 
     def _is_monotone(self) -> bool:
         """Whether the cost and the constraints can only gain from a shorter task."""
+        if self.game.facts.is_regret:
+            return False  # Hindsight may gain more.
         if isinstance(self.turn, End):
             return self.payoff.is_monotone
         facts = self.game.facts

@@ -5,10 +5,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from robsched.algorithms import driver
 from robsched.algorithms.core.policy import Policy, Searching
 from robsched.algorithms.core.recursion import deep_recursion
 from robsched.algorithms.discrete import points_near
 from robsched.algorithms.exact.evaluator import Evaluator, size_of_cost
+from robsched.algorithms.regret.optima import Optima
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import KEPT, NEARLY, SETTLED, TIE
 from robsched.errors import NumericalTrouble
@@ -61,8 +63,9 @@ def schedule_of(run: Run, d: Floats, promise: float) -> Schedule:
     machines = dict(enumerate(game.machine_names.names[k] for k in machine_of.tolist()))
     machines |= game.outset.elsewhere
     is_last_end = game.facts.is_makespan and game.facts.flow != "own"
+    cost = float(ends.max() if is_last_end else payoff.at(d[None], KEPT)[0])
     return Schedule(
-        cost=float(ends.max() if is_last_end else payoff.at(d[None], KEPT)[0]),
+        cost=Optima(game, driver.solve).regret_of(cost, d) if game.facts.is_regret else cost,
         promise=promise,
         values=by_name({} if game.facts.flow == "adaptive" else run.values),
         machines=game.machines,
@@ -105,6 +108,9 @@ def _likely_points(
     yield from [] if suspect is None else [suspect]
     if (rows := region.scenarios) is not None:
         yield from rows[np.argsort(-rows.sum(axis=1), kind="stable")]
+        return
+    if game.facts.is_regret:
+        yield from [region.heaviest()] * (suspect is None)
         return
     # The search would solve each later decision on SCIP, for every way there.
     decides_later = game.facts.flow in ("rounds", "hindsight") and not game.facts.balances_loads

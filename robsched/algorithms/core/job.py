@@ -106,6 +106,8 @@ class GameJob(Job):
     on_scip: bool = False
     """Whether the paper's formulations were asked for."""
     jobs: Jobs = 1
+    solve_game: Callable[["GameJob"], Found[Policy]] = lambda _: Found()
+    """The driver, for a method that wants a related game solved."""
     problem: Problem = field(init=False)
 
     def __post_init__(self) -> None:

@@ -22,6 +22,8 @@ IDLE_TIME = "idle time"
 """In mid-run, a machine may have stood idle, so that its load does not say when it comes free."""
 OPTIONAL_TASKS = "optional tasks"
 """The model's own moves may leave a task out."""
+REGRET = "regret"
+"""What counts is the cost less the least that it could have been, with the durations known."""
 MODE_COSTS = "mode costs"
 """The modes add to the cost, as `Problem.mode_costs` says."""
 
@@ -69,6 +71,7 @@ class Problem:
             PROGRESS: has_begun,
             IDLE_TIME: has_begun and not facts.never_idles,
             OPTIONAL_TASKS: may_skip_tasks,
+            REGRET: facts.is_regret,
         }
         is_fixed_now = facts.flow != "own" and isinstance(turn, Deciding)
         return cls(

@@ -74,15 +74,15 @@ def _by_pieces(payoff: Payoff, region: Region, clock: Clock) -> tuple[float, Flo
         peaks = []
         for each in functions:
             clock.spend(0.2)
-            peaks.append(_peak(each, region))
-        return max(peaks, key=lambda peak: peak[0])
+            peaks.append(peak(each, region))
+        return max(peaks, key=lambda pair: pair[0])
 
     if payoff.violations and (worst := highest(payoff.violations))[0] > -VIOLATION:
         return np.inf, worst[1]
     return highest(payoff.costs)
 
 
-def _peak(functions: Least, region: Region) -> tuple[float, Floats]:
+def peak(functions: Least, region: Region) -> tuple[float, Floats]:
     """The greatest over the region of the least of some affine functions, and where it is."""
     slopes = [(offset, slope_of(entries, region.n)) for offset, entries in functions]
     points = [region.argmax(slopes[0][1])]

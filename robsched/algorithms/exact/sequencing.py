@@ -111,9 +111,9 @@ class SequenceSearch:
         bound = -np.inf if promise <= self.enough else min(promise, self.cutoff)
         return replace(self.best, bound=bound, is_settled=True)
 
-    def floor(self, starts: Floats, ends: Floats) -> float:
+    def floor(self, starts: Floats, ends: Floats, used: Values | None = None) -> float:
         """A bound on every plan whose times, at each of the `rows`, are no earlier than these."""
-        return float(self.payoff.costs_at(self.rows, starts, ends).max())
+        return float(self.payoff.costs_at(self.rows, starts, ends, used).max())
 
     def worst(self, sequences: Sequences) -> tuple[float, Floats]:
         """The promise of a whole plan, and the point that reaches it."""
@@ -294,7 +294,7 @@ class SequenceSearch:
         if NONE in plan.modes and not self.rises_with_stock:
             return -np.inf
         used = {USED: rules.modes.used(plan.modes)}
-        return float(self.payoff.costs_at(self.rows, starts.T, counted, used).max())
+        return self.floor(starts.T, counted, used)
 
     def _least_length(self, plan: _Partial, task: int, previous: int) -> tuple[float, float]:
         """As in `Rules.length_on`. A task that is not placed yet may still come in between."""
