@@ -95,8 +95,8 @@ def record(job: Job, found: Found[AnyPlan], wins_ties: bool = False) -> None:
     is_as_good = found.promise <= best.promise + 3 * PRECISION * abs(best.promise) < np.inf
     if found.plan is not None and (found.promise < best.promise or (wins_ties and is_as_good)):
         best = replace(found, promise=float(found.promise), method=found.method or best.method)
-    elif found.plan is None and found.note:
-        best = replace(best, note=found.note)
+    elif found.plan is None and (found.note or found.miss):
+        best = replace(best, note=found.note or best.note, miss=found.miss or best.miss)
     job.best = replace(best, bound=max(job.best.bound, found.bound))
     if job.best.bound > best.promise + KEPT * max(abs(best.promise), job.problem.region.scale):
         job.best = replace(best, bound=-np.inf, note=_REFUTED)

@@ -14,8 +14,8 @@ from robsched.algorithms.core.kernels import load_kernels
 from robsched.algorithms.core.method import Method
 from robsched.algorithms.cpsat.method import bound_on_cpsat, search_on_cpsat
 from robsched.algorithms.custom import deadlines, fixed_order
-from robsched.algorithms.custom.allocation.method import search_neighbourhoods
 from robsched.algorithms.custom.bounds import bound_without_play
+from robsched.algorithms.custom.decision import methods as own_terms
 from robsched.algorithms.exact import lists, narrowing, openings, searches
 from robsched.algorithms.exact.one_machine import search_orders
 from robsched.algorithms.exact.subsets import search_subsets
@@ -59,9 +59,10 @@ ON_PROBLEMS: tuple[Method[Job], ...] = (
 """Those that need only a problem's data. They get its normal form."""
 
 ON_GAMES: tuple[Method[GameJob], ...] = (
+    own_terms.complete_plans,
     deadlines.refute,
-    deadlines.meet_deadlines,
-    search_neighbourhoods,
+    own_terms.bound_with_variables,
+    own_terms.search_neighbourhoods,
     fixed_order.crude_promise,
     bound_without_play,
     fixed_order.promise_with_waits,

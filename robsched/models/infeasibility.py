@@ -1,5 +1,9 @@
-"""Says which few constraints make a model infeasible, by solving it without the others."""
+"""Says which constraints leave a model without a plan.
 
+Where it is proved infeasible, it is solved again without the others, until only a few are left.
+"""
+
+import math
 import time
 from collections import Counter
 from collections.abc import Mapping
@@ -11,13 +15,17 @@ import cvxpy as cp
 import numpy as np
 
 from robsched.algorithms import discrete, driver
+from robsched.algorithms.core.found import Miss
 from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.core.method import Gives
+from robsched.common import tables
 from robsched.errors import RobschedError
 from robsched.game.game import Game
+from robsched.game.lookahead import one_play
 from robsched.game.moves import Move
 from robsched.game.results import sorted_out
 from robsched.game.state import State
+from robsched.models.waiting import waiting_advice
 from robsched.places import Place, watching
 from robsched.plans.storage import SHOP
 from robsched.solvers import conflicts, cvx
@@ -59,7 +67,21 @@ def infeasibility(model: object, game: Game, clock: Clock, seconds: float) -> Ro
     lead = "These conflict" if len(found) > 1 else "This cannot hold"
     lines = conflicts.shortened([search.line(*pair) for pair in found.items()], "\n  ")
     lines += "\n  The limit came first, so fewer of them may conflict too." * search.is_cut_short
-    return RobschedError(f"{text} {lead}{shop}; loosen or drop one:\n  {lines}")
+    advice = next(filter(None, (search.advice(*pair) for pair in found.items())), "")
+    return RobschedError(f"{text} {lead}{shop}; loosen or drop one:\n  {lines}{advice}")
+
+
+def shortfall(game: Game, miss: Miss | None) -> str:
+    """For the error where no plan was found: what the best attempt broke, and by how much."""
+    search = _Search(game, Clock(_SECONDS_A_SOLVE), _SECONDS_A_SOLVE, keeps_cost=True)
+    if miss is None or not (keys := search.keys_of(miss.move))[miss.number :]:
+        return ""
+    key = keys[miss.number]
+    entries = (miss.entry,) if math.prod(key.shape) > 1 else None
+    return (
+        f"\nThe best attempt missed this constraint the most, by {tables.number(miss.amount)}:"
+        f"\n  {search.line(key, entries)}{search.advice(key, entries)}"
+    )
 
 
 @dataclass
@@ -100,21 +122,38 @@ class _Search:
         text = "" if has_text else f": {cvx.text(constraint)}"
         return f"- {key.move!r}{what}{where and ','}{where}{text}"
 
+    def advice(self, key: _Key, entries: Entries) -> str:
+        """A further line, if one of these entries asks a task to wait."""
+        advice = waiting_advice(self.seen[key][0], entries, self.game.task_names)
+        return advice and f"\n{advice}"
+
+    def keys_of(self, move: str) -> list[_Key]:
+        """Those of a move's constraints, in the order in which it returns them."""
+        with suppress(RobschedError, LimitReached):
+            part = self._game_with(None)
+            one_play(part, part.turn(part.root()), self.clock)
+        return [key for key in self.seen if key.move == move]
+
+    def _game_with(self, kept: Mapping[_Key, Entries] | None) -> Game:
+        game = self.game
+        moves = [replace(m, play=_Sieve(self, m, kept)) if m.is_stage else m for m in game.moves]
+        if not self.keeps_cost:
+            moves[-1] = replace(moves[-1], play=lambda _: 0.0)
+        return Game(
+            game.uncertainty, game.shop, moves, game.searches, progress=game.outset.progress
+        )
+
     def _may_go_on(self) -> bool:
-        self.is_cut_short = self.clock.expired() or self.clock.seconds_left() < self.longest
+        self.is_cut_short = bool(self.clock.expired() or self.clock.seconds_left() < self.longest)
         return not self.is_cut_short
 
     def _is_infeasible(self, kept: Mapping[_Key, Entries] | None) -> bool:
         """Whether that is proved with just these constraints, or with all."""
-        game = self.game
         began = time.monotonic()
         is_proved = False
-        moves = [replace(m, play=_Sieve(self, m, kept)) if m.is_stage else m for m in game.moves]
-        if not self.keeps_cost:
-            moves[-1] = replace(moves[-1], play=lambda _: 0.0)
         # A part of a model may be one that cannot be solved, which proves nothing.
         with suppress(RobschedError, LimitReached):
-            part = Game(game.uncertainty, game.shop, moves, game.searches)
+            part = self._game_with(kept)
             job = GameJob.at_start(part, Clock(self.seconds_a_solve, parent=self.clock))
             discrete.solve(
                 job,

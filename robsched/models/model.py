@@ -26,7 +26,7 @@ from robsched.models.compiled import Compiled, compile_game
 from robsched.models.declaration import moves_of
 from robsched.models.display import model_table
 from robsched.models.explanation import Explanation, explain_game
-from robsched.models.infeasibility import infeasibility
+from robsched.models.infeasibility import infeasibility, shortfall
 from robsched.models.oversights import oversights, pointing_out
 from robsched.plans.plan import Plan
 from robsched.plans.storage import SHOP
@@ -198,7 +198,7 @@ def _plan(
             if job.best.plan is None or not may_stop:
                 raise
     if job.best.plan is None:
-        raise _no_plan(type(model).__name__, job.best, clock, time.monotonic() - began)
+        raise _no_plan(type(model).__name__, job, clock, time.monotonic() - began)
     return Plan(frozen, game, driver.result_of(job))
 
 
@@ -249,10 +249,11 @@ def _progress(best: Found[AnyPlan], loses_bounds: bool) -> str:
     )
 
 
-def _no_plan(name: str, best: Found[AnyPlan], clock: Clock, seconds: float) -> RobschedError:
+def _no_plan(name: str, job: GameJob, clock: Clock, seconds: float) -> RobschedError:
     """The error of a solve that took so many seconds, and found neither a plan nor a proof."""
-    if best.note:
-        return RobschedError(f"No plan for {name} was found. {best.note}")
+    missed = shortfall(job.game, job.best.miss)
+    if job.best.note:
+        return RobschedError(f"No plan for {name} was found. {job.best.note}{missed}")
     if clock.work < 0:
         advice = "Raise work, or try fewer tasks."
     elif clock.seconds_left(with_grace=False) <= 0:
@@ -261,5 +262,5 @@ def _no_plan(name: str, best: Found[AnyPlan], clock: Clock, seconds: float) -> R
         advice = "The methods for this size ended before the limit. Try fewer tasks."
     return RobschedError(
         f"No plan for {name} was found in {seconds:.1f} s, nor a proof that there is none. "
-        f"Its constraints may be too tight. {advice}"
+        f"Its constraints may be too tight. {advice}{missed}"
     )

@@ -12,11 +12,11 @@ from robsched.algorithms.allocation.configurations import raise_by_configuration
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.knapsacks import knapsack_bound
 from robsched.algorithms.core.job import GameJob
-from robsched.algorithms.custom.allocation import method as custom
-from robsched.algorithms.custom.allocation import static_view
-from robsched.algorithms.custom.allocation.linear import Linear
-from robsched.algorithms.custom.allocation.short_rows import joined
-from robsched.algorithms.custom.allocation.structure import Structure
+from robsched.algorithms.custom.decision import methods as custom
+from robsched.algorithms.custom.decision.linear import Linear
+from robsched.algorithms.custom.decision.short_rows import joined
+from robsched.algorithms.custom.decision.structure import Structure
+from robsched.algorithms.custom.decision.view import decision_of
 from robsched.models.model import frozen_game
 from robsched.sets.base import region_of
 from robsched.solvers.clock import Clock
@@ -28,11 +28,10 @@ MEMORY, PRICE = np.arange(1.0, N + 1), np.arange(M * N).reshape(M, N) % 5 / 4
 
 @pytest.fixture
 def solve_alone(monkeypatch):
-    """Solves by the neighbourhood search alone, however small the model is."""
-    monkeypatch.setattr(static_view, "FEW_ENTRIES", 0)
-    return lambda model: driver.solve(
-        job_of(model), lambda each: each is custom.search_neighbourhoods
-    )
+    """Solves by the methods for large sizes alone, however small the model is."""
+    monkeypatch.setattr(custom, "FEW_ENTRIES", 0)
+    own = custom.complete_plans, custom.bound_with_variables, custom.search_neighbourhoods
+    return lambda model: driver.solve(job_of(model, 5_000.0), own.__contains__)
 
 
 def model_of(base, U, machines, rules=None, cost=None):
@@ -138,14 +137,15 @@ def test_promise_and_bound_against_brute_force(seed, kind, make, solve_alone):
 @pytest.mark.sampled(3)
 @pytest.mark.parametrize("base", [rs.TwoStage, rs.Hindsight])
 @pytest.mark.parametrize("kind", ["together", "speeds", "outsourcing"])
-def test_a_static_plan_stands_in_with_only_the_bounds_of_hindsight(base, kind, solve_alone):
+def test_a_static_plan_stands_in_with_a_true_bound(base, kind, solve_alone):
     (rules, cost, worst), U = KINDS[kind], budget(3)
     best = solve_alone(model_of(base, U, M, rules, cost))
     rows, x = corners(U), best.plan.fallbacks[0]["x"]
     options = allocations(N, M, kind == "outsourcing")
     hindsight = max(min(worst(each, each @ d[:, None]) for each in options) for d in rows)
     assert best.promise == pytest.approx(worst(x, x @ rows.T))
-    assert 0 < best.bound <= hindsight * (1 + 1e-7)
+    exact = hindsight if base is rs.Hindsight else model_of(base, U, M, rules, cost).solve().promise
+    assert 0 < best.bound <= exact * (1 + 1e-7)
 
 
 def worst_weighted(x, order, rows):
@@ -170,8 +170,7 @@ def test_a_cost_on_the_ends_against_brute_force(kind, solve_alone):
 
 def structure_of(model):
     job = job_of(model)
-    turn, rest = static_view.decision_of(job)
-    return Structure(Linear(job.game, turn.node, rest, job.problem.region, job.clock))
+    return Structure(Linear(job.game, decision_of(job), job.clock), job.game.region.box[1])
 
 
 @pytest.mark.parametrize(
@@ -219,8 +218,8 @@ def test_bars_are_found_however_they_are_spelled(rule):
 )
 def test_speeds_are_found_however_they_are_spelled(loads):
     model = model_of(rs.Static, budget(0), M, cost=lambda s: cp.max(loads(s)) + 1)
-    speeds, offset = structure_of(model).floor
-    assert [*speeds, offset] == pytest.approx([*SPEED, 1])
+    paces, offset = structure_of(model).floor
+    assert [*1 / paces, offset] == pytest.approx([*SPEED, 1])
 
 
 @pytest.mark.parametrize(

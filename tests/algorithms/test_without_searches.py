@@ -8,7 +8,7 @@ import robsched as rs
 from robsched.algorithms import driver
 from robsched.algorithms.bounds import costs
 from robsched.algorithms.core.method import Gives
-from robsched.algorithms.custom import deadlines
+from robsched.algorithms.custom.decision import methods as own_terms
 from robsched.algorithms.search import cost_search, list_search, sequence_search
 from tests import brute_force as brute
 from tests.catalogue import MODELS, assert_keeps_promise, hard_points, random_budget, random_rows
@@ -66,7 +66,7 @@ def with_deadlines(model, tasks, due):
 @pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(8))
 def test_deadlines(seed, monkeypatch):
-    monkeypatch.setattr(deadlines, "FEW_TASKS", 0)
+    monkeypatch.setattr(own_terms, "FEW_TASKS", 0)
     rows = random_rows(seed, 5, 3)
     for model, exact in ((rs.Adaptive, brute.adaptive), (rs.StaticList, brute.static_list)):
         plan = with_deadlines(model, [3, 4], 6)(rs.Scenarios(rows), 2).solve(None, work=2000)

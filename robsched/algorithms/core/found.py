@@ -1,7 +1,7 @@
 """The one form of a result, from the valuation of a plan up to a whole solve."""
 
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,15 @@ from robsched.common.arrays import Floats
 from robsched.common.tolerances import SETTLED
 
 Plan_co = TypeVar("Plan_co", covariant=True)
+
+
+class Miss(NamedTuple):
+    """How an attempt broke one entry of a constraint: the so-manyth that a move returned."""
+
+    move: str
+    number: int
+    entry: int
+    amount: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +35,8 @@ class Found(Generic[Plan_co]):
     """Why the gap is not smaller, where the user can do something about it."""
     method: str = ""
     """The name of the method that gave the plan, which the driver fills in."""
+    miss: Miss | None = None
+    """Where there is no plan: what the best attempt broke the most."""
 
     @property
     def gap(self) -> float:

@@ -1,0 +1,1 @@
+"""Games that add variables, constraints or a cost to a built-in policy, at any size."""

@@ -1,0 +1,1 @@
+"""This layer's compiled loops. Load them with `core.kernels.load_kernels`."""
