@@ -98,7 +98,7 @@ class LoadCuts:
         machine = self._machine[load]
         row: Entries = list(zip(self._x[machine].tolist(), prices.tolist(), strict=True))
         row.append((self._columns[load], -slope / factor))
-        row.append((self._spared[machine], -slope * self._relief))
+        row.append((int(self._spared[machine]), -slope * self._relief))
         return row, first
 
     def _rooms(self, alike: _Alike, box: Box) -> Floats:
