@@ -13,6 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import robsched as rs
+from robsched.algorithms.core.kernels import loading
 
 matplotlib.use("Agg")
 # A shell that runs the tests in the background turns Ctrl-C off, and some tests press it.
@@ -51,3 +52,13 @@ def _prepared_process(tmp_path_factory):
                 (shared / (name := ".".join(path.with_suffix("").parts[-5:]))).touch(exist_ok=False)
                 importlib.import_module(name)
     gc.freeze()  # Else every full collection walks all the modules and the collected tests.
+
+
+@pytest.fixture(autouse=bool(os.environ.get("UNCOMPILED")))
+def uncompiled(monkeypatch):
+    """As on a machine that has compiled nothing yet. Gives the seconds spent, by module."""
+    monkeypatch.setattr(loading, "_is_cached", lambda name: False)
+    monkeypatch.setattr(loading, "_compiled", {})
+    monkeypatch.setattr(loading, "_seconds", {})
+    monkeypatch.setattr(loading, "_MOST_SECONDS", float(os.environ.get("UNCOMPILED", 60)))
+    return loading._seconds

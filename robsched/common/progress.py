@@ -39,3 +39,14 @@ def status_line(describe: Callable[[], str]) -> Iterator[Callable[[], None] | No
             line.set_description_str(f"solving, {now - began:.0f} s: {describe()}")
 
         yield tick
+
+
+@contextmanager
+def notice(text: str) -> Iterator[None]:
+    """Show a line meanwhile, unless it is empty."""
+    with ExitStack() as stack:
+        if text and is_watched():
+            from tqdm import tqdm
+
+            stack.enter_context(tqdm(desc=text, bar_format="{desc}", leave=False))
+        yield

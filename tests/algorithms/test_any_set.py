@@ -16,6 +16,7 @@ from robsched.algorithms.allocation.tables import has_tables
 from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.lists import ListInShop
+from robsched.algorithms.evaluate.makespan import worst_length
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.algorithms.evaluate.rising_prices import worst_at_rising_prices
 from robsched.models.model import frozen_game
@@ -34,6 +35,19 @@ CASES = [
 
 def _graph(n, rng):
     return {j: sorted(set(rng.integers(j, size=rng.integers(3)).tolist())) for j in range(1, n)}
+
+
+def _worst_path(U, after, release, speed, machine_of):
+    def paths_to(j):
+        same = [i for i in range(j) if machine_of[i] == machine_of[j]]
+        earlier = {*after.get(j, []), *same[-1:]}
+        return [[j], *([*path, j] for i in earlier for path in paths_to(i))]
+
+    return max(
+        release[path[0]] + U.support(np.isin(range(U.n), path) / speed[machine_of])
+        for j in range(U.n)
+        for path in paths_to(j)
+    )
 
 
 @pytest.mark.parametrize(("name", "seed"), CASES)
@@ -65,22 +79,23 @@ def test_rising_prices_cover_every_path(name, seed):
     release = rng.integers(2, size=n) * rng.uniform(0, 20, n)
     speed = np.array([1, 1.5, 2])
     machine_of = rng.integers(3, size=n)
-
-    def paths_to(j):
-        same = [i for i in range(j) if machine_of[i] == machine_of[j]]
-        earlier = {*after.get(j, []), *same[-1:]}
-        return [[j], *([*path, j] for i in earlier for path in paths_to(i))]
-
-    truth = max(
-        release[path[0]] + U.support(np.isin(range(n), path) / speed[machine_of])
-        for j in range(n)
-        for path in paths_to(j)
-    )
+    truth = _worst_path(U, after, release, speed, machine_of)
     rules = rules_of(rs.Shop(3, after=after, release=release, speed=speed), None, n)
     network = LongestPaths.of(Sequences(machine_of, np.arange(n)).timing(rules), Clock())
     found = worst_at_rising_prices(network, region_of(U), Clock())
     assert network.makespan_at(found.suspect) <= truth * (1 + 1e-6) and U.contains(found.suspect)
     assert truth * (1 - 1e-7) <= found.promise <= truth * (1.05 if name in EXACT else 1.5)
+    assert worst_length(network, region_of(U), Clock()).promise == pytest.approx(truth)
+
+
+@pytest.mark.parametrize("name", ["groups", "total", "factors"])
+@pytest.mark.parametrize("policy", [rs.Static, pytest.param(rs.TwoStage, marks=pytest.mark.slow)])
+def test_a_sparse_graph_costs_a_split_little(name, policy):
+    U = drawn(name, 60, 0)
+    shop = rs.Shop(3, after=_graph(60, np.random.default_rng(0)))
+    plan = policy(U, shop).solve(work=8_000)
+    assert plan.gap < 0.05
+    assert plan.simulate(plan.worst_case).makespan <= plan.promise * (1 + 1e-9)
 
 
 @pytest.mark.parametrize(("name", "seed"), CASES)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Never
 
 import numpy as np
@@ -13,6 +14,7 @@ from robsched.algorithms.evaluate.pricing import cheapest
 from robsched.algorithms.evaluate.rising_prices import worst_at_rising_prices
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import CANCELLATION
+from robsched.sets.regions.algebra import at_corners
 from robsched.sets.regions.budgeted import Budgeted, budget_levels, loose_caps
 from robsched.sets.regions.region import Region
 from robsched.sets.regions.union import parts_of
@@ -23,11 +25,14 @@ _MOST_CELLS = 10_000_000
 _MOST_STEPS = 100_000_000
 """The dynamic program cannot be interrupted, so it must end in a fraction of a second."""
 _STEPS_PER_WORK = 60_000
+_WORK_ON_FEW_PATHS = 100.0
 _WORK_ON_PATHS = 1500.0
 """Paths can be exponentially many. After so much work, the bound on the rest is the promise."""
 
 
-def worst_length(network: LongestPaths, region: Region, clock: Clock) -> Found[Never]:
+def worst_length(
+    network: LongestPaths, region: Region, clock: Clock, is_rough: bool = False
+) -> Found[Never]:
     """Exact on budgets, scenarios, hulls and their unions, or among few paths; else safe."""
 
     def on_part(part: Region) -> Found[Never]:
@@ -35,15 +40,10 @@ def worst_length(network: LongestPaths, region: Region, clock: Clock) -> Found[N
         if part.vertices is not None:
             return worst_row(part.vertices, network.makespan_at, network.work, clock)
         exact = _on_budget(network, part, clock) if isinstance(part, Budgeted) else None
-        if (found := exact or _path_by_path(network, part, clock)).is_settled:
-            return found
-        other = worst_at_rising_prices(network, part, clock)
-        assert found.suspect is not None and other.suspect is not None
-        suspect = max(found.suspect, other.suspect, key=network.makespan_at)
-        return Found(None, min(found.promise, other.promise), suspect)
+        return exact or _by_prices(network, part, clock, is_rough)
 
     padded = network.makespan_at(region.box[1])
-    return worst_part(region, on_part, padded, 10 * network.work, clock)
+    return worst_part(at_corners(region), on_part, padded, 10 * network.work, clock)
 
 
 def worst_part(
@@ -89,7 +89,28 @@ def _on_budget(network: LongestPaths, region: Budgeted, clock: Clock) -> Found[N
     return _along(network, region, network.worst_path(levels, *budget))
 
 
-def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[Never]:
+def _by_prices(network: LongestPaths, region: Region, clock: Clock, is_rough: bool) -> Found[Never]:
+    """The least promise of several ways, the quickest first, until a point attains one."""
+    ways: list[Callable[[LongestPaths, Region, Clock], Found[Never]]] = [
+        partial(_path_by_path, most_work=_WORK_ON_FEW_PATHS),
+        worst_at_rising_prices,
+        partial(_path_by_path, most_work=_WORK_ON_PATHS),
+    ]
+    promise = np.inf
+    suspects = []
+    for way in ways[1:2] if is_rough else ways:
+        found = way(network, region, clock)
+        assert found.suspect is not None
+        promise = min(promise, found.promise)
+        suspects.append(found.suspect)
+        if promise <= network.makespan_at(found.suspect) * (1 + CANCELLATION) or clock.expired():
+            break
+    return Found(None, promise, max(suspects, key=network.makespan_at))
+
+
+def _path_by_path(
+    network: LongestPaths, region: Region, clock: Clock, most_work: float
+) -> Found[Never]:
     """Value the paths exactly, in the order of a bound on them, until no other can be worse."""
     prices = region.prices
     pace = network.pace
@@ -106,7 +127,7 @@ def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[
         if ceiling <= worst.promise * (1 + CANCELLATION):
             break
         work = 1 + 3 * network.work + len(path) / 40
-        if (spent := spent + work) > _WORK_ON_PATHS or not can_afford(clock, work, spent / work):
+        if (spent := spent + work) > most_work or not can_afford(clock, work, spent / work):
             return Found(None, ceiling, worst.suspect)
         worst = max(worst, _along(network, region, path), key=lambda one: one.promise)
     return worst
@@ -115,4 +136,4 @@ def _path_by_path(network: LongestPaths, region: Region, clock: Clock) -> Found[
 def _along(network: LongestPaths, region: Region, path: Ints | list[int]) -> Found[Never]:
     """The point that is worst for one path, and the longest path there."""
     point = region.argmax(network.direction(path))
-    return Found(None, network.makespan_at(point), point, is_settled=True)
+    return Found(None, network.makespan_at(point), point)

@@ -3,11 +3,11 @@
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
-from types import ModuleType
 
 import numpy as np
 
 from robsched.algorithms.core.kernels import load_kernels
+from robsched.algorithms.core.kernels.loading import Kernels
 from robsched.algorithms.core.layout import Graph, graph_of
 from robsched.common.arrays import Floats, Ints
 from robsched.shops.timing import TimingGraph
@@ -31,7 +31,7 @@ class LongestPaths:
     """By task."""
     fixed: Floats
     """By node."""
-    loops: ModuleType
+    loops: Kernels
 
     @classmethod
     def of(cls, timing: TimingGraph, clock: Clock) -> "LongestPaths":

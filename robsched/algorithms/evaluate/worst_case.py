@@ -13,7 +13,7 @@ from robsched.algorithms.core.normal_form import normal_form
 from robsched.algorithms.core.policy import Listing
 from robsched.algorithms.core.problem import Cost, Problem
 from robsched.algorithms.core.remainder import Remainder
-from robsched.algorithms.evaluate.costs import THOROUGH, worst_cost
+from robsched.algorithms.evaluate.costs import QUICK, THOROUGH, worst_cost
 from robsched.algorithms.evaluate.lawler import certify
 from robsched.algorithms.evaluate.list_ends import worst_by_ends
 from robsched.algorithms.evaluate.lists import worst_in_shop
@@ -57,7 +57,7 @@ def worst_of_graph(problem: Problem, graph: TimingGraph, clock: Clock, work: flo
     """The worst of the problem's cost, at the times that a timing graph gives."""
     region = problem.region
     if problem.kind_of_cost is Cost.MAKESPAN:
-        return worst_length(LongestPaths.of(graph, clock), region, clock)
+        return worst_length(LongestPaths.of(graph, clock), region, clock, is_rough=work < QUICK)
     if problem.cost is not None:
         return worst_cost(problem.cost, region, partial(times_of, graph=graph), clock, work)
     rows = region.scenarios

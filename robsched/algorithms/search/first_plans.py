@@ -17,6 +17,7 @@ from robsched.algorithms.evaluate.lawler import lawler_list
 from robsched.algorithms.evaluate.mode_choice import first_modes
 from robsched.algorithms.evaluate.priority import first_list, first_sequences
 from robsched.algorithms.evaluate.worst_case import worst_case
+from robsched.algorithms.search.buffers import with_buffers
 from robsched.common.arrays import Ints
 from robsched.game.allocations import continued
 from robsched.game.formulas import SEQUENCES
@@ -29,7 +30,7 @@ from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock
 
 _WORK_TO_VALUE = 3_000.0
-_WORK_TO_RELAX = 30_000.0
+_WORK_TO_RELAX = 50_000.0
 
 
 _ANY_MOMENT = Supports(
@@ -91,27 +92,36 @@ def certified_list(job: Job) -> Findings:
     yield lawler_list(job.problem, job.clock)
 
 
+def _relaxed(problem: Problem) -> Problem | None:
+    """One that fixes a split after some events may also fix it at once."""
+    static = replace(problem, flow="static", rounds=0)
+    may_fix = problem.flow == "rounds" and problem.plays_sequences
+    return relaxation_of(problem) or (relaxation_of(static) if may_fix else None)
+
+
 def _effort_to_relax(job: Job) -> Effort | None:
-    is_useful = job.problem.waiting > 2 * FEW_TASKS and relaxation_of(job.problem) is not None
-    return Effort(share=0.3, work=_WORK_TO_RELAX) if is_useful and not job.clock.expired() else None
+    is_useful = job.problem.waiting > 2 * FEW_TASKS and _relaxed(job.problem) is not None
+    return Effort(share=0.5, work=_WORK_TO_RELAX) if is_useful and not job.clock.expired() else None
 
 
 @method("relaxation", Gives.PLAN, Supports(DELAYING_RULES), _effort_to_relax)
 def relaxation(job: Job) -> Findings:
     """The problem is solved without its waits, which gives a bound and a plan to repair."""
     problem = job.problem
-    relaxed = relaxation_of(problem)
+    relaxed = _relaxed(problem)
     assert relaxed is not None
     # It can raise no bound once it has a plan within that, and its last work is left for a repair.
-    inner = Job(problem=relaxed, clock=job.clock.share(0.9), enough=job.best.bound, searches=False)
+    inner = Job(problem=relaxed, clock=job.clock.share(0.5), enough=job.best.bound, searches=False)
     for found in job.solve(inner):
-        yield Found(bound=found.bound)
+        if relaxed.flow in (problem.flow, "hindsight"):
+            yield Found(bound=found.bound)
         if isinstance(found.plan, tuple) and problem.plays_lists:
             tied_down = np.flatnonzero(problem.rules.is_tied_down).tolist()
             yield _listed(job, [*tied_down, *found.plan])
-    if (split := inner.best_sequences) and problem.flow == "static":
+    if (split := inner.best_sequences) and relaxed.flow == "static":
         pinned = replace(problem, rules=problem.rules.pinned(split.machine_of))
         yield worst_case(problem, first_sequences(pinned, job.clock), job.clock)
+        yield from with_buffers(problem, Found(split, inner.best.promise), job.clock)
 
 
 def _listed(job: Job, order: Sequence[int]) -> Found[Listing]:

@@ -11,8 +11,10 @@ from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.paths import LongestPaths
 from robsched.algorithms.evaluate.placing import Columns
 from robsched.algorithms.evaluate.pricing import cheapest
+from robsched.algorithms.evaluate.rising_prices import strands
 from robsched.common.arrays import Floats, Ints
 from robsched.sets.maxima import Maxima
+from robsched.sets.regions.algebra import at_corners
 from robsched.sets.regions.budgeted import Budgeted
 from robsched.sets.regions.region import Region
 from robsched.sets.regions.union import parts_of
@@ -60,7 +62,7 @@ def goal_for(
         base = np.mean(suspects, axis=0)[:, None].clip(0)
         return Columns(base), (np.zeros(1), 0.0, flat_cost(problem.cost, base))
     columns: list[tuple[float, Floats, float]] = []
-    for part in parts_of(region):
+    for part in parts_of(region if problem.cost else at_corners(region)):
         if (rows := part.vertices) is not None:
             clock.spend(len(rows) * network.work)
             values = problem.cost_at(np.hstack([rows, *timing.times(rows)])).tolist()
@@ -69,8 +71,13 @@ def goal_for(
             columns.append(_priced(part, network, clock))
             known = []
         else:
-            clock.spend(network.work)
-            columns.append((np.inf, part.argmax(network.pace), 0.0))
+            # Each machine has a worst point of its own, and the search must not forget any.
+            paths = (
+                strands(network, part.heaviest(), _MOST.suspects) if problem.cost is None else []
+            )
+            for direction in (network.pace, *map(network.direction, paths)):
+                clock.spend(network.work + part.work)
+                columns.append((np.inf, part.argmax(direction), 0.0))
     ranked = known + [column[1:] for column in sorted(columns, key=lambda column: -column[0])]
     chosen = list({row.tobytes(): (row, extra) for row, extra in ranked}.values())[:most]
     base = np.column_stack([row for row, _ in chosen]).clip(0)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +24,8 @@ from robsched.solvers.program import Program, ProgramBuilder
 
 _MOST_POINTS = 1_000_000
 _MOST_PARTS = 10_000
+_MOST_AT_CORNERS = 50_000
+"""Tasks times corners. Each corner takes a valuation of its own."""
 
 
 def intersection(one: Region, other: Region) -> Region | None:
@@ -98,6 +101,26 @@ def selection(region: Region, tasks: list[int]) -> Region:
     """The projection on these tasks, in this order."""
     choice = sparse.eye_array(region.n, format="csr")[tasks]
     return affine_image(np.zeros(len(tasks)), [choice], [region])
+
+
+@lru_cache(maxsize=8)
+def at_corners(region: Region) -> Region:
+    """With any few factors at their highest corners, where a rising convex function is worst.
+
+    A factor moves many tasks at once, which prices on single tasks cannot tell.
+    """
+    if not isinstance(region, Image) or len(region.sources) < 2:
+        return region
+    sources = list(region.sources)
+    entries = max(region.n, _MOST_AT_CORNERS // _MOST_PARTS)
+    for k, matrix in enumerate(region.maps):
+        if not keeps_tasks_apart(matrix):
+            corners = sources[k].corners(only_highest=bool((matrix.data >= 0).all()))
+            if corners is not None and entries * len(corners) <= _MOST_AT_CORNERS:
+                entries *= len(corners)
+                sources[k] = Points(corners)
+    is_same = sources == list(region.sources)
+    return region if is_same else affine_image(region.offset, region.maps, sources)
 
 
 def _check_count(count: int, most: int) -> None:

@@ -1,25 +1,15 @@
 """Loads and runs the compiled loops, which each layer keeps in a folder `kernels` of its own."""
 
-import importlib
 from collections.abc import Callable
-from types import ModuleType
 
+from robsched.algorithms.core.kernels.loading import compile_kernels as compile_kernels
+from robsched.algorithms.core.kernels.loading import load_kernels as load_kernels
 from robsched.solvers.clock import Clock
 
 EXHAUSTED, FOUND, PAUSED = range(3)
 """What a search's kernel returns. It keeps its place in arrays, so that it can be resumed."""
 STEPS_PER_WORK = 4000
 """About as many steps of a kernel take as long as one small LP."""
-_loaded: dict[str, ModuleType] = {}
-
-
-def load_kernels(name: str, clock: Clock) -> ModuleType:
-    """The kernels "layer.module". Only the first load on a machine compiles, off the clock."""
-    if name not in _loaded:
-        layer, module = name.split(".")
-        with clock.paused():
-            _loaded[name] = importlib.import_module(f"robsched.algorithms.{layer}.kernels.{module}")
-    return _loaded[name]
 
 
 def run(step: Callable[[int], int], clock: Clock) -> bool:
