@@ -6,6 +6,7 @@ import numpy as np
 
 from robsched.algorithms.core.policy import Listing
 from robsched.algorithms.core.problem import IDLE_TIME, PROGRESS, Cost, Problem
+from robsched.algorithms.core.remainder import Remainder
 from robsched.algorithms.evaluate.between import promise_between
 from robsched.algorithms.evaluate.payoffs import worst_payoff
 from robsched.algorithms.evaluate.worst_case import worst_case
@@ -17,7 +18,8 @@ from robsched.game.position import flags_of
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock
 
-WORK_TO_VALUE = 300.0
+WORK_TO_VALUE = 150.0
+"""So little that a forecast can be read at every event of a large run."""
 
 
 def worst_from_here(
@@ -36,6 +38,8 @@ def worst_from_here(
     other_cost = Cost.MAKESPAN if facts.is_makespan else facts.cost or Cost.OWN
     problem = Problem(game.rules, known.region, facts.cost_in_times, other_cost, progress=known)
     problem = replace(problem, further_rules=frozenset({PROGRESS, IDLE_TIME}))
+    if course is not None and facts.is_makespan and (end := _last_end(problem, course, clock)):
+        return end
     if course is not None and facts.costs_only_times:
         return worst_case(problem, course, clock).promise  # type: ignore[type-var]
     if payoff is not None:
@@ -57,6 +61,19 @@ def worst_from_here(
         return np.inf
     enclosing = replace(problem, cost=cost.maxima({**most, **values}))
     return promise_between(enclosing, latest, None, clock)
+
+
+def _last_end(problem: Problem, course: Sequences | Listing, clock: Clock) -> float | None:
+    """The makespan from the unfinished tasks alone, where that is exact. It is far quicker."""
+    rest = Remainder.of(problem)
+    left = rest.left
+    if left.is_over.all():
+        return float(rest.argument[0][-problem.rules.n :].max())
+    if not (left.is_in_order and left.keeps_all_ends):
+        return None
+    if isinstance(course, Sequences):
+        return worst_case(rest.free, rest.sequences_here(course), clock).promise + rest.offset
+    return None
 
 
 def horizon_of(known: Knowledge) -> float:

@@ -19,6 +19,7 @@ from robsched.game.game import Game
 from robsched.game.position import NONE
 from robsched.plans import simulation
 from robsched.plans.dispatcher import Dispatcher
+from robsched.plans.milestones import milestones
 from robsched.plans.rolling import RollingRun
 from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
@@ -28,7 +29,10 @@ from robsched.shops.sequences import Sequences
 from robsched.shops.shop import mode_names
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
+
+    from robsched.common.calendars import Date, Holidays, Workweek
 
 _MOST_NAMES = 30
 
@@ -148,6 +152,33 @@ class Plan(tables.Tabular):
             durations = np.maximum(durations, 0.0)
         return simulation.simulate(game, self._policy, self.promise, durations, replan, warns)
 
+    def to_frame(
+        self,
+        *,
+        start: "Date | None" = None,
+        workweek: "Workweek | None" = None,
+        holidays: "Holidays | None" = None,
+    ) -> "pd.DataFrame":
+        """One row a task, with its `latest_end`, which no durations in the set can beat.
+
+        Fixed sequences also give its `machine`, unless the shop is a project, and its `slack`: the
+        further delay that it alone can take before the promise is at risk. Both hold without
+        `replan`. The arguments make dates of the ends, as in `Schedule.to_frame`.
+        """
+        import pandas as pd
+
+        from robsched.common.calendars import calendar_of
+
+        calendar = calendar_of(start, workweek, holidays, unit_of(self._game.uncertainty))
+        frame = pd.DataFrame(self._milestones)
+        if calendar is None:
+            return frame
+        return frame.assign(latest_end=calendar.dates(self._milestones["latest_end"]))
+
+    @cached_property
+    def _milestones(self) -> dict[str, Any]:
+        return milestones(self._run(), self.promise)
+
     def dispatcher(self, replan: bool = False) -> Dispatcher:
         """A live run of the plan. `replan` is as in `simulate`."""
         return Dispatcher(self._run(replan))
@@ -227,7 +258,7 @@ class Plan(tables.Tabular):
     if not TYPE_CHECKING:  # A type checker would take every name for an attribute.
 
         def __getattr__(self, name: str) -> Any:
-            if name in ("plot", "makespan", "cost", "start", "end", "to_frame", "to_csv"):
+            if name in ("plot", "makespan", "cost", "start", "end", "to_csv"):
                 fix = f"A run has: plan.simulate(plan.worst_case).{name}."
                 raise error_like(AttributeError, f"A plan has no {name}. {fix}")
             return object.__getattribute__(self, name)

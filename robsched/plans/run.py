@@ -18,9 +18,7 @@ from robsched.algorithms.core.policy import (
     Reply,
     Searching,
 )
-from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.payoffs import worst_payoff
-from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.algorithms.regret.floors import constant_floor
 from robsched.algorithms.regret.optima import Optima
 from robsched.algorithms.search.first_plans import completed
@@ -40,6 +38,9 @@ from robsched.plans.forecast import WORK_TO_VALUE, worst_from_here
 from robsched.plans.witness import Witness
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock
+
+_MOST_TASKS_TO_CONDITION = 200
+"""With more, a set that needs a solver is taken whole, so that reading the promise stays quick."""
 
 
 @dataclass(eq=False)
@@ -267,33 +268,29 @@ class Run:
         return worst
 
     def _promise_now(self) -> float:
-        is_listed = self.game.facts.balances_loads and self.turn.node.queue and not self.awaited
-        return (
-            min(self._promise, self._afresh())
-            if isinstance(self.turn, End) or is_listed
-            else self._promise
-        )
+        facts = self.game.facts
+        is_listed = facts.balances_loads and self.turn.node.queue and not self.awaited
+        if not (isinstance(self.turn, End) or is_listed):
+            return self._promise
+        region = self.game.region
+        is_quick = region.n <= _MOST_TASKS_TO_CONDITION or region.is_finite
+        is_quick = is_quick or region.outer_budget.is_exact
+        if is_quick or facts.flow == "own" or facts.is_regret or not facts.is_makespan:
+            return min(self._promise, self._afresh())
+        return min(self._promise, Run._bound_in_force(self))
 
     def _afresh(self) -> float:
         """A promise for a fixed plan or a list, from what is known now."""
         if self.game.facts.is_regret:
             return np.inf  # It would take a solve with hindsight.
-        knowledge = self.witness.covered(self.position, self._is_monotone)
-        clock = Clock(work=WORK_TO_VALUE)
         facts = self.game.facts
-        if knowledge.is_possible and isinstance(self.turn, End):
-            return worst_payoff(self.payoff, knowledge.region, clock)[0]
-        if (
-            knowledge.is_possible
-            and self.turn.node.queue
-            and facts.plays_lists
-            and facts.costs_only_times
-        ):
-            problem = Problem.of(facts, self.turn, knowledge, may_skip_tasks=False)
-            return worst_case(
-                problem, listed(self.turn.node.queue, self.position.modes), clock
-            ).promise
-        return np.inf
+        knowledge = self.witness.covered(self.position, self._is_monotone)
+        course = self.course if facts.flow != "own" and facts.costs_only_times else None
+        if not knowledge.is_possible:
+            return np.inf
+        if isinstance(self.turn, End) and (course is None or not facts.is_makespan):
+            return worst_payoff(self.payoff, knowledge.region, Clock(work=WORK_TO_VALUE))[0]
+        return np.inf if course is None else worst_from_here(self.game, knowledge, course, None, {})
 
     def _catch_up(self, time: float, durations: dict[int, float]) -> None:
         """Some task should have started before now, so the promise must be found anew."""

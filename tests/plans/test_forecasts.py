@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import robsched as rs
-from tests.checker import random_shop, speed_of
+from tests.checker import ends_of, length_of, random_shop, with_more_rules
 from tests.plans.test_live_promises import POLICIES, random_model, random_set
 
 SEEDS = range(int(os.environ.get("FORECAST_SEEDS", "100")))
@@ -25,11 +25,18 @@ def play(rng, run, shop, wild, tame, turn):
     """
     starts, ends = np.full((2, len(wild)), np.nan)
     forecasts = []
+    before = {}
+    latest = {}
     pairs = run.start()
-    for step in range(10 * len(wild) + 20):
-        starts[[task for task, _ in pairs]] = run.now
+    for step in range(10 * len(wild) + 40):
+        for task, machine in pairs:
+            starts[task] = run.now
+            before.setdefault(task, latest.get(machine))
+            latest[machine] = task
+        modes = run.progress.set_index("task")["mode"] if "modes" in shop else {}
         for task, machine in run.running.items():
-            length = (wild if step < turn else tame)[task] / speed_of(shop, task, machine)
+            d = (wild if step < turn else tame)[task]
+            length = length_of(shop, task, machine, modes.get(task), before[task], d)
             ends[task] = max(starts[task] + length, run.now)
         forecast = run.forecast
         assert np.isfinite(forecast)
@@ -56,6 +63,7 @@ def test_no_forecast_is_beaten_while_the_rest_stays_in_the_set(seed):
     rng = np.random.default_rng(seed)
     n = int(rng.choice([4, 5, 9]))
     shop = random_shop(rng, n, rng.choice([0, 0.25, 0.6]))
+    shop = with_more_rules(rng, shop, n) if seed % 3 == 0 else shop
     U = random_set(rng, n)
     model, objective = random_model(rng, POLICIES[seed % 4], n)
     plan = model(U, rs.Shop(**shop)).solve(None, work=300)
@@ -66,7 +74,7 @@ def test_no_forecast_is_beaten_while_the_rest_stays_in_the_set(seed):
         wild = U.ranges()[1] * rng.uniform(0.5, 2, n)
         with warnings.catch_warnings(action="ignore", category=rs.OutsideSetWarning):
             starts, ends, forecasts = play(rng, run, shop, wild, tame.clip(0), rng.integers(1, n))
-        cost = objective(cp.Constant(starts), cp.Constant(ends)).value
+        cost = objective(cp.Constant(starts), cp.Constant(ends_of(shop, ends))).value
         table = run.progress.set_index("task").sort_index()
         assert np.allclose(table["start"], starts) and np.allclose(table["end"], ends)
         assert all(cost <= forecast + 1e-4 for _, forecast in forecasts), (replan, cost, forecasts)

@@ -14,10 +14,11 @@ import pandas as pd
 import pytest
 
 import robsched as rs
-from tests.checker import random_shop, speed_of
+from tests.checker import faults_of, random_shop, speed_of, with_more_rules
 
 SEEDS = range(int(os.environ.get("PROGRESS_SEEDS", "60")))
 POLICIES = [rs.Static, rs.StaticList, rs.TwoStage, rs.Adaptive, rs.Hindsight]
+NAMED = rs.Budget([2, 3, 4], [1, 1, 1], 1, tasks=["a", "b", "c"])
 
 
 def random_progress(rng, shop, d, count):
@@ -191,6 +192,87 @@ def test_larger_solves_keep_their_promises_and_their_bounds(seed):
         assert -np.inf < plan.bound and "dropped" not in repr(plan)
 
 
+def cut_at(schedule, now):
+    """The progress of a schedule. An end is that of the work, which a link may not count yet."""
+    day = schedule.to_frame()
+    ends = day["start"] + day["duration"]
+    return day.assign(end=ends.where(ends <= now))[day["start"] < now]
+
+
+@pytest.mark.sampled(5)
+@pytest.mark.parametrize("seed", SEEDS)
+def test_links_setups_and_modes_run_on_from_progress(seed):
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([4, 5, 10]))
+    shop = with_more_rules(rng, random_shop(rng, n, rng.choice([0, 0.4])), n)
+    rows = rng.integers(1, 7, (3, n))
+    U = rs.Scenarios(rows)
+    earlier = rs.Static(U, rs.Shop(**shop)).solve(None, work=3000 if n < 10 else 200)
+    day = earlier.simulate(rows[0])
+    now = float(rng.integers(1, day.makespan + 2)) - 0.25
+    table = cut_at(day, now)
+    rows[:, table["task"]] = rows[0, table["task"]]
+    weights = rng.integers(0, 4, n) if seed % 3 == 0 else None
+    facts = day.to_frame().set_index("task").loc[table["task"], ["machine", "start", "duration"]]
+    plans = []
+    for policy in (rs.Static, rs.StaticList, rs.Adaptive):
+        model = with_cost(policy, weights)(rs.Scenarios(rows), rs.Shop(**shop))
+        plans.append(
+            plan := model.solve(None, work=20_000 if n < 10 else 400, progress=table, now=now)
+        )
+        costs = []
+        for k, d in enumerate(rows):
+            schedule = plan.simulate(d, replan=k == 2 and policy is rs.Adaptive)
+            frame = schedule.to_frame().set_index("task")
+            assert faults_of(schedule, shop, d) == []
+            assert np.allclose(frame.loc[facts.index, facts.columns].astype(float), facts)
+            assert (frame["start"].drop(facts.index) >= now).all()
+            costs.append(schedule.cost)
+        assert max(costs) <= plan.promise + 1e-6 and "dropped" not in repr(plan)
+        assert policy is rs.Adaptive or max(costs) == pytest.approx(plan.promise)
+        assert n == 10 or plan.status == "optimal"
+    assert plans[2].bound <= min(plan.promise for plan in plans) + 1e-6
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize(
+    ("rules", "table", "promise"),
+    [
+        # The last task on a machine decides its next setup, even if it took less than its own.
+        ({"setup": [[0, 5, 9], [0, 0, 3], [0, 0, 0]]}, [(0, 0, 0, 2), (1, 0, 2, 4)], 5 + 3 + 2),
+        ({"setup": 4}, [(0, "gone", 0, 2), (1, "gone", 2, 4)], 5 + 2),
+        # A lag runs on from a finished task, and from a start.
+        ({"links": [(1, 2, "FS", 3)]}, [(0, 0, 0, 2), (1, 0, 2, 4)], 4 + 3 + 2),
+        ({"links": [(1, 2, "SS", 9)]}, [(0, 0, 0, 2), (1, 0, 4, None)], 4 + 9 + 2),
+        # A link that was broken is over, but an end is still held.
+        ({"links": [(2, 0, "FS", 9), (2, 1, "FF", 4)]}, [(0, 0, 0, 2), (1, 0, 2, 4)], 5 + 2 + 4),
+        # The stock is spent, and more than spent.
+        ({"stock": {"cash": 3}}, [(0, 0, 0, 2, 0), (1, 0, 2, 3, 1)], 5 + 2),
+        ({"stock": {"cash": 3}}, [(0, 0, 0, 1, 1), (1, 0, 2, 3, 1)], 5 + 2),
+        ({"stock": {"cash": 3}}, [(0, 0, 0, 2, 0), (1, 0, 2, 4, 0)], 5 + 1),
+    ],
+)
+def test_what_the_past_leaves_behind(policy, rules, table, promise):
+    modes = [[{}, {"scale": 0.5, "demand": {"cash": 2}}]] * 3 if "stock" in rules else None
+    model = policy(rs.Box([1] * 3, [2] * 3), rs.Shop(1, modes=modes, **rules))
+    plan = model.solve(progress=table, now=5)
+    assert (plan.promise, plan.status) == (pytest.approx(promise), "optimal")
+    assert plan.simulate([2, 2, 2]).makespan == pytest.approx(promise)
+
+
+@pytest.mark.parametrize(
+    ("rules", "row", "message"),
+    [
+        ({"setup": 1}, ("gone", 0, 0, 2), "a setup on machine 0 depends on it"),
+        ({"setup": 1}, ("a", None, 0, 2), "task 'a' needs its machine"),
+        ({"modes": {"a": {"slow": {}, "fast": {"scale": 0.5}}}}, ("a", 0, 0, 2), "needs the mode"),
+    ],
+)
+def test_what_progress_leaves_open_is_not_guessed(rules, row, message):
+    with pytest.raises(rs.RobschedError, match=message):
+        rs.Static(NAMED, rs.Shop(2, **rules)).solve(progress=[row], now=3)
+
+
 @pytest.mark.parametrize("gamma", [0.5, 1, 1.5])
 @pytest.mark.parametrize("others", [0, 12])
 def test_a_running_task_gains_nothing_from_the_overrun_that_it_has_had(gamma, others):
@@ -207,13 +289,9 @@ def test_a_solve_from_progress_is_nearly_as_tight_as_a_fresh_one():
     rng = np.random.default_rng(0)
     U = rs.Budget(rng.uniform(1, 10, 60), rng.uniform(0, 5, 60), 4)
     fresh = rs.Static(U, 4).solve(None, work=1500)
-    day = fresh.simulate(U.nominal).to_frame()
-    table = day[day["start"] <= 30].assign(end=day["end"].where(day["end"] <= 30))
+    table = cut_at(fresh.simulate(U.nominal), 30)
     plan = rs.Static(U, 4).solve(None, work=1500, progress=table, now=30, start=fresh)
     assert plan.gap < fresh.gap + 0.02 and plan.promise <= fresh.promise
-
-
-NAMED = rs.Budget([2, 3, 4], [1, 1, 1], 1, tasks=["a", "b", "c"])
 
 
 @pytest.mark.parametrize(

@@ -160,7 +160,7 @@ class Remainder:
         return Sequences(
             np.arange(len(tasks)) if self.whole.rules.has_own_machines else plan.machine_of[tasks],
             np.array(self._order_here(plan.order)),
-            after[(after != NONE).all(axis=1)],
+            after[(after[:, 0] != NONE) & (after[:, 1] >= len(self.left.held))],
             modes=self._modes_here(plan.modes),
         )
 

@@ -168,7 +168,7 @@ class LayeredShop:
         """The sequences of a solution: its tasks' times, machines and modes, and its pairs."""
         rules = self.rules
         order = np.array(in_order(rules.start_order, rules.n, np.lexsort((ends, starts))))
-        machine_of = np.arange(rules.n) if rules.has_own_machines else ways[:, 0]
+        machine_of = np.arange(rules.n) if rules.has_own_machines else ways[:, 0].copy()
         modes = None if rules.modes is None else ways[:, 1]
         if rules.modes is not None and (rules.modes.used(ways[:, 1]) > rules.modes.room).any():
             return None

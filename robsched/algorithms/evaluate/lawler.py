@@ -24,6 +24,8 @@ TaskCost = Callable[[Ints, Floats], Floats]
 """What these tasks cost if they end at these times. It never falls when an end rises."""
 _FEW_TASKS = 32
 """Among so few, the least term is found exactly even when time is up."""
+_MOST_WORK = 100.0
+"""On the exact terms of a longer list. The others keep their bounds."""
 
 
 def lawler_list(problem: Problem, clock: Clock) -> Found[Listing]:
@@ -63,16 +65,29 @@ def certify(problem: Problem, order: Sequence[int]) -> float:
     """A promise for this order of the waiting tasks: the largest of its terms."""
     region = problem.region
     machines = len(problem.position.busy)
-    share = np.full(region.n, 1 / machines)
     level = -np.inf
-    longest = np.maximum.accumulate(region.box[1][list(order)])
-    for place in range(len(order) - 1, len(problem.position.idle) - 1, -1):
-        if region.support(share) + (1 - 1 / machines) * longest[place] <= level:
+    tasks = np.array([] if region.is_finite else order[len(problem.position.idle) :], np.int64)
+    bounds = _priced_terms(region, tasks, machines) if len(tasks) else np.zeros(0)
+    for count, place in enumerate(np.argsort(-bounds, kind="stable").tolist()):
+        if bounds[place] <= level or (len(tasks) > _FEW_TASKS and count * region.work > _MOST_WORK):
+            level = max(level, bounds[place])
             break
-        share[order[place]] = 1.0
+        share = np.full(region.n, 1 / machines)
+        share[tasks[place:]] = 0.0
+        share[tasks[place]] = 1.0
         level = max(level, region.support(share))
-        share[order[place]] = 0.0
     return _tightened(problem, order, level)
+
+
+def _priced_terms(region: Region, tasks: Ints, machines: int) -> Floats:
+    """Upper bounds on the terms of these last tasks of a list, all from one price."""
+    share = np.full(region.n, 1 / machines)
+    prices = region.prices
+    price = prices.best(share)
+    light = prices.charges(share, price)
+    before = light.sum() - light[tasks][::-1].cumsum()[::-1]
+    heavy = np.minimum(prices.charges(np.ones(region.n), price), region.box[1])
+    return np.asarray(price * prices.budget + before + heavy[tasks])
 
 
 def _tightened(problem: Problem, order: Sequence[int], level: float) -> float:
