@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from scipy import optimize, sparse
 
 import robsched as rs
-from tests.checker import random_shop
+from tests.checker import length_of, links_of, random_shop, with_more_rules
 
 Floats = NDArray[np.float64]
 Sum = tuple[float, dict[int, float]]
 """A constant, and a slope for each of some columns."""
+Node = tuple[str, int]
+"""A task's "start", the end of its "work", or the "end" with which it counts as ended."""
 
 SETS = "box", "budget", "discrete", "scenarios", "hull", "polyhedron", "ellipsoid", "box and ball"
 COSTS = "makespan", "completion", "waiting", "lateness", "tardiness", "earliness and tardiness"
@@ -122,6 +124,17 @@ class Case:
             self.shop["available"] = np.array(self.shop["available"]) * self.unit
         self.due = (self.epoch + rng.uniform(0, 1.2 * horizon, n).round(digits)) * self.unit
         self.weight = rng.integers(1, 5, n).astype(float)
+        if seed % 3 == 2:
+            self._add_more_rules(rng)
+
+    def _add_more_rules(self, rng: np.random.Generator) -> None:
+        self.shop = shop = with_more_rules(rng, self.shop, self.n)
+        if "links" in shop:
+            shop["links"] = [(*link, lag * self.unit) for *link, lag in shop["links"]]
+        if "setup" in shop:
+            shop["setup"] = (np.array(shop["setup"]) * self.unit).tolist()
+        for mode in (mode for modes in shop.get("modes", ()) for mode in modes):
+            mode["extra"] *= self.unit
 
     def __str__(self) -> str:
         rules = [name for name in self.shop if name not in ("machines", "capacity")]
@@ -161,27 +174,41 @@ class FixedPlan:
     def __init__(self, case: Case, plan: rs.Plan) -> None:
         self.case = case
         shop = case.shop
-        self.before = [set(tasks) for tasks in shop.get("after", [[]] * case.n)]
         self.earliest = np.array(shop.get("release", np.zeros(case.n)), dtype=float)
-        self.speed = np.ones(case.n)
-        for task, tasks in (plan.after or {}).items():
-            self.before[task] |= set(tasks)
+        self.fixed = np.zeros(case.n)
+        self.pace = np.ones(case.n)
+        waits: dict[Node, list[tuple[Node, float]]] = {}
+        for task in range(case.n):
+            waits["start", task] = [(("work", i), 0.0) for i in (plan.after or {}).get(task, ())]
+            waits["work", task] = [(("start", task), 0.0)]
+            waits["end", task] = [(("work", task), 0.0)]
+        for first, then, kind, lag in links_of(shop):
+            source = "start" if kind == "SS" else "end", first
+            waits["end" if kind == "FF" else "start", then].append((source, lag))
+        modes = plan.modes or {}
         for machine, tasks in plan.allocation.items():
-            for place, task in enumerate(tasks):
-                self.before[task] |= set(tasks[:place][-1:])
+            for previous, task in zip([None, *tasks], tasks, strict=False):
+                waits["start", task] += [(("work", previous), 0.0)] * (previous is not None)
                 if "available" in shop:
                     self.earliest[task] = max(self.earliest[task], shop["available"][machine])
-                if "speed" in shop:
-                    self.speed[task] = np.broadcast_to(shop["speed"][machine], case.n)[task]
-        self.order = list(graphlib.TopologicalSorter(dict(enumerate(self.before))).static_order())
+                way = shop, task, machine, modes.get(task)
+                self.fixed[task] = length_of(*way, previous, 0.0)
+                self.pace[task] = (
+                    length_of(*way, None, case.unit) - length_of(*way, None, 0.0)
+                ) / case.unit
+        graph = {node: [source for source, _ in own] for node, own in waits.items()}
+        self.waits = [
+            (node, waits[node]) for node in graphlib.TopologicalSorter(graph).static_order()
+        ]
 
     def times(self, d: Floats) -> tuple[Floats, Floats]:
         """The starts and the ends under these durations."""
-        start = self.earliest.copy()
-        lengths = d / self.speed
-        for task in self.order:
-            start[task] = max([start[task], *(start[i] + lengths[i] for i in self.before[task])])
-        return start, start + lengths
+        times = {"start": self.earliest.copy(), "work": np.zeros(len(d)), "end": np.zeros(len(d))}
+        lengths = self.fixed + self.pace * d
+        for (kind, task), waits in self.waits:
+            latest = max([times[kind][task], *(times[k][i] + lag for (k, i), lag in waits)])
+            times[kind][task] = latest + lengths[task] * (kind == "work")
+        return times["start"], times["end"]
 
     def cost(self, d: Floats) -> float:
         """The cost under these durations."""
@@ -195,13 +222,16 @@ class FixedPlan:
         shares = [program.column(1.0, durations.is_whole) for _ in durations.spread.T]
         for row, limit in zip(durations.rows, durations.limits, strict=True):
             program.require((-limit, dict(zip(shares, row, strict=True))))
-        starts: dict[int, Sum] = {}
-        ends: dict[int, Sum] = {}
-        for j in self.order:
-            options = [(self.earliest[j] / case.unit, {}), *(ends[i] for i in self.before[j])]
-            starts[j] = program.maximum(options)
-            length = durations.base[j], {k: x for k, x in enumerate(durations.spread[j]) if x}
-            ends[j] = _weighted((1.0, starts[j]), (1 / self.speed[j] / case.unit, length))
+        times: dict[Node, Sum] = {}
+        for (kind, j), waits in self.waits:
+            options = [(times[node][0] + lag / case.unit, times[node][1]) for node, lag in waits]
+            options += [(self.earliest[j] / case.unit, {})] * (kind == "start")
+            times[kind, j] = program.maximum(options)
+            if kind == "work":
+                d = durations.base[j], {k: x for k, x in enumerate(durations.spread[j]) if x}
+                length = (self.fixed[j] / case.unit, (1.0, {})), (self.pace[j] / case.unit, d)
+                times[kind, j] = _weighted((1.0, times[kind, j]), *length)
+        starts, ends = ({j: times[kind, j] for j in range(case.n)} for kind in ("start", "end"))
         late = [(ends[j][0] - case.due[j] / case.unit, ends[j][1]) for j in range(case.n)]
         match case.cost:
             case "makespan" | "lateness":

@@ -126,6 +126,7 @@ class Model:
         order: Any = None,
         allocation: Any = None,
         after: Any = None,
+        modes: Any = None,
         time_limit: float | None = 10,
     ) -> Plan:
         """Your own list or allocation as a plan, with its promise and its gap to the model's bound.
@@ -138,6 +139,8 @@ class Model:
             By machine, its tasks in running order, as in `Plan.allocation`.
         after
             By task, the extra precedence that keeps the resources within their capacities.
+        modes
+            By task, its mode, as in `Plan.modes`.
         time_limit
             In seconds, for a tight promise and for the bound.
         """
@@ -145,7 +148,7 @@ class Model:
         def evaluate(job: GameJob) -> None:
             """Value the given plan, and then look for a bound alone."""
             driver.check(job)
-            own_plans.offer_own(job, own_plans.own_plan(job.game, order, allocation, after))
+            own_plans.offer_own(job, own_plans.own_plan(job.game, order, allocation, after, modes))
             own_plans.raise_bound(job)
 
         with pointing_out(self):

@@ -42,7 +42,7 @@ _MOST_TASKS_TO_PLAY_OUT = 16
 
 
 def own_plan(
-    game: Game, order: Any, allocation: Any, after: Any, modes: Any = None
+    game: Game, order: Any, allocation: Any, after: Any, modes: Any
 ) -> tuple[int, ...] | Sequences:
     """The arguments of `Model.evaluate` as a list or as sequences, checked against the shop."""
     named = mode_names(game.shop, game.task_names), stock_names(game.shop)

@@ -11,9 +11,12 @@ import numpy as np
 import pytest
 
 import robsched as rs
-from tests.checker import random_shop
+from tests.checker import ends_of, length_of, random_shop, with_more_rules
 
 SEEDS = list(dict.fromkeys([577, *range(int(os.environ.get("LIVE_SEEDS", "240")))]))
+MORE_RULES = 100_000
+"""From this seed on, a shop has links, setups or modes."""
+SEEDS += [MORE_RULES + seed for seed in SEEDS[: len(SEEDS) // 12]]
 POLICIES = [rs.Static, rs.StaticList, rs.TwoStage, rs.Adaptive, rs.Hindsight]
 
 
@@ -76,16 +79,18 @@ def play(rng, plan, shop, d, replan):
     starts, ends = np.full((2, len(d)), np.nan)
     now = 0.0
     promises = []
+    latest = {}
     is_punctual = rng.random() < 0.7
     pairs = run.start() or (run.reveal(dict(enumerate(d))) if run.awaiting else [])
     while True:
         for task, machine in pairs:
-            speed = shop["speed"][machine] if "speed" in shop else 1
+            mode = run.progress.set_index("task")["mode"][task] if "modes" in shop else None
             starts[task] = now
-            ends[task] = now + d[task] / (speed[task] if np.ndim(speed) else speed)
+            ends[task] = now + length_of(shop, task, machine, mode, latest.get(machine), d[task])
+            latest[machine] = task
         promises.append((now, run.promise))
         if run.done:
-            return starts, ends, promises
+            return starts, np.array(ends_of(shop, ends)), promises
         times = [ends[task] for task in run.running]
         if run.next_event is not None and (is_punctual or not times):
             times.append(run.next_event)
@@ -103,6 +108,7 @@ def test_no_run_beats_a_promise_without_a_warning(seed):
     rng = np.random.default_rng(seed)
     n = int(rng.choice([3, 4, 4, 5, 5, 9]))
     shop = random_shop(rng, n, rng.choice([0, 0.25, 0.5, 0.8]))
+    shop = with_more_rules(rng, shop, n) if seed >= MORE_RULES else shop
     U = random_set(rng, n)
     model, objective = random_model(rng, POLICIES[seed % len(POLICIES)], n)
     plan = model(U, rs.Shop(**shop)).solve(None, work=300)
@@ -113,6 +119,11 @@ def test_no_run_beats_a_promise_without_a_warning(seed):
             starts, ends, promises = play(rng, plan, shop, np.maximum(d, 0), replan)
         cost = objective(cp.Constant(starts), cp.Constant(ends)).value
         warned = [each for each in caught if each.category is rs.OutsideSetWarning]
+        for first, then, kind, lag in shop.get("links", ()):
+            assert (
+                kind == "FF"
+                or (starts if kind == "SS" else ends)[first] + lag <= starts[then] + 1e-6
+            )
         times, values = np.array(promises).T
         assert len(warned) <= 1 and not np.isnan(ends).any()
         assert cost <= values[-1] + 1e-4
@@ -122,7 +133,7 @@ def test_no_run_beats_a_promise_without_a_warning(seed):
             assert values.max() < np.inf
         if model in POLICIES:
             assert (times <= values + 1e-4).all(), (number, replan, promises)
-        if number == 0 and not {"release", "available"} & shop.keys():
+        if number == 0 and not {"release", "available", "links"} & shop.keys():
             assert not warned  # The day is in the set, and no moment can be missed.
 
 
