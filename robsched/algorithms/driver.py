@@ -17,6 +17,7 @@ from robsched.algorithms.core.policy import AnyPlan, Policy, Searching, as_polic
 from robsched.algorithms.core.recursion import deep_recursion
 from robsched.algorithms.custom.fixed_order import crude_promise
 from robsched.algorithms.formulations.routes import check_solvable, check_tree_size
+from robsched.algorithms.regret.optima import check_regret
 from robsched.common.tolerances import KEPT, PRECISION, REAL_GAIN
 from robsched.errors import NumericalTrouble
 from robsched.game.starting import PLAYED_RULES
@@ -37,6 +38,7 @@ def solve(job: GameJob, uses: Choice = lambda _: True) -> Found[Policy]:
     """Improve `job.best` until it is all that was asked for, or the methods or the time run out."""
     if job.problem.has_fixed_plans or _effort_of(crude_promise, job):
         job.clock.end_grace()  # A plan is to be had at once.
+    job.solve_game = solve
     with deep_recursion():
         check(job)
         (_solve_on_scip if job.on_scip else _solve)(job, uses)
@@ -55,6 +57,8 @@ def check(job: GameJob) -> None:
     job.game.rules.require(PLAYED_RULES, "any method")
     facts = job.facts
     is_finite = job.problem.region.is_finite
+    if facts.is_regret:
+        check_regret(job.game, job.on_scip)
     if job.on_scip:
         check_tree_size(job.game, job.turn)
     if job.turn.position.known:

@@ -86,7 +86,11 @@ def bound_by_zero(job: GameJob) -> Findings:
 
 
 def _effort_with_hindsight(job: GameJob) -> Effort | None:
-    return Effort() if job.facts.is_regret and job.facts.flow == "hindsight" else None
+    """After progress, it is too late for the best plan."""
+    facts = job.facts
+    if not facts.is_regret or facts.flow != "hindsight" or facts.has_begun:
+        return None
+    return Effort(share=1.0 if isinstance(job.turn, Deciding) else 0.5)
 
 
 @method("hindsight", Gives.PLAN, _ALL_TASKS, _effort_with_hindsight)
@@ -95,8 +99,11 @@ def play_with_hindsight(job: GameJob) -> Findings:
     optima = _optima(job)
     region = job.problem.region
     if not isinstance(job.turn, Deciding):
-        if _has_few_plans(job):
-            yield Found(Searching(), 0.0, region.heaviest())
+        if not _has_few_plans(job):
+            if region.scenarios is None:
+                return
+            optima.exactly(region.scenarios, job.clock.limited(_WORK_FOR_A_PROOF))
+        yield Found(Searching(), 0.0, region.heaviest())
         return
     if job.turn.position.starts or (rows := region.scenarios) is None or len(rows) > 1:
         return

@@ -72,10 +72,10 @@ class Optima:
         progress may have broken the shop's rules.
         """
         facts = self.game.facts
-        runs_all = facts.flow != "own" or facts.assigns_each_task
+        is_dispatched = self.formula.reads_times and any(m.repeat is None for m in facts.moves)
+        runs_all = facts.flow != "own" or facts.assigns_each_task or is_dispatched
         never_waits = facts.never_idles or facts.flow in ("static", "hindsight")
-        is_new = not self.game.root().position.has_begun
-        return runs_all and is_new and (self.is_regular or never_waits)
+        return runs_all and not facts.has_begun and (self.is_regular or never_waits)
 
     @cached_property
     def is_concave(self) -> bool:
@@ -84,7 +84,7 @@ class Optima:
         The optimum is then concave, and the regret of fixed sequences is worst at a corner.
         """
         never_waits = self.rules.in_force <= {"speeds", "eligibility", "available"}
-        never_waits &= self.is_regular or not self.game.root().position.has_begun
+        never_waits &= self.is_regular or not self.game.facts.has_begun
         return never_waits and self.cost is not None and self.cost.count_pieces() == 1
 
     @cached_property
