@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import mean
 
 import numpy as np
+from published import beside_published, flowshop2, tardiness, unrelated
 from run import peak_megabytes, show
 from shops_data import SLACK, generated, graph, job_shop, lines, project
 
@@ -149,6 +150,16 @@ ROWS = [
     ("j120, Γ = 12, 60 s", "", project_gaps, "rcpsp_j120", 12, True, 60),
     ("job shops, Γ = 2, 20 s", "each proved", robust_job_shops),
     ("job shops la01–la40, Γ = 0", "within 1.5% of the best known", lawrence),
+    ("published flow shops", "70% proved, within 0.2%", beside_published, flowshop2, 0.7, 0.002),
+    (
+        "published unrelated machines",
+        "70% proved, within 2%",
+        beside_published,
+        unrelated,
+        0.7,
+        0.02,
+    ),
+    ("published tardiness", "50% proved, within 0.2%", beside_published, tardiness, 0.5, 0.002),
     ("task graphs, Adaptive", "no prototype better; gap 2% on the wide, 6% on average", graphs),
     ("20,000 tasks on 64 machines", "gap 5%, 1 GB; a first plan in 20 times 2,000's", at_scale),
     ("200 tasks, one arc or release", "gap 1%", one_rule),
@@ -168,7 +179,7 @@ def measure(options, function, *arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", help="a folder with rcpsp_j*.jsonl, jobshop.jsonl and graphs.jsonl")
+    parser.add_argument("data", help="a folder with the instances, as files named *.jsonl")
     parser.add_argument("--only", default="", help="run the rows whose name holds this text")
     parser.add_argument("--sample", type=int, default=72, help="how many of j30's 1,440 cases")
     parser.add_argument("--every", type=int, default=1, help="take only every so many cases")

@@ -4,6 +4,7 @@ Quick plans and bounds come first, so that a solve can stop at any time, and exa
 """
 
 from robsched.algorithms.allocation import splits
+from robsched.algorithms.allocation.unrelated import search_unrelated
 from robsched.algorithms.bounds.costs import bound_cost
 from robsched.algorithms.bounds.hard_points import climb_with_hindsight
 from robsched.algorithms.bounds.hindsight import bound_by_hindsight
@@ -46,6 +47,7 @@ ON_PROBLEMS: tuple[Method[Job], ...] = (
     search_subsets,
     splits.uneven_split,
     splits.bound_by_knapsacks,
+    search_unrelated,
     first_plans.relaxation,
     order_bottlenecks,
     improve_list,

@@ -5,6 +5,7 @@ with further points. Where a tail starts depends only on which tasks are left, s
 same tasks can be compared, as in Held and Karp's dynamic program.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,6 +39,8 @@ class _Settings:
     """Tails times (tasks and points), so that a step takes 300 MB and half a second at most."""
     answers: int = 6
     """The orders that nature may answer after one search. Each of its points slows the next."""
+    kept_tails: int = 10
+    """Between two widths, so many tails of the best order are kept in turn, and share a beam."""
     patience: float = 60_000.0
     """The widest beam takes about so much, and the bound rises only at a beam's end."""
 
@@ -65,23 +68,19 @@ def search_orders(job: Job) -> Findings:
     beam = _Beam(job.problem, job.clock, job.best.promise)
     if job.best.suspect is not None:
         beam.add(job.best.suspect)
+    n = job.problem.rules.n
     width = _SETTINGS.first_width
     while True:
-        bound, orders = beam.search(width)
-        yield Found(bound=bound)
-        points = len(beam.tariffs)
-        for order in orders:
-            if beam.reached(order) < beam.ceiling:
-                found = beam.answer(order)
-                is_list = job.problem.flow == "list"
-                yield (
-                    Found(tuple(order.tolist()), found.promise, found.suspect) if is_list else found
-                )
-        if len(beam.tariffs) == points:
-            widest = _SETTINGS.cells // (points + job.problem.rules.n)
-            if bound >= beam.ceiling or width >= widest:
-                return
-            width = min(_SETTINGS.growth * width, widest)
+        yield from beam.played(width, ())
+        widest = _SETTINGS.cells // (len(beam.tariffs) + n)
+        if beam.bound >= beam.ceiling or width >= widest:
+            return
+        # Bounds rank short tails poorly, so a beam that is spared those finds better orders.
+        for kept in range(1, n, n // _SETTINGS.kept_tails + 1)[:0:-1]:
+            sequences = job.best_sequences
+            if order := sequences.order.tolist() if sequences else job.best_list:
+                yield from beam.played(width // _SETTINGS.kept_tails + 1, order[-kept:])
+        width = min(_SETTINGS.growth * width, widest)
 
 
 class _Beam:
@@ -93,6 +92,7 @@ class _Beam:
         self.clock = clock
         self.costs = task_costs_of(problem.cost)
         self.loops = load_kernels("exact.tails", clock)
+        self.bound = -np.inf
         self.ceiling = _just_below(promise)
         """Only orders that cost less at all the points are of interest."""
         point = problem.region.heaviest().clip(0)
@@ -100,6 +100,22 @@ class _Beam:
         # An order's cost is convex in the durations, so mixtures count as points. They are the
         # hardest to plan for, and the last of the climb have the sharpest prices.
         self.tariffs = list(self.prices.climb(point, problem.region, clock))[-3:]
+
+    def played(self, width: int, tail: Sequence[int]) -> Findings:
+        """Search the orders with this tail, until nature has no point to add."""
+        points = 0
+        while points < len(self.tariffs):
+            points = len(self.tariffs)
+            bound, orders = self.search(width, tail)
+            if not tail:
+                self.bound = bound
+                yield Found(bound=bound)
+            for order in orders:
+                if self.reached(order) < self.ceiling:
+                    found = self.answer(order)
+                    is_list = self.problem.flow == "list"
+                    plan = tuple(order.tolist()) if is_list else found.plan
+                    yield Found(plan, found.promise, found.suspect)
 
     def add(self, point: Floats) -> None:
         """Plan for this point too."""
@@ -124,8 +140,8 @@ class _Beam:
         self.ceiling = min(self.ceiling, _just_below(reached))
         return found
 
-    def search(self, width: int) -> tuple[float, Ints]:
-        """A bound on every order, and the best few that are below the ceiling at all the points."""
+    def search(self, width: int, tail: Sequence[int]) -> tuple[float, Ints]:
+        """A bound on the orders with this tail, and the best few that are below the ceiling."""
         loops = self.loops
         n = self.costs.n
         tasks, free = self._tasks()
@@ -134,8 +150,9 @@ class _Beam:
         sums = tasks[0].sum(axis=0)[None]
         bound = self.ceiling
         history = []
-        for _ in range(n):
-            tails = self._ready(left), sums
+        for depth in range(n):
+            is_kept = np.arange(n) == tail[-1 - depth] if depth < len(tail) else True
+            tails = self._ready(left) & is_kept, sums
             bounds = loops.bound_steps(tails, tasks, rents, self.prices.period, free).ravel()
             steps = np.flatnonzero(bounds < self.ceiling)
             cells = np.isfinite(bounds).sum() * len(rents) + _CELLS_TO_SORT * len(steps)

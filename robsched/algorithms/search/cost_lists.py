@@ -31,6 +31,9 @@ def lists_for_cost(job: Job) -> Findings:
 
 
 class _Lists(CostSearch):
+    hedges = (0.5,)
+    """A certificate lies above the cost at every point, so the worst of them says less."""
+
     def __init__(self, problem: Problem, clock: Clock) -> None:
         super().__init__(problem, clock)
         # Only scenarios are valued by running the list. Elsewhere the certificate counts.

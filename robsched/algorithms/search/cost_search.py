@@ -39,12 +39,14 @@ class _Settings:
     rounds: int = 16
     most_work_a_round: float = 250.0
     """About that of a quick valuation, so that neither side takes all the time."""
-    pool: int = 24
+    pool: int = 48
     """How many of nature's answers a plan is annealed against. Each slows every move."""
     heats: tuple[float, ...] = (0.1, 0.03, 0.3)
     """First temperatures, relative to the cost of one task's delay. None suits every cost."""
     careful_rounds: int = 3000
     """Those of a careful turn, times the tasks."""
+    most_careful_rounds: int = 24
+    """Among few tasks, more of them only take time from the turns that leave a local optimum."""
     turns_a_check: int = 8
     seconds_for_a_check: float = 2.0
     """Kept back, so that time does not run out before the best plan is valued thoroughly."""
@@ -62,6 +64,9 @@ class CostSearch(ABC):
 
     share = 1.0
     """What the annealing kernel takes a task to delay its machine by."""
+    hedges: tuple[float, ...] = (0.05, 0.2)
+    """By turn, the weight of the pool's mean cost. It guards against points that are not in the
+    pool, but much of it leads to a plan that is best for the mean."""
 
     def __init__(self, problem: Problem, clock: Clock) -> None:
         self.problem = problem
@@ -173,7 +178,9 @@ class CostSearch(ABC):
         )
         temperatures = np.append(heat * np.geomspace(1, 0.02, _SETTINGS.rounds - 3), [0, 0, 0])
         if is_careful := turn % 2 == 0 and not self.problem.region.is_finite:
-            temperatures = np.zeros(min(_SETTINGS.careful_rounds // n + 4, 4 * n))
+            temperatures = np.zeros(
+                min(_SETTINGS.careful_rounds // n + 4, _SETTINGS.most_careful_rounds)
+            )
             moves = min(n, most)
         for temperature in temperatures:
             if self.clock.seconds_left() < reserve:
@@ -184,7 +191,9 @@ class CostSearch(ABC):
             draft = self.tidied(before[1] if is_careful else draft)
             draws = rng.random((int(moves) + 1, 4))
             allowances = temperature * rng.exponential(size=len(draws))
-            anneal(*draft, self.machines, self.share, flat_cost(cost, rows.T), draws, allowances)
+            hedge = self.hedges[turn % len(self.hedges)]
+            flat = flat_cost(cost, rows.T)
+            anneal(*draft, self.machines, self.share, hedge, flat, draws, allowances)
             yield from self._try(draft)
             if is_careful:
                 moves = min(max(moves * (0.8 if self._best is before else 2), 20), 4 * n, most)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robsched.algorithms.allocation import unrelated
 from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.allocation.incumbent import Split
 from robsched.algorithms.allocation.knapsacks import knapsack_bound
@@ -43,6 +44,8 @@ class _Settings:
     """For a plain split that is only a start."""
     work_to_relax: float = 2_000.0
     """The relaxation is nearly an LP, so it ends soon or not at all."""
+    early_rounds: int = 3
+    """Of annealing, before an exact search, which is slow far above the optimum."""
     points_to_relax: int = 4
     """The latest worst durations of each piece that it heeds."""
 
@@ -105,7 +108,9 @@ def _with_loads(job: GameJob, rest: Closing, search: NeighbourhoodSearch) -> Fin
 
     with suppress(LimitReached):
         rounds = (-np.inf for _ in search.improvements(is_done))
-        for bound in itertools.chain(_first_steps(job, search), rounds):
+        early = itertools.islice(rounds, _SETTINGS.early_rounds)
+        exact = _among_unrelated(job, search) if is_static else ()
+        for bound in itertools.chain(_first_steps(job, search), early, exact, rounds):
             yield from news(0.0 if is_done() else 10 * REAL_GAIN)
             yield Found(bound=bound)
             if is_done():
@@ -154,3 +159,18 @@ def _first_steps(job: GameJob, search: NeighbourhoodSearch) -> Iterator[float]:
     if floor is None or not is_static:
         clock = job.clock.share(0.3).limited(_SETTINGS.work_to_relax)
         yield search.relaxation(0, clock).bound
+
+
+def _among_unrelated(job: GameJob, search: NeighbourhoodSearch) -> Iterator[float]:
+    """The best split by the machines' own loads is a bound, and a point if it keeps the rows."""
+    if search.point is None or not unrelated.is_in_reach(job.game.rules):
+        return
+    loads = search.encoding.structure.own_loads
+    if loads is None or not loads.is_unrelated(search.linear.heaviest):
+        return
+    with suppress(LimitReached):
+        clock = search.clock.share(unrelated.SHARE)
+        for found in unrelated.narrowed(loads, job, search.value, clock):
+            if found.plan is not None:
+                search.try_as_is(search.encoding.nearest(found.plan, renames=False))
+            yield found.bound

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from robsched.algorithms.allocation.own_knapsacks import Loads
 from robsched.algorithms.custom.allocation.linear import Linear
 from robsched.common.arrays import Bools, Floats, Ints
 from robsched.common.tolerances import VIOLATION
@@ -54,6 +55,13 @@ class Structure:
         is_run = self.linear.program.lower[self.linear.x].max(axis=0) > VIOLATION
         is_run[self._task[(self._tasks_in == 1) & (self._room < 0)]] = True
         return bool(is_run.all())
+
+    @property
+    def runs_no_task_twice(self) -> bool:
+        """Whether it is proved that no task has two machines."""
+        least = np.sort(self._table[:, :-1], axis=1)[:, :2]
+        forbids = (self._tasks_in == 1) & (least[:, 0] >= 0) & (least.sum(axis=1) > self._room)
+        return bool(len(np.unique(self._task[forbids])) == self.n)
 
     @property
     def has_only_bars(self) -> bool:
@@ -141,6 +149,30 @@ class Structure:
         if len(useful) < self.m or not self.runs_every_task:
             return None
         return 1 / paces[useful], float(offsets[useful].min())
+
+    @cached_property
+    def own_loads(self) -> Loads | None:
+        """A load for each machine that the cost is never below, if each task has one machine."""
+        linear = self.linear
+        if not (self.runs_every_task and self.runs_no_task_twice):
+            return None
+        machine = self.loads[0][: linear.costs]
+        paces = self.loads[1][: linear.costs]
+        offsets = linear.offsets[: linear.costs]
+        lower, upper = (np.append(v, 1.0) for v in (linear.program.lower, linear.program.upper))
+        is_certain = np.diff(linear.slopes.indptr[:: self.n])[: linear.costs] == 0
+        totals = np.array([offsets[:, own].sum(axis=1) for own in linear.x])
+        machine = np.where(is_certain, totals.argmax(axis=0), machine)
+        heavy = totals[machine, np.arange(linear.costs)] + paces @ linear.heaviest
+        pieces = [np.where(machine == k, heavy, -np.inf).argmax() for k in range(self.m)]
+        rest = offsets[pieces].toarray()
+        own = np.arange(self.m)[:, None], linear.x
+        fixed = rest[own].clip(0)
+        rest[own] -= fixed
+        levels = _least_of(sparse.csr_array(rest), lower, upper)
+        if (machine[pieces] != np.arange(self.m)).any() or not np.isfinite(levels).all():
+            return None
+        return Loads(levels, fixed, paces[pieces], self.allowed[:, :-1].T)
 
 
 def _least_of(rows: sparse.csr_array, lower: Floats, upper: Floats) -> Floats:

@@ -7,9 +7,11 @@ from robsched.algorithms.search.kernels.costs import COST, FlatCost, evaluate
 from robsched.common.arrays import Floats, Ints
 
 
-@compiled(f"f8(i8[::1], i8[::1], f8[:, ::1], f8, {COST})")
-def _score(order: Ints, machine_of: Ints, free: Floats, share: float, cost: FlatCost) -> float:
-    """Between the worst and the mean cost of the rows.
+@compiled(f"f8(i8[::1], i8[::1], f8[:, ::1], f8, f8, {COST})")
+def _score(
+    order: Ints, machine_of: Ints, free: Floats, share: float, hedge: float, cost: FlatCost
+) -> float:
+    """The worst cost of the rows, mixed with a `hedge` of their mean.
 
     A task delays its machine by `share` of its duration. With a share of 0 it is a true list.
     """
@@ -32,7 +34,7 @@ def _score(order: Ints, machine_of: Ints, free: Floats, share: float, cost: Flat
                 free[k, r] = min(one, other)
                 free[k + 1, r] = max(one, other)
     evaluate(cost)
-    return float(values[-1].max() + values[-1].mean()) / 2
+    return float((1 - hedge) * values[-1].max() + hedge * values[-1].mean())
 
 
 @compiled("void(i8[::1], i8, i8)")
@@ -42,12 +44,13 @@ def _move(order: Ints, place: int, to: int) -> None:
         order[i], order[i + step] = order[i + step], order[i]
 
 
-@compiled(f"void(i8[::1], i8[::1], i8, f8, {COST}, f8[:, ::1], f8[::1])")
+@compiled(f"void(i8[::1], i8[::1], i8, f8, f8, {COST}, f8[:, ::1], f8[::1])")
 def anneal(
     order: Ints,
     machine_of: Ints,
     machines: int,
     share: float,
+    hedge: float,
     cost: FlatCost,
     draws: Floats,
     allowances: Floats,
@@ -55,7 +58,7 @@ def anneal(
     """Try a move for each row of uniform draws, and keep it if it loses at most its allowance."""
     n = len(order)
     free = np.zeros((machines, len(cost[3])))
-    score = _score(order, machine_of, free, share, cost)
+    score = _score(order, machine_of, free, share, hedge, cost)
     for trial in range(len(draws)):
         place = int(draws[trial, 0] * n)
         kind = draws[trial, 1]
@@ -75,7 +78,7 @@ def anneal(
             _move(order, place, to)
             if share == 1 and kind < 0.8:
                 machine_of[task] = int(draws[trial, 3] * machines)
-        tried = _score(order, machine_of, free, share, cost)
+        tried = _score(order, machine_of, free, share, hedge, cost)
         if tried <= score + allowances[trial]:
             score = tried
             continue
