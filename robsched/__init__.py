@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from robsched.analysis.sweeping import sweep
     from robsched.errors import OutsideSetWarning, RobschedError
     from robsched.files.reading import read, read_history, read_shop
-    from robsched.game.moves import Finish, Order, Reveal, Start
+    from robsched.game.moves import Finish, Order, Reveal, Start, regret
     from robsched.game.state import State, makespan
     from robsched.models.builtin import Adaptive, Hindsight, Static, StaticList, TwoStage
     from robsched.models.compiled import Compiled
@@ -75,6 +75,7 @@ _HOMES = {
     "read": "files.reading",
     "read_history": "files.reading",
     "read_shop": "files.reading",
+    "regret": "game.moves",
     "robust": "sets.duality",
     "stage": "models.declaration",
     "sweep": "analysis.sweeping",
@@ -119,6 +120,7 @@ __all__ = [
     "read",
     "read_history",
     "read_shop",
+    "regret",
     "robust",
     "stage",
     "study",

@@ -20,6 +20,7 @@ from robsched.algorithms.custom.decision import methods as own_terms
 from robsched.algorithms.exact import lists, narrowing, openings, searches
 from robsched.algorithms.exact.one_machine import search_orders
 from robsched.algorithms.exact.subsets import search_subsets
+from robsched.algorithms.regret import methods as regret
 from robsched.algorithms.search import first_plans, mode_search, resuming
 from robsched.algorithms.search.cost_lists import lists_for_cost
 from robsched.algorithms.search.cost_sequences import sequences_for_cost
@@ -78,6 +79,7 @@ ON_GAMES: tuple[Method[GameJob], ...] = (
     *searches.FORMULATIONS,
     lists.prefer_lowest_list,
     openings.prefer_lowest_tasks,
+    *regret.METHODS,
 )
 """Those that walk the game's tree, or read its formulas. They run after the others."""
 

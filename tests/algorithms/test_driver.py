@@ -12,7 +12,7 @@ from robsched.algorithms import driver, methods
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import GameJob
 from robsched.algorithms.core.method import Effort, Gives, Supports, method
-from robsched.algorithms.core.problem import IDLE_TIME, OPTIONAL_TASKS, PROGRESS
+from robsched.algorithms.core.problem import IDLE_TIME, MODE_COSTS, OPTIONAL_TASKS, PROGRESS, REGRET
 from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.game.starting import PLAYED_RULES
 from robsched.models.model import frozen_game
@@ -95,7 +95,8 @@ def test_a_method_that_names_the_rule_runs_alone(monkeypatch, job_with):
 
 
 def test_every_method_names_only_rules_that_exist_and_says_what_it_does():
-    known = {each.name for each in fields(Rules)} | {PROGRESS, IDLE_TIME, OPTIONAL_TASKS}
+    further = {PROGRESS, IDLE_TIME, OPTIONAL_TASKS, MODE_COSTS, REGRET}
+    known = {each.name for each in fields(Rules)} | further
     for each in EVERY_METHOD:
         assert known.issuperset(each.supports.rules), each.name
         assert each.sentence.endswith("."), each.name
