@@ -15,11 +15,12 @@ from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Method
 from robsched.algorithms.core.normal_form import NormalForm, normal_form
 from robsched.algorithms.core.policy import AnyPlan, Policy, Searching, as_policy
 from robsched.algorithms.core.recursion import deep_recursion
+from robsched.algorithms.custom.decision.methods import can_stand_in
 from robsched.algorithms.custom.fixed_order import crude_promise
 from robsched.algorithms.formulations.routes import check_solvable, check_tree_size
 from robsched.algorithms.regret.optima import check_regret
 from robsched.common.tolerances import KEPT, PRECISION, REAL_GAIN
-from robsched.errors import NumericalTrouble
+from robsched.errors import NumericalTrouble, RobschedError
 from robsched.game.starting import PLAYED_RULES
 from robsched.sets.terms import TooManyPieces
 from robsched.solvers.clock import Clock, LimitReached
@@ -53,7 +54,7 @@ def result_of(job: GameJob) -> Found[Policy]:
 
 
 def check(job: GameJob) -> None:
-    """Refuse, before any long solve, what no method can solve."""
+    """Refuse, before any long solve, what no method can solve; or rule out the exact searches."""
     job.game.rules.require(PLAYED_RULES, "any method")
     facts = job.facts
     is_finite = job.problem.region.is_finite
@@ -64,8 +65,13 @@ def check(job: GameJob) -> None:
     if job.turn.position.known:
         return
     if facts.flow == "own" or not facts.costs_only_times:
-        with suppress(LimitReached):
-            check_solvable(job.game, job.play, is_finite)
+        try:
+            with suppress(LimitReached):
+                check_solvable(job.game, job.play, is_finite)
+        except RobschedError:
+            if not can_stand_in(job):
+                raise
+            job.searches = False
     elif facts.cost is not None and not facts.is_makespan and not is_finite:
         facts.cost.require_piecewise()
 

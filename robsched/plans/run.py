@@ -28,6 +28,7 @@ from robsched.game.allocations import continued, sequences_in, values_of
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Values
 from robsched.game.game import Game
 from robsched.game.knowledge import Knowledge
+from robsched.game.lookahead import own_values
 from robsched.game.payoff import Payoff
 from robsched.game.position import MOMENT, NONE, Pairs, Position, mask_of, members
 from robsched.game.starting import Following, listed
@@ -420,7 +421,10 @@ class Run:
             if isinstance(self.policy, ByAllocation)
             else None
         )
-        kept = None if sequences is None else values_of(sequences, self.game.rules)
+        kept = None
+        if sequences is not None and isinstance(turn, Deciding):
+            values = {**self.policy.fallbacks[0], **values_of(sequences, self.game.rules)}
+            kept = own_values(turn, values)
         if kept is not None and self._keeps_its_allocation:
             return kept
         best = self._solve_here(turn, must_succeed=kept is None)

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from robsched.algorithms.core.kernels import load_kernels
-from robsched.algorithms.core.layout import layout_of
 from robsched.algorithms.custom.decision.completion import Completion
 from robsched.algorithms.custom.decision.valuation import Attempt
-from robsched.algorithms.evaluate.placing import Columns, SerialScheme
+from robsched.algorithms.evaluate.placing import Columns, ModeTables, SerialScheme
 from robsched.common.arrays import Floats, Ints
 from robsched.game.position import NONE, allocation_matrix
 from robsched.shops.rules import Rules
@@ -24,6 +23,8 @@ class _Settings:
     """The last temperature, relative to the first."""
     blur: float = 120.0
     """How soft a maximum is, relative to the temperature."""
+    penalty: float = 0.3
+    """At first, for breaking a row by what one move changes, relative to what a move gains."""
     options: int = 16
     """The prices or points at which a time is bounded. Each slows every move."""
     points: int = 32
@@ -54,6 +55,7 @@ class Annealing:
         self._bins = np.zeros((2, len(structure.allowed_by_unit)), np.int64)
         self._bins[:, structure.unit_of] = structure.nearest(bins, False) % (structure.m + 1)
         self._orders = np.array([start.draft.sequences.order] * 2, np.int64)
+        self._modes = np.array([start.draft.modes] * 2, np.int64)
         self._started = rules.n - completion.job.problem.waiting
         self._best = np.append(np.inf, start.point[1:])
         self._lay_out_loads(allocation_matrix(bins, structure.m))
@@ -68,27 +70,32 @@ class Annealing:
         stages = max(min(settings.stages, int(work / 5)), int(work / settings.work_at_once), 2)
         random = np.array([seed + 1], np.int64)
         penalty = self._row_table[:, loops.PENALTY]
-        penalty[:] = least = unit * max(hot, 0.1) / self._row_sizes
+        penalty[:] = least = unit * settings.penalty / self._row_sizes
         felt = 0.0
         for heat in np.geomspace(1, settings.coldest, stages) * hot * unit:
             self._refresh()
             steps = int(work / stages / self._step) + 2
             shop = tuple(self.scheme.layout), self.scheme.placed, self.scheme.scratch
             allowed = self._structure.allowed_by_unit
-            state = self._bins, self._orders, self._best, self._started
+            state = self._bins, self._orders, self._modes, self._best, self._started
             plan = allowed, self._structure.unit_of, *state
-            data = self._rows, self._columns, self._loads, self._times, *shop, plan
+            data = self._rows, self._columns, self._loads, self._times, self._ways, *shop, plan
             felt = max(felt, loops.anneal(*data, random, heat, settings.blur * heat, steps))
             is_broken = self._row_table[:, loops.LEVEL] > 0
-            penalty[:] = np.where(is_broken, 2 * penalty, np.maximum(penalty / 1.2, least))
+            # All rise, or else the search would only move on to break a cheaper row.
+            rise = np.where(is_broken, 2.0, 1.5) if is_broken.any() else 1 / 1.2
+            penalty[:] = np.maximum(penalty * rise, least)
             if self._clock.expired(3 + work / stages):
                 break
         return felt
 
-    @property
     def result(self) -> tuple[Ints, Ints, Floats]:
-        """The best bins by task, order and point; or the last, if none kept the rows."""
+        """The best bins by task, order and point; or the last, if none kept the rows.
+
+        The scheme is left in their modes.
+        """
         has_best = bool(self._best[0] < np.inf)
+        self.scheme.pick(self._modes[int(has_best)].copy())
         width = len(self._best)
         values = self._best if has_best else self._columns[4][:width, self._loops.VALUE]
         bins = self._bins[int(has_best), self._structure.unit_of]
@@ -161,8 +168,11 @@ class Annealing:
             reads.append((columns, sheet.times, 0 * columns + option, 0 * columns + option + 1))
         table = np.ascontiguousarray(np.hstack([np.array(each) for each in reads]).T)
         factors = np.append(gauges.factor, np.ones(len(table) - len(gauges.time)))
-        self._times = table, factors, paid, lengths
-        self.scheme = SerialScheme(layout_of(rules), Columns(lengths), self._clock)
+        self.scheme = SerialScheme.of(rules, Columns(lengths), self._clock, self._modes[0])
+        self._times = table, factors, paid, self.scheme.columns.base
+        ways = self.scheme.tables or ModeTables.of(rules, Columns(lengths))
+        used = self._structure.linear.used
+        self._ways = ways.is_allowed, ways.base, ways.demand, ways.spending, used
 
     def _hard_points(self, start: Attempt, count: int) -> Floats:
         """Those that are worst for the tasks that each machine has begun, at various times."""

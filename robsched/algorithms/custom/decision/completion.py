@@ -1,5 +1,6 @@
 """Completes a plan with the best values of the model's own variables."""
 
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from robsched.algorithms.evaluate.costs import QUICK
 from robsched.algorithms.formulations.counterpart import unbounded
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import NOISE, REAL_GAIN
-from robsched.game.position import allocation_matrix
+from robsched.game.position import NONE, allocation_matrix
 from robsched.solvers.clock import Clock
 
 POINTS = 8
@@ -35,6 +36,8 @@ class Completion:
         self.linear = structure.linear
         self.gauges = structure.gauges
         self.suspects = Suspects(self.linear, self.gauges, job.problem.region.heaviest())
+        self._seen = deque[Floats](maxlen=POINTS)
+        """The latest points, at which cones are touched."""
         self._kept: tuple[Sheet, Followers] | None = None
 
     def bins_of(self, draft: Draft) -> Ints:
@@ -49,9 +52,15 @@ class Completion:
         is_other[self.gauges.piece] = False
         if self._kept is None or is_other.any() or linear.program.cones:
             sheet = sheet_of(linear, self.gauges, self.suspects, self.suspects.latest(POINTS))
-            inputs = np.concatenate([linear.x.ravel(), sheet.gauges, sheet.time_columns.ravel()])
-            self._kept = sheet, Followers(sheet.program, inputs, sheet.program.padded(point))
-            clock.expired(50 + (sheet.program.width - len(inputs)) / 3 + len(inputs) / 50)
+            inputs = sheet.inputs
+            around = np.array([sheet.program.padded(each) for each in (point, *self._seen)])
+            self._kept = sheet, Followers(sheet.program, inputs, around)
+            clock.expired(
+                50
+                + (sheet.program.width - len(inputs)) / 3
+                + len(inputs) / 50
+                + 4 * len(sheet.program.cones)
+            )
         return self._kept
 
     def inputs(self, sheet: Sheet, draft: Draft, point: Floats, worst: Floats) -> Floats:
@@ -59,6 +68,9 @@ class Completion:
         values = sheet.program.padded(point)
         values[self.linear.x] = allocation_matrix(self.bins_of(draft), len(self.linear.x))
         values[sheet.gauges] = worst
+        if len(self.linear.used) and (modes := self.job.game.rules.modes) is not None:
+            spending = modes.of(modes.spending, draft.modes)
+            values[self.linear.used] = spending[draft.sequences.machine_of != NONE].sum(axis=0)
         if len(sheet.times):
             values[sheet.time_columns] = np.hstack(draft.graph.times(sheet.points))[:, sheet.times]
         return values
@@ -77,7 +89,7 @@ class Completion:
             sheet, followers = self.sheet(point, clock)
             values = self.inputs(sheet, draft, point, worst)
             values, excess = self._chosen(sheet, followers, values, clock)
-            point = values[:width]
+            self._seen.append(point := values[:width])
             attempts.append(attempt := self._judged(draft, point, excess, latest, clock))
             is_as_seen = attempt.value <= point[0] + REAL_GAIN * abs(point[0])
             has_choice = len(self.decision.variables) > 1 and not excess
@@ -100,12 +112,11 @@ class Completion:
         levels = followers.levels(values)
         excess = float((levels[levels > 0] / sizes[levels > 0]).sum())
         values = values * followers.signs + 0.0
-        x = self.linear.x
+        inputs = sheet.inputs
         program = sheet.program
-        excess += float(((values[x] < program.lower[x]) | (values[x] > program.upper[x])).sum())
+        excess += float(((values < program.lower) | (values > program.upper))[inputs].sum())
         if not (followers.is_free.any() or program.cones):
             return values, excess
-        inputs = np.concatenate([x.ravel(), sheet.gauges, sheet.time_columns.ravel()])
         fixed = program.within(values[inputs], values[inputs], inputs.tolist())
         holds = not excess and not program.cones
         start = values if holds else None

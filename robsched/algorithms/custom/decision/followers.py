@@ -21,7 +21,7 @@ class Followers:
     """The rows as `matrix @ y ≤ sides`, where y is the point with `signs` that make low good."""
 
     def __init__(self, program: Program, inputs: Ints, around: Floats) -> None:
-        """The plan gives the `inputs`. A cone is taken by its tangent `around` a point."""
+        """The plan gives the `inputs`. A cone is taken by its tangents `around` some points."""
         rows, self.sides = inequalities(_with_tangents(program, around))
         self.is_whole = np.isin(np.arange(program.width), program.integers)
         is_own = program.lower < program.upper
@@ -161,14 +161,15 @@ class _Peeling:
         return found
 
 
-def _with_tangents(program: Program, point: Floats) -> Program:
-    """Each second-order cone as the half-space that touches it in the point's direction."""
+def _with_tangents(program: Program, points: Floats) -> Program:
+    """Each second-order cone as the half-spaces that touch it in these points' directions."""
     rows = []
     sides = []
     for cone in program.cones:
         if cone.kind == "soc":
-            tail = (cone.matrix @ point + cone.offset)[1:]
-            normal = np.append(-1.0, tail / (np.linalg.norm(tail) or 1.0))
-            rows.append(sparse.csr_array(normal[None]) @ cone.matrix)
-            sides.append(-normal @ cone.offset)
+            tails = ((cone.matrix @ points.T).T + cone.offset)[:, 1:]
+            norms = np.linalg.norm(tails, axis=1, keepdims=True)
+            normals = np.insert(tails / np.where(norms > 0, norms, 1.0), 0, -1.0, axis=1)
+            rows.append(sparse.csr_array(normals) @ cone.matrix)
+            sides += list(-normals @ cone.offset)
     return program.with_cuts(sparse.vstack(rows), sides) if rows else program

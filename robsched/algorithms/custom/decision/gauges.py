@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from robsched.algorithms.custom.decision.linear import Linear
-from robsched.common.arrays import Floats, Ints
+from robsched.common.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,11 @@ class Gauges:
     def loads(self) -> int:
         """How many gauges are loads."""
         return len(self.piece) - len(self.time)
+
+    @property
+    def is_single(self) -> Bools:
+        """By pair, whether its load is of that machine alone."""
+        return np.asarray(np.bincount(self.load)[self.load] == 1)
 
     def directions(self, x: Floats) -> Floats:
         """For each load, the weights of the durations under this allocation."""

@@ -14,7 +14,7 @@ from robsched.algorithms.custom.decision.view import Decision
 from robsched.algorithms.formulations.counterpart import Counterpart
 from robsched.algorithms.formulations.formulation import Formulation, swaps_in
 from robsched.common.arrays import Floats, Ints
-from robsched.game.formulas import ALLOCATION, Formula, Values
+from robsched.game.formulas import ALLOCATION, USED, Formula, Values
 from robsched.game.game import Game
 from robsched.sets.terms import NotPiecewiseAffine, Terms
 from robsched.solvers import cvx
@@ -118,6 +118,9 @@ class Linear:
             requirements = tuple(each for each in requirements if ALLOCATION not in each.variables)
         else:
             bindings = formulation.declare(node, decision.variables)
+        if game.rules.modes is not None and decision.orders and len(game.rules.modes.stock):
+            bindings[USED] = used = self._stand_in(len(game.rules.modes.stock))
+            formulation.constraints += [used >= 0, used <= game.rules.modes.room]
         x = bindings[ALLOCATION]
         short, others = joined(requirements, x)
         formulation.constraints += short
@@ -175,6 +178,8 @@ class Linear:
         self.program, rows = _solved_for(problem.program, problem.where[marks.id])
         width = self.program.width
         self.x = problem.where[self._bindings[ALLOCATION].id]
+        used = self._bindings.get(USED)
+        self.used = np.zeros(0, np.int64) if used is None else problem.where[used.id]
         self.helper_of = np.full(width, -1)
         """For each column that is a helper, its formula."""
         for number, stand_in in self._helpers:

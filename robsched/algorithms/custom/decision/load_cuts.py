@@ -44,10 +44,9 @@ class LoadCuts:
         self._columns = sheet.gauges
         self._relief = relief
         self._spared = sheet.program.width + np.arange(structure.m)
-        is_single = np.bincount(gauges.load)[gauges.load] == 1
-        loads = gauges.load[is_single]
-        weights = gauges.weights[is_single]
-        self._machine = dict(zip(loads, gauges.machine[is_single], strict=True))
+        loads = gauges.load[gauges.is_single]
+        weights = gauges.weights[gauges.is_single]
+        self._machine = dict(zip(loads, gauges.machine[gauges.is_single], strict=True))
         self._alike = _grouped(loads, weights, inner)
         self._most = np.full(gauges.loads, np.inf)
         self._most[loads] = [max(inner.support(each), each @ point) for each in weights]

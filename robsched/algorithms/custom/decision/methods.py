@@ -20,12 +20,13 @@ from robsched.algorithms.custom.decision.misses import miss_of
 from robsched.algorithms.custom.decision.relaxation import Case, Relaxation
 from robsched.algorithms.custom.decision.search import Search
 from robsched.algorithms.custom.decision.structure import Structure
+from robsched.algorithms.custom.decision.unrelated import solve_unrelated, unrelated_loads
 from robsched.algorithms.custom.decision.valuation import Attempt, proved
 from robsched.algorithms.custom.decision.view import Decision, decision_of
 from robsched.algorithms.exact.last_decision import FEW_ENTRIES
 from robsched.algorithms.exact.reach import REACH
 from robsched.common.tolerances import REAL_GAIN, SETTLED
-from robsched.game.turns import Turn
+from robsched.game.turns import Deciding, Turn
 from robsched.sets.terms import NotPiecewiseAffine
 from robsched.solvers.clock import LimitReached
 
@@ -43,7 +44,7 @@ class _Settings:
 
 _SETTINGS = _Settings()
 _OWN_TERMS = Supports(
-    {*LAID_OUT_RULES, PROGRESS, IDLE_TIME, OPTIONAL_TASKS} - {"modes"}, tuple(Cost), ALL_FLOWS
+    {*LAID_OUT_RULES, "modes", PROGRESS, IDLE_TIME, OPTIONAL_TASKS}, tuple(Cost), ALL_FLOWS
 )
 _structures: WeakKeyDictionary[Turn, tuple[Decision, Structure] | None] = WeakKeyDictionary()
 
@@ -55,6 +56,16 @@ def _is_useful(job: GameJob) -> bool:
     if not (is_large or waiting > FEW_TASKS) or (decision := decision_of(job)) is None:
         return False
     return is_large or decision.orders
+
+
+def can_stand_in(job: GameJob) -> bool:
+    """Whether these methods give the job a plan, where no exact search would take it."""
+    with suppress(LimitReached):
+        is_open = not job.on_scip and not isinstance(job.turn, Deciding)
+        if is_open and _OWN_TERMS.covers(job.problem) and _is_useful(job):
+            formulas = decision.payoff.formulas if (decision := decision_of(job)) else []
+            return all(each.is_piecewise for each in formulas if each.is_uncertain)
+    return False
 
 
 def _translated(job: GameJob) -> tuple[Decision, Structure] | None:
@@ -106,6 +117,9 @@ def complete_plans(job: GameJob) -> Findings:
     yield from _news(search, parents.first_plans(search, job.clock))
     if search.best is None and job.clock.expired():
         return
+    if (loads := unrelated_loads(search)) is not None:
+        yield from _news(search, solve_unrelated(search, loads, job.clock))
+        return
     parent = parents.parent_of(search)
     is_bound = parent.offset > -np.inf and search.structure.unit_of.max() + 1 == job.game.n
     work = _SETTINGS.work_for_a_bound if is_bound else _SETTINGS.work_for_a_start
@@ -130,7 +144,9 @@ def bound_with_variables(job: GameJob) -> Findings:
     if (translated := _translated(job)) is None or not translated[1].linear.has_own_cost:
         return
     decision, structure = translated
-    shop = RelaxedShop(job.game.rules, job.clock) if decision.orders else None
+    # A mode may shorten a task, which a timeline does not know.
+    is_timed = decision.orders and job.game.rules.modes is None
+    shop = RelaxedShop(job.game.rules, job.clock) if is_timed else None
     cases = list(_cases(job, decision, structure))
     for done, case in enumerate(cases):
         clock = job.clock.share(0.7 ** min(len(cases) - done - 1, 2))

@@ -28,6 +28,7 @@ from robsched.game.allocations import continued, sequences_in
 from robsched.game.formulas import ALLOCATION, SEQUENCES, Formula, Values
 from robsched.game.position import NONE, members
 from robsched.game.recognition import is_last_end
+from robsched.game.starting import Listed
 from robsched.sets.maxima import Maxima
 from robsched.shops.graph import ancestors_in, in_order
 from robsched.shops.rules import Rules
@@ -84,7 +85,7 @@ def first_plans(search: Search, clock: Clock) -> Iterator[None]:
     given = [job.previous, *([as_policy(job.best.plan, job.turn)] if job.best.plan else [])]
     for policy in given:
         if isinstance(policy, ByList | ByPriority) and search.decision.plays_lists:
-            search.offer_list(policy.order, clock)
+            search.offer_list(Listed(policy.order, policy.modes), clock)
         elif policy.fallbacks and ALLOCATION in policy.fallbacks[0]:
             _offer_given(search, policy.fallbacks[0], policy.order, clock)
         yield

@@ -8,7 +8,6 @@ import numpy as np
 
 from robsched.algorithms.core.annealing import SCHEDULE
 from robsched.algorithms.core.job import GameJob
-from robsched.algorithms.core.layout import LAID_OUT_RULES
 from robsched.algorithms.core.policy import Listing
 from robsched.algorithms.custom.decision.annealing import Annealing
 from robsched.algorithms.custom.decision.completion import POINTS, Completion
@@ -23,6 +22,7 @@ from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import PRECISION, REAL_GAIN
 from robsched.game.allocations import continued
 from robsched.game.position import NONE, allocation_matrix, machines_in
+from robsched.game.starting import Listed, modes_of
 from robsched.game.timing import resumed_rules
 from robsched.shops.graph import in_order
 from robsched.shops.rules import Rules
@@ -37,6 +37,8 @@ class _Settings:
     """The rounds' first temperatures, relative to what a move changes. None suits every cost."""
     growth: float = 2.5
     """Each round is so much longer than the last, as each also takes work to lay out."""
+    least_patience: float = 1_500.0
+    """Enough for a few rounds, however few the tasks are."""
     longest_round: float = 8_000.0
     work_for_part: float = 400.0
     """Many small parts gain more than a few large ones. Their size adapts to this."""
@@ -95,12 +97,16 @@ class Search:
 
     def offer_list(self, listing: Listing, clock: Clock, near: Sequences | None = None) -> None:
         """Complete a list. Its tasks run about as in the sequences that are `near`."""
-        near = near or first_sequences(self.job.problem, clock, listing)
+        modes = modes_of(listing)
+        near = near or first_sequences(
+            self.job.problem, clock, listing, np.array(modes) if modes else None
+        )
+        listing = listing if near.modes is None else Listed(listing, near.modes)
         self._keep(self.completion.completed(Draft(self.job, near, listing), None, clock))
 
     def rounds(self, clock: Clock) -> Iterator[None]:
         """Yields after each, and ends once they have long brought no real gain."""
-        patience = SCHEDULE.patience(self.job.problem.waiting)
+        patience = SCHEDULE.patience(self.job.problem.waiting) + _SETTINGS.least_patience
         left = patience
         level = self._latest
         for number in self._rounds:
@@ -131,23 +137,25 @@ class Search:
         rules = resumed_rules(problem.position, region.heaviest().clip(0))
         if not self.decision.orders:
             rules = Rules.plain(rules.n, rules.machines)
-        if not rules.in_force <= LAID_OUT_RULES:
-            return None
         has_prices = region.vertices is None and (region.prices.is_exact or number % 2 == 0)
         annealing = Annealing(self.completion, rules, start, not has_prices, clock)
         hot = _SETTINGS.heats[number % len(_SETTINGS.heats)]
         unit = self._unit or abs(start.value) / rules.n or 1.0
         self._unit = annealing.run(work, hot, unit, number) or self._unit
-        bins, order, hint = annealing.result
-        machine_of = (
-            np.where(bins == NONE, NONE, np.arange(rules.n)) if rules.has_own_machines else bins
-        )
-        # The resources are handed on as the search had them, which only its own scheme knows.
-        if rules.has_resources and bins.min() != NONE and annealing.scheme.place(order, machine_of):
-            plan = continued(annealing.scheme.sequences(order), problem.position)
-            if plan is not None:
-                return self.offer_sequences(plan, clock, hint)
-        return self.offer(machine_of, order.tolist(), clock, hint)
+        bins, order, hint = annealing.result()
+        own = np.where(bins == NONE, NONE, np.arange(rules.n))
+        machine_of = own if rules.has_own_machines else bins
+        scheme = annealing.scheme
+        plan = None
+        # Resources are handed on as the search had them, which only its own scheme knows.
+        if rules.has_resources and NONE not in bins and scheme.place(order, machine_of):
+            plan = continued(scheme.sequences(order), problem.position)
+        elif scheme.modes is not None and not rules.has_resources:
+            plan = continued(Sequences(machine_of, order, modes=scheme.modes), problem.position)
+        if plan is None:
+            self.offer(machine_of, order.tolist(), clock, hint)
+        else:
+            self.offer_sequences(plan, clock, hint)
 
     def _solve_on_scip(self, number: int, clock: Clock) -> None:
         """It sees what annealing cannot: free variables that must change along with the tasks."""

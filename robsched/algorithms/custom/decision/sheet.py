@@ -9,6 +9,7 @@ from scipy import sparse
 from robsched.algorithms.custom.decision.gauges import Gauges
 from robsched.algorithms.custom.decision.linear import Linear
 from robsched.common.arrays import Bools, Floats, Ints
+from robsched.sets.terms import gather
 from robsched.solvers.program import Program
 
 _MOST_POINTS = 48
@@ -59,13 +60,14 @@ class Sheet:
     program: Program
     gauges: Ints
     """Each gauge's column. There are none in a sheet that takes every piece at points."""
-    first_gauge_row: int
     times: Ints
     """The starts and ends that the other pieces read."""
     time_columns: Ints
     """Points × those times."""
     points: Floats
     """The durations at which the times are taken."""
+    inputs: Ints
+    """All the columns that a plan settles."""
 
 
 def sheet_of(linear: Linear, gauges: Gauges | None, suspects: Suspects, points: Floats) -> Sheet:
@@ -105,7 +107,10 @@ def sheet_of(linear: Linear, gauges: Gauges | None, suspects: Suspects, points: 
     wider = widened(program.fixing(helpers, 0.0), whole - width, -np.inf, np.inf)
     columns = width + np.arange(len(gauged))
     sheet = wider.with_cuts(rows[:, :whole], sides)
-    return Sheet(sheet, columns, len(program.row_upper), times, time_columns, points[:, 0])
+    # A search sees the limits on its inputs only as rows.
+    sheet = sheet.with_cuts(gather(linear.used, whole), program.upper[linear.used])
+    inputs = np.concatenate([linear.x.ravel(), linear.used, columns, time_columns.ravel()])
+    return Sheet(sheet, columns, times, time_columns, points[:, 0], inputs)
 
 
 def widened(program: Program, count: int, lower: float, upper: float) -> Program:

@@ -177,8 +177,7 @@ class Structure:
             return np.ones(self.m), float(offsets[is_useful].min())
         paces = gauges.weights.min(axis=1)
         offsets = offsets[gauges.load]
-        is_single = np.bincount(gauges.load)[gauges.load] == 1
-        useful = np.flatnonzero((paces > 0) & np.isfinite(offsets) & is_single)
+        useful = np.flatnonzero((paces > 0) & np.isfinite(offsets) & gauges.is_single)
         useful = useful[np.unique(gauges.machine[useful], return_index=True)[1]]
         return (paces[useful], float(offsets[useful].min())) if len(useful) == self.m else None
 

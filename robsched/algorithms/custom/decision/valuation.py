@@ -48,6 +48,12 @@ class Draft:
         problem = self.job.problem
         return Timing(problem.position, self.sequences, problem.region.box).graph
 
+    @property
+    def modes(self) -> Ints:
+        """Each task's mode, which is 0 in a shop without any."""
+        modes = self.sequences.modes
+        return np.zeros(len(self.sequences.order), np.int64) if modes is None else modes
+
     def worst(self, cost: Maxima | None, clock: Clock, work: float) -> Found[object]:
         """A promise for a function of the durations and times, or else for the makespan."""
         problem = replace(self.job.problem, cost=cost, other_cost=Cost.MAKESPAN)

@@ -40,8 +40,10 @@ class Decision:
     """Whether the game really decides it all now, so that a bound on fixed plans is the game's."""
     sees_one_event: bool = False
     """Whether nothing is seen but the first event, which costs nature one task's overrun."""
+    dispatches_first: bool = False
+    """Whether some tasks start before `s.x` is decided."""
     fills_machines: bool = False
-    """Whether a first stage gives every machine a task."""
+    """Whether that first stage gives every machine a task."""
 
     @property
     def orders(self) -> bool:
@@ -134,7 +136,14 @@ def _of_whole_game(job: GameJob) -> Decision | None:
         return None
     is_blind = not any(each.action for each in traces[step:])
     fills = not first.may_wait and game.n >= game.machines
-    return Decision(node, payoff, variables, sees_one_event=is_blind, fills_machines=fills)
+    return Decision(
+        node,
+        payoff,
+        variables,
+        sees_one_event=is_blind,
+        dispatches_first=True,
+        fills_machines=fills,
+    )
 
 
 def _fixed_traces(job: GameJob) -> list[Trace] | None:
@@ -161,19 +170,18 @@ def policy_of(
     None if a first stage would have to start a task elsewhere.
     """
     sequences = sequences_in(values)
-    if decision.parent is None and not any(isinstance(t, Dispatching) for t in job.play):
-        kind = ByAllocation if decision.is_static else Searching
-    else:
-        kind = ByAllocation
-    policy: Policy = kind((), tuple(sequences.order.tolist()), (values,))
+    is_dispatched = decision.parent is not None or decision.dispatches_first
+    kind = ByAllocation if decision.is_static or is_dispatched else Searching
+    modes = () if sequences.modes is None else tuple(sequences.modes.tolist())
+    policy: Policy = kind((), tuple(sequences.order.tolist()), (values,), modes)
     if listing is not None:
-        policy = replace(as_policy(listing, job.play[-1]), fallbacks=(values,))
+        policy = replace(as_policy(listing, job.turn), fallbacks=(values,))
     opening = list[Reply]()
     turn = job.turn
     while isinstance(turn, Dispatching | Ordering | Deciding):
         reply = own_values(turn, values) if isinstance(turn, Deciding) else policy.follow(turn)
-        if isinstance(turn, Ordering):
-            reply = policy.order
+        if isinstance(turn, Ordering) and listing is not None:
+            reply = listing
         is_allocated = decision.parent is None and isinstance(turn, Dispatching)
         if is_allocated and not _starts_as_allocated(cast(Dispatching, turn), reply, values):
             return None

@@ -37,10 +37,14 @@ _TIMES = "Tuple((i8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1]))"
 Times = tuple[Ints, Floats, Floats, Floats]
 """For each time that is read: its column, its place among the starts and ends, and its range of
 options; its factor; bins × options, what is paid up front; and tasks × options, the durations."""
-_PLAN = "Tuple((b1[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], f8[::1], i8))"
-Plan = tuple[Bools, Ints, Ints, Ints, Floats, int]
-"""Units × bins, what is allowed; each task's unit; the units' bins and the order, each as they are
-and at the best; the values at the best; and how many tasks have started."""
+_WAYS = "Tuple((b1[:, ::1], f8[:, :, ::1], i8[:, :, ::1], f8[:, :, ::1], i8[::1]))"
+Ways = tuple[Bools, Floats, Ints, Floats, Ints]
+"""By task and mode: whether it is allowed, its durations, demand and spending. Then the columns of
+the stock that is used. All are empty in a shop without modes."""
+_PLAN = "Tuple((b1[:, ::1], i8[::1], i8[:, ::1], i8[:, ::1], i8[:, ::1], f8[::1], i8))"
+Plan = tuple[Bools, Ints, Ints, Ints, Ints, Floats, int]
+"""Units × bins, what is allowed; each task's unit; the units' bins, the order and the modes, each
+as they are and at the best; the values at the best; and how many tasks have started."""
 _LOG = "Tuple((i8[::1], f8[:, ::1], i8[::1], i8[::1], i8[::1], f8[::1]))"
 Log = tuple[Ints, Floats, Ints, Ints, Ints, Floats]
 """The changed columns; their old values and hints; by column, its successor in the queue of its
@@ -185,6 +189,17 @@ def _reorder(shop: Shop, order: Ints, origin: int, target: int, swaps: bool, see
 
 
 @helper
+def _switch(ways: Ways, shop: Shop, times: Times, modes: Ints, task: int, mode: int) -> None:
+    """Put a task in this mode, if it has that."""
+    if ways[0][task, mode]:
+        modes[task] = mode
+        for option in range(times[3].shape[1]):
+            times[3][task, option] = ways[1][task, mode, option]
+        for resource in range(shop[6].shape[1]):
+            shop[6][task, resource] = ways[2][task, mode, resource]
+
+
+@helper
 def _read_times(
     rows: Rows, columns: Columns, log: Log, times: Times, placed: Placed, pinned: Ints, sign: float
 ) -> None:
@@ -202,14 +217,15 @@ def _read_times(
 
 
 @compiled(
-    f"f8({_ROWS}, {_COLUMNS}, {_LOADS}, {_TIMES}, {SHOP}, {PLACED}, {SCRATCH}, {_PLAN}, "
-    "i8[::1], f8, f8, i8)"
+    f"f8({_ROWS}, {_COLUMNS}, {_LOADS}, {_TIMES}, {_WAYS}, {SHOP}, {PLACED}, {SCRATCH}, "
+    f"{_PLAN}, i8[::1], f8, f8, i8)"
 )
 def anneal(
     rows: Rows,
     columns: Columns,
     loads: Loads,
     times: Times,
+    ways: Ways,
     shop: Shop,
     placed: Placed,
     scratch: Scratch,
@@ -223,7 +239,7 @@ def anneal(
 
     The last columns say which unit is in which bin. The last bin has the tasks that are not run.
     """
-    allowed, unit_of, bins_of, orders, best, started = plan
+    allowed, unit_of, bins_of, orders, modes, best, started = plan
     _, _, depth, free, table = columns
     units, bins = allowed.shape
     n = len(unit_of)
@@ -231,8 +247,10 @@ def anneal(
     first_cell = width - units * bins
     bin_of = bins_of[0]
     order = orders[0]
-    is_timed = len(times[0]) > 0
-    counts = np.array([0, (rows[4][:, LEVEL] > 0).sum()])
+    is_timed = len(times[0]) > 0 or len(ways[0]) > 0
+    counts = np.zeros(2, np.int64)
+    for r in range(len(rows[4])):
+        counts[1] += rows[4][r, LEVEL] > 0
     lists = np.zeros(2 * width, np.int64), np.zeros((2 * width, 2)), np.full(width, _IDLE)
     log = (lists[0], lists[1], lists[2], np.full(depth.max() + 1, -1), counts, np.zeros(1))
     former = order.copy()
@@ -267,11 +285,19 @@ def anneal(
         if step and len(free) and uniform(seed) < 0.3:
             nudged = free[int(uniform(seed) * len(free))]
             there = there if uniform(seed) < 0.3 else here
+        # A task changes its mode, perhaps along with another, so that they can trade their stock.
+        pair = order[origin], order[target]
+        were = modes[0, pair[0]], modes[0, pair[1]]
+        switches = step > 0 and len(ways[0]) > 0 and uniform(seed) < 0.3
+        for k in range(2 * switches):
+            mode = int(uniform(seed) * ways[0].shape[1])
+            _switch(ways, shop, times, modes[0], pair[k], mode)
+            there = here
         moves = here != there
-        reorders = is_timed and step > 0 and kind > 0.1 and (nudged < 0 or moves)
+        reorders = is_timed and step > 0 and kind > 0.1 and (moves or not (switches or nudged >= 0))
         if moves and not (allowed[one, there] and (allowed[other, here] or not swaps)):
             continue
-        if step and not (moves or reorders or nudged >= 0):
+        if step and not (moves or reorders or switches or nudged >= 0):
             continue
         is_legal = not reorders or _reorder(shop, order, origin, target, swaps, seen)
         if is_legal and nudged >= 0:
@@ -290,7 +316,7 @@ def anneal(
         for bin_ in range(bins if is_legal else 0):
             if not step or (moves and bin_ in (here, there)):
                 _gauge(rows, columns, log, loads, bin_)
-        if is_timed and is_legal and (moves or reorders or not step):
+        if is_timed and is_legal and (moves or reorders or switches or not step):
             count = 0
             for task in order:
                 pinned[task] = bin_of[unit_of[task]]
@@ -298,10 +324,15 @@ def anneal(
                 if pinned[task] < bins - 1:
                     count += 1
                 else:
-                    placed[0][task] = 0.0
-                    placed[1][task] = 0.0
+                    for option in range(placed[0].shape[1]):
+                        placed[0][task, option] = placed[1][task, option] = 0.0
             place(shop, times[3], no_overrun, running, pinned, placed, scratch, 0, count)
             _read_times(rows, columns, log, times, placed, pinned, loads[5])
+            for stock in range(len(ways[4])):
+                used = 0.0
+                for at in range(count):
+                    used += ways[3][running[at], modes[0, running[at]], stock]
+                _set(rows, columns, log, ways[4][stock], used, 0.0)
         _settle(rows, columns, log, blur)
         if step and abs(table[0, VALUE] - promise) > 1e-9 * abs(promise):
             felt += abs(table[0, VALUE] - promise)
@@ -318,6 +349,7 @@ def anneal(
                     bins_of[1, unit] = bin_of[unit]
                 for at in range(n):
                     orders[1, at] = order[at]
+                    modes[1, at] = modes[0, at]
             continue
         for at in range(counts[0] - 1, -1, -1):
             column = log[0][at]
@@ -329,6 +361,8 @@ def anneal(
             unit, source, goal = (other, here, there) if turn else (one, there, here)
             bin_of[unit] = goal
             _carry(loads, unit, source, goal)
+        for k in range(2 * switches):
+            _switch(ways, shop, times, modes[0], pair[k], were[k])
         if is_legal and nudged >= 0:
             table[nudged, FLOOR] = floor
         for at in range(min(origin, target), max(origin, target) + 1 if reorders else 0):

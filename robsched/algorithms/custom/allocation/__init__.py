@@ -1,1 +1,0 @@
-"""Large allocations under a model's own constraints and costs."""
