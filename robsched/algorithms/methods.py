@@ -17,6 +17,7 @@ from robsched.algorithms.cpsat.method import bound_on_cpsat, search_on_cpsat
 from robsched.algorithms.custom import deadlines, fixed_order
 from robsched.algorithms.custom.bounds import bound_without_play
 from robsched.algorithms.custom.decision import methods as own_terms
+from robsched.algorithms.custom.spending import price_modes
 from robsched.algorithms.exact import lists, narrowing, openings, searches
 from robsched.algorithms.exact.one_machine import search_orders
 from robsched.algorithms.exact.subsets import search_subsets
@@ -62,6 +63,7 @@ ON_PROBLEMS: tuple[Method[Job], ...] = (
 """Those that need only a problem's data. They get its normal form."""
 
 ON_GAMES: tuple[Method[GameJob], ...] = (
+    price_modes,
     own_terms.complete_plans,
     deadlines.refute,
     own_terms.bound_with_variables,

@@ -53,11 +53,13 @@ def network_of(given: dict[str, Any], tasks: Iterable[Task] | None, title: str) 
         arcs = np.append(arcs, [[first, then]], axis=0)
         if link[2:] != ("FS", 0.0):
             notes[then].append(_worded(given, "links", link))
-    leads = {"release": "from ", "eligible": "on ", "demand": "", "family": "", "modes": "modes "}
+    leads = {"release": "from ", "eligible": "on ", "demand": "", "family": "", "modes": ""}
     for rule, lead in leads.items():
         for task, value in known.each(given.get(rule, {}), rule):
             if _says(rule, value):
-                words = str(len(value)) if rule == "modes" else _worded(given, rule, value)
+                words = _worded(given, rule, value)
+                if rule == "modes":
+                    words = f"{len(value)} mode{'s' * (len(value) > 1)}"
                 notes[task].append(lead + words)
     before = predecessors_in(arcs, len(names))
     level = [0] * len(names)
