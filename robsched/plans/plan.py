@@ -1,6 +1,7 @@
 """A policy with its proof."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.policy import ByAllocation, Policy
 from robsched.common import inputs, tables
-from robsched.common.arrays import Floats, Task
+from robsched.common.arrays import Floats, Ints, Task
 from robsched.common.atomic import PathLike
 from robsched.common.tolerances import NEARLY, OPTIMAL
 from robsched.errors import RobschedError, error_like
@@ -25,6 +26,7 @@ from robsched.plans.run import Run
 from robsched.plans.schedule import Schedule, by_name
 from robsched.plans.storage import write_plan
 from robsched.sets.base import unit_of
+from robsched.shops.graph import as_arcs, not_implied
 from robsched.shops.sequences import Sequences
 from robsched.shops.shop import mode_names
 
@@ -104,7 +106,7 @@ class Plan(tables.Tabular):
         sequences = self._sequences
         if sequences is None or not (self._game.rules.has_resources or len(sequences.after)):
             return None
-        return _extra_precedence(sequences, self._tasks)
+        return _extra_precedence(sequences.after, self._tasks)
 
     @property
     def modes(self) -> dict[Task, Hashable] | None:
@@ -240,8 +242,11 @@ class Plan(tables.Tabular):
             labelled = [(f"machine {label(k)}", listed(tasks)) for k, tasks in shares.items()]
             if not_run := np.flatnonzero(sequences.machine_of == NONE).tolist():
                 labelled.append(("not run", listed([self._tasks[j] for j in not_run])))
+            others = replace(sequences, after=as_arcs(())).arcs(game.rules)
+            needed = not_implied(sequences.after, others, game.n)
             waits = [
-                (f"{label(j)} after", listed(tasks)) for j, tasks in (self.after or {}).items()
+                (f"{label(j)} after", listed(tasks))
+                for j, tasks in _extra_precedence(needed, self._tasks).items()
             ]
             for part in (labelled, waits):
                 rows += tables.shortened(
@@ -293,7 +298,7 @@ def terms_of(
     return (
         [index[task] for task in sequences.order[np.argsort(starts, kind="stable")].tolist()],
         [shares[machine] for machine in machines],
-        _extra_precedence(sequences, renamed),
+        _extra_precedence(sequences.after, renamed),
         modes,
     )
 
@@ -319,8 +324,8 @@ def _shares(sequences: Sequences, game: Game, tasks: Sequence[Task]) -> dict[Has
     return shares
 
 
-def _extra_precedence(sequences: Sequences, tasks: Sequence[Task]) -> dict[Task, list[Task]]:
+def _extra_precedence(arcs: Ints, tasks: Sequence[Task]) -> dict[Task, list[Task]]:
     after = dict[Task, list[Task]]()
-    for then, first in np.unique(sequences.after[:, ::-1], axis=0).tolist():
+    for then, first in np.unique(arcs[:, ::-1], axis=0).tolist():
         after.setdefault(tasks[then], []).append(tasks[first])
     return after

@@ -82,3 +82,19 @@ def ancestors_in(arcs: Ints, n: int) -> list[int]:
         for first in before[task]:
             masks[task] |= masks[first] | 1 << first
     return masks
+
+
+def not_implied(extra: Ints, others: Ints, n: int) -> Ints:
+    """The extra arcs that no other arc states, and no chain of arcs of either kind implies."""
+    if not len(extra):
+        return extra
+    arcs = np.concatenate([extra, others])
+    ancestors = ancestors_in(arcs, n)
+    implied = [0] * n
+    for first, then in arcs.tolist():
+        implied[then] |= ancestors[first]
+    for first, then in others.tolist():
+        implied[then] |= 1 << first
+    return as_arcs(
+        (first, then) for first, then in extra.tolist() if not implied[then] >> first & 1
+    )

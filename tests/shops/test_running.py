@@ -221,3 +221,13 @@ def test_a_replanning_run_starts_tasks_sooner_within_the_promise(seed):
     if not rules:
         assert idle[0] > 0
         assert idle[1] <= idle[0] / 2
+
+
+def test_a_printed_plan_leaves_out_the_orderings_that_follow_from_others():
+    shop = rs.Shop(2, capacity=[1], demand=[[1]] * 4)
+    model = rs.Static(rs.Budget([1, 2, 3, 4], [1] * 4, 1), shop)
+    plan = model.evaluate(allocation=[[0, 1], [2, 3]], after={1: [0], 2: [0, 1], 3: [1, 2]})
+    assert [line.split() for line in str(plan).splitlines() if "after" in line] == [
+        ["2", "after", "1"]
+    ]
+    assert plan.after[3] == [1, 2]

@@ -25,6 +25,8 @@ _MOST_CELLS = 10_000_000
 _MOST_STEPS = 100_000_000
 """The dynamic program cannot be interrupted, so it must end in a fraction of a second."""
 _STEPS_PER_WORK = 60_000
+_FEW_TASKS = 24
+"""Among so few, an exact worst case is worth whatever the paths' points take to find."""
 _WORK_ON_FEW_PATHS = 100.0
 _WORK_ON_PATHS = 1500.0
 """Paths can be exponentially many. After so much work, the bound on the rest is the promise."""
@@ -126,7 +128,7 @@ def _path_by_path(
         ceiling = length + price * prices.budget
         if ceiling <= worst.promise * (1 + CANCELLATION):
             break
-        work = 1 + 3 * network.work + len(path) / 40
+        work = 1 + 3 * network.work + len(path) / 40 + region.work * (region.n > _FEW_TASKS)
         if (spent := spent + work) > most_work or not can_afford(clock, work, spent / work):
             return Found(None, ceiling, worst.suspect)
         worst = max(worst, _along(network, region, path), key=lambda one: one.promise)
