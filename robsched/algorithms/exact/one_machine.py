@@ -5,7 +5,6 @@ with further points. Where a tail starts depends only on which tasks are left, s
 same tasks can be compared, as in Held and Karp's dynamic program.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,8 +38,12 @@ class _Settings:
     """Tails times (tasks and points), so that a step takes 300 MB and half a second at most."""
     answers: int = 6
     """The orders that nature may answer after one search. Each of its points slows the next."""
-    kept_tails: int = 10
-    """Between two widths, so many tails of the best order are kept in turn, and share a beam."""
+    progress: float = 0.1
+    """Where a wider beam closes less of the gap than this, a proof is far off."""
+    trials: int = 48
+    """Then so many narrower beams look near the best order, before the next wider one."""
+    least_kept: float = 0.7
+    """The share of its last tasks that keep their order in such a beam."""
     patience: float = 60_000.0
     """The widest beam takes about so much, and the bound rises only at a beam's end."""
 
@@ -69,17 +72,22 @@ def search_orders(job: Job) -> Findings:
     if job.best.suspect is not None:
         beam.add(job.best.suspect)
     n = job.problem.rules.n
+    rng = np.random.default_rng(0)
     width = _SETTINGS.first_width
     while True:
-        yield from beam.played(width, ())
+        before = beam.bound
+        yield from beam.played(width, np.arange(0))
         widest = _SETTINGS.cells // (len(beam.tariffs) + n)
         if beam.bound >= beam.ceiling or width >= widest:
             return
-        # Bounds rank short tails poorly, so a beam that is spared those finds better orders.
-        for kept in range(1, n, n // _SETTINGS.kept_tails + 1)[:0:-1]:
+        is_stuck = beam.bound - before < _SETTINGS.progress * (beam.ceiling - beam.bound)
+        # Near ties among the last tasks fill a beam. One that is spared most finds better orders.
+        for _ in range(min(width // _SETTINGS.first_width, _SETTINGS.trials) * is_stuck):
             sequences = job.best_sequences
-            if order := sequences.order.tolist() if sequences else job.best_list:
-                yield from beam.played(width // _SETTINGS.kept_tails + 1, order[-kept:])
+            order = np.array(sequences.order if sequences else job.best_list or (), int)
+            last = order[rng.integers(n) :]
+            is_kept = rng.random(len(last)) < rng.uniform(_SETTINGS.least_kept, 1)
+            yield from beam.played(width // _SETTINGS.growth + 1, last[is_kept])
         width = min(_SETTINGS.growth * width, widest)
 
 
@@ -101,14 +109,14 @@ class _Beam:
         # hardest to plan for, and the last of the climb have the sharpest prices.
         self.tariffs = list(self.prices.climb(point, problem.region, clock))[-3:]
 
-    def played(self, width: int, tail: Sequence[int]) -> Findings:
-        """Search the orders with this tail, until nature has no point to add."""
+    def played(self, width: int, chain: Ints) -> Findings:
+        """Search the orders that keep this chain in turn, until nature has no point to add."""
         points = 0
         while points < len(self.tariffs):
             points = len(self.tariffs)
-            bound, orders = self.search(width, tail)
-            if not tail:
-                self.bound = bound
+            bound, orders = self.search(width, chain)
+            if not len(chain):
+                self.bound = max(self.bound, bound)
                 yield Found(bound=bound)
             for order in orders:
                 if self.reached(order) < self.ceiling:
@@ -140,8 +148,8 @@ class _Beam:
         self.ceiling = min(self.ceiling, _just_below(reached))
         return found
 
-    def search(self, width: int, tail: Sequence[int]) -> tuple[float, Ints]:
-        """A bound on the orders with this tail, and the best few that are below the ceiling."""
+    def search(self, width: int, chain: Ints) -> tuple[float, Ints]:
+        """A bound on the orders that keep the chain, and the best few below the ceiling."""
         loops = self.loops
         n = self.costs.n
         tasks, free = self._tasks()
@@ -150,9 +158,8 @@ class _Beam:
         sums = tasks[0].sum(axis=0)[None]
         bound = self.ceiling
         history = []
-        for depth in range(n):
-            is_kept = np.arange(n) == tail[-1 - depth] if depth < len(tail) else True
-            tails = self._ready(left) & is_kept, sums
+        for _ in range(n):
+            tails = self._ready(left, chain), sums
             bounds = loops.bound_steps(tails, tasks, rents, self.prices.period, free).ravel()
             steps = np.flatnonzero(bounds < self.ceiling)
             cells = np.isfinite(bounds).sum() * len(rents) + _CELLS_TO_SORT * len(steps)
@@ -175,9 +182,10 @@ class _Beam:
             columns.append(task)
         return float(sums[:, loops.COST].max(axis=1).min(initial=bound)), np.column_stack(columns)
 
-    def _ready(self, left: Bools) -> Bools:
+    def _ready(self, left: Bools, chain: Ints) -> Bools:
         """Those of the tasks left that no other of them waits for."""
         ready = left.copy()
+        ready[:, chain[:-1]] &= ~left[:, chain[1:]]
         for before, after in self.arcs:
             ready[:, before] &= ~left[:, after]
         self.clock.spend(len(self.arcs) * (len(left) + 200) / _CELLS_PER_WORK)
