@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 from robsched.common.atomic import replacing
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
-
-    from robsched.plans.schedule import Schedule
 
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -40,17 +39,16 @@ def save_picture(path: str, draw: Callable[[], "Axes"]) -> None:
         draw().figure.savefig(draft, dpi=130)  # type: ignore[union-attr]
 
 
-def save_schedule(path: str, schedule: "Schedule", dating: dict[str, Any]) -> None:
+def save_table(path: str, frame: "pd.DataFrame") -> None:
     """Write CSV or a workbook, by the path's suffix. No name becomes a formula."""
     if Path(path).suffix.lower() == ".csv":
-        schedule.to_csv(path, **dating)
+        from robsched.plans.schedule import write_csv
+
+        write_csv(path, frame)
         return
     import openpyxl
 
-    from robsched.plans.schedule import shown_columns
-
-    frame = schedule.to_frame(**dating)[shown_columns(schedule)]
-    dated = () if dating["start"] is None else ("start", "end")
+    dated = [name for name in frame if frame[name].dtype.kind == "M"]
     for name in dated:
         frame[name] = frame[name].dt.tz_localize(None)  # A workbook has no time zones.
     book = openpyxl.Workbook()

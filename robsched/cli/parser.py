@@ -37,7 +37,16 @@ def build_parser() -> ArgumentParser:
     solve.add_argument("--save", metavar="PLAN.json", help="save the plan, for rs.load")
     solve.add_argument("--plot", metavar="OUT.png", help="draw the plan's worst case")
     solve.add_argument("--out", metavar="OUT.csv", help="write its schedule, as CSV or XLSX")
-    add = solve.add_argument_group("dates, for --out, --plot and a sheet's releases").add_argument
+    add = solve.add_argument_group("from the middle of a run").add_argument
+    add(
+        "--now",
+        metavar="T",
+        help="the present time or date; reads a sheet's actual starts and ends",
+    )
+    add(
+        "--progress", metavar="FILE", help="a table of the started tasks: task, machine, start, end"
+    )
+    add = solve.add_argument_group("dates, for the results and in the files").add_argument
     add("--start", metavar="DATE", help="the date of time 0, such as 2026-03-02")
     add("--workweek", metavar="MASK", help="count working days: 'Mon Tue Wed Thu Fri' or 1111100")
     add("--holidays", action="append", metavar="DATE,...", help="further days off")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from robsched.cli.dates import with_dates_read
+from robsched.cli.progress import read_progress
 from robsched.common import tables
 from robsched.errors import RobschedError
 from robsched.files.content.estimates import Estimates
@@ -59,6 +60,7 @@ def check_problem(options: Namespace, source: Source) -> None:
         history_of(source)
     if options.command == "solve":
         source = with_dates_read(options, source)
+        read_progress(options, source)
     times = durations_of(source, vars(options).get("tasks"))
     _set(options, source, times)
     with naming(source.name):

@@ -14,7 +14,7 @@ from robsched.common.plain_data import decode
 from robsched.errors import RobschedError
 
 _FORMAT = "robsched plan"
-_VERSIONS = (1, 2)
+_VERSIONS = (1, 2, 3)
 _MOST_BYTES = 200_000_000
 _UNFIT_FOR_A_LINE = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\ud800-\udfff]")
 Shares = list[tuple[Any, list[Any]]]

@@ -39,6 +39,7 @@ def reading(options: Namespace) -> Iterator[None]:
     with trying_advice(paths, settings, use):
         options.source = load(paths, settings)
         inputs = [*options.source.files, vars(options).get("tasks") or ".", options.setup or "."]
+        inputs.append(vars(options).get("progress") or ".")
         resolved = {Path(file).resolve() for file in inputs}
         for path in outputs:
             if path.resolve() in resolved:

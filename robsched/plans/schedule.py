@@ -105,17 +105,7 @@ class Schedule(tables.Tabular):
     ) -> None:
         """Write `to_frame` for a spreadsheet. A line that looks like a formula gets a leading '."""
         frame = self.to_frame(start=start, workweek=workweek, holidays=holidays)
-        columns = shown_columns(self)
-        cells = dict(frame.astype({"start": str, "end": str}) if start is not None else frame)
-        # The names as they are: a frame would make floats of 1 and 2.5 alike.
-        cells |= {"task": self.tasks, "machine": self.machine}
-        with (
-            replacing(path) as draft,
-            draft.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
-        ):
-            writer = csv.writer(file)
-            writer.writerow(columns)
-            writer.writerows(zip(*(map(_as_text, cells[name]) for name in columns), strict=True))
+        write_csv(path, shown_frame(self, frame))
 
     def plot(
         self,
@@ -181,6 +171,30 @@ def shown_columns(schedule: Schedule) -> list[str]:
     """The columns that mean something. In a project, each task has a machine of its own."""
     is_project = schedule._timeline is not None and schedule._timeline.lane_title == "task"
     return [name for name in schedule._columns() if name != "machine" or not is_project]
+
+
+def shown_frame(schedule: Schedule, frame: "pd.DataFrame") -> "pd.DataFrame":
+    """Those columns of its frame, with the names as they are: a frame makes 1 and 2.5 alike."""
+    import pandas as pd
+
+    names = {"task": schedule.tasks, "machine": schedule.machine}
+    exact = {column: pd.Series(cells, dtype=object) for column, cells in names.items()}
+    return frame.assign(**exact)[shown_columns(schedule)]
+
+
+def write_csv(path: PathLike, frame: "pd.DataFrame") -> None:
+    """Write it whole or not at all. A line that looks like a formula gets a leading '."""
+    # Only a whole column knows whether its dates need their time of day.
+    columns = [
+        cells.astype(str) if cells.dtype.kind == "M" else cells for _, cells in frame.items()
+    ]
+    with (
+        replacing(path) as draft,
+        draft.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(frame.columns)
+        writer.writerows(zip(*(map(_as_text, cells) for cells in columns), strict=True))
 
 
 def _as_text(cell: object) -> object:

@@ -19,9 +19,9 @@ def test_a_project_is_read_and_written_in_working_days(run):
     flags = [*WEEK, "--holidays", "2026-03-03,2026-03-10", "--holidays", "2026-12-25"]
     assert solve(run, *flags, "--out", "out.csv", "--plot", "out.svg", "--save", "p.json")[0] == 0
     assert Path("out.csv").read_text("utf-8-sig").splitlines() == [
-        "task,start,end,duration",
-        "dig,2026-03-02,2026-03-05,2.0",
-        "pour,2026-03-09,2026-03-12,2.0",
+        "task,start,end,duration,latest_end,slack",
+        "dig,2026-03-02,2026-03-05,2.0,2026-03-05,2.0",
+        "pour,2026-03-09,2026-03-12,2.0,2026-03-12,0.0",
     ]
     assert "promise 6 d: Thu 12 Mar 2026" in Path("out.svg").read_text()
     schedule = rs.load("p.json").simulate([2, 2])
@@ -39,7 +39,8 @@ def test_hours_become_dates_in_a_workbook(run, flags, end):
     sheet = {"unit": "h", "high": 16, "releases": ("01/02/2026", "07/03/2026")}
     assert solve(run, *flags, "--dates", "dmy", "--out", "out.xlsx", **sheet)[0] == 0
     header, _, last = openpyxl.load_workbook("out.xlsx").active.values
-    assert header == ("task", "start", "end", "duration") and last[2] == end
+    assert header == ("task", "start", "end", "duration", "latest_end", "slack")
+    assert last[2] == last[4] == end
 
 
 @pytest.mark.parametrize(

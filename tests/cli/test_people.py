@@ -69,13 +69,13 @@ def test_deadlines_are_promised_or_not(run):
     assert "Left out" not in err
 
 
-@pytest.mark.parametrize(("policy", "verdict"), [("static", "promised"), ("list", "not promised")])
-def test_a_deadline_is_promised_only_for_the_whole_set(run, policy, verdict):
+@pytest.mark.parametrize("policy", ["static", "list"])
+def test_a_deadline_is_promised_only_for_the_whole_set(run, policy):
     # The worst case spends the budget on b, and so ends a at 2, but a may take 4.
     Path("due.csv").write_text("task,nominal,deviation,after,due\na,2,2,,3\nb,1,9,a,\nc,1,0,a,6\n")
     _, _, err = run("solve", "due.csv", "--gamma", 1, "--policy", policy)
-    assert "Deadlines not promised: 'a' by 3" in err
-    assert re.search(f"Deadlines {verdict}: [^.]*'c' by 6", err)
+    assert "Deadlines not promised: 'a' by 3 (only by 4)" in err
+    assert re.search("Deadlines promised: [^.]*'c' by 6", err)
 
 
 def test_dated_deadlines_are_named_as_not_promised(run):

@@ -38,7 +38,16 @@ _MOST_ROWS = 500
 DEMANDS = (
     "looks like the demands for a resource. To use it, give its capacity (--capacity NAME=UNITS)"
 )
-DEADLINES = "holds deadlines. None is promised: a plan aims at the last end alone"
+DEADLINES = (
+    "holds deadlines. None is promised: a plan aims at the last end alone. `robsched solve` says "
+    "which it keeps, if they are all times, or all dates and it is given --start"
+)
+_IN_FULL = "records progress. Every task is planned in full, from time 0. To plan what is left, "
+PROGRESS = _IN_FULL + (
+    "give a table of each started task's start and end: progress= and now= in solve, or "
+    "--progress FILE --now T"
+)
+ACTUALS = _IN_FULL + "give `robsched solve` the present time, as --now T"
 
 
 def note_omissions(table: Table, sheet: Sheet | None, is_log: bool, report: Report) -> None:
@@ -48,6 +57,16 @@ def note_omissions(table: Table, sheet: Sheet | None, is_log: bool, report: Repo
         is_free = given != "ignore" and name not in report.roles and not report.unused.get(name)
         if is_free and any(table.column(column)):
             report.unused[name] = _meaning(sheet, column, is_log, report) if sheet else ""
+
+
+def actual_columns(table: Table) -> list[int]:
+    """Return the columns of the actual starts and of the actual ends, or none without both."""
+    found = {
+        sheet_role(name): column
+        for column, name in enumerate(table.names)
+        if phrase_of(name).startswith("actual ") and table.roles[column] != "ignore"
+    }
+    return [found["start"], found["end"]] if {"start", "end"} <= found.keys() else []
 
 
 def _meaning(sheet: Sheet, column: int, is_log: bool, report: Report) -> str:
@@ -65,10 +84,7 @@ def _meaning(sheet: Sheet, column: int, is_log: bool, report: Report) -> str:
         return ""
     are_numbers = mostly(is_duration, cells)
     if not is_log and (_PROGRESS.search(phrase) or any(map(_UNDER_WAY.fullmatch, cells))):
-        return (
-            "records progress. Every task is planned in full, from time 0. To plan what is left, "
-            "give the remaining durations"
-        )
+        return ACTUALS if column in actual_columns(table) else PROGRESS
     if _CONSTRAINT.search(phrase) and not is_log:
         return "may hold back some starts, and the promise does not allow for that"
     if _LINKS.search(phrase) or (not is_log and _names_other_rows(sheet, column)):

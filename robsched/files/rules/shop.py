@@ -105,7 +105,7 @@ def _releases(sheet: Sheet, source: Source) -> dict[str, float]:
             cell = quoted(row.cells[column])
             remedy = "Write it as a duration, or give `robsched solve` the plan's --start"
             raise table.refusal(row, column, f"{cell} {fault}. {remedy}")
-    for k, time in enumerate(np.nan_to_num(_times(sheet, columns, source)).max(axis=1).tolist()):
+    for k, time in enumerate(np.nan_to_num(times_in(sheet, columns, source)).max(axis=1).tolist()):
         for task in sheet.tasks_in(k) if time else ():
             release[task] = max(release.get(task, 0.0), time)
     return release
@@ -121,7 +121,7 @@ def deadlines_of(source: Source) -> dict[str, float]:
         if source.report.unused.get(name) != DEADLINES:
             continue
         try:
-            times = _times(sheet, [column], source)[:, 0]
+            times = times_in(sheet, [column], source)[:, 0]
         except RobschedError:
             # Dates and words are no reason to refuse the sheet, and the warning stays.
             continue
@@ -133,7 +133,7 @@ def deadlines_of(source: Source) -> dict[str, float]:
     return deadlines
 
 
-def _times(sheet: Sheet, columns: list[int], source: Source) -> Floats:
+def times_in(sheet: Sheet, columns: list[int], source: Source) -> Floats:
     """Return these columns in the unit of the durations."""
     table = sheet.table
     report = source.report
