@@ -4,7 +4,7 @@ Once the modes are picked, `s.used` is a number, and a plan is valued like any o
 from a problem in which each mode has a cost, a limit on `s.used` is a stock, and lateness is fined.
 """
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,15 +22,17 @@ from robsched.algorithms.formulations.ordering import MOST_TASKS_TO_ORDER
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import CANCELLATION
 from robsched.game.formulas import USED, Formula
-from robsched.game.starting import modes_of
+from robsched.game.starting import listed, modes_of
 from robsched.shops.sequences import Sequences
 from robsched.solvers import cvx
 
-_FINES = (3.0, 100.0)
-"""Lateness by a task's mean length costs so many times what the dearest change does."""
+_FINES = 6
+"""So many are tried, closing in on the least at which no task is late."""
+_FINE_STEP = 4.0
 _STEP = 0.01
 """Of a stock, for the slope of a cost that is not linear in it."""
 _WORK_WITH_FEW_TASKS = 300.0
+_WORK_TO_VALUE = 30.0
 
 
 class Spending:
@@ -83,12 +85,37 @@ class Spending:
 
         def worst(formula: Formula) -> Found[AnyPlan]:
             """Of a formula, under the plan."""
-            return worst_case(self._problem(_given(formula, used)), plan, clock)  # type: ignore[type-var]
+            problem, shift = self._problem(_given(formula, used))
+            found = worst_case(problem, plan, clock)  # type: ignore[type-var]
+            return replace(found, promise=found.promise + shift)
 
-        is_late = (
-            self.excesses and worst(self._excess).promise > CANCELLATION * job.game.region.scale
-        )
-        return Found() if is_late else worst(cost)
+        slack = CANCELLATION * job.game.region.scale
+        return Found() if self.excesses and worst(self._excess).promise > slack else worst(cost)
+
+    def cheapened(self, best: Found[AnyPlan]) -> Findings:
+        """Give tasks their cheapest modes, in ever smaller groups, while the plan stays valid."""
+        modes = self.job.game.rules.modes
+        assert modes is not None
+        plan = best.plan
+        assert isinstance(plan, Sequences | tuple)
+        picks = np.array(plan.modes if isinstance(plan, Sequences) else modes_of(plan))
+        # A plan's waits for resources stay enough if no task holds more.
+        holds_less = (modes.demand <= modes.of(modes.demand, picks)[:, None]).all(axis=2)
+        cheapest = np.where(modes.is_allowed & holds_less, self.mode_costs, np.inf).argmin(axis=1)
+        savings = modes.of(self.mode_costs, picks) - modes.of(self.mode_costs, cheapest)
+        tasks = np.argsort(-savings, kind="stable")[: np.count_nonzero(savings > 0)]
+        groups = [tasks[self.job.turn.position.machine_of()[tasks] < 0]]
+        while groups and len(group := groups.pop()):
+            self.job.clock.spend(_WORK_TO_VALUE)
+            trial = picks.copy()
+            trial[group] = cheapest[group]
+            other = listed(plan, trial) if isinstance(plan, tuple) else replace(plan, modes=trial)
+            is_in_stock = (modes.used(trial) <= modes.room).all()
+            if is_in_stock and (found := self.valued(other)).promise < best.promise:
+                picks = trial
+                yield (best := found)
+            elif len(group) > 1:
+                groups += np.array_split(group, 2)[::-1]
 
     @cached_property
     def _excess(self) -> Formula:
@@ -96,47 +123,75 @@ class Spending:
         variables = {label: v for each in self.excesses for label, v in each.variables.items()}
         return replace(self.excesses[0], expression=cp.max(cp.hstack(entries)), variables=variables)
 
-    def _problem(self, cost: Formula) -> Problem:
+    def _problem(self, cost: Formula) -> tuple[Problem, float]:
+        """The problem with this cost, less a constant if that leaves the makespan."""
         job = self.job
-        return Problem.of(self.facts.relaxed(cost), job.turn, job.knowledge, may_skip_tasks=False)
+        shift = _past_last_end(cost)
+        facts = self.facts.relaxed(cost if shift is None else job.game.last_end)
+        return Problem.of(facts, job.turn, job.knowledge, may_skip_tasks=False), shift or 0.0
 
-    def guides(self) -> Iterator[tuple[Problem, float | None]]:
-        """Problems whose plans are worth valuing, each with what a bound lacks, if that holds."""
+    @cached_property
+    def _usual(self) -> Floats:
+        """The middle of what can be spent."""
+        modes = self.job.game.rules.modes
+        assert modes is not None
+        most = np.minimum(modes.most(modes.spending).sum(axis=0), modes.stock)
+        return np.asarray((modes.least(modes.spending).sum(axis=0) + most) / 2)
+
+    @cached_property
+    def _prices(self) -> Floats:
+        modes = self.job.game.rules.modes
+        assert modes is not None and self.facts.cost is not None
+        steps = _STEP * np.where(modes.stock > 0, modes.stock, 1.0)
+        times = [self.job.game.region.box[1]] * 3
+        return np.asarray(_slopes(self.facts.cost, self._usual, steps, times)[0])
+
+    @cached_property
+    def mode_costs(self) -> Floats:
+        """Tasks × modes: what each adds to the cost, at the usual spending."""
+        modes = self.job.game.rules.modes
+        assert modes is not None
+        return modes.spending @ self._prices
+
+    @cached_property
+    def gives_bounds(self) -> bool:
+        """Whether the cost is one of the times plus `mode_costs`, and all stages are played."""
+        assert self.facts.cost is not None
+        spent = (term for term in _terms(self.facts.cost.expression) if term.variables())
+        is_linear = all(term.is_affine() and not term.parameters() for term in spent)
+        return is_linear and sum(move.repeat != 1 for move in self.facts.moves) <= 1
+
+    def guide(self, fine: float) -> tuple[Problem, float, float]:
+        """A problem with this fine on lateness, and the factor and constant that its cost lacks."""
+        assert self.facts.cost is not None
+        cost = _given(self.facts.cost, self._usual)
+        rest = -float(self._prices @ self._usual)
+        if not fine:
+            problem, shift = self._problem(cost)
+            return self._with_modes(problem, self.mode_costs), 1.0, rest + shift
+        excess = _given(self._excess, self._usual)
+        if cost.is_uncertain:
+            fined = replace(cost, expression=cost.expression + fine * cp.pos(excess.expression))
+            return self._with_modes(self._problem(fined)[0], self.mode_costs), 1.0, rest
+        # The fine may as well reward what is early, which keeps a common deadline a makespan.
+        problem, shift = self._problem(excess)
+        rest += float(cost.value({})[0]) + fine * shift
+        return self._with_modes(problem, self.mode_costs / fine), fine, rest
+
+    def first_fine(self) -> float:
+        """Lateness by a task's mean length then costs as much as the dearest change does."""
+        assert self.facts.cost is not None
         game = self.job.game
-        modes = game.rules.modes
-        cost = self.facts.cost
-        assert modes is not None and cost is not None
-        usual = np.minimum(modes.most(modes.spending).sum(axis=0), modes.stock)
-        usual = (modes.least(modes.spending).sum(axis=0) + usual) / 2
-        terms = _terms(cost.expression)
-        spent = [term for term in terms if term.variables()]
-        timed = [term for term in terms if not term.variables() and term.parameters()]
-        is_exact = all(term.is_affine() and not term.parameters() for term in spent)
-        of_times = _given(cost, usual)
-        if is_exact:
-            expression = sum(timed[1:], timed[0]) if timed else 0 * game.symbols.last_end
-            of_times = replace(of_times, expression=expression)
-        times = [game.region.box[1]] * 3
-        prices = _slopes(cost, usual, _STEP * np.where(modes.stock > 0, modes.stock, 1.0), times)[0]
-        costs = modes.spending @ prices
-        rest = cost.value({USED: usual}, *times)[0] - prices @ usual - of_times.value({}, *times)[0]
-        # A later repeat may never be played, and its constraints with it.
-        is_bound = is_exact and sum(move.repeat != 1 for move in game.moves) <= 1
-        yield self._guide(of_times, costs), float(rest) if is_bound else None
-        if not self.excesses:
-            return
-        excess = _given(self._excess, usual)
-        length = float(np.mean(game.rules.longest[0] + game.rules.longest[1] * times[0])) or 1.0
-        dearest = np.abs(of_times.maxima({}).slopes).max(axis=0).sum() + np.ptp(costs) / length
-        fine = (dearest or 1.0) / (np.abs(excess.maxima({}).slopes).max() or 1.0)
-        for factor in _FINES:
-            fined = of_times.expression + factor * fine * cp.pos(excess.expression)
-            yield self._guide(replace(of_times, expression=fined), costs), None
-        yield self._guide(excess, 0 * costs), None
+        length = float(np.mean(game.rules.longest[0] + game.rules.longest[1] * game.region.box[1]))
+        cost, excess = (
+            np.abs(_given(each, self._usual).maxima({}).slopes).max(axis=0)
+            for each in (self.facts.cost, self._excess)
+        )
+        dearest = cost.sum() + np.ptp(self.mode_costs) / (length or 1.0)
+        return float((dearest or 1.0) / (excess.max() or 1.0))
 
-    def _guide(self, cost: Formula, mode_costs: Floats) -> Problem:
+    def _with_modes(self, problem: Problem, mode_costs: Floats) -> Problem:
         """Each linear limit on `s.used` is one more stock."""
-        problem = self._problem(cost)
         modes = problem.rules.modes
         assert modes is not None
         nothing = 0 * modes.stock
@@ -160,6 +215,17 @@ def _given(formula: Formula, used: Floats) -> Formula:
     """The formula with these numbers for `s.used`."""
     swaps = [(variable, cp.Constant(used)) for variable in formula.variables.values()]
     return replace(formula, expression=cvx.substitute(formula.expression, swaps), variables={})
+
+
+def _past_last_end(formula: Formula) -> float | None:
+    """By how much a formula exceeds the makespan, if that is a constant."""
+    n = formula.symbols.d.size
+    if not formula.reads_times or (maxima := formula.maxima({})).count_pieces() != n:
+        return None
+    offset, matrix = maxima.pieces()
+    are_ends = matrix.nnz == n and set(matrix.indices.tolist()) == set(range(2 * n, 3 * n))
+    is_flat = are_ends and (matrix.data == 1).all() and (np.diff(matrix.indptr) == 1).all()
+    return float(offset[0]) if is_flat and np.ptp(offset) == 0 else None
 
 
 def _slopes(formula: Formula, used: Floats, steps: Floats, times: list[Floats]) -> Floats:
@@ -189,12 +255,36 @@ def price_modes(job: GameJob) -> Findings:
     is proved to meet the constraints.
     """
     spending = Spending(job)
-    for guide, rest in spending.guides():
-        share = 0.4 if spending.excesses else 0.9
-        clock = job.clock.without_grace().share(share)
-        inner = Job(problem=guide, clock=clock, previous=job.previous, searches=job.searches)
-        for found in job.solve(inner):
-            yield Found(bound=-np.inf if rest is None else found.bound + rest)
-        yield (valued := spending.valued(inner.best.plan))
-        if valued.plan is not None:
-            return
+    cost = job.facts.cost
+    assert cost is not None
+    best: Found[AnyPlan] = Found()
+    if cost.is_uncertain or not spending.excesses:
+        best = yield from _solved(job, spending, 0.0, 0.25 if spending.excesses else 0.9)
+    if best.plan is None and spending.excesses:
+        too_low = 0.0
+        enough = np.inf
+        fine = spending.first_fine()
+        for count in range(_FINES):
+            found = yield from _solved(job, spending, fine, 1 / (_FINES + 2 - count))
+            best = min(best, found, key=lambda each: each.promise)
+            too_low, enough = (fine, enough) if found.plan is None else (too_low, fine)
+            if too_low and enough < np.inf:
+                fine = float(np.sqrt(too_low * enough))
+            else:
+                fine *= _FINE_STEP**2 if too_low else 1 / _FINE_STEP
+    if best.plan is not None:
+        yield from spending.cheapened(best)
+
+
+def _solved(
+    job: GameJob, spending: Spending, fine: float, share: float
+) -> Generator[Found[AnyPlan], None, Found[AnyPlan]]:
+    """Solve a guide, and value its plan. No plan that is on time pays a fine, so bounds hold."""
+    guide, factor, rest = spending.guide(fine)
+    is_bound = spending.gives_bounds and not (fine and any(e.variables for e in spending.excesses))
+    clock = job.clock.without_grace().share(share)
+    inner = Job(problem=guide, clock=clock, previous=job.previous, searches=job.searches)
+    for found in job.solve(inner):
+        yield Found(bound=factor * found.bound + rest if is_bound else -np.inf)
+    yield (valued := spending.valued(inner.best.plan))
+    return valued
