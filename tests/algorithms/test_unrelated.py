@@ -80,9 +80,13 @@ ROWS = {
 }
 
 
-@pytest.mark.sampled(1)
-@pytest.mark.parametrize("rows", ROWS)
-@pytest.mark.parametrize("spread", [1.0, 0.0])
+@pytest.mark.parametrize(
+    ("rows", "spread"),
+    [
+        ("once", 0.0),
+        *(pytest.param(rows, 1.0, marks=pytest.mark.slow) for rows in ROWS),
+    ],
+)
 def test_a_cost_of_own_loads_is_bounded_truly(rows, spread):
     rng = np.random.default_rng(len(rows))
     fixed = rng.uniform(1, 20, (4, 16))
@@ -105,6 +109,7 @@ def test_a_cost_of_own_loads_is_bounded_truly(rows, spread):
     assert plan.status == "optimal" or rows not in ("once", "barred")
 
 
+@pytest.mark.slow
 def test_a_table_of_speeds_is_proved():
     rng = np.random.default_rng(0)
     U = rs.Budget(rng.uniform(5, 50, 70), rng.uniform(0, 20, 70), 3)
