@@ -55,6 +55,8 @@ def place(
     starts, ends, machine_of, forerunner, first_giver, givers = placed
     key, last, holder, units, queue, is_counted, window, aversion = scratch
     n, width = base.shape
+    has_lags = len(lags) > 0
+    has_setups = len(family) > 0
     if begin == 0:
         for k in range(len(available)):
             last[k] = n + 1 + k
@@ -70,15 +72,17 @@ def place(
         j = order[at]
         for c in range(width):
             starts[j, c] = release[j]
-        for arc in range(first[j], first[j + 1]):
-            i = before[arc]
-            if len(lags):
+        if has_lags:
+            for arc in range(first[j], first[j + 1]):
+                i = before[arc]
                 for c in range(width):
                     time = starts[i, c] if is_from_start[arc] else ends[i, c]
                     starts[j, c] = max(starts[j, c], time + lags[arc])
-                continue
-            for c in range(width):
-                starts[j, c] = max(starts[j, c], ends[i, c])
+        else:
+            for arc in range(first[j], first[j + 1]):
+                i = before[arc]
+                for c in range(width):
+                    starts[j, c] = max(starts[j, c], ends[i, c])
 
         # Count the units that are free anyway, and then wait for those that come free first.
         for r in range(len(capacity)):
@@ -126,10 +130,12 @@ def place(
                     paces[row, k] < np.inf
                     and max(key[i], ready) + paces[row, k] * length <= soonest
                 ):
-                    total = aversion * width * setup_before(setups, family, k, i, j)
+                    total = 0.0
                     for c in range(width):
                         total += max(starts[j, c], ends[i, c])
                     total += paces[row, k] * length
+                    if has_setups:
+                        total += aversion * width * setup_before(setups, family, k, i, j)
                     if total < soonest or (total == soonest and key[i] > tightest):
                         machine = k
                         soonest = total
@@ -137,7 +143,8 @@ def place(
         if len(available):
             i = last[machine]
             pace = paces[row, machine]
-            setup = setup_before(setups, family, machine, i, j)
+            if has_setups:
+                setup = setup_before(setups, family, machine, i, j)
             machine_of[j] = machine
             forerunner[j] = i
             last[machine] = j
@@ -149,7 +156,7 @@ def place(
             start = starts[j, c]
             if c and len(overrun):
                 start = max(start, starts[j, c - 1] + pace * overrun[j])
-            ends[j, c] = start + setup + pace * base[j, c]
+            ends[j, c] = start + (setup + pace * base[j, c])
             total += ends[j, c]
         key[j] = total
 

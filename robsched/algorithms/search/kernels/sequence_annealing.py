@@ -66,9 +66,12 @@ def judge(
         value = 0.0
         last = 0
         for j in range(n):
-            end = ends[j, c] + tails[j] if len(tails) else ends[j, c]
-            if end >= value:
-                value = end
+            if ends[j, c] >= value:
+                value = ends[j, c]
+                last = j
+        for j in range(len(tails)):
+            if ends[j, c] + tails[j] > value:
+                value = ends[j, c] + tails[j]
                 last = j
         value = extra[c] + (values[-1, c] if len(cost[0]) else value)
         if value >= worst:
