@@ -1,6 +1,7 @@
 """Prices, inner sets and closed forms against a conic solver, on sets in many spellings."""
 
 import itertools
+import os
 
 import cvxpy as cp
 import numpy as np
@@ -87,3 +88,66 @@ def test_the_corners_of_factors_give_their_support(gamma, lowest):
     factors = region_of(U).summands[-1]
     for y in rng.random((20, 6)) ** 4:
         assert 5 * y.sum() + (factors.vertices @ y).max() == pytest.approx(U.support(y))
+
+
+def _random_constraints(d, rng):
+    """A box or none, and a few limits of any shape, around random places."""
+    n = d.size
+    a = rng.uniform(8, 12, n)
+    b = rng.uniform(1, 3, n)
+
+    def overruns():
+        shift = rng.choice([0, 0, 0, 0.2]) * rng.normal(size=n)
+        tasks = np.flatnonzero(rng.random(n) < rng.choice([0.6, 1]))
+        return ((d - a) / b - shift)[tasks if len(tasks) else [0]]
+
+    def limit(u):
+        size = rng.uniform(0.6, 2)
+        weights = rng.uniform(rng.choice([0, 0, -0.5]), 1, u.size)
+        mixing = np.eye(u.size) + 0.3 * rng.normal(size=(u.size, u.size))
+        spellings = [
+            lambda: weights @ u <= size,
+            lambda: cp.abs(cp.sum(u)) <= size,
+            lambda: cp.sum(u) == size / 4,
+            lambda: cp.norm(u, 1) <= size,
+            lambda: cp.sum(cp.pos(u)) <= size,
+            lambda: cp.sum(cp.neg(u)) <= size,
+            lambda: cp.sum(cp.maximum(u, 2 * u - 0.5)) <= size,
+            lambda: cp.sum(cp.abs(u)) + weights @ u <= size,
+            lambda: cp.sum_largest(u, min(2, u.size)) <= size,
+            lambda: cp.norm(u) <= size,
+            lambda: cp.norm(cp.pos(u)) <= size,
+            lambda: cp.norm(mixing @ u) <= size,
+            lambda: cp.sum_squares(u) <= size,
+            lambda: cp.norm(u) + cp.norm(u, 1) <= 2 * size,
+            lambda: cp.norm(u) <= size + weights @ u / 4,
+            lambda: cp.max(u) <= size / 2,
+        ]
+        return spellings[rng.integers(len(spellings))]()
+
+    u = (d - a) / b
+    boxes = [[u >= 0, u <= 1], [cp.abs(u) <= 1], [cp.norm(u, "inf") <= 1], [cp.norm(u) <= 2]]
+    return [*boxes[rng.integers(4)], *(limit(overruns()) for _ in range(rng.integers(1, 4)))]
+
+
+@pytest.mark.sampled(4)
+@pytest.mark.parametrize("seed", range(int(os.environ.get("SPELLING_SEEDS", 100))))
+def test_the_limits_found_in_random_constraints_are_true(seed):
+    rng = np.random.default_rng(seed)
+    d = cp.Variable(5)
+    constraints = _random_constraints(d, rng)
+    y = cp.Parameter(5)
+    problem = cp.Problem(cp.Maximize(y @ d), constraints)
+    y.value = np.ones(5)
+    if not np.isfinite(problem.solve(cp.CLARABEL)):
+        return
+    region = region_of(
+        rs.ConvexSet(5, lambda d: _random_constraints(d, np.random.default_rng(seed)))
+    )
+    for y.value in [*_directions(5, rng), *np.eye(5)[:2]]:
+        truth = problem.solve(cp.CLARABEL)
+        assert region.prices_for(y.value).support(y.value) >= truth - 1e-5
+        for inner in region.inner_prices:
+            assert inner.support(y.value) <= truth + 1e-5
+            d.value = inner.argmax(y.value)
+            assert max(np.max(each.violation()) for each in constraints) < 1e-6
