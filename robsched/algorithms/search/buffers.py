@@ -21,6 +21,7 @@ from robsched.algorithms.evaluate.worst_case import worst_case
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import REAL_GAIN
 from robsched.game.position import NONE
+from robsched.shops.links import FS
 from robsched.shops.sequences import Sequences
 from robsched.solvers.clock import Clock
 
@@ -95,6 +96,8 @@ class _Buffering:
         self.clock = clock
         self.rng = np.random.default_rng(0)
         self.crosses = machine_of[rules.arcs[:, 0]] != machine_of[rules.arcs[:, 1]]
+        waits = {} if rules.links is None else {row[:3]: row[3] for row in rules.links.waits.rows()}
+        self.lags = [waits.get((first, then, FS), 0.0) for first, then in rules.arcs.tolist()]
         self.backwards = topological(rules, clock)[::-1].tolist()
         pace = rules.pace(machine_of)
         points = worst_points(problem.region, machine_of, rules.machines, pace)[1]
@@ -130,12 +133,13 @@ class _Buffering:
         """The machine that is free first takes its most urgent task whose buffers have passed."""
         rules = self.problem.rules
         lengths = self.lengths.tolist()
-        later: list[list[tuple[int, float]]] = [[] for _ in lengths]
-        for (first, then), buffer in zip(rules.arcs.tolist(), buffers.tolist(), strict=True):
-            later[first].append((then, buffer))
+        later: list[list[tuple[int, float, float]]] = [[] for _ in lengths]
+        by_arc = zip(rules.arcs.tolist(), self.lags, buffers.tolist(), strict=True)
+        for (first, then), lag, buffer in by_arc:
+            later[first].append((then, lag, lag + buffer))
         tails = boosts.tolist()
         for task in self.backwards:
-            tails[task] += max((tails[j] + wait + lengths[j] for j, wait in later[task]), default=0)
+            tails[task] += max((tails[j] + w + lengths[j] for j, _, w in later[task]), default=0)
         queues = [_Queue(float(time)) for time in rules.available]
         earliest = rules.release.tolist()
         buffered = earliest.copy()
@@ -147,8 +151,8 @@ class _Buffering:
             queue = min(queues, key=lambda each: each.next_start(earliest))
             order.append(task := queue.take(tails))
             queue.free = end = max(queue.free, earliest[task]) + lengths[task]
-            for then, buffer in later[task]:
-                earliest[then] = max(earliest[then], end)
+            for then, lag, buffer in later[task]:
+                earliest[then] = max(earliest[then], end + lag)
                 buffered[then] = max(buffered[then], end + buffer)
                 left[then] -= 1
                 if not left[then]:
