@@ -303,6 +303,12 @@ def test_hindsight_keeps_to_the_shops_rules(rules):
         assert (plan.status, plan.promise) == ("optimal", pytest.approx((spans - least).max()))
 
 
+def test_hindsight_runs_a_scenario_that_is_given_twice():
+    model = regretting(rs.Hindsight)(rs.Scenarios([*ROWS, ROWS[0]]), 2)
+    model._searches = False
+    assert model.solve(None).simulate(ROWS[0]).cost == 0
+
+
 def test_explain_names_the_regret_and_its_method():
     text = " ".join(regretting(rs.Adaptive)(budget(), 2).explain().split())
     assert "the regret: the makespan, less its least" in text and "Algorithm: exact regret" in text

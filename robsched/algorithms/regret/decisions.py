@@ -142,6 +142,7 @@ class _Sequences(AnySequences):
         super().__post_init__()
 
     def floor(self, starts: Floats, ends: Floats, used: Values | None = None) -> float:
+        """The greatest regret so far, where later times can only raise it."""
         rivals = self.decision.rivals
         if ALLOCATION in rivals.optima.formula.variables or not rivals.optima.is_regular:
             return -np.inf
@@ -151,4 +152,5 @@ class _Sequences(AnySequences):
         return float((costs - self._least_for[1]).max())
 
     def worst(self, sequences: Sequences) -> tuple[float, Floats]:
+        """The regret of a whole plan, and its point."""
         return self.decision.worst(values_of(sequences, self.rules))

@@ -105,8 +105,9 @@ def play_with_hindsight(job: GameJob) -> Findings:
             optima.exactly(region.scenarios, job.clock.limited(_WORK_FOR_A_PROOF))
         yield Found(Searching(), 0.0, region.heaviest())
         return
-    if job.turn.position.starts or (rows := region.scenarios) is None or len(rows) > 1:
+    if job.turn.position.starts or (rows := region.scenarios) is None:
         return
+    # All is revealed, so any further rows are the same.
     best = optima.at(rows[0], job.clock.limited(_WORK_FOR_A_PLAN), job.previous)
     yield replace(best, promise=float(excess(best.promise, best.bound)), bound=0.0)
     if job.is_patient:
@@ -262,7 +263,7 @@ def _effort_on_proof(job: GameJob) -> Effort | None:
     optima = _optima(job)
     n = job.game.n
     if job.problem.region.is_finite:
-        is_small = n <= REACH.tasks or (n <= REACH.with_luck and job.problem.balances_loads)
+        is_small = n <= REACH.tasks or (n <= REACH.with_luck and job.facts.balances_loads)
     elif _is_fixed_now(job):
         rivals = Rivals(optima, job.clock)
         has_corners = n <= 2 * REACH.tasks and rivals.corners(job.problem.region) is not None
@@ -271,7 +272,8 @@ def _effort_on_proof(job: GameJob) -> Effort | None:
         is_small = n <= REACH.in_shop and Rivals(optima, job.clock).are_few
     if not is_small or not _decides_only_the_rest(job):
         return None
-    is_a_try = job.best.plan is not None and not job.is_patient
+    will_end = job.problem.region.is_finite and n <= REACH.in_shop
+    is_a_try = job.best.plan is not None and not job.is_patient and not will_end
     work = _WORK_FOR_A_PROOF / (1 if n <= REACH.tasks else 10)
     return Effort(work=work if is_a_try else np.inf)
 

@@ -170,9 +170,11 @@ class _Everything(AnySequences):
     plans: list[Sequences] = field(default_factory=list)
 
     def floor(self, starts: Floats, ends: Floats, used: Values | None = None) -> float:
+        """No bound."""
         return -np.inf
 
     def worst(self, sequences: Sequences) -> tuple[float, Floats]:
+        """A promise that no plan is measured against."""
         self.plans.append(sequences)
         if len(self.plans) > 2 * _MOST_PLANS:
             raise TooManyPieces(_TOO_MANY)

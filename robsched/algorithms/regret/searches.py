@@ -67,6 +67,7 @@ class _Facts(Facts):
 
     @cached_property
     def cost(self) -> Formula:
+        """What is inside the regret, with a makespan written as the last end."""
         return self.inside
 
 
@@ -86,17 +87,21 @@ class _Payoff(Payoff):
 
     @cached_property
     def reads_waiting_times(self) -> bool:
+        """As for the cost itself."""
         return self.plain.reads_waiting_times
 
     @cached_property
     def violations(self) -> list[Least]:
+        """As for the cost itself."""
         return self.plain.violations
 
     @cached_property
     def costs(self) -> list[Least]:
+        """Each piece of the cost, less each rival."""
         return self.rivals.regrets(self.plain)
 
     def at(self, rows: Floats, tolerance: float = VIOLATION) -> Floats:
+        """The cost less its least, at each row."""
         return excess(self.plain.at(rows, tolerance), self.rivals.least(rows))
 
 
@@ -110,9 +115,11 @@ class _Game(Game):
         self._rivals = rivals
 
     def payoff(self, node: Node) -> Payoff:
+        """The regret of a play that ends here."""
         return self._as_regret(self._plain.payoff(node))
 
     def cost_alone(self, position: Position, sequences: Sequences | None = None) -> Payoff:
+        """The regret of sequences from this position on."""
         return self._as_regret(self._plain.cost_alone(position, sequences))
 
     def _as_regret(self, plain: Payoff) -> Payoff:
@@ -127,11 +134,13 @@ class _Evaluator(Evaluator):
     rivals: Rivals
 
     def appraise(self, turn: Turn, floor: float, cutoff: float) -> Found[Values]:
+        """A decision is searched for, and any other turn is valued."""
         if isinstance(turn, Deciding):
             return self.decide(turn, self.knowledge.region, cutoff, floor)
         return super().appraise(turn, floor, cutoff)
 
     def value(self, turn: Turn, floor: float, cutoff: float) -> tuple[float, Floats | None]:
+        """The regret that nature can force, and durations that lead to it."""
         region = self.knowledge.region
         if isinstance(turn, End):
             assert isinstance(turn.payoff, _Payoff)
@@ -148,6 +157,7 @@ class _Evaluator(Evaluator):
         enough: float = -np.inf,
         at_once: bool = False,
     ) -> Found[Values]:
+        """The best split or sequences. Any other decision ends the search, with no proof."""
         game = self.game
         rest = closing(game, turn)
         is_narrowed = turn.node.closed or turn.node.engaged
