@@ -27,6 +27,7 @@ from robsched.algorithms.search.cost_lists import lists_for_cost
 from robsched.algorithms.search.cost_sequences import sequences_for_cost
 from robsched.algorithms.search.list_search import improve_list
 from robsched.algorithms.search.sequence_search import improve_sequences
+from robsched.algorithms.search.typical import prefer_typical
 from robsched.solvers.clock import Clock
 
 ON_PROBLEMS: tuple[Method[Job], ...] = (
@@ -81,6 +82,7 @@ ON_GAMES: tuple[Method[GameJob], ...] = (
     *searches.FORMULATIONS,
     lists.prefer_lowest_list,
     openings.prefer_lowest_tasks,
+    prefer_typical,
     *regret.METHODS,
 )
 """Those that walk the game's tree, or read its formulas. They run after the others."""

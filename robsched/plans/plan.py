@@ -228,6 +228,10 @@ class Plan(tables.Tabular):
         if self._best.note and self.status != "optimal":
             rows.append(("note", self._best.note))
         rows += [("note", remark) for remark in self._oversights]
+        if game.facts.has_begun:
+            past = game.outset.position
+            counts = f"{past.finished.bit_count()} finished and {len(past.running)} running"
+            rows.append(("now", f"{tables.number(game.outset.progress.now)}, with {counts}"))
         if run.awaited:
             rows.append(("first", f"reveal {game.names(run.awaited)}"))
         elif any(task is not None for task in self.first):

@@ -3,13 +3,17 @@
 import itertools
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from robsched.algorithms.core.kernels import load_kernels
-from robsched.algorithms.core.policy import Searching
+from robsched.algorithms.core.method import FEW_TASKS
+from robsched.algorithms.core.policy import Searching, as_policy
+from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.exact.strategies.on_budget import may_be_compiled
 from robsched.algorithms.methods import load_common_kernels
+from robsched.algorithms.search.typical import greedy_list, typical_durations
 from robsched.common.arrays import Floats
 from robsched.errors import RobschedError
 from robsched.game.allocations import values_of
@@ -21,9 +25,12 @@ from robsched.game.turns import End, Ordering, Turn
 from robsched.plans import replanning
 from robsched.plans.forecast import worst_from_here
 from robsched.plans.run import Run
+from robsched.sets.regions.points import Points
 from robsched.solvers.clock import Clock
 
 _MOST_TRIES = 4
+_SHARE_BETWEEN_TRIES = 0.1
+"""Of the waiting tasks. A greedy list stays good for a while, and takes a while to value."""
 
 
 class RollingRun(Run):
@@ -35,6 +42,8 @@ class RollingRun(Run):
     def __post_init__(self) -> None:
         self._overruns: Floats | None = None
         """By how much each task had passed its range, when that forecast was made."""
+        self._next_greedy = np.inf
+        """With how many waiting tasks a greedy list is tried again."""
         super().__post_init__()
         load_common_kernels(Clock())  # Better to wait now than at a completion.
         if self.game.searches and may_be_compiled(self.game):
@@ -49,6 +58,13 @@ class RollingRun(Run):
     @property
     def _has_custom_loads(self) -> bool:
         return self.game.reads_busy_times and not self._is_free_to_move
+
+    @property
+    def _may_hold_back(self) -> bool:
+        """Whether a fixed plan is in force that may keep a task waiting, though it could start."""
+        facts = self.game.facts
+        may_wait = facts.flow == "adaptive" and facts.plays_sequences and not facts.never_idles
+        return may_wait and facts.is_regular and not isinstance(self.policy, Searching)
 
     @property
     def _keeps_forecasts(self) -> bool:
@@ -99,7 +115,10 @@ class RollingRun(Run):
             else not isinstance(self.turn, End)
         )
         if position.waiting and (has_more or self.position.waiting != position.waiting):
-            self._try_afresh(position, (), self._promise)
+            if self._suits_greedy(position):
+                self._try_greedy(position)
+            else:
+                self._try_afresh(position, (), self._promise)
         self._advance()
         self._engage_idle_machines()
 
@@ -139,6 +158,43 @@ class RollingRun(Run):
                 self._follow(best.plan, turn)
                 return True
         return False
+
+    def _suits_greedy(self, position: Position) -> bool:
+        """With many tasks left, a brief solve would gain little, and only use up the slack."""
+        facts = self.game.facts
+        is_vast = position.waiting.bit_count() > FEW_TASKS and self.game.rules.modes is None
+        return is_vast and self._may_hold_back and facts.is_makespan and not facts.is_regret
+
+    def _try_greedy(self, position: Position) -> None:
+        """Spend the slack that the run has gained, on a list that is no slower on a typical day."""
+        game = self.game
+        if (waiting := position.waiting.bit_count()) > self._next_greedy:
+            return
+        self._next_greedy = (1 - _SHARE_BETWEEN_TRIES) * waiting
+        known = self._to_value_on(position)
+        if not known.is_possible:
+            return
+        turn = game.turn(game.root(position))
+        d = self.witness.raised(position).at(self._typical) + self.witness.lost
+        typical = replace(known, left=Points(d[None]))
+        problem = Problem.of(game.facts, turn, typical, may_skip_tasks=False)
+        greedy = as_policy(greedy_list(problem, Clock()), turn)
+        faster, slower = (
+            replanning.value_anew(game, turn, typical, each) for each in (greedy, self.policy)
+        )
+        if faster.promise > replanning.within(slower.promise, game):
+            return
+        best = replanning.value_anew(game, turn, known, greedy)
+        if best.plan is not None and best.promise <= replanning.within(self._promise, game):
+            # Starting one task early delays no other by more than its length: that much is kept.
+            lengths = game.rules.longest[0] + game.rules.longest[1] * known.region.box[1]
+            room = lengths[list(members(position.waiting))].max()
+            self._promise = min(self._promise, best.promise + room)
+            self._follow(best.plan, turn)
+
+    @cached_property
+    def _typical(self) -> Floats:
+        return typical_durations(self.game.region)
 
     def _reopened(self, position: Position, engaged: tuple[int, ...]) -> Turn | None:
         """The turn to solve from. What was decided stays so, apart from where waiting tasks go."""
@@ -198,9 +254,7 @@ class RollingRun(Run):
     def _start_one_sooner(self) -> bool:
         """Start a task that an adaptive plan holds back, if the rest then keeps the promise."""
         game = self.game
-        facts = self.game.facts
-        may_wait = facts.flow == "adaptive" and facts.plays_sequences and not facts.never_idles
-        if not (may_wait and facts.is_regular) or isinstance(self.policy, Searching):
+        if not self._may_hold_back:
             return False
         position = self._with_due_tasks()
         if game.rules.modes is not None and not self.policy.modes:

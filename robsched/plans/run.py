@@ -377,7 +377,8 @@ class Run:
         """A list or fixed sequences need no more turns of a dispatching that restricts nothing."""
         game = self.game
         node = turn.node
-        is_by_priority = isinstance(self.policy, ByPriority) and game.facts.is_always_busy
+        is_by_priority = isinstance(self.policy, ByPriority) and game.rules.is_plain
+        is_by_priority &= game.facts.costs_only_times
         if isinstance(self.policy, ByList) or is_by_priority:
             waiting = set(members(node.position.waiting))
             self.listing = self.policy.order

@@ -21,7 +21,8 @@ def timeline_of(game: Game, order: Ints, timing: Timing, d: Floats) -> Timeline:
     """`order` holds the tasks that ran, in the order of starting."""
     rules = game.rules
     tasks = [game.task_names.names[task] for task in order.tolist()]
-    least = (game.region.ranges if game.n <= _MOST_TASKS_FOR_RANGES else game.region.box)[0]
+    region = game.whole if game.facts.has_begun else game.region
+    least = (region.ranges if game.n <= _MOST_TASKS_FOR_RANGES else region.box)[0]
     machine_of = timing.machine_of
     (starts,), (counted,) = timing.at(d[None])
     fixed, pace = timing.lengths

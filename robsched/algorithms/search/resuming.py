@@ -15,6 +15,7 @@ from robsched.algorithms.evaluate.costs import THOROUGH
 from robsched.algorithms.evaluate.worst_case import worst_case, worst_of_graph
 from robsched.algorithms.search.first_plans import completed
 from robsched.game.allocations import continued, values_of
+from robsched.game.position import NONE
 from robsched.game.starting import modes_of
 from robsched.game.timing import Timing
 from robsched.game.unfinished import RESUMED_RULES
@@ -23,7 +24,9 @@ from robsched.shops.sequences import Sequences
 _MID_RUN = Supports(
     {*RESUMED_RULES, MODE_COSTS, PROGRESS, IDLE_TIME}, (Cost.MAKESPAN, Cost.PIECEWISE), ALL_FLOWS
 )
+_SPLITS = Supports({"speeds", "eligibility"}, flows=("static", "rounds", "hindsight"))
 _SHARE_OF_RELAXATION = 0.35
+_SHARE_BEFORE_ANOTHER = 0.8
 _SHARE_TO_SOLVE = 0.95
 """The rest is for valuing the last plan."""
 
@@ -83,9 +86,18 @@ def _effort_to_hold(job: Job) -> Effort | None:
 def solve_remainder(job: Job) -> Findings:
     """What is left is solved with the running tasks held in their places."""
     rest = Remainder.of(job.problem)
-    if not rest.free.balances_loads:
+    free = rest.free
+    is_a_split = _SPLITS.covers(free) and rest.left.is_in_order
+    if is_a_split and (not free.balances_loads or job.problem.waiting > 2 * FEW_TASKS):
+        # The order on a machine is moot, so it is enough that each held task has its own.
+        machine_of = np.append(rest.left.seats, np.full(job.problem.waiting, NONE))
+        pinned = replace(free, rules=free.rules.pinned(machine_of))
+        yield from _solved(job, rest, pinned, is_last=not free.balances_loads)
+    if free.balances_loads:
+        yield from _solved(job, rest, rest.tied, is_last=True)
+    elif not is_a_split:
         rest = Remainder.of(job.problem, _lead(job, rest))
-    return _solved(job, rest, rest.tied, is_last=True)
+        yield from _solved(job, rest, rest.tied, is_last=True)
 
 
 def _lead(job: Job, rest: Remainder) -> float:
@@ -109,7 +121,7 @@ def _solved(job: Job, rest: Remainder, problem: Problem, is_last: bool) -> Findi
     offset = rest.offset + rest.sunk_cost
     inner = Job(
         problem=problem,
-        clock=job.clock.share(_SHARE_TO_SOLVE),
+        clock=job.clock.share(_SHARE_TO_SOLVE if is_last else _SHARE_BEFORE_ANOTHER),
         previous=_best_so_far(job, rest, problem),
         enough=max(job.target, job.best.bound) - offset,
         # It is the job's own gap that ends the search.
