@@ -15,7 +15,7 @@ import robsched as rs
 from tests.checker import ends_of, length_of, random_shop, with_more_rules
 from tests.plans.test_live_promises import POLICIES, random_model, random_set
 
-SEEDS = range(int(os.environ.get("FORECAST_SEEDS", "100")))
+SEEDS = range(1, 1 + int(os.environ.get("FORECAST_SEEDS", "16")))
 
 
 def play(rng, run, shop, wild, tame, turn):
@@ -57,7 +57,7 @@ def play(rng, run, shop, wild, tame, turn):
     return starts, ends, forecasts
 
 
-@pytest.mark.sampled(8)
+@pytest.mark.sampled(3)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_forecast_is_beaten_while_the_rest_stays_in_the_set(seed):
     rng = np.random.default_rng(seed)

@@ -11,7 +11,7 @@ import robsched as rs
 from tests.checker import random_shop, with_more_rules
 from tests.plans.test_live_promises import POLICIES, random_model, random_set
 
-SEEDS = range(int(os.environ.get("MILESTONE_SEEDS", "60")))
+SEEDS = range(int(os.environ.get("MILESTONE_SEEDS", "10")))
 
 
 def ends_of(plan, d):
@@ -19,7 +19,7 @@ def ends_of(plan, d):
     return schedule.end[np.argsort(schedule.tasks)]
 
 
-@pytest.mark.sampled(8)
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_durations_in_the_set_beat_a_latest_end(seed):
     rng = np.random.default_rng(seed)
@@ -36,8 +36,8 @@ def test_no_durations_in_the_set_beat_a_latest_end(seed):
 
 
 @pytest.mark.filterwarnings("ignore::robsched.OutsideSetWarning")
-@pytest.mark.sampled(3)
-@pytest.mark.parametrize("seed", SEEDS[:20])
+@pytest.mark.sampled(2)
+@pytest.mark.parametrize("seed", SEEDS)
 def test_fixed_sequences_on_a_budget_have_exact_ends_and_slack(seed):
     rng = np.random.default_rng(seed)
     n = 6

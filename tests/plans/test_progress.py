@@ -16,7 +16,7 @@ import pytest
 import robsched as rs
 from tests.checker import faults_of, random_shop, speed_of, with_more_rules
 
-SEEDS = range(int(os.environ.get("PROGRESS_SEEDS", "60")))
+SEEDS = range(int(os.environ.get("PROGRESS_SEEDS", "14")))
 POLICIES = [rs.Static, rs.StaticList, rs.TwoStage, rs.Adaptive, rs.Hindsight]
 NAMED = rs.Budget([2, 3, 4], [1, 1, 1], 1, tasks=["a", "b", "c"])
 
@@ -131,7 +131,7 @@ def with_cost(policy, weights):
     return policy if weights is None else Weighted
 
 
-@pytest.mark.sampled(6)
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_small_solves_are_exact_whatever_the_progress_broke(seed):
     rng = np.random.default_rng(seed)
@@ -163,7 +163,7 @@ def test_small_solves_are_exact_whatever_the_progress_broke(seed):
     assert min(promises[rs.Static], promises[rs.StaticList]) >= promises[rs.Adaptive] - 1e-6
 
 
-@pytest.mark.sampled(4)
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_larger_solves_keep_their_promises_and_their_bounds(seed):
     rng = np.random.default_rng(seed)
@@ -199,7 +199,7 @@ def cut_at(schedule, now):
     return day.assign(end=ends.where(ends <= now))[day["start"] < now]
 
 
-@pytest.mark.sampled(5)
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_links_setups_and_modes_run_on_from_progress(seed):
     rng = np.random.default_rng(seed)

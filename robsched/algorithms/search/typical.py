@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from robsched.algorithms.allocation.heuristics import by_list
+from robsched.algorithms.allocation.incumbent import worst_points
+from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import Findings, GameJob
 from robsched.algorithms.core.layout import LAID_OUT_RULES
 from robsched.algorithms.core.method import FEW_TASKS, Effort, Gives, Supports, method
@@ -65,10 +67,18 @@ def prefer_typical(job: GameJob) -> Findings:
     # One task with a wide range may decide the typical day too, and so the lightest also counts.
     lightest = replace(problem, region=Points(problem.region.argmax(-np.ones(len(d)))[None]))
     new, old = (
-        worst_case(typical, plan, clock).promise + worst_case(lightest, plan, clock).promise
+        _valued(typical, plan, clock).promise + _valued(lightest, plan, clock).promise
         for plan in (greedy, best)
     )
     if new < old * (1 - REAL_GAIN):
-        found = worst_case(problem, greedy, clock)
+        found = _valued(problem, greedy, clock)
         if found.promise <= job.best.promise:
             yield found
+
+
+def _valued(problem: Problem, plan: Any, clock: Clock) -> Found[Any]:
+    """A split is valued by its loads, so that no kernel is compiled for it."""
+    if not (problem.balances_loads and isinstance(plan, Sequences)):
+        return worst_case(problem, plan, clock)
+    loads, points = worst_points(problem.region, plan.machine_of, problem.rules.machines)
+    return Found(plan, float(loads.max()), points[loads.argmax()])
