@@ -64,7 +64,7 @@ class Position(NamedTuple):
     outlasting: int = 0
     """The tasks that were seen to run on past now."""
     clocks: tuple[float, ...] = (0.0,)
-    """The fixed times that have been reached, in rising order."""
+    """The fixed times that have been reached. The last is the latest at which anything was due."""
     modes: tuple[int, ...] = ()
     """Each task's mode, or NONE while that is open. It is empty until the first is picked."""
     lags: Lags = Lags()
@@ -191,6 +191,12 @@ class Position(NamedTuple):
         return self._replace(
             last=~len(self.clocks), outlasting=mask_of(self.running), clocks=(*self.clocks, time)
         )
+
+    def with_start(self, task: int, time: float) -> "Position":
+        """The position in which a running task has started at this time instead."""
+        instant = ~len(self.clocks)
+        starts = tuple((j, k, instant if j == task else at) for j, k, at in self.starts)
+        return self._replace(starts=starts, clocks=(*self.clocks, time, self.clocks[-1]))
 
     def reveal(self, tasks: int) -> "Position":
         """The position once the durations of the tasks in this mask are known."""

@@ -179,7 +179,17 @@ class Run:
                 if late > 0 or not (self._keeps_its_course and self._is_monotone()):
                     name = self.game.names(1 << task)
                     self.witness.give_up(f"task {name} did not take the fixed time of its mode")
+                if late > 0:
+                    self._move_start(task, time - fixed)
         return is_off
+
+    def _move_start(self, task: int, time: float) -> None:
+        """A task that takes a fixed time can end late only by starting late."""
+        self.witness.begins[task] = time
+        self.position = self.position.with_start(task, time)
+        if not isinstance(self.turn, End):
+            node = self.turn.node._replace(position=self.position)
+            self.turn = replace(self.turn, node=node, children={})
 
     def _position_at(self, time: float, durations: dict[int, float]) -> Position:
         """After the lags that have run out unheeded, and these tasks' ends at `time`."""
@@ -207,11 +217,15 @@ class Run:
 
         To the plan it is one task that takes longer, by what was lost.
         """
+        witness = self.witness
         pace = self.position.length_of(task)[1]
-        lost = (time - self.witness.begins[task]) / (pace or 1.0)
-        if lost > self.witness.lost[task]:
-            self.witness.lost[task] = lost
-            self.witness.give_up(f"task {self.game.names(1 << task)} failed, and runs again")
+        if time <= witness.begins[task] + witness.lost[task] * pace:
+            return
+        witness.give_up(f"task {self.game.names(1 << task)} failed, and runs again")
+        if pace:
+            witness.lost[task] = (time - witness.begins[task]) / pace
+        else:
+            self._move_start(task, time)
 
     def step(self, d: Floats) -> bool:
         """Let the next thing happen under the durations `d`, unless nothing is left."""

@@ -94,6 +94,21 @@ def test_a_forecast_has_the_whole_budget_again():
     assert (run.forecast, run.promise) == (11, np.inf)
 
 
+@pytest.mark.parametrize("replan", [False, True])
+@pytest.mark.parametrize("policy", POLICIES[:4])
+def test_a_task_of_fixed_time_may_fail_and_be_late_too(policy, replan):
+    shop = rs.Shop(1, modes={0: [{"scale": 0, "extra": 4}]}, links=[(0, 1, "FS", 3)])
+    run = policy(rs.Box([1, 1], [2, 2]), shop).solve().dispatcher(replan)
+    run.start()
+    with pytest.warns(rs.OutsideSetWarning, match="failed"):
+        run.fail(0, at=3)
+    assert run.forecast >= 3 + 4 + 3 + 2
+    run.advance(to=20)
+    assert run.forecast >= 20 + 3 + 2
+    run.finish(0, at=21)
+    assert (run.forecast, run.next_event) == (26, 24)
+
+
 def test_a_bad_failure_changes_nothing():
     run = rs.Static(rs.Box([1, 1, 1], [2, 2, 2]), 1).evaluate(allocation=[[0, 1, 2]]).dispatcher()
     with pytest.raises(rs.RobschedError, match="start"):
