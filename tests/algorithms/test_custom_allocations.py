@@ -144,8 +144,8 @@ def test_a_static_plan_stands_in_with_a_true_bound(base, kind, solve_alone):
     options = allocations(N, M, kind == "outsourcing")
     hindsight = max(min(worst(each, each @ d[:, None]) for each in options) for d in rows)
     assert best.promise == pytest.approx(worst(x, x @ rows.T))
-    exact = hindsight if base is rs.Hindsight else model_of(base, U, M, rules, cost).solve().promise
-    assert 0 < best.bound <= exact * (1 + 1e-7)
+    static = min(worst(each, each @ rows.T) for each in options)
+    assert 0 < best.bound <= (hindsight if base is rs.Hindsight else static) * (1 + 1e-7)
 
 
 def worst_weighted(x, order, rows):

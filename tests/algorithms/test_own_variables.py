@@ -189,6 +189,23 @@ def test_seeing_the_first_event_spares_one_overrun(solve_alone):
     assert 0.75 * exact <= solve_alone(model).bound <= exact + 1e-6
 
 
+@pytest.mark.sampled(1)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_on_second_stage_quotes_against_brute_force(seed, solve_alone):
+    """Nature lets the first task end on time. No way to begin and to go on beats the bound."""
+    U = budget(seed, N, 2)
+    U = rs.Budget(U.nominal, U.deviation + 9 * (U.nominal == U.nominal.min()), 2)
+    rows, least = corners(U), np.inf
+    for order, machine_of in every_plan({}, may_skip=False):
+        heads = {machine_of[task]: task for task in reversed(order)}
+        first = min(heads.values(), key=U.nominal.__getitem__)
+        left = rows[rows[:, first] == U.nominal[first]]
+        least = min(least, WEIGHT @ ends_of(order, machine_of, left, {}).max(axis=0))
+    assert (
+        0.6 * least <= solve_alone(static_model("quotes", U, M, rs.TwoStage)).bound <= least + 1e-6
+    )
+
+
 def fewest_late(U, machines, due):
     def rules(s):
         s.late = cp.Variable(s.n, boolean=True)
@@ -238,7 +255,7 @@ def test_the_second_stage_is_searched_and_keeps_the_promise(kind):
         "outsourcing": lambda s: cp.max(s.x @ s.d) + U.nominal / 2.5 @ s.out,
     }
     plan = model_of(rs.TwoStage, U, 3, rules, costs[kind]).solve(None, work=5_000)
-    assert plan.gap < 0.25
+    assert plan.gap < 0.2
     assert_keeps_promise(plan, [plan.worst_case], replan=[False])
     assert plan.simulate(U.nominal).cost < plan.promise
 

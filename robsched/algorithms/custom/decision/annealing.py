@@ -21,9 +21,11 @@ class _Settings:
     """Temperatures in a round. Between them the penalties of broken rows rise."""
     coldest: float = 0.07
     """The last temperature, relative to the first."""
-    blur: float = 120.0
-    """How soft a maximum is, relative to the temperature."""
-    penalty: float = 0.3
+    heats: tuple[float, ...] = (0.01, 0.1, 0.2, 0.003, 0.03)
+    """The rounds' first temperatures, relative to what a move changes. None suits every cost."""
+    blurs: tuple[float, ...] = (120.0, 120.0, 5.0, 120.0, 60.0)
+    """How soft a maximum is in those rounds, relative to the temperature."""
+    penalty: float = 0.1
     """At first, for breaking a row by what one move changes, relative to what a move gains."""
     options: int = 16
     """The prices or points at which a time is bounded. Each slows every move."""
@@ -63,14 +65,19 @@ class Annealing:
         self._lay_out_sheet(start)
         clock.expired(30 + self._followers.matrix.nnz / 500 + self._table.size / 5_000)
 
-    def run(self, work: float, hot: float, unit: float, seed: int) -> float:
-        """Cool from `hot` times `unit`. Gives about what a move changes the promise by."""
+    def run(self, work: float, unit: float, number: int) -> float:
+        """One cooling. It takes about what a move changes the promise by, and gives that anew."""
         loops = self._loops
         settings = _SETTINGS
         stages = max(min(settings.stages, int(work / 5)), int(work / settings.work_at_once), 2)
-        random = np.array([seed + 1], np.int64)
+        hot = settings.heats[number % len(settings.heats)]
+        blur = settings.blurs[number % len(settings.blurs)]
+        random = np.array([number + 1], np.int64)
         penalty = self._row_table[:, loops.PENALTY]
         penalty[:] = least = unit * settings.penalty / self._row_sizes
+        if number % 2 == 0 and self._structure.linear.formulas[0].is_uncertain:
+            # The hints on whole numbers distort their prices against the rest of the cost.
+            self._columns[4][self._columns[4][:, loops.WHOLE] > 0, loops.PRICE] = 0.0
         felt = 0.0
         for heat in np.geomspace(1, settings.coldest, stages) * hot * unit:
             self._refresh()
@@ -80,7 +87,7 @@ class Annealing:
             state = self._bins, self._orders, self._modes, self._best, self._started
             plan = allowed, self._structure.unit_of, *state
             data = self._rows, self._columns, self._loads, self._times, self._ways, *shop, plan
-            felt = max(felt, loops.anneal(*data, random, heat, settings.blur * heat, steps))
+            felt = max(felt, loops.anneal(*data, random, heat, blur * heat, steps))
             is_broken = self._row_table[:, loops.LEVEL] > 0
             # All rise, or else the search would only move on to break a cheaper row.
             rise = np.where(is_broken, 2.0, 1.5) if is_broken.any() else 1 / 1.2
@@ -88,6 +95,20 @@ class Annealing:
             if self._clock.expired(3 + work / stages):
                 break
         return felt
+
+    def economise(self, rng: np.random.Generator) -> bool:
+        """Hold a dear whole number that many rows need a step lower. Tells whether there is one.
+
+        No single move lowers such a number, as when a machine is to be given up.
+        """
+        loops = self._loops
+        first, *_, table = self._columns
+        can_fall = (table[:, loops.WHOLE] > 0) & (table[:, loops.VALUE] > table[:, loops.LOWER])
+        gains = table[:, loops.PRICE] * can_fall * (np.diff(first) > 1)
+        column = (gains * rng.uniform(0.5, 1, len(gains))).argmax()
+        if gains[column] > 0:
+            table[column, loops.UPPER] = table[column, loops.VALUE] - 1
+        return bool(gains[column] > 0)
 
     def result(self) -> tuple[Ints, Ints, Floats]:
         """The best bins by task, order and point; or the last, if none kept the rows.
@@ -123,6 +144,7 @@ class Annealing:
             else:
                 prices = self._region.prices_for(share + weights.max(axis=0) / structure.n)
                 near = prices.near(weights.max(axis=0), share)
+                near[-1] = 0.0  # No other price gives an empty machine no load.
                 slopes += [prices.charges(each, near[:, None]) for each in weights]
                 constants.append(prices.budget * near)
         self._constants = np.array(constants).reshape(gauges.loads, -1 if constants else 1)

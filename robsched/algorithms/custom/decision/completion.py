@@ -48,19 +48,13 @@ class Completion:
     def sheet(self, point: Floats, clock: Clock) -> tuple[Sheet, Followers]:
         """At the latest suspects, with cones as they are near this point."""
         linear = self.linear
-        is_other = self.suspects.varies.copy()
-        is_other[self.gauges.piece] = False
-        if self._kept is None or is_other.any() or linear.program.cones:
+        if self._kept is None or not self.structure.has_only_gauges or linear.program.cones:
             sheet = sheet_of(linear, self.gauges, self.suspects, self.suspects.latest(POINTS))
-            inputs = sheet.inputs
             around = np.array([sheet.program.padded(each) for each in (point, *self._seen)])
-            self._kept = sheet, Followers(sheet.program, inputs, around)
-            clock.expired(
-                50
-                + (sheet.program.width - len(inputs)) / 3
-                + len(inputs) / 50
-                + 4 * len(sheet.program.cones)
-            )
+            followers = Followers(sheet.program, sheet.inputs, around)
+            self._kept = sheet, followers
+            own = (followers.depth >= 0).sum() / 3 + 4 * len(sheet.program.cones)
+            clock.expired(50 + own + followers.matrix.nnz / 200)
         return self._kept
 
     def inputs(self, sheet: Sheet, draft: Draft, point: Floats, worst: Floats) -> Floats:

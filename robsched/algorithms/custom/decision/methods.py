@@ -115,7 +115,7 @@ def complete_plans(job: GameJob) -> Findings:
         return
     search = Search(job, *translated)
     yield from _news(search, parents.first_plans(search, job.clock))
-    if search.best is None and job.clock.expired():
+    if (search.best is None and job.clock.expired()) or (job.best.plan and _is_brief_step(job)):
         return
     if (loads := unrelated_loads(search)) is not None:
         yield from _news(search, solve_unrelated(search, loads, job.clock))
@@ -127,13 +127,14 @@ def complete_plans(job: GameJob) -> Findings:
     yield from _news(search, parents.solve_parent(search, parent, clock))
 
 
+def _is_brief_step(job: GameJob) -> bool:
+    """One of a run, whose little work is best spent on the plan in force."""
+    return job.problem.progress is not None and job.clock.work_left() < _SETTINGS.work_for_a_start
+
+
 def _effort_to_bound(job: GameJob) -> Effort | None:
-    """A brief step of a run is better spent on the plan."""
-    is_brief = (
-        job.problem.progress is not None and job.clock.work_left() < _SETTINGS.work_for_a_start
-    )
-    is_wanted = not is_brief and _is_useful(job)
-    return Effort(share=0.45, work=_SETTINGS.work_to_relax) if is_wanted else None
+    is_wanted = not _is_brief_step(job) and _is_useful(job)
+    return Effort(share=0.35, work=_SETTINGS.work_to_relax) if is_wanted else None
 
 
 @method("priced bound", Gives.BOUND, _OWN_TERMS, _effort_to_bound)
@@ -150,7 +151,7 @@ def bound_with_variables(job: GameJob) -> Findings:
     cases = list(_cases(job, decision, structure))
     for done, case in enumerate(cases):
         clock = job.clock.share(0.7 ** min(len(cases) - done - 1, 2))
-        bounds = Relaxation(case, shop, job.best.promise).bounds(clock)
+        bounds = Relaxation(case, shop, job.best.bound, job.best.promise).bounds(clock)
         with suppress(LimitReached):
             yield from (Found(bound=bound) for bound in bounds)
         job.clock.spend()
@@ -168,9 +169,8 @@ def _cases(job: GameJob, decision: Decision, structure: Structure) -> Iterator[C
     inner_sets = region.inner_prices if decision.is_static or decision.sees_one_event else ()
     loads = Structure(structure.linear.with_only_loads(*region.box), lengths)
     gauged = max(structure, loads, key=lambda each: len(each.gauges.piece))
-    has_both = structure.reads_joint_times and len(structure.gauges.time) > 0
     has_gauges = len(gauged.gauges.piece) > 0
-    if not (inner_sets and has_gauges and decision.is_static and gauged is structure) or has_both:
+    if not (inner_sets and has_gauges and decision.is_static and structure.has_only_gauges):
         yield Case(structure, heaviest)
     for inner in inner_sets if has_gauges else ():
         point = heaviest if decision.is_static else inner.base

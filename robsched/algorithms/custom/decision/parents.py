@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 
+from robsched.algorithms.allocation.heuristics import by_list
 from robsched.algorithms.bounds.costs import cost_bounds
 from robsched.algorithms.bounds.hindsight import hindsight_bound
 from robsched.algorithms.bounds.shop import makespan_bounds
@@ -88,6 +89,12 @@ def first_plans(search: Search, clock: Clock) -> Iterator[None]:
             search.offer_list(Listed(policy.order, policy.modes), clock)
         elif policy.fallbacks and ALLOCATION in policy.fallbacks[0]:
             _offer_given(search, policy.fallbacks[0], policy.order, clock)
+        yield
+    unit_of = search.structure.unit_of
+    if unit_of.max() + 1 < len(unit_of) and not problem.rules.has_own_machines:
+        lengths = np.bincount(unit_of, problem.region.box[1])
+        spread = by_list(lengths, np.full(len(lengths), NONE), problem.rules.machines)[unit_of]
+        search.offer(search.structure.nearest(spread, True), next(_orders(search)), clock)
         yield
     for order in _orders(search):
         wanted = completed(problem.position, problem.region, clock, order)

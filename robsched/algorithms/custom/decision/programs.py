@@ -12,6 +12,14 @@ from robsched.solvers.program import INFEASIBLE, Program, Solution, unit_vector
 from robsched.solvers.scip import Claim, solve_mixed_integer
 
 _ENTRIES_PER_WORK = 15
+_LARGE = 60_000
+"""With so many entries, each takes twice the work."""
+
+
+def work_of(program: Program) -> float:
+    """About what its linear relaxation takes to solve."""
+    size = program.width + program.matrix.nnz
+    return float(20 + size / _ENTRIES_PER_WORK * (1 + size / _LARGE))
 
 
 def solved(
@@ -43,7 +51,7 @@ def solved(
     box = (program.lower[is_free], program.upper[is_free])
     rows = (matrix[has_free], lower[has_free], upper[has_free])
     small = Program(*box, *rows, cones, tuple(whole))
-    clock.expired(20 + (small.width + small.matrix.nnz) / _ENTRIES_PER_WORK)
+    clock.expired(work_of(small))
     if whole:
         guess = None if start is None else start[is_free]
         found = solve_mixed_integer(

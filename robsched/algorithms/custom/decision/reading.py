@@ -52,30 +52,22 @@ class _Layers(Listing):
 
 class _Extremes(Listing):
     def summed(self, weights: sparse.csr_array, inner: Terms) -> Terms:
-        """Only the pieces in which all summands but one are certain, or all but one uncertain."""
+        """Only the pieces in which one summand is uncertain, or every one that can be."""
         if not _adds_maxima(weights, inner):
             return super().summed(weights, inner)
         count = len(inner.owner)
         slope = cvx.as_expression(inner.slopes.get(0, np.zeros((count, 1))))
         ones = [(each, np.ones(each.shape)) for each in slope.variables()]
         sizes = np.abs(trees.value_of(slope, ones)).sum(axis=1)
-        choices = []
-        owners = []
-        for sign in (1, -1):
-            ranked = np.lexsort((sign * sizes, inner.owner))
-            usual = ranked[np.unique(inner.owner[ranked], return_index=True)[1]]
-            base = sparse.csr_array(weights @ gather(usual, count))
-            others = np.setdiff1d(np.arange(count), usual)
-            swaps = gather(others, count) - gather(usual[inner.owner[others]], count)
-            entries = weights[:, inner.owner[others]].tocoo()
-            choices += [
-                base,
-                base[entries.row] + sparse.diags_array(entries.data) @ swaps[entries.col],
-            ]
-            owners += [np.arange(base.shape[0]), entries.row]
-        return by_owner(
-            inner.mixed(sparse.csr_array(sparse.vstack(choices)), np.concatenate(owners))
-        )
+        firsts = np.flatnonzero(np.diff(inner.owner, prepend=-1))
+        usual, most = (np.lexsort((sign * sizes, inner.owner))[firsts] for sign in (1, -1))
+        base = sparse.csr_array(weights @ gather(usual, count))
+        others = np.setdiff1d(np.arange(count), usual)
+        swaps = gather(others, count) - gather(usual[inner.owner[others]], count)
+        entries = weights[:, inner.owner[others]].tocoo()
+        singles = base[entries.row] + sparse.diags_array(entries.data) @ swaps[entries.col]
+        choices = sparse.csr_array(sparse.vstack([singles, weights @ gather(most, count)]))
+        return by_owner(inner.mixed(choices, np.append(entries.row, np.arange(base.shape[0]))))
 
 
 def _few_terms(formula: Formula) -> Terms | None:

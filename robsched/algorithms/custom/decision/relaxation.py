@@ -15,14 +15,14 @@ import numpy as np
 
 from robsched.algorithms.bounds.relaxed_shop import RelaxedShop
 from robsched.algorithms.custom.decision.load_cuts import Box, LoadCuts
-from robsched.algorithms.custom.decision.programs import solved
+from robsched.algorithms.custom.decision.programs import solved, work_of
 from robsched.algorithms.custom.decision.sheet import Suspects, sheet_of
 from robsched.algorithms.custom.decision.structure import Structure
 from robsched.algorithms.custom.decision.timeline import Readings, Timeline
 from robsched.common.arrays import Floats
 from robsched.common.tolerances import CANCELLATION, KEPT, REAL_GAIN
 from robsched.sets.regions.prices import Prices
-from robsched.solvers.clock import Clock
+from robsched.solvers.clock import Clock, LimitReached
 from robsched.solvers.program import Program
 from robsched.solvers.stack import Stack
 from robsched.solvers.tightening import implied_bounds
@@ -32,7 +32,7 @@ from robsched.solvers.tightening import implied_bounds
 class _Settings:
     whole_columns: int = 32
     """Up to so many whole numbers of the model's own are made whole at the end."""
-    work_to_branch: float = 600.0
+    work_to_branch: float = 2_000.0
     """For SCIP on those."""
     narrowest: float = 0.01
     """A range is not split below this share of its end, nor of a hundredth of the first range."""
@@ -41,6 +41,7 @@ class _Settings:
 
 
 _SETTINGS = _Settings()
+_WORK_A_SECOND = 10_000.0
 
 
 @dataclass(order=True)
@@ -65,9 +66,9 @@ class Case(NamedTuple):
 
 
 class Relaxation:
-    """Of the plans that promise at most `cutoff`. The `shop` is given where times matter."""
+    """Of the plans that promise from `floor` to `cutoff`. A `shop` is given where times matter."""
 
-    def __init__(self, case: Case, shop: RelaxedShop | None, cutoff: float) -> None:
+    def __init__(self, case: Case, shop: RelaxedShop | None, floor: float, cutoff: float) -> None:
         structure, point, inner, spares_one = case
         self._linear = linear = structure.linear
         self._cutoff = cutoff
@@ -75,7 +76,7 @@ class Relaxation:
         suspects = Suspects(linear, gauges, point)
         sheet = sheet_of(linear, None if inner is None else gauges, suspects, suspects.latest(1))
         read = np.append(sheet.gauges, sheet.time_columns).tolist()
-        self._program = sheet.program.within(0.0, np.inf, read)
+        self._program = sheet.program.within(0.0, np.inf, read).within([floor], [np.inf])
         self._cuts = list[LoadCuts | Timeline]()
         relief = 0.0
         if inner is not None and spares_one:
@@ -147,6 +148,8 @@ class Relaxation:
         program = self._within(self._program, branch)
         for each in self._cuts:
             program = each.tightened(program, box, clock)
+        if work_of(program) > min(clock.work_left(), _WORK_A_SECOND * clock.seconds_left()):
+            raise LimitReached
         found = solved(replace(program, integers=whole), clock)
         return replace(branch, bound=max(branch.bound, found.bound), point=found.point, box=box)
 

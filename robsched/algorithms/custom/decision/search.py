@@ -33,8 +33,6 @@ from robsched.solvers.program import Program
 
 @dataclass(frozen=True)
 class _Settings:
-    heats: tuple[float, ...] = (0.01, 0.1, 0.003)
-    """The rounds' first temperatures, relative to what a move changes. None suits every cost."""
     growth: float = 2.5
     """Each round is so much longer than the last, as each also takes work to lay out."""
     least_patience: float = 1_500.0
@@ -66,6 +64,7 @@ class Search:
         """The best that is sequences, from which annealing goes on."""
         self._rng = np.random.default_rng(0)
         self._unit = 0.0
+        self._has_saved = False
         self._part_size = 40.0
         self._rounds = itertools.count()
         self._work = SCHEDULE.first_round
@@ -139,9 +138,9 @@ class Search:
             rules = Rules.plain(rules.n, rules.machines)
         has_prices = region.vertices is None and (region.prices.is_exact or number % 2 == 0)
         annealing = Annealing(self.completion, rules, start, not has_prices, clock)
-        hot = _SETTINGS.heats[number % len(_SETTINGS.heats)]
+        saves = (number % 4 == 2 or self._has_saved) and annealing.economise(self._rng)
         unit = self._unit or abs(start.value) / rules.n or 1.0
-        self._unit = annealing.run(work, hot, unit, number) or self._unit
+        self._unit = annealing.run(work, unit, number) or self._unit
         bins, order, hint = annealing.result()
         own = np.where(bins == NONE, NONE, np.arange(rules.n))
         machine_of = own if rules.has_own_machines else bins
@@ -156,6 +155,7 @@ class Search:
             self.offer(machine_of, order.tolist(), clock, hint)
         else:
             self.offer_sequences(plan, clock, hint)
+        self._has_saved = saves and _is_better(self._latest, start)
 
     def _solve_on_scip(self, number: int, clock: Clock) -> None:
         """It sees what annealing cannot: free variables that must change along with the tasks."""
@@ -167,7 +167,7 @@ class Search:
             return
         sheet, followers = self.completion.sheet(best.point, clock)
         is_seen = not (followers.is_free.any() or sheet.program.cones or len(sheet.points) > 1)
-        for _ in range(number % 3 == 2 if is_seen else 3):
+        for _ in range(number % 4 == 3 if is_seen else 3):
             self._solve_a_part(clock)
 
     def _at_points(self) -> Program:

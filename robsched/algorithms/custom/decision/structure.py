@@ -145,10 +145,12 @@ class Structure:
         numbers = np.setdiff1d(linear.formula_of, linear.formula_of[is_other])
         return {linear.formulas[number] for number in numbers}
 
-    @property
-    def reads_joint_times(self) -> bool:
-        """Whether some piece reads times, and is no gauge."""
-        return int((np.diff(self.linear.on_times.indptr) > 0).sum()) > len(self.gauges.time)
+    @cached_property
+    def has_only_gauges(self) -> bool:
+        """Whether every uncertain piece is a gauge."""
+        linear = self.linear
+        uncertain = np.union1d(linear.slopes.row // self.n, linear.on_times.tocoo().row)
+        return len(uncertain) == len(self.gauges.piece)
 
     @cached_property
     def due_dates(self) -> Floats:

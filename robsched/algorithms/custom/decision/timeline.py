@@ -52,7 +52,7 @@ class Timeline:
         x = structure.linear.x
         self._shop = shop
         self._slowest = 1 / shop.rates[shop.rates > 0].min()
-        self._relief = relief * shop.fastest.max() * self._slowest
+        self._relief = relief * shop.fastest.max()
         self._knapsacks = Knapsacks.of(inner, shop.fastest)
         self._least = np.maximum(inner.base if isinstance(inner, Prices) else inner, 0.0)
         self._most = inner.charges(np.ones(n), 0.0) if isinstance(inner, Prices) else inner
@@ -136,7 +136,7 @@ class Timeline:
         lead = self._ramp / 2 - self._most * shop.fastest * self._slowest
         lead = np.where(is_end, self._ramp[tasks] / 2, lead[tasks])
         undone = self._undone(tasks, np.zeros(len(tasks)))
-        self._add(undone + sparse.diags_array(lead) @ runs - own, self._relief)
+        self._add(undone + sparse.diags_array(lead) @ runs - own, 0.0)
         heads = shop.heads(self._least) if all_run else shop.rules.release
         self._add(sparse.diags_array(heads[tasks] + self._ramp[tasks] * is_end) @ runs - own, 0.0)
 
@@ -160,7 +160,7 @@ class Timeline:
     ) -> tuple[sparse.csr_array, Floats]:
         """Each limit's task ends by this date, unless its escapes are above their least."""
         tasks = self._tasks
-        due = np.minimum(due + KEPT * np.abs(due), 2 * self._grid[-1]) + self._relief
+        due = np.minimum(due + KEPT * np.abs(due), 2 * self._grid[-1])
         ramp = np.maximum(self._ramp[tasks], CANCELLATION * self._grid[-1])[:, None]
         since = self._grid - (due[:, None] - ramp)
         areas = since.clip(0, ramp) ** 2 / (2 * ramp) + (since - ramp).clip(0)
@@ -180,15 +180,23 @@ class Timeline:
         rows = np.flatnonzero(np.isfinite(due) & (np.diff(self._slacks.indptr) > 0) & (due > 0))
         ramp = self._ramp[self._tasks[rows]]
         # Around the due date, shares that are spread over the ramp overstate by up to an eighth.
-        undone = self._undone(self._tasks[rows], due[rows] + self._relief - ramp / 2)
+        undone = self._undone(self._tasks[rows], due[rows] - ramp / 2)
         return sparse.csr_array(undone + self._slacks[rows]), least[rows] + ramp / 8
 
     def _capacities(self, clock: Clock) -> tuple[sparse.csr_array, Floats]:
-        sides = np.zeros(len(self._prices))
-        for speed, count in zip(*np.unique(self._shop.rates, return_counts=True), strict=True):
-            rooms = speed * self._grid
+        """The machine with the spared task has that much more room."""
+
+        def collected(rooms: Floats) -> Floats:
+            """By one machine, on average over each period, given its room at each end of those."""
             first, slopes = self._knapsacks.lines(self._prices, rooms[:-1], rooms[1:], clock)
-            sides += count * (first + slopes * rooms[1] / 2)
+            return np.asarray(first + slopes * np.diff(rooms) / 2)
+
+        speeds, counts = np.unique(self._shop.rates, return_counts=True)
+        usual = np.array([collected(speed * self._grid) for speed in speeds])
+        sides = counts @ usual
+        if self._relief:
+            more = np.array([collected(speed * self._grid + self._relief) for speed in speeds])
+            sides += (more - usual).max(axis=0).clip(0)
         periods, n = self._prices.shape
         content = self._prices.ravel(), self._cells.T.ravel(), n * np.arange(periods + 1)
         return sparse.csr_array(content, (periods, self.program.width)), sides

@@ -123,7 +123,11 @@ def proved(decision: Decision, structure: Structure, attempt: Attempt) -> Found[
         for each in payoff.requirements
     )
     payoff = replace(payoff, requirements=tuple(r for r in requirements if r.is_uncertain))
-    clock = job.clock.with_overtime(_OVERTIME, with_grace=False).limited(4 * THOROUGH)
+    if is_last_end(payoff.cost) and not payoff.requirements:
+        payoff = replace(payoff, makespan="last end")
+    # Where the latest times give the promise, all that is left to find is a bad point.
+    work = QUICK if payoff.cost in timed and not payoff.requirements else 4 * THOROUGH
+    clock = job.clock.with_overtime(_OVERTIME, with_grace=False).limited(work)
     if draft.listing is None:
         promise, suspect = worst_payoff(payoff, job.problem.region, clock)
         found: Found[object] = Found(None, promise, suspect)
@@ -131,7 +135,7 @@ def proved(decision: Decision, structure: Structure, attempt: Attempt) -> Found[
         found = worst_of(draft, payoff.cost, payoff.values, clock, THOROUGH)
     else:
         found = Found()
-    job.clock.expired(4 * THOROUGH - clock.work)
+    job.clock.expired(work - clock.work)
     if found.promise == np.inf:
         return Found()
     at_latest = payoff.cost.value(payoff.values, *latest)[0] if payoff.cost in timed else np.inf

@@ -113,7 +113,7 @@ def _follow(rows: Rows, columns: Columns, log: Log, column: int, blur: float) ->
         for at in range(first[column], first[column + 1]):
             r = followed[at]
             hint += max(now + row[r, LEVEL] / row[r, GRIP] - min(need, table[column, UPPER]) + 1, 0)
-        hint = price * math.log1p(hint) / 2
+        hint = price * math.log((1 + hint) / 2) / 2
     elif not is_whole and price > 0 and first[column + 1] - first[column] > 1:
         for at in range(first[column], first[column + 1]):
             r = followed[at]
