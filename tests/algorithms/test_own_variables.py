@@ -192,18 +192,19 @@ def test_seeing_the_first_event_spares_one_overrun(solve_alone):
 @pytest.mark.sampled(1)
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bound_on_second_stage_quotes_against_brute_force(seed, solve_alone):
-    """Nature lets the first task end on time. No way to begin and to go on beats the bound."""
+    """Nature lets the first task end on time and then answers, or else plays one point."""
     U = budget(seed, N, 2)
-    U = rs.Budget(U.nominal, U.deviation + 9 * (U.nominal == U.nominal.min()), 2)
-    rows, least = corners(U), np.inf
+    U = rs.Budget(U.nominal, U.deviation + 3 * (U.nominal == U.nominal.min()), 2)
+    rows, values = corners(U), []
+    heaviest = rows[[rows.sum(axis=1).argmax()]]
     for order, machine_of in every_plan({}, may_skip=False):
         heads = {machine_of[task]: task for task in reversed(order)}
         first = min(heads.values(), key=U.nominal.__getitem__)
-        left = rows[rows[:, first] == U.nominal[first]]
-        least = min(least, WEIGHT @ ends_of(order, machine_of, left, {}).max(axis=0))
-    assert (
-        0.6 * least <= solve_alone(static_model("quotes", U, M, rs.TwoStage)).bound <= least + 1e-6
-    )
+        answers = rows[rows[:, first] == U.nominal[first]], heaviest
+        values.append([WEIGHT @ ends_of(order, machine_of, each, {}).max(0) for each in answers])
+    least = np.min(values, axis=0).max()
+    bound = solve_alone(static_model("quotes", U, M, rs.TwoStage)).bound
+    assert 0.8 * least <= bound <= least + 1e-6
 
 
 def fewest_late(U, machines, due):

@@ -92,7 +92,7 @@ def first_plans(search: Search, clock: Clock) -> Iterator[None]:
         yield
     unit_of = search.structure.unit_of
     if unit_of.max() + 1 < len(unit_of) and not problem.rules.has_own_machines:
-        lengths = np.bincount(unit_of, problem.region.box[1])
+        lengths = np.bincount(unit_of, problem.region.box[1]).astype(float)
         spread = by_list(lengths, np.full(len(lengths), NONE), problem.rules.machines)[unit_of]
         search.offer(search.structure.nearest(spread, True), next(_orders(search)), clock)
         yield
