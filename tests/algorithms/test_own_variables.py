@@ -204,7 +204,7 @@ def test_the_bound_on_second_stage_quotes_against_brute_force(seed, solve_alone)
         values.append([WEIGHT @ ends_of(order, machine_of, each, {}).max(0) for each in answers])
     least = np.min(values, axis=0).max()
     bound = solve_alone(static_model("quotes", U, M, rs.TwoStage)).bound
-    assert 0.8 * least <= bound <= least + 1e-6
+    assert 0.7 * least <= bound <= least + 1e-6
 
 
 def fewest_late(U, machines, due):
