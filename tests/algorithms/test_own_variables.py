@@ -207,6 +207,25 @@ def test_the_bound_on_second_stage_quotes_against_brute_force(seed, solve_alone)
     assert 0.7 * least <= bound <= least + 1e-6
 
 
+@pytest.mark.sampled(1)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_project_is_bounded_by_its_resources(seed, solve_alone):
+    shop = rs.Shop(None, capacity=[3], demand=[[2], [1], [2], [1], [2]], after={3: [0]})
+    model = static_model("quotes", rs.Box(*budget(seed, N).ranges()), shop)
+    exact = model_of(rs.Static, model.uncertainty, shop, cost=lambda s: WEIGHT @ s.end).solve()
+    plan = solve_alone(model)
+    assert 0.5 * exact.promise <= plan.bound <= exact.promise + 1e-6 <= plan.promise + 2e-6
+
+
+def test_a_task_may_run_on_several_machines():
+    U, copies = budget(0, 30, 3), 1 + (np.arange(30) < 3)
+    plan = model_of(rs.Static, U, 3, lambda s: [cp.sum(s.x, axis=0) >= copies]).solve(
+        None, work=5_000
+    )
+    assert (plan.values["x"].sum(axis=0) >= copies).all()
+    assert plan.promise <= 1.25 * U.support(copies) / 3
+
+
 def fewest_late(U, machines, due):
     def rules(s):
         s.late = cp.Variable(s.n, boolean=True)

@@ -89,7 +89,9 @@ class Relaxation:
         """Those that say anything of the model's own columns."""
         if shop is not None and inner is not None and len(gauges.time):
             readings = Readings(gauges.time, sheet.gauges[gauges.loads :], gauges.factor)
-            self._cuts.append(Timeline(structure, self._program, readings, shop, inner, relief))
+            # Without machines there are no knapsacks, and a hard point says more than the set.
+            durations = point if shop.rules.has_own_machines else inner
+            self._cuts.append(Timeline(structure, self._program, readings, shop, durations, relief))
         elif shop is not None and len(sheet.times):
             readings = Readings(sheet.times, sheet.time_columns[0], np.ones(len(sheet.times)))
             self._cuts.append(Timeline(structure, self._program, readings, shop, point, 0.0))

@@ -162,11 +162,12 @@ class Search:
         best = self.best
         assert best is not None
         if best.excess:
-            if number % 4 == 3:
+            if number % 4 == 1:
                 self._repair(best, clock.limited(_SETTINGS.work_to_repair))
             return
         sheet, followers = self.completion.sheet(best.point, clock)
         is_seen = not (followers.is_free.any() or sheet.program.cones or len(sheet.points) > 1)
+        is_seen &= self._latest is not None and not self._latest.excess
         for _ in range(number % 4 == 3 if is_seen else 3):
             self._solve_a_part(clock)
 

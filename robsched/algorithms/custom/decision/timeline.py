@@ -61,6 +61,7 @@ class Timeline:
         self.is_exact = len(paid) == 1
         """Whether the first cuts leave nothing for further ones."""
         horizon = (paid + weights.sum(axis=1) / shop.rates.sum()).min() + self._ramp.max()
+        horizon = max(horizon, (shop.shares @ self._least).max(initial=0.0))
         periods = int(np.clip(_MOST_CELLS // n, *_PERIODS))
         self._grid = np.linspace(0, horizon or 1.0, periods + 1)
         self._cells = program.width + np.arange(n * periods).reshape(n, periods)
@@ -83,7 +84,9 @@ class Timeline:
 
     def tightened(self, program: Program, box: Box, clock: Clock) -> Program:
         """With the cuts so far, and with what the limits on the ends come to within this box."""
-        self._cuts = self._cuts or [self._capacities(clock)]
+        if not self._cuts:
+            has_machines = not self._shop.rules.has_own_machines
+            self._cuts.append(self._capacities(clock) if has_machines else self._pools())
         lower, upper = map(self.program.padded, box)
         is_whole = np.isin(np.arange(len(lower)), program.integers) & (upper - lower < np.inf)
         flags = _part(self._limits, is_whole)
@@ -98,7 +101,7 @@ class Timeline:
             self._ending_by(due, -flags.sign(), lower, upper),
             self._paying_for_lateness(lower, upper),
         ]
-        for rows, sides in blocks + self._cuts * (not self._shop.rules.has_own_machines):
+        for rows, sides in blocks + self._cuts:
             program = program.with_cuts(rows, sides)
         return program
 
@@ -110,7 +113,7 @@ class Timeline:
         rows = np.flatnonzero(np.diff(on_times.indptr) == 1)
         which = on_times.indices[on_times.indptr[rows]]
         slopes = on_times.data[on_times.indptr[rows]] * readings.factors[which]
-        kept = (slopes > 0) & (readings.times[which] >= n)
+        kept = (slopes > 0) & (readings.times[which] >= n) & np.isfinite(program.row_upper[rows])
         self._tasks = readings.times[which[kept]] - n
         limits = sparse.diags_array(1 / slopes[kept]) @ program.matrix[rows[kept]]
         self._limits = _part(limits, ~np.isin(np.arange(program.width), readings.columns))
@@ -200,6 +203,14 @@ class Timeline:
         periods, n = self._prices.shape
         content = self._prices.ravel(), self._cells.T.ravel(), n * np.arange(periods + 1)
         return sparse.csr_array(content, (periods, self.program.width)), sides
+
+    def _pools(self) -> tuple[sparse.csr_array, Floats]:
+        """Where machines are no limit, the resources are."""
+        loads = sparse.csr_array(self._shop.shares * self._least)
+        periods = self._cells.shape[1]
+        rows = sparse.kron(loads, sparse.eye_array(periods)) @ self._picks(self._cells)
+        middles = (self._grid[1:] - self._grid[1] / 2) * (1 + PRECISION)
+        return sparse.csr_array(rows), np.tile(middles, loads.shape[0])
 
     def _picks(self, columns: Ints) -> sparse.csr_array:
         return gather(columns.ravel(), self.program.width)
