@@ -18,6 +18,12 @@ from tests.plans.test_live_promises import POLICIES, random_model, random_set
 SEEDS = range(1, 1 + int(os.environ.get("FORECAST_SEEDS", "16")))
 
 
+def random_problem(rng, has_more_rules):
+    n = int(rng.choice([4, 5, 9]))
+    shop = random_shop(rng, n, rng.choice([0, 0.25, 0.6]))
+    return n, with_more_rules(rng, shop, n) if has_more_rules else shop, random_set(rng, n)
+
+
 def play(rng, run, shop, wild, tame, turn):
     """Tasks take `wild` durations and may fail. After so many events, all take `tame` ones.
 
@@ -61,10 +67,7 @@ def play(rng, run, shop, wild, tame, turn):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_forecast_is_beaten_while_the_rest_stays_in_the_set(seed):
     rng = np.random.default_rng(seed)
-    n = int(rng.choice([4, 5, 9]))
-    shop = random_shop(rng, n, rng.choice([0, 0.25, 0.6]))
-    shop = with_more_rules(rng, shop, n) if seed % 3 == 0 else shop
-    U = random_set(rng, n)
+    n, shop, U = random_problem(rng, has_more_rules=seed % 3 == 0)
     model, objective = random_model(rng, POLICIES[seed % 4], n)
     plan = model(U, rs.Shop(**shop)).solve(None, work=300)
     for replan, tame in zip(

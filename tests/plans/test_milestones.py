@@ -9,7 +9,8 @@ import pytest
 
 import robsched as rs
 from tests.checker import random_shop, with_more_rules
-from tests.plans.test_live_promises import POLICIES, random_model, random_set
+from tests.plans.test_forecasts import random_problem
+from tests.plans.test_live_promises import POLICIES, random_model
 
 SEEDS = range(int(os.environ.get("MILESTONE_SEEDS", "10")))
 
@@ -23,10 +24,7 @@ def ends_of(plan, d):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_durations_in_the_set_beat_a_latest_end(seed):
     rng = np.random.default_rng(seed)
-    n = int(rng.choice([4, 5, 9]))
-    shop = random_shop(rng, n, rng.choice([0, 0.3, 0.6]))
-    shop = with_more_rules(rng, shop, n) if seed % 3 == 0 else shop
-    U = random_set(rng, n)
+    n, shop, U = random_problem(rng, has_more_rules=seed % 3 == 0)
     model, _ = random_model(rng, POLICIES[seed % len(POLICIES)], n)
     plan = model(U, rs.Shop(**shop)).solve(None, work=200, now=rng.choice([None, 2]))
     latest = plan.to_frame()["latest_end"].to_numpy()

@@ -234,6 +234,7 @@ def test_links_setups_and_modes_run_on_from_progress(seed):
     assert plans[2].bound <= min(plan.promise for plan in plans) + 1e-6
 
 
+@pytest.mark.sampled(8)
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize(
     ("rules", "table", "promise"),

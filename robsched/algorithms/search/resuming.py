@@ -15,7 +15,7 @@ from robsched.algorithms.evaluate.costs import THOROUGH
 from robsched.algorithms.evaluate.worst_case import worst_case, worst_of_graph
 from robsched.algorithms.search.first_plans import completed
 from robsched.game.allocations import continued, values_of
-from robsched.game.position import NONE
+from robsched.game.position import NONE, members
 from robsched.game.starting import modes_of
 from robsched.game.timing import Timing
 from robsched.game.unfinished import RESUMED_RULES
@@ -32,7 +32,15 @@ _SHARE_TO_SOLVE = 0.95
 
 
 def _effort_to_close(job: Job) -> Effort | None:
-    return None if job.problem.waiting or job.problem.balances_loads else Effort()
+    problem = job.problem
+    if problem.progress is None or problem.balances_loads:
+        return None
+    if not problem.waiting:
+        return Effort()
+    if problem.cost is None or problem.rules.links or problem.rules.modes:
+        return None
+    on_times = np.reshape(problem.cost.slopes, (2, 3, -1))[:, 1:]
+    return None if on_times[..., list(members(problem.position.waiting))].any() else Effort()
 
 
 _ANY_COST = replace(_MID_RUN, costs=(*_MID_RUN.costs, Cost.CURVED))
@@ -40,7 +48,7 @@ _ANY_COST = replace(_MID_RUN, costs=(*_MID_RUN.costs, Cost.CURVED))
 
 @method("rest of the run", Gives.BOUND, _ANY_COST, _effort_to_close)
 def bound_when_all_started(job: Job) -> Findings:
-    """Every task has started, so the cost at its worst durations is a bound."""
+    """Every task that counts has started, so the cost at its worst durations is a bound."""
     problem = job.problem
     graph = Timing(problem.position, None, problem.region.box).graph
     point = worst_of_graph(problem, graph, job.clock, THOROUGH).suspect
