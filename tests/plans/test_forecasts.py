@@ -63,7 +63,7 @@ def play(rng, run, shop, wild, tame, turn):
     return starts, ends, forecasts
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(6)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_forecast_is_beaten_while_the_rest_stays_in_the_set(seed):
     rng = np.random.default_rng(seed)

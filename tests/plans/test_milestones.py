@@ -20,7 +20,7 @@ def ends_of(plan, d):
     return schedule.end[np.argsort(schedule.tasks)]
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_durations_in_the_set_beat_a_latest_end(seed):
     rng = np.random.default_rng(seed)
@@ -34,7 +34,7 @@ def test_no_durations_in_the_set_beat_a_latest_end(seed):
 
 
 @pytest.mark.filterwarnings("ignore::robsched.OutsideSetWarning")
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(5)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_fixed_sequences_on_a_budget_have_exact_ends_and_slack(seed):
     rng = np.random.default_rng(seed)

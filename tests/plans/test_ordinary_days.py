@@ -18,7 +18,7 @@ def test_of_equal_promises_the_faster_on_a_typical_day_is_taken():
     assert plan.simulate(nominal).makespan < 1.1 * nominal.sum() / 4
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(4))
 def test_a_replanning_run_spends_its_slack_and_keeps_its_promise(seed):
     rng = np.random.default_rng(seed)

@@ -131,7 +131,7 @@ def with_cost(policy, weights):
     return policy if weights is None else Weighted
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(7)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_small_solves_are_exact_whatever_the_progress_broke(seed):
     rng = np.random.default_rng(seed)
@@ -163,7 +163,7 @@ def test_small_solves_are_exact_whatever_the_progress_broke(seed):
     assert min(promises[rs.Static], promises[rs.StaticList]) >= promises[rs.Adaptive] - 1e-6
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(7)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_larger_solves_keep_their_promises_and_their_bounds(seed):
     rng = np.random.default_rng(seed)
@@ -199,7 +199,7 @@ def cut_at(schedule, now):
     return day.assign(end=ends.where(ends <= now))[day["start"] < now]
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(7)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_links_setups_and_modes_run_on_from_progress(seed):
     rng = np.random.default_rng(seed)
