@@ -79,7 +79,7 @@ def run(options: Namespace) -> None:
         schedule = plan.simulate(plan.worst_case)
         if options.out:
             frame = shown_frame(schedule, schedule.to_frame(**dating(options)))
-            if is_project:
+            if as_shop(shop).machines is None:
                 frame = _with_milestones(frame, plan.to_frame(**dating(options)))
             output.save_table(options.out, frame)
         if options.plot:

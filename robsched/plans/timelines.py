@@ -43,6 +43,9 @@ def timeline_of(game: Game, order: Ints, timing: Timing, d: Floats) -> Timeline:
         np.maximum.at(ready, rules.arcs[:, 1], ends[rules.arcs[:, 0]])
         for first, then, kind, lag in () if rules.links is None else rules.links.waits.rows():
             ready[then] = max(ready[then], (starts if kind == SS else ends)[first] + lag)
+    # What a task waited for in the past is not known.
+    past = [task for task, _, _ in game.outset.position.starts] * rules.has_own_machines
+    ready[past] = starts[past]
     names = resource_names(game.shop).names
     resources = [
         (f"resource {name}" if isinstance(names, range) else str(name), capacity, demand[order])

@@ -86,4 +86,4 @@ def test_slack_keeps_a_models_own_constraints():
             return [cp.sum(s.x, axis=0) == 1, s.end["order"] <= 3]
 
     frame = OrderBy3(HOUSE, rs.Shop(None, after=LINKS)).solve().to_frame()
-    assert frame["slack"].tolist() == pytest.approx([0, 1, 0], abs=1e-4)
+    assert frame["slack"].tolist() == [0, 1, 0]

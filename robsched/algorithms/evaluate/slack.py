@@ -96,4 +96,6 @@ def _tried(
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if keeps(middle) else (low, middle)
-    return low
+    # A slack is often a round number, which halving only comes near.
+    rounded = float(f"{high:.4g}")
+    return rounded if rounded > low - OPTIMAL * longest and keeps(rounded) else low
