@@ -138,7 +138,7 @@ class Search:
             rules = Rules.plain(rules.n, rules.machines)
         has_prices = region.vertices is None and (region.prices.is_exact or number % 2 == 0)
         annealing = Annealing(self.completion, rules, start, not has_prices, clock)
-        saves = (number % 4 == 2 or self._has_saved) and annealing.economise(self._rng)
+        saves = (number % 2 == 0 or self._has_saved) and annealing.economise(self._rng)
         unit = self._unit or abs(start.value) / rules.n or 1.0
         self._unit = annealing.run(work, unit, number) or self._unit
         bins, order, hint = annealing.result()
