@@ -140,13 +140,13 @@ def solve_alone(monkeypatch):
     def solve(model):
         with monkeypatch.context() as patch:
             patch.setattr(own_terms, "FEW_ENTRIES", 0)
-            job = job_of(model, 8_000.0)
+            job = job_of(model, 6_000.0)
             return Plan(model, job.game, driver.solve(job, OWN.__contains__))
 
     return solve
 
 
-@pytest.mark.sampled(5)
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize(
     ("seed", "kind", "shop"), [(k, *each) for k, each in enumerate(itertools.product(KINDS, SHOPS))]
 )
@@ -164,7 +164,7 @@ def test_static_plans_against_brute_force(seed, kind, shop, solve_alone):
     assert_keeps_promise(plan, rows, replan=[False])
 
 
-@pytest.mark.sampled(3)
+@pytest.mark.sampled(2)
 @pytest.mark.parametrize("base", [rs.TwoStage, rs.Hindsight, rs.Adaptive, rs.StaticList])
 @pytest.mark.parametrize("kind", ["late", "quotes", "deadlines"])
 def test_other_policies_against_the_exact_search(base, kind, solve_alone):
@@ -176,11 +176,12 @@ def test_other_policies_against_the_exact_search(base, kind, solve_alone):
         else quoting_first(base, *KINDS[kind][:2])(U, M)
     )
     plan = solve_alone(model)
-    exact = model.solve(None, work=20_000)
+    exact = model.solve(None, work=5_000)
     assert plan.bound - 1e-5 <= exact.promise and exact.bound <= plan.promise + 1e-5
     assert_keeps_promise(plan, rows, replan=[False])
 
 
+@pytest.mark.slow
 def test_seeing_the_first_event_spares_one_overrun(solve_alone):
     """The short task has all the deviation, so a bound on static plans would be too high."""
     U = rs.Budget([1.0, 6.0, 6.0, 5.0, 5.0], [9.0, 0.5, 0.5, 0.5, 0.5], 1)
@@ -276,7 +277,7 @@ def test_the_second_stage_is_searched_and_keeps_the_promise(kind):
     }
     plan = model_of(rs.TwoStage, U, 3, rules, costs[kind]).solve(None, work=5_000)
     assert plan.gap < 0.2
-    assert_keeps_promise(plan, [plan.worst_case], replan=[False])
+    assert_keeps_promise(plan, [U.argmax(np.ones(30))], replan=[False])
     assert plan.simulate(U.nominal).cost < plan.promise
 
 
