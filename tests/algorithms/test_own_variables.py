@@ -146,7 +146,7 @@ def solve_alone(monkeypatch):
     return solve
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(10)
 @pytest.mark.parametrize(
     ("seed", "kind", "shop"), [(k, *each) for k, each in enumerate(itertools.product(KINDS, SHOPS))]
 )
@@ -164,7 +164,7 @@ def test_static_plans_against_brute_force(seed, kind, shop, solve_alone):
     assert_keeps_promise(plan, rows, replan=[False])
 
 
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(12, first=2)
 @pytest.mark.parametrize("base", [rs.TwoStage, rs.Hindsight, rs.Adaptive, rs.StaticList])
 @pytest.mark.parametrize("kind", ["late", "quotes", "deadlines"])
 def test_other_policies_against_the_exact_search(base, kind, solve_alone):
@@ -190,7 +190,7 @@ def test_seeing_the_first_event_spares_one_overrun(solve_alone):
     assert 0.75 * exact <= solve_alone(model).bound <= exact + 1e-6
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bound_on_second_stage_quotes_against_brute_force(seed, solve_alone):
     """Nature lets the first task end on time and then answers, or else plays one point."""
@@ -208,7 +208,7 @@ def test_the_bound_on_second_stage_quotes_against_brute_force(seed, solve_alone)
     assert 0.7 * least <= bound <= least + 1e-6
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_project_is_bounded_by_its_resources(seed, solve_alone):
     shop = rs.Shop(None, capacity=[3], demand=[[2], [1], [2], [1], [2]], after={3: [0]})
@@ -244,7 +244,7 @@ def late_by_rule(U, machines, due):
     return U.n - x.sum()
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("kind", ["budget", "ellipsoid", "fitted"])
 def test_late_tasks_at_size(kind):
     U, rng = budget(0, 40, 4), np.random.default_rng(0)
@@ -266,7 +266,7 @@ def test_a_model_never_ends_worse_than_its_parents_plan():
     assert model.solve(None, work=0).promise < np.inf
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("kind", ["quotes", "outsourcing"])
 def test_the_second_stage_is_searched_and_keeps_the_promise(kind):
     U = budget(2, 30, 3)
@@ -281,7 +281,7 @@ def test_the_second_stage_is_searched_and_keeps_the_promise(kind):
     assert plan.simulate(U.nominal).cost < plan.promise
 
 
-@pytest.mark.sampled(1)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("base", [rs.Static, rs.Adaptive, rs.StaticList])
 def test_the_cheapest_modes_that_meet_a_deadline(base):
     """Each rush takes 2 off one machine's 60 in all, so the five cheapest are best."""
@@ -335,7 +335,7 @@ def test_the_error_says_what_was_missed_and_by_how_much():
         (lambda s: s.start[:2] >= [0, 90], r"release=\{'t1': 90\}"),
     ],
 )
-@pytest.mark.sampled(2)
+@pytest.mark.sampled(4)
 @pytest.mark.parametrize("n", [4, 20])
 def test_waiting_on_purpose_is_told_the_shops_rule(rule, advice, n):
     U = rs.Budget(np.full(n, 3.0), np.ones(n), 2, tasks=NAMES[:n])
