@@ -3,6 +3,8 @@
 Quick plans and bounds come first, so that a solve can stop at any time, and exact searches last.
 """
 
+import numpy as np
+
 from robsched.algorithms.allocation import splits
 from robsched.algorithms.allocation.unrelated import search_unrelated
 from robsched.algorithms.bounds.costs import bound_cost
@@ -11,8 +13,8 @@ from robsched.algorithms.bounds.hindsight import bound_by_hindsight
 from robsched.algorithms.bounds.pinned import order_bottlenecks
 from robsched.algorithms.bounds.shop import bound_makespan
 from robsched.algorithms.core.job import GameJob, Job
-from robsched.algorithms.core.kernels import load_kernels
-from robsched.algorithms.core.method import Method
+from robsched.algorithms.core.kernels import compile_kernels, load_kernels
+from robsched.algorithms.core.method import FEW_TASKS, Method
 from robsched.algorithms.cpsat.method import bound_on_cpsat, search_on_cpsat
 from robsched.algorithms.custom import deadlines, fixed_order
 from robsched.algorithms.custom.bounds import bound_without_play
@@ -91,9 +93,13 @@ ON_SCIP: tuple[Method[GameJob], ...] = (*searches.FORMULATIONS, searches.tidy_sp
 """Those of ``method="scip"``."""
 
 
-def load_common_kernels(clock: Clock) -> None:
-    """Compile the loops that any small solve may need, so that no later one has to wait."""
+def load_common_kernels(clock: Clock, n: float = np.inf) -> None:
+    """Load the loops that a solve in mid-run may need, so that no event has to wait for them.
+
+    If there are only `n` tasks, and so few that Python can run the loops, none is compiled for it.
+    """
+    load = compile_kernels if n > 2 * FEW_TASKS else load_kernels
     for name in ("budget_split", "packing", "row_split"):
-        load_kernels(f"allocation.{name}", clock)
+        load(f"allocation.{name}", clock)
     for name in ("next_event", "row_lists"):
-        load_kernels(f"exact.{name}", clock)
+        load(f"exact.{name}", clock)

@@ -187,8 +187,8 @@ def _plan(
         clock = Clock(seconds, work, on_tick=tick)
         clock.has_plan = False
         frozen, game = frozen_game(model, so_far)
-        if game.n <= _MOST_TASKS_FOR_KERNELS:
-            load_common_kernels(clock)
+        if game.n <= _MOST_TASKS_FOR_KERNELS and game.rules.is_plain:
+            load_common_kernels(clock, game.n)
         job = GameJob.at_start(game, clock)
         loses_bounds = discrete.loses_bounds(job) or raised.loses_bounds(job)
         began = time.monotonic()

@@ -45,7 +45,7 @@ class RollingRun(Run):
         self._next_greedy = np.inf
         """With how many waiting tasks a greedy list is tried again."""
         super().__post_init__()
-        load_common_kernels(Clock())  # Better to wait now than at a completion.
+        load_common_kernels(Clock(), self.game.n)
         if self.game.searches and may_be_compiled(self.game):
             load_kernels("exact.strategies", Clock())
         self._engage_idle_machines()
