@@ -341,3 +341,18 @@ def test_waiting_on_purpose_is_told_the_shops_rule(rule, advice, n):
     U = rs.Budget(np.full(n, 3.0), np.ones(n), 2, tasks=NAMES[:n])
     with pytest.raises(rs.RobschedError, match=f"wait on purpose.*{advice}"):
         model_of(rs.Static, U, 2, lambda s: [once(s), rule(s)]).solve(None, work=2_000)
+
+
+def test_deadlines_on_two_tasks_keep_the_gap_of_a_list_in_a_shop():
+    class Due(rs.Adaptive):
+        @rs.stage
+        def dispatch(self, s):
+            return [rs.Start(s.waiting), s.end[[1, 2]] <= 45]
+
+    rng = np.random.default_rng(0)
+    nominal = rng.uniform(2, 10, 24)
+    U = rs.Budget(nominal, nominal * rng.uniform(0.1, 1, 24), 5)
+    plan = Due(U, rs.Shop(3, release=rng.uniform(0, 15, 24))).solve(work=5_000)
+    assert plan.gap < 0.06
+    schedule = plan.simulate(plan.worst_case)
+    assert schedule.makespan <= plan.promise * (1 + 1e-9) and schedule.end[[1, 2]].max() <= 45

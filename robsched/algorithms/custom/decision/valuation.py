@@ -7,12 +7,14 @@ import numpy as np
 
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.job import GameJob
+from robsched.algorithms.core.method import FEW_TASKS
 from robsched.algorithms.core.policy import Listing, Policy
 from robsched.algorithms.core.problem import Cost
 from robsched.algorithms.custom.decision.structure import Structure
 from robsched.algorithms.custom.decision.view import Decision, policy_of
 from robsched.algorithms.evaluate.costs import QUICK, THOROUGH
 from robsched.algorithms.evaluate.latest import latest_times
+from robsched.algorithms.evaluate.list_ends import latest_in_list
 from robsched.algorithms.evaluate.payoffs import worst_payoff
 from robsched.algorithms.evaluate.timings import ListTimes
 from robsched.algorithms.evaluate.worst_case import worst_case
@@ -74,8 +76,15 @@ class Draft:
         if problem.rules.is_plain and not problem.region.is_finite:
             times = ListTimes(problem.region, self.listing, problem.rules.machines)
             return times.highest(np.zeros(len(wanted)), rows, clock)
-        layers = (Layer(np.zeros(1), rows[[k]], np.zeros(1, np.int64)) for k in range(len(wanted)))
-        return np.array([self.worst(Maxima((each,)), clock, QUICK).promise for each in layers])
+        listed = replace(problem, cost=None, other_cost=Cost.MAKESPAN, further_rules=frozenset())
+        ends = latest_in_list(listed, self.listing, clock)
+        latest = np.minimum(ends, self.worst(None, clock, QUICK).promise)[wanted % n]
+        clock.expired(_WORK_TO_PROVE + n)
+        # A start is only bounded by its end so far, and a few ends are soon tightened.
+        for k in np.flatnonzero((wanted < n) | (len(wanted) <= FEW_TASKS)).tolist():
+            alone = Maxima((Layer(np.zeros(1), rows[[k]], np.zeros(1, np.int64)),))
+            latest[k] = min(latest[k], self.worst(alone, clock, QUICK).promise)
+        return latest
 
 
 @dataclass(frozen=True, eq=False)
