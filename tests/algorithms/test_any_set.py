@@ -70,6 +70,11 @@ def test_the_best_split_lies_between_the_bound_and_annealing(name, seed):
     assert split.value <= best * (1.01 if has_tables(region) else 1.1)
 
 
+def test_many_machines_of_any_speed_keep_a_group_together():
+    shop = rs.Shop(16, speed=np.linspace(1, 2, 16))
+    assert rs.Static(drawn("groups", 1000, 0), shop).solve(work=4_000).gap < 0.05
+
+
 @pytest.mark.parametrize(("name", "seed"), CASES)
 def test_rising_prices_cover_every_path(name, seed):
     n = 9

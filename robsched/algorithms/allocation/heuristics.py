@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from robsched.algorithms.allocation.incumbent import Split, loads_of, worst_points
+from robsched.algorithms.allocation.tables import guide_of, rough_guides
 from robsched.algorithms.evaluate.list_runs import list_schedule
 from robsched.common.arrays import Floats, Ints
 from robsched.common.tolerances import PRECISION
@@ -29,28 +30,47 @@ def by_list(
 
 
 def offer_greedy(split: Split, region: Region, pinned: Ints, machines: int, clock: Clock) -> None:
-    """Offer longest-first splits, and splits that keep tasks of like spread together.
+    """Offer longest-first splits, and splits that keep like tasks together."""
+    for durations in (region.box[1], region.heaviest()):
+        split.offer_on(region, by_list(durations, pinned, machines), machines)
+    offer_stretches(split, region, pinned, np.ones((machines, 1)), clock)
 
-    The second kind pays on a budget set, where only a machine's largest overruns count.
+
+def offer_stretches(
+    split: Split, region: Region, pinned: Ints, paces: Floats, clock: Clock
+) -> None:
+    """Offer splits in which each machine's tasks share a limit, and are of like spread.
+
+    Only the largest overruns under each limit count then. `paces` has a row for each machine.
     """
     lower, upper = region.box
+    machines = len(paces)
     weights = region.heaviest()
-    for durations in (upper, weights):
-        split.offer_on(region, by_list(durations, pinned, machines), machines)
+    speeds = 1 / paces.mean(axis=1)
     waiting = np.flatnonzero(pinned == NONE)
-    waiting = waiting[np.argsort((lower - upper)[waiting], kind="stable")]
+    waiting = waiting[np.lexsort(((lower - upper)[waiting], _summand_of(region)[waiting]))]
     for _ in range(6):
         if clock.expired(machines * max(region.work, 0.25)):
             break
         loads = loads_of(pinned, weights, machines)
-        rooms = np.maximum(weights.sum() / machines - loads, 0.0)
+        rooms = np.maximum(weights.sum() * speeds / speeds.sum() - loads, 0.0)
         middles = weights[waiting].cumsum() - weights[waiting] / 2
         cuts = rooms.cumsum() * weights[waiting].sum() / (rooms.sum() or 1.0)
         machine_of = pinned.copy()
         machine_of[waiting] = np.minimum(np.searchsorted(cuts, middles), machines - 1)
-        loads, points = worst_points(region, machine_of, machines)
+        loads, points = worst_points(region, machine_of, machines, paces)
         split.offer(machine_of, loads.max())
         weights = (weights + points[machine_of, np.arange(region.n)]) / 2
+
+
+def _summand_of(region: Region) -> Ints:
+    """Labels for the tasks, by the finest way in which the set's limits group them."""
+    labels = np.zeros(region.n, np.int64)
+    parts = (part for guide in (guide_of(region), *rough_guides(region)) for part in guide)
+    finest = max(parts, key=len)
+    for label, summand in enumerate(sorted(finest, key=lambda each: -len(each.tasks))):
+        labels[summand.tasks] = label
+    return labels
 
 
 def rebalance(split: Split, region: Region, pinned: Ints, machines: int, clock: Clock) -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from robsched.algorithms.allocation.annealing import anneal_split
-from robsched.algorithms.allocation.heuristics import by_list
+from robsched.algorithms.allocation.heuristics import by_list, offer_stretches
 from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.allocation.knapsacks import MOST_INNER_SETS, knapsack_bound
 from robsched.algorithms.allocation.known_durations import best_split_within
@@ -113,9 +113,14 @@ def uneven_split(job: Job) -> Findings:
     first = job.best_sequences or first_sequences(problem, job.clock)
     split = Split(enough=job.target)
     split.offer(first.machine_of, worst_case(problem, first, job.clock).promise)
-    anneal_split(split, problem.region, _paces(problem.rules), job.clock)
+    paces = _paces(problem.rules)
+    if np.isfinite(paces).all():
+        offer_stretches(split, problem.region, problem.position.machine_of(), paces, job.clock)
+    anneal_split(split, problem.region, paces, job.clock)
     assert split.machine_of is not None
-    yield worst_case(problem, Sequences(split.machine_of, first.order), job.clock)
+    # Annealing has used up the clock, and a promise found without time is loose on some sets.
+    clock = job.clock.with_overtime(_OVERTIME)
+    yield worst_case(problem, Sequences(split.machine_of, first.order), clock)
 
 
 def _effort_to_bound(job: Job) -> Effort | None:
