@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robsched.algorithms.allocation.incumbent import worst_points
+from robsched.algorithms.allocation.heuristics import offer_stretches
+from robsched.algorithms.allocation.incumbent import Split, worst_points
 from robsched.algorithms.core.found import Found
 from robsched.algorithms.core.problem import Problem
 from robsched.algorithms.evaluate.paths import LongestPaths
@@ -83,6 +84,22 @@ def with_buffers(
         best = min(trial, best, key=lambda each: each.found.promise)
         is_widening &= idle <= _SETTINGS.widenings
         current = trial if is_widening and turn >= len(_SETTINGS.buffers) else best
+
+
+def in_stretches(problem: Problem, clock: Clock) -> Iterator[Found[Sequences]]:
+    """The same for a split that keeps the tasks under each of the set's limits together.
+
+    The best split has some strays, which gain a little on the loads and may lose much on the paths.
+    """
+    rules = problem.rules
+    if not len(rules.arcs) or not rules.eligibility.all():
+        return
+    split = Split()
+    paces = np.broadcast_to(1 / rules.speeds, (rules.machines, rules.n))
+    offer_stretches(split, problem.region, np.full(rules.n, NONE), paces, clock)
+    if split.machine_of is not None:
+        plan = Sequences(split.machine_of, np.arange(rules.n))
+        yield from with_buffers(problem, Found(plan, split.value), clock)
 
 
 class _Buffering:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +18,7 @@ from robsched.algorithms.evaluate.lawler import lawler_list
 from robsched.algorithms.evaluate.mode_choice import first_modes
 from robsched.algorithms.evaluate.priority import first_list, first_sequences
 from robsched.algorithms.evaluate.worst_case import worst_case
-from robsched.algorithms.search.buffers import with_buffers
+from robsched.algorithms.search.buffers import in_stretches, with_buffers
 from robsched.common.arrays import Ints
 from robsched.game.allocations import continued
 from robsched.game.formulas import SEQUENCES
@@ -27,10 +28,11 @@ from robsched.game.timing import resumed_rules
 from robsched.sets.regions.region import Region
 from robsched.shops.graph import as_arcs, in_order
 from robsched.shops.sequences import Sequences
-from robsched.solvers.clock import Clock
+from robsched.solvers.clock import Clock, LimitReached
 
 _WORK_TO_VALUE = 3_000.0
 _WORK_TO_RELAX = 50_000.0
+_SHARE_FOR_STRETCHES = 0.15
 
 
 _ANY_MOMENT = Supports(
@@ -110,6 +112,9 @@ def relaxation(job: Job) -> Findings:
     problem = job.problem
     relaxed = _relaxed(problem)
     assert relaxed is not None
+    if relaxed.flow == "static" and len(problem.region.summands) > 1:
+        with suppress(LimitReached):
+            yield from in_stretches(problem, job.clock.share(_SHARE_FOR_STRETCHES))
     # It can raise no bound once it has a plan within that, and its last work is left for a repair.
     inner = Job(problem=relaxed, clock=job.clock.share(0.5), enough=job.best.bound, searches=False)
     for found in job.solve(inner):
